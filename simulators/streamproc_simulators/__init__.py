@@ -1,0 +1,1 @@
+"""Synthetic wind with a known truth. Nothing here shares model code with the estimators."""

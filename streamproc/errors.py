@@ -1,0 +1,19 @@
+"""Errors that the user can mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """A wrong call, site file or input file. The message names the place, the cause and the mend."""
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = {name.lower(): name for name in known}
+    if near := get_close_matches(wrong.lower(), names, n=1, cutoff=0.5):
+        return f'Did you mean "{names[near[0]]}"?'
+    if not names:
+        return "None is defined."
+    listed = list(names.values())
+    return f"Choose from: {', '.join(listed[:30])}{', …' if len(listed) > 30 else ''}."

@@ -1,0 +1,31 @@
+"""Logging that a flood of bad input cannot drown."""
+
+import logging
+import time
+from collections.abc import Callable
+
+
+class RateLimit(logging.Filter):
+    """Pass one record per `limit` key and period, and say how many were held back.
+
+    Records without `extra={"limit": key}` all pass. Keys must come from a bounded set.
+    """
+
+    def __init__(self, period: float = 60.0, clock: Callable[[], float] = time.monotonic) -> None:
+        super().__init__()
+        self._period, self._clock = period, clock
+        self._last: dict[object, tuple[float, int]] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        key = getattr(record, "limit", None)
+        if key is None:
+            return True
+        now = self._clock()
+        since, held = self._last.get(key, (-float("inf"), 0))
+        if now - since < self._period:
+            self._last[key] = since, held + 1
+            return False
+        self._last[key] = now, 0
+        if held:
+            record.msg = f"{record.msg} ({held} more like it since the last report)"
+        return True

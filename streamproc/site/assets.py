@@ -1,0 +1,275 @@
+"""The instruments and turbines of a site."""
+
+from dataclasses import replace
+from datetime import datetime, tzinfo
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, StrictInt, model_validator
+
+from streamproc.errors import suggest
+from streamproc.site import channels as known
+from streamproc.site.channels import Channel, Gate
+from streamproc.site.fields import Duration, Model, Name, Positive, PositiveDuration, SettingError, Zone
+from streamproc.site.units import conversion
+
+
+class Column(Model):
+    """Where a source keeps a channel: value = sign × (scale × raw + offset), in `unit`."""
+
+    name: StrictInt | str | None = None
+    """The source's name for it, or its position from 1 in a file without a header."""
+    unit: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    sign: Literal[1, -1] = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str | int) else value
+
+    @model_validator(mode="after")
+    def _counts_from_one(self) -> Self:
+        if isinstance(self.name, int) and self.name < 1:
+            raise ValueError("columns are counted from 1.")
+        return self
+
+
+class Screening(Model):
+    """Which samples are dropped before any plugin sees them."""
+
+    spikes: bool = True
+    spike_threshold: Annotated[float, Field(ge=3)] = 10.0
+    """How many times the usual step between samples a spike must jump."""
+    stuck: bool = True
+    stuck_after: PositiveDuration | None = None
+    """How long a value may repeat, in place of each channel's own time."""
+    limits: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """Lowest and highest plausible value by channel, in place of the built-in ones."""
+
+
+class Asset(Model):
+    """What every kind of asset has."""
+
+    name: str = Field(default="", exclude=True)
+    kind: str
+    rate: Annotated[float, Field(gt=0, le=10_000)] | None = None
+    """Samples per second, of each beam and range."""
+    period: PositiveDuration | None = None
+    """Length of the interval, for an asset that delivers statistics."""
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its interval a statistic is stamped with."""
+    x: float | None = None
+    y: float | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
+    topic: str | None = None
+    timezone: Zone = "UTC"
+    day_first: bool | None = None
+    missing: tuple[float, ...] = ()
+    """Numbers that stand for a missing value in this asset's data."""
+    columns: dict[str, Column] = Field(default_factory=dict)
+    lateness: Duration | None = None
+    idle_timeout: PositiveDuration | None = None
+    screening: Screening = Field(default_factory=Screening)
+
+    default_rate: ClassVar[float | None] = None
+    references: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """Settings that name another asset, and the kinds which that asset may be of."""
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        """What the asset can deliver, its series keys aside."""
+        return self._channels()
+
+    def _channels(self) -> tuple[Channel, ...]:
+        raise NotImplementedError
+
+    @property
+    def main_channels(self) -> tuple[str, ...]:
+        """The channels that a plugin needs unless it says otherwise."""
+        return ()
+
+    @property
+    def series_keys(self) -> tuple[Channel, ...]:
+        """Columns that split the samples into series, as a lidar's range does."""
+        return ()
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        """Channels in which the instrument judges its own samples."""
+        return ()
+
+    @property
+    def interval(self) -> float | None:
+        """Seconds between the samples of a series, or None where they come irregularly."""
+        rate = self.rate or self.default_rate
+        return self.period or (1 / rate if rate else None)
+
+    @property
+    def zone(self) -> tzinfo:
+        """The zone of times that name none."""
+        if self.timezone[0] in "+-":
+            offset = datetime.fromisoformat(f"2000-01-01T00:00{self.timezone}").tzinfo
+            assert offset is not None
+            return offset
+        return ZoneInfo(self.timezone)
+
+    @model_validator(mode="after")
+    def _check_timing(self) -> Self:
+        if self.rate and self.period:
+            raise SettingError("give rate for samples or period for statistics, not both.", "period")
+        if self.period and not self.stamp:
+            raise SettingError(
+                "say which end of its interval a record is stamped with: add stamp: start or stamp: end.",
+                "period",
+            )
+        if self.stamp and not self.period:
+            raise SettingError("stamp goes with period. Add period: 10min, or remove stamp.", "stamp")
+        return self
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        for first, second in (("x", "y"), ("latitude", "longitude")):
+            if (getattr(self, first) is None) != (getattr(self, second) is None):
+                raise SettingError(f"give both {first} and {second}, or neither.")
+        if self.topic is not None and (not self.topic or set(self.topic) & set("+#\0")):
+            raise SettingError("write one topic in full, without the wildcards + and #.", "topic")
+        return self
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        units = {channel.name: channel.unit for channel in self.channels + self.series_keys}
+        for name, column in self.columns.items():
+            if name in ("time", "date", "asset"):
+                continue
+            if name not in units:
+                message = f'a {self.kind} has no channel "{name}". {suggest(name, ["time", *units])}'
+                raise SettingError(message, "columns", name)
+            try:
+                conversion(column.unit or units[name], units[name])
+            except ValueError as error:
+                raise SettingError(str(error), "columns", name, "unit") from None
+        for name, (low, high) in self.screening.limits.items():
+            if name not in units:
+                message = f'a {self.kind} has no channel "{name}". {suggest(name, units)}'
+                raise SettingError(message, "screening", "limits", name)
+            if low >= high:
+                raise SettingError("write the lower limit first.", "screening", "limits", name)
+        return self
+
+
+def profile_channels(heights: tuple[float, ...], statistics: bool) -> tuple[Channel, ...]:
+    """Speed and direction at each height, and the standard deviation where statistics are delivered."""
+    quantities = [known.WIND_SPEED, known.WIND_DIRECTION, *([known.WIND_SPEED_STD] if statistics else [])]
+    return tuple(quantity.at(height) for quantity in quantities for height in dict.fromkeys(heights))
+
+
+class Turbine(Asset):
+    """A turbine's SCADA."""
+
+    kind: Literal["turbine"] = "turbine"
+    type: str | None = None
+    """A key of `turbine_types`."""
+
+    default_rate = 1.0
+
+    def _channels(self) -> tuple[Channel, ...]:
+        return known.TURBINE + ((known.WIND_SPEED_STD, known.POWER_STD) if self.period else ())
+
+    @property
+    def main_channels(self) -> tuple[str, ...]:
+        return ("wind_speed",)
+
+
+class Mast(Asset):
+    """Cups and vanes at several heights."""
+
+    kind: Literal["mast"] = "mast"
+    heights: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    """Metres above ground of every cup and vane."""
+
+    default_rate = 1.0
+
+    def _channels(self) -> tuple[Channel, ...]:
+        return (*profile_channels(self.heights, bool(self.period)), known.TEMPERATURE, known.PRESSURE)
+
+
+class Sonic(Asset):
+    """A three-dimensional sonic anemometer with right-handed axes, w up."""
+
+    kind: Literal["sonic"] = "sonic"
+    rate: Annotated[float, Field(gt=0, le=10_000)]
+    height: Positive | None = None
+    path_length: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Metres between two transducers."""
+    azimuth: float = 90.0
+    """The bearing that the u axis points to. By default u is east and v north."""
+    diagnostic_mask: Annotated[int, Field(ge=0, lt=2**52)] | None = None
+    """The bits of `diagnostic` that mean a fault. By default all do."""
+
+    def _channels(self) -> tuple[Channel, ...]:
+        return known.SONIC
+
+    @property
+    def main_channels(self) -> tuple[str, ...]:
+        return ("u", "v", "w")
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        return (Gate("diagnostic", ("u", "v", "w", "temperature"), 0, 0, self.diagnostic_mask),)
+
+
+class Probe(Model):
+    """How a lidar averages along its beam."""
+
+    type: Literal["cw", "pulsed"]
+    length: Positive
+    """The probe length ℓ in metres."""
+
+
+class Lidar(Asset):
+    """A Doppler lidar. Azimuth, elevation and range are fixed here or come with each sample."""
+
+    kind: Literal["lidar"] = "lidar"
+    mode: Literal["stare", "vad"]
+    azimuth: float | None = None
+    elevation: Annotated[float, Field(ge=-90, le=90)] | None = None
+    range: Positive | None = None
+    probe: Probe | None = None
+    wind_from: Name | None = None
+    """The asset that gives the mean wind."""
+    min_cnr: float | None = None
+    max_cnr: float | None = None
+
+    references: ClassVar[dict[str, tuple[str, ...]]] = {"wind_from": ("mast", "sonic", "turbine")}
+
+    def _channels(self) -> tuple[Channel, ...]:
+        # The radial velocity of a scan swings with azimuth, so a jump is no sign of a spike.
+        stares = self.mode == "stare"
+        return (known.RADIAL_VELOCITY if stares else replace(known.RADIAL_VELOCITY, spike=None), *known.LIDAR)
+
+    @property
+    def main_channels(self) -> tuple[str, ...]:
+        return ("radial_velocity",)
+
+    @property
+    def series_keys(self) -> tuple[Channel, ...]:
+        return (known.LIDAR_BEAM, known.LIDAR_RANGE) if self.mode == "stare" else (known.LIDAR_RANGE,)
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        low = -float("inf") if self.min_cnr is None else self.min_cnr
+        high = float("inf") if self.max_cnr is None else self.max_cnr
+        return Gate("valid", self.main_channels, low=0.5), Gate("cnr", self.main_channels, low, high)
+
+    @model_validator(mode="after")
+    def _stare_has_rate(self) -> Self:
+        if self.mode == "stare" and not self.rate:
+            raise SettingError("a staring lidar needs rate: samples per second of each beam and range.")
+        return self
+
+
+AnyAsset = Annotated[Turbine | Mast | Sonic | Lidar, Field(discriminator="kind")]

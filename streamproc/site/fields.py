@@ -1,0 +1,67 @@
+"""Field types shared by the site file, plugin settings and scenarios."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from streamproc.times import parse_duration
+
+Location = tuple[str | int, ...]
+
+
+class Model(BaseModel):
+    """Settings that refuse unknown keys and do not change once read."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+class SettingError(ValueError):
+    """A wrong setting, with the keys that lead to it from the model that found it."""
+
+    def __init__(self, message: str, *location: str | int) -> None:
+        super().__init__(message)
+        self.location: Location = location
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[^\x00-\x1f\x7f/\\+#=]{1,64}", text) or text != text.strip() or text[0] == ".":
+        raise ValueError(
+            f'"{text}" cannot be a name, because names become MQTT topics and file names. '
+            "Use 1 to 64 characters without / \\ + # = or a leading dot."
+        )
+    return text
+
+
+def _zone(text: str) -> str:
+    if not re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", text):
+        try:
+            ZoneInfo(text)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f'no time zone "{text}". Write UTC, an offset like +01:00 or a name like Europe/Copenhagen.'
+            ) from None
+    return text
+
+
+def _beside_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+Duration = Annotated[float, BeforeValidator(parse_duration)]
+PositiveDuration = Annotated[Duration, Field(ge=0.001)]
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Name = Annotated[str, AfterValidator(_name)]
+Zone = Annotated[str, AfterValidator(_zone)]
+RelativePath = Annotated[Path, AfterValidator(_beside_file)]
