@@ -1,0 +1,62 @@
+"""Finding installed plugins through the `streamproc.plugins` entry point."""
+
+import logging
+import re
+from importlib.metadata import entry_points
+
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Plugin, WindowSettings
+
+log = logging.getLogger(__name__)
+
+GROUP = "streamproc.plugins"
+_IDENTIFIER = re.compile(r"[a-z][a-z0-9_]*")
+
+
+def plugin_names() -> list[str]:
+    """The installed plugins, none of which is imported."""
+    return sorted(entry_points(group=GROUP).names)
+
+
+def load_plugin(name: str) -> type[BasePlugin]:
+    """Import one installed plugin. ValueError says what is wrong with it."""
+    entry = entry_points(group=GROUP)[name]
+    try:
+        plugin: type[BasePlugin] = entry.load()
+        check_declaration(plugin)
+        if plugin.name != name:
+            raise ValueError(f'it calls itself "{plugin.name}"')
+    except Exception as error:
+        raise ValueError(
+            f"the plugin {name} ({entry.value}) cannot be loaded: {error}. Mend or uninstall it."
+        ) from error
+    return plugin
+
+
+def installed_plugins() -> dict[str, type[BasePlugin]]:
+    """Every plugin that loads. A broken one is logged and left out."""
+    plugins = {}
+    for name in plugin_names():
+        try:
+            plugins[name] = load_plugin(name)
+        except ValueError as error:
+            log.error("%s", error)
+    return plugins
+
+
+def check_declaration(plugin: type[BasePlugin]) -> None:
+    """ValueError unless the class declares what results and metrics are made from."""
+    if not (isinstance(plugin, type) and issubclass(plugin, Plugin | FarmPlugin)):
+        raise ValueError("it is not a subclass of Plugin or FarmPlugin")
+    for attribute in ("name", "kinds", "outputs"):
+        if not getattr(plugin, attribute, None):
+            raise ValueError(f"it does not declare `{attribute}`")
+    if not issubclass(plugin.Settings, WindowSettings):
+        raise ValueError("its Settings are not a subclass of WindowSettings")
+    outputs = [output.name for output in plugin.all_outputs()]
+    flags = [flag.name for flag in plugin.flags + ENGINE_FLAGS]
+    for names in ([plugin.name], [*outputs, "flags", "labels", "standing", "asset", "quality"], flags):
+        for name in names:
+            if not _IDENTIFIER.fullmatch(name):
+                raise ValueError(f'"{name}" is not a name of lower-case letters, digits and underscores')
+            if names.count(name) > 1:
+                raise ValueError(f'the name "{name}" is taken')

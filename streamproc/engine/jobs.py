@@ -1,0 +1,140 @@
+"""When a plugin runs: at once for a single asset, or when all the assets that it joins are ready."""
+
+from collections import Counter
+from typing import Self
+
+from streamproc.engine.clock import FOREVER, NEVER
+from streamproc.engine.runner import Runner
+from streamproc.results import FARM, Result
+from streamproc.window import Window
+
+
+class Job:
+    """A plugin that reads one asset."""
+
+    joins = False
+
+    def __init__(self, runner: Runner) -> None:
+        self.runner = runner
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # a copy of an asset's buffers still feeds the same plugins
+
+    def offer(self, asset: str, end: int, window: Window, out: list[Result]) -> None:
+        """Take a closed window."""
+        self.runner.run({asset: window}, out)
+
+    def passed(self, asset: str, time: int, out: list[Result]) -> None:
+        """The asset will offer no more windows that end by `time`."""
+
+    def silence(self, asset: str, previews: dict[int, Window], out: list[Result]) -> None:
+        """The asset has gone silent; `previews` are its open windows as they stand, by their ends."""
+        if previews and (runner := self.runner.provisional()):
+            for window in previews.values():
+                runner.run({asset: window}, out)
+
+    def wake(self, asset: str) -> None:
+        """The asset speaks again."""
+
+
+class Join(Job):
+    """A plugin that reads several assets, each on its own clock.
+
+    A window is settled when every member has passed its end. While a member is silent, a copy of the
+    plugin runs ahead and gives provisional results; the plugin itself waits, so that the backlog gives
+    just what an undisturbed run would have. It waits for `limit` windows, then goes on without that member.
+    """
+
+    joins = True
+
+    def __init__(self, runner: Runner, limit: int) -> None:
+        super().__init__(runner)
+        self._limit, self._owner = limit, runner.task.owner
+        self._closed = dict.fromkeys(runner.task.members, NEVER)
+        self._waiting: dict[int, dict[str, Window]] = {}
+        self._queued: Counter[str] = Counter()
+        self._given_up: set[str] = set()
+        self._silent: dict[str, dict[int, Window]] = {}
+        self._done = self._guessed = NEVER
+        self._ahead: Runner | None = None
+        self._offers = 0
+        self._last_offer = dict.fromkeys(runner.task.members, -FOREVER)
+
+    def offer(self, asset: str, end: int, window: Window, out: list[Result]) -> None:
+        self._offers += 1
+        self._last_offer[asset] = self._offers
+        if end <= self._done:
+            self.runner.counters.unjoined += 1
+            return
+        self._given_up.discard(asset)
+        windows = self._waiting.setdefault(end, {})
+        self._queued[asset] += asset not in windows
+        windows[asset] = window
+        if self._queued[asset] > self._limit:
+            self._make_room(asset)
+        self.passed(asset, end, out)
+
+    def passed(self, asset: str, time: int, out: list[Result]) -> None:
+        time -= time % self.runner.every if time < FOREVER else 0
+        before, self._closed[asset] = self._closed[asset], time
+        if time == before:
+            return
+        if time < before:  # its clock was set back
+            leaders = self._closed if self._owner == FARM else [self._owner]
+            newest = max((self._closed[n] for n in leaders if self._closed[n] < FOREVER), default=FOREVER)
+            self._done, self._guessed = min(self._done, newest), min(self._guessed, newest)
+        horizon = self._horizon(self._given_up)
+        if self._waiting and min(self._waiting) <= horizon:
+            for end in sorted(end for end in self._waiting if end <= horizon):
+                windows = self._waiting.pop(end)
+                self._queued.subtract(windows.keys())
+                if self._owner == FARM or self._owner in windows:
+                    self.runner.run(windows, out)
+                    self._done = end
+            if self._done >= self._guessed:
+                self._ahead = None
+        if self._silent:
+            self._guess(out)
+
+    def silence(self, asset: str, previews: dict[int, Window], out: list[Result]) -> None:
+        self._silent[asset] = previews
+        self._guess(out)
+
+    def wake(self, asset: str) -> None:
+        self._silent.pop(asset, None)
+
+    def _horizon(self, without: set[str]) -> int:
+        return min((time for name, time in self._closed.items() if name not in without), default=FOREVER)
+
+    def _guess(self, out: list[Result]) -> None:
+        after, horizon = max(self._done, self._guessed), self._horizon(self._given_up.union(self._silent))
+        if horizon <= after:
+            return
+        for end in sorted(
+            end for end in set(self._waiting).union(*self._silent.values()) if after < end <= horizon
+        ):
+            windows = {name: ends[end] for name, ends in self._silent.items() if end in ends}
+            windows |= self._waiting.get(end, {})
+            if self._owner == FARM or self._owner in windows:
+                self._ahead = self._ahead or self.runner.provisional()
+                self._guessed = end
+                if self._ahead:
+                    self._ahead.run(windows, out)
+
+    def _make_room(self, asset: str) -> None:
+        """The asset leads by too much: stop waiting for the others, unless it is the odd one out."""
+        oldest = min(end for end, windows in self._waiting.items() if asset in windows)
+        behind = {name for name, time in self._closed.items() if time < oldest}
+        if self._owner == FARM:
+            active = sum(self._last_offer[name] > self._offers - self._limit // 2 for name in behind)
+            odd = active > len(self._waiting[oldest])
+        else:
+            odd = asset != self._owner
+        if not odd:
+            self._given_up |= behind
+            return
+        del self._waiting[oldest][asset]
+        self._queued[asset] -= 1
+        self.runner.counters.unjoined += 1
+        if not self._waiting[oldest]:
+            del self._waiting[oldest]

@@ -1,0 +1,130 @@
+"""Calling one plugin instance, and turning its readings into results."""
+
+import copy
+import logging
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from streamproc.engine.counters import PluginCounters
+from streamproc.plan import Task
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output, Reading
+from streamproc.results import FARM, QUALITIES, Result, Value
+from streamproc.times import microseconds
+from streamproc.window import FarmWindow, Standing, Window
+
+log = logging.getLogger(__name__)
+
+_WHOLE = Standing(1.0)
+
+
+class Runner:
+    """Runs one task. Whatever its plugin raises is logged and counted, and goes no further."""
+
+    def __init__(self, task: Task, counters: PluginCounters, timer: Callable[[], float]) -> None:
+        self.task, self.counters, self.timer = task, counters, timer
+        self.plugin = task.build()
+        self.window, self.every = microseconds(task.settings.window), microseconds(task.settings.every)
+        self.pane = math.gcd(self.window, self.every)
+        self.summarizes = task.plugin.summarize is not BasePlugin.summarize
+        self._required = () if isinstance(self.plugin, FarmPlugin) else self.plugin.required()
+        self._severity = {f.name: QUALITIES.index(f.quality) for f in task.plugin.flags + ENGINE_FLAGS}
+        self._outputs = {output.name: output for output in task.plugin.all_outputs()}
+        self._nulls: dict[str, dict[str, Value]] = {}
+        self._flags: tuple[str, ...] = ()
+
+    def provisional(self) -> Self | None:
+        """A copy whose results are flagged incomplete, and from which this runner learns nothing."""
+        twin = copy.copy(self)
+        twin._flags = ("incomplete",)
+        site = self.task.site
+        shared = [site, self.task.settings, *site.assets.values()]
+        try:
+            twin.plugin = copy.deepcopy(self.plugin, {id(part): part for part in shared})
+        except Exception:
+            self.fail()
+            return None
+        return twin
+
+    def run(self, windows: Mapping[str, Window], out: list[Result]) -> None:
+        """Process the members' windows of one time, and add the results to `out`."""
+        began = self.timer()
+        self.counters.windows += 1
+        try:
+            out += self._process(windows)
+        except Exception:
+            self.fail()
+        self.counters.seconds += self.timer() - began
+
+    def fail(self) -> None:
+        """Count and log the exception that is being handled."""
+        self.counters.errors += 1
+        name = self.task.plugin.name
+        log.exception("plugin %s failed on %s", name, self.task.owner, extra={"limit": ("plugin", name)})
+
+    def _process(self, windows: Mapping[str, Window]) -> list[Result]:
+        plugin, task = self.plugin, self.task
+        if isinstance(plugin, FarmPlugin):
+            window = next(iter(windows.values()))
+            ordered = {name: windows[name] for name in task.members if name in windows}
+            standing = _WHOLE
+            readings = plugin.process(FarmWindow(window.start, window.end, ordered))
+        else:
+            window = windows[task.owner]
+            if len(task.members) > 1:
+                window.others = {name: windows[name] for name in task.members[1:] if name in windows}
+            standing = window.standing(*self._required) if self._required else _WHOLE
+            too_few = not standing.coverage or standing.coverage < task.settings.min_coverage
+            readings = Reading() if too_few else plugin.process(window)
+        if isinstance(readings, Reading):
+            return [self._result(readings, window.end, standing)]
+        return [self._result(reading, window.end, standing) for reading in readings or ()]
+
+    def _result(self, reading: Reading, end: float, standing: Standing) -> Result:
+        task = self.task
+        asset = reading.asset or task.owner
+        coverage, screening = reading.standing or standing
+        values = (self._nulls.get(asset) or self._null_values(asset)).copy()
+        flags = [*self._flags, *screening, *reading.flags]
+        if not coverage or coverage < task.settings.min_coverage:
+            flags.append("low_coverage")
+        else:
+            for name, value in reading.values.items():
+                if name not in values:
+                    raise ValueError(f'the value "{name}" is not among the outputs declared for {asset}')
+                if type(value) is not float:
+                    values[name] = _plain(value, self._outputs[name])
+                elif value - value == 0:
+                    values[name] = value
+        values["coverage"] = float(coverage)
+        severity = 0
+        if flags:
+            flags = sorted(set(flags))
+            if unknown := [flag for flag in flags if flag not in self._severity]:
+                raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
+            severity = max(self._severity[flag] for flag in flags)
+        labels = {key: str(text) for key, text in reading.labels.items()} if reading.labels else {}
+        name, window = task.plugin.name, task.settings.window
+        return Result(end, task.site.site, asset, name, window, labels, QUALITIES[severity], flags, values)
+
+    def _null_values(self, asset: str) -> dict[str, Value]:
+        kind = FARM if asset == FARM else self.task.site.assets[asset].kind
+        self._nulls[asset] = {
+            name: None for name, output in self._outputs.items() if not output.kinds or kind in output.kinds
+        }
+        return self._nulls[asset]
+
+
+def _plain(value: Any, output: Output) -> Value:
+    """A value in Python's own types, with None for what is not finite."""
+    if value is None:
+        return None
+    if output.text:
+        return str(value)
+    if output.array:
+        return [x if x - x == 0 else None for x in np.asarray(value, np.float64).tolist()]
+    if isinstance(value, int | np.integer | np.bool_):
+        return int(value)
+    return float(value) if math.isfinite(value) else None

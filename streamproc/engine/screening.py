@@ -1,0 +1,201 @@
+"""Screening, once for all plugins: diagnostic words, range limits, stuck values and spikes.
+
+A pane is screened when it closes, from its own samples and earlier ones. Later samples may still be on
+their way, so looking at them would make results depend on the order of arrival.
+"""
+
+import math
+
+import numpy as np
+
+from streamproc.jit import kernel
+from streamproc.samples import Floats, Ints
+from streamproc.site import Asset
+from streamproc.site.assets import Screening
+from streamproc.times import MICROSECONDS
+
+# Columns of the rules and of the memory; both have a row for each channel.
+_LOW, _HIGH, _FLOOR, _THRESHOLD, _STUCK, _VECTOR = range(6)
+_RUN_VALUE, _RUN_START, _RUN_LENGTH, _PREVIOUS, _AGE, _SLOW, _FAST, _DROPPED = range(8)
+# Columns of a tally, in the order of `window.SCREEN_REASONS`.
+_VALID, _OUT_OF_RANGE, _SPIKE, _IS_STUCK, _DIAGNOSTIC = range(5)
+
+_LONGEST_SPIKE = 3  # samples; what stays away for longer is a change in the wind
+_FEWEST_STUCK = 6  # samples; fewer repeats are chance, however slowly they come
+
+
+def make_rules(asset: Asset, screening: Screening) -> tuple[Floats, Floats]:
+    """The asset's screening as two tables: one row per channel, and one per gate and guarded channel."""
+    rules = []
+    for channel in asset.channels:
+        low, high = screening.limits.get(channel.name, (channel.low, channel.high))
+        despike = screening.spikes and channel.spike and not asset.period
+        stuck = (screening.stuck_after or channel.stuck) if screening.stuck and channel.stuck else None
+        floor = channel.spike if despike else math.inf
+        limit = stuck * MICROSECONDS if stuck else math.inf
+        rules.append((low, high, floor, screening.spike_threshold, limit, channel.vector))
+    names = [channel.name for channel in asset.channels]
+    gates = [
+        (
+            names.index(gate.channel),
+            names.index(name),
+            gate.low,
+            gate.high,
+            -1 if gate.bits is None else gate.bits,
+        )
+        for gate in asset.gates
+        for name in gate.guards
+    ]
+    return np.array(rules, np.float64), np.array(gates, np.float64).reshape(-1, 5)
+
+
+def new_memory(channels: int) -> Floats:
+    """What screening remembers of a series from one pane to the next."""
+    return np.full((channels, 8), np.nan)
+
+
+@kernel
+def _mark_stuck(time: Ints, x: Floats, why: Ints, limit: float, memory: Floats) -> None:
+    value, start, length = memory[_RUN_VALUE], memory[_RUN_START], memory[_RUN_LENGTH]
+    for i in range(len(x)):
+        if why[i] or np.isnan(x[i]):
+            continue
+        if x[i] != value:
+            value, start, length = x[i], float(time[i]), 1.0
+        else:
+            length += 1
+            if length >= _FEWEST_STUCK and time[i] - start >= limit:
+                why[i] = _IS_STUCK
+    memory[_RUN_VALUE], memory[_RUN_START], memory[_RUN_LENGTH] = value, start, length
+
+
+@kernel
+def _next_valid(x: Floats, why: Ints, i: int) -> int:
+    i += 1
+    while i < len(x) and (why[i] or np.isnan(x[i])):
+        i += 1
+    return i
+
+
+@kernel
+def _usual_step(x: Floats, why: Ints, i: int, most: int) -> float:
+    """The mean absolute step from sample i on, in a way that a spike among them does not raise."""
+    total, count = 0.0, 0
+    older = old = np.nan
+    j = _next_valid(x, why, i)
+    while j < len(x) and count < most:
+        step = abs(x[j] - x[i])
+        if not np.isnan(older):
+            total += min(step, older)
+            count += 1
+        older, old = old, step
+        i, j = j, _next_valid(x, why, j)
+    return 1.7 * total / count if count else np.nan  # 1.7: mean over the smaller of two, for a Gaussian
+
+
+@kernel
+def _is_spike(x: Floats, why: Ints, i: int, previous: float, limit: float, threshold: float) -> bool:
+    """Whether a jump beyond `limit` comes back at once, and stands out from what follows too."""
+    jump = abs(x[i] - previous)
+    j = i
+    for _ in range(_LONGEST_SPIKE):
+        j = _next_valid(x, why, j)
+        if j >= len(x):
+            return bool(jump > 1.5 * limit)  # the pane ends here, so only one side can be judged
+        if abs(x[j] - previous) < 0.3 * jump:
+            return not 0.5 * threshold * _usual_step(x, why, j, 8) > jump
+    return False
+
+
+@kernel
+def _mark_spikes(x: Floats, why: Ints, floor: float, threshold: float, memory: Floats) -> None:
+    if np.isnan(memory[_SLOW]):
+        a = _next_valid(x, why, -1)
+        usual = _usual_step(x, why, a, 200)
+        if np.isnan(usual):
+            return
+        b = _next_valid(x, why, a)
+        c = _next_valid(x, why, b)
+        memory[_PREVIOUS] = max(min(x[a], x[b]), min(max(x[a], x[b]), x[c]))
+        memory[_AGE], memory[_SLOW], memory[_FAST], memory[_DROPPED] = 0.0, usual, usual, 0.0
+    previous, age, dropped = memory[_PREVIOUS], memory[_AGE], memory[_DROPPED]
+    slow, fast = memory[_SLOW], memory[_FAST]
+    for i in range(len(x)):
+        age += 1
+        if why[i] or np.isnan(x[i]):
+            continue
+        step = abs(x[i] - previous)
+        growth = 1.0 if age == 1 else age ** (1 / 3)  # how turbulent steps grow across a gap
+        if step > floor and dropped < _LONGEST_SPIKE:
+            # The fast scale follows bursts, so that real intermittency raises its own limit.
+            limit = max(threshold * max(slow, fast) * growth, floor)
+            if step > limit and _is_spike(x, why, i, previous, limit, threshold):
+                why[i] = _SPIKE
+                dropped += 1
+                continue
+        if age != 1:
+            step /= growth
+        slow += 0.01 * (step - slow)
+        fast += 0.15 * (step - fast)
+        previous, age, dropped = x[i], 0.0, 0.0
+    memory[_PREVIOUS], memory[_AGE], memory[_DROPPED] = previous, age, dropped
+    memory[_SLOW], memory[_FAST] = slow, fast
+
+
+@kernel
+def screen(
+    time: Ints,
+    values: Floats,
+    start: int,
+    stop: int,
+    rules: Floats,
+    gates: Floats,
+    memory: Floats,
+    marks: Ints,
+    mark: int,
+    totals: Ints,
+) -> None:
+    """Screen rows `start` to `stop` in place, write line `mark` of the marks, and add to `totals`."""
+    channels, rows = len(rules), stop - start
+    why = np.zeros((channels, rows), np.int64)
+    for g in range(len(gates)):
+        word, guarded, bits = values[int(gates[g, 0]), start:stop], why[int(gates[g, 1])], int(gates[g, 4])
+        for i in range(rows):
+            if not np.isnan(word[i]):
+                level = word[i] if bits < 0 else float(int(word[i]) & bits)
+                if not gates[g, 2] <= level <= gates[g, 3]:
+                    guarded[i] = _DIAGNOSTIC
+    shared = np.zeros(rows, np.int64)
+    for c in range(channels):
+        x, reason = values[c, start:stop], why[c]
+        low, high = max(rules[c, _LOW], -1e300), min(rules[c, _HIGH], 1e300)
+        present = 0
+        for i in range(rows):
+            present += not np.isnan(x[i])
+            if (x[i] < low or x[i] > high) and not reason[i]:
+                reason[i] = _OUT_OF_RANGE
+        if present and rules[c, _STUCK] < np.inf:
+            _mark_stuck(time[start:stop], x, reason, rules[c, _STUCK], memory[c])
+        if rules[c, _FLOOR] < np.inf:
+            _mark_spikes(x, reason, rules[c, _FLOOR], rules[c, _THRESHOLD], memory[c])
+        if rules[c, _VECTOR]:
+            for i in range(rows):
+                if reason[i] == _SPIKE or reason[i] == _OUT_OF_RANGE:
+                    shared[i] = reason[i]
+    for column in range(marks.shape[1]):
+        marks[mark, column] = marks[mark - 1, column]
+    marks[mark, 0] += rows
+    for c in range(channels):
+        x, vector, valid = values[c, start:stop], rules[c, _VECTOR] > 0, 0
+        for i in range(rows):
+            if np.isnan(x[i]):
+                continue
+            cause = why[c, i] if why[c, i] or not vector else shared[i]
+            if cause:
+                x[i] = np.nan
+                marks[mark, 1 + 5 * c + cause] += 1
+                totals[c, cause] += 1
+            else:
+                valid += 1
+        marks[mark, 1 + 5 * c + _VALID] += valid
+        totals[c, _VALID] += valid

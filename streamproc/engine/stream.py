@@ -1,0 +1,180 @@
+"""One asset's way through the engine."""
+
+import copy
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamproc.engine.clock import FOREVER, NEVER
+from streamproc.engine.counters import AssetCounters
+from streamproc.engine.jobs import Job
+from streamproc.engine.screening import make_rules
+from streamproc.engine.series import Layout
+from streamproc.engine.timeline import Timeline
+from streamproc.errors import suggest
+from streamproc.results import Result
+from streamproc.samples import Batch, Floats, Ints
+from streamproc.site import Asset, Site
+from streamproc.times import LAST_INSTANT, MICROSECONDS, microseconds
+from streamproc.window import SCREEN_REASONS, TALLY_WIDTH, Window
+
+_CHUNK = 16_384  # samples judged at a time, which bounds the buffers whatever the size of a batch
+
+
+class Stream:
+    """Routes an asset's samples to its timeline, and the timeline's windows to its jobs.
+
+    Late samples from a time that the asset has not reported on get a second timeline. They are an old
+    backlog, or the truth after a clock that had jumped ahead. That timeline gives results for the
+    windows that it fills, and takes over once it has run alone for two windows.
+    """
+
+    def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job]) -> None:
+        self._asset, self._jobs = asset, tuple(jobs)
+        self._joins = [job for job in jobs if job.joins]
+        runners = [job.runner for job in jobs]
+        pane = math.gcd(*(runner.pane for runner in runners)) or microseconds(asset.period or 10)
+        self._layout = Layout(
+            asset,
+            {channel.name: row for row, channel in enumerate(asset.channels)},
+            *make_rules(asset, site.screening_of(asset)),
+            interval=(asset.interval or 0.0) * MICROSECONDS,
+            pane=pane,
+            span=max((runner.window for runner in runners), default=pane),
+            reach=max((runner.window + runner.pane for runner in runners), default=0) // pane,
+        )
+        self._rows = {channel.name: row for row, channel in enumerate(asset.channels + asset.series_keys)}
+        self._lateness = microseconds(site.lateness_of(asset))
+        self._shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
+        self._counters = AssetCounters()
+        self._totals = np.zeros((len(asset.channels), TALLY_WIDTH), np.int64)
+        self._main = self._timeline(self._counters, self._totals)
+        self._earlier: Timeline | None = None
+        self._alone_since = self._main_was = NEVER
+        self._silent = self._finished = False
+
+    def counters(self) -> AssetCounters:
+        """A copy of the counts so far."""
+        screened = {
+            (channel.name, reason): count
+            for channel, tally in zip(self._asset.channels, self._totals.tolist(), strict=True)
+            for reason, count in zip(SCREEN_REASONS, tally[1:], strict=True)
+            if count
+        }
+        now = self._main.clock.now
+        last_time = None if now == NEVER else (now + self._shift) / MICROSECONDS
+        rejected = +self._counters.rejected
+        return replace(self._counters, rejected=rejected, screened=screened, last_time=last_time)
+
+    def feed(self, batch: Batch, out: list[Result]) -> None:
+        """Take a batch, and add the results that it closes to `out`."""
+        if self._finished:
+            raise ValueError(f"the input of {self._asset.name} has been finished")
+        for name, column in batch.columns.items():
+            if name not in self._rows:
+                raise ValueError(f'a {self._asset.kind} has no channel "{name}". {suggest(name, self._rows)}')
+            if len(column) != len(batch):
+                raise ValueError(f'"{name}" has {len(column)} values for {len(batch)} times')
+        if self._silent:
+            self._silent = False
+            for job in self._joins:
+                job.wake(self._asset.name)
+        self._counters.samples += len(batch)
+        for start in range(0, len(batch), _CHUNK):
+            time, values = self._arrays(batch, slice(start, start + _CHUNK))
+            while len(time):
+                taken = self._main.feed(time, values, lambda job, end, w: job.offer(batch.asset, end, w, out))
+                if taken < len(time):
+                    taken += self._feed_earlier(time[taken:], values[:, taken:], out)
+                time, values = time[taken:], values[:, taken:]
+        if self._main.clock.now != NEVER:
+            self._tell_joins(self._main.clock.frontier, out)
+
+    def silence(self, out: list[Result]) -> None:
+        """Give provisional results for the open windows, which stay open."""
+        if self._silent or self._finished:
+            return
+        self._silent = True
+        previews: dict[Job, dict[int, Window]] = defaultdict(dict)
+        copy.deepcopy(self._main).finish(lambda job, end, window: previews[job].update({end: window}))
+        for job in self._jobs:
+            job.silence(self._asset.name, previews[job], out)
+
+    def finish(self, out: list[Result]) -> None:
+        """Close the open windows for good."""
+        if self._finished:
+            return
+        self._finished = True
+        for job in self._joins:
+            job.wake(self._asset.name)
+        if self._earlier and self._main.is_lone():
+            self._take_over(self._earlier, out)
+        if self._earlier:
+            self._earlier.finish(lambda job, end, window: self._offer_earlier(job, end, window, out))
+        self._main.finish(lambda job, end, window: job.offer(self._asset.name, end, window, out))
+        self._tell_joins(FOREVER, out)
+
+    def _timeline(self, counters: AssetCounters, totals: Ints) -> Timeline:
+        return Timeline(self._layout, self._jobs, self._lateness, counters, totals)
+
+    def _arrays(self, batch: Batch, rows: slice) -> tuple[Ints, Floats]:
+        seconds = np.asarray(batch.time[rows], np.float64)
+        values = np.full((len(self._rows), len(seconds)), np.nan)
+        for name, column in batch.columns.items():
+            values[self._rows[name]] = column[rows]
+        if not 0 <= seconds.min() <= seconds.max() < LAST_INSTANT:
+            valid = (seconds >= 0) & (seconds < LAST_INSTANT)
+            self._counters.rejected["bad_time"] += int((~valid).sum())
+            seconds, values = seconds[valid], values[:, valid]
+        time = np.rint(seconds * MICROSECONDS).astype(np.int64)
+        return (time - self._shift if self._shift else time), values
+
+    def _feed_earlier(self, time: Ints, values: Floats, out: list[Result]) -> int:
+        """Give the second timeline the leading samples that are its own. Returns how many it took."""
+        main, span = self._main.clock, self._layout.span
+        if self._earlier is None or time[0] < self._earlier.clock.frontier - span:
+            self._earlier = self._timeline(AssetCounters(), np.zeros_like(self._totals))
+            self._earlier.published = np.array([[NEVER, FOREVER]])
+            self._main_was = NEVER
+        earlier = self._earlier
+        if main.now != self._main_was:
+            self._main_was, self._alone_since = main.now, int(time[0])
+        # A lone first time needs little to be overruled; a timeline that has given results needs more.
+        proof = self._lateness + 1 if self._main.is_lone() else 2 * span
+        stops = main.seen(time) | (time < earlier.clock.frontier)
+        stops[1:] |= time[:-1] >= self._alone_since + proof
+        count = max(int(stops.argmax()) if stops.any() else len(time), 1)
+        taken = earlier.feed(
+            time[:count], values[:, :count], lambda job, end, w: self._offer_earlier(job, end, w, out)
+        )
+        taken = max(taken, 1)
+        self._counters.late += taken
+        self._alone_since = max(self._alone_since, earlier.clock.began)
+        if earlier.clock.now - self._alone_since >= proof:
+            self._take_over(earlier, out)
+        return taken
+
+    def _offer_earlier(self, job: Job, end: int, window: Window, out: list[Result]) -> None:
+        if not job.joins:  # the other assets have long moved on
+            job.offer(self._asset.name, end, window, out)
+
+    def _take_over(self, earlier: Timeline, out: list[Result]) -> None:
+        old, clock = self._main, self._main.clock
+        if lone := old.is_lone():
+            self._counters.rejected["wild_time"] += lone
+            self._counters.late -= earlier.taken
+            earlier.published = old.published
+        else:
+            old.finish(lambda job, end, window: self._offer_earlier(job, end, window, out))
+            earlier.published = np.vstack((old.published[-64:], clock.past, [[clock.began, clock.now]]))
+        self._totals += earlier.totals
+        earlier.counters, earlier.totals = self._counters, self._totals
+        self._main, self._earlier = earlier, None
+        self._tell_joins(earlier.clock.frontier, out)
+
+    def _tell_joins(self, time: int, out: list[Result]) -> None:
+        for job in self._joins:
+            job.passed(self._asset.name, time, out)

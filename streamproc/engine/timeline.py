@@ -1,0 +1,218 @@
+"""One run of an asset's time: its clock and series, and the windows that they close."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from streamproc.engine.clock import FOREVER, NEVER, Clock
+from streamproc.engine.counters import AssetCounters
+from streamproc.engine.jobs import Job
+from streamproc.engine.series import Layout, Series, Summaries
+from streamproc.results import FARM
+from streamproc.samples import Floats, Ints
+from streamproc.times import microseconds
+from streamproc.window import Window
+
+MAX_SERIES = 10_000
+
+Deliver = Callable[[Job, int, Window], None]
+Key = tuple[float, ...]
+
+_NO_KEY = -1.0
+
+
+class Timeline:
+    """Samples in, windows out. Values have a row for each channel, then one for each series key."""
+
+    def __init__(
+        self, layout: Layout, jobs: Sequence[Job], lateness: int, counters: AssetCounters, totals: Ints
+    ) -> None:
+        self._layout, self._jobs, self.counters, self.totals = layout, jobs, counters, totals
+        asset = layout.asset
+        self._keys = asset.series_keys
+        interval = round(layout.interval)
+        # Without a rate, scans may pause for any time: only a jump beyond a window needs confirming.
+        self.clock = Clock(
+            layout.pane,
+            lateness,
+            interval or layout.span // 10,
+            microseconds(asset.period or 0),
+            layout.span,
+            len(layout.index) + len(self._keys),
+        )
+        self._far = max(microseconds(86_400), 1000 * interval, layout.span)
+        self._series: dict[Key, Series] = {}
+        self._closed = NEVER
+        self.taken = 0
+        self.published = np.empty((0, 2), np.int64)
+        """Stretches that have results from another timeline, which only whole windows may replace."""
+
+    def feed(self, time: Ints, values: Floats, deliver: Deliver) -> int:
+        """Take samples up to the first from an earlier time not seen before. Returns how many it took."""
+        taken = 0
+        while taken < len(time):
+            good_time, good, judged, late, wild = self.clock.admit(time[taken:], values[:, taken:])
+            if not judged:
+                break
+            taken += judged
+            self.counters.late += late
+            if wild:
+                self.counters.rejected["wild_time"] += wild
+            self._add(good_time, good)
+            if len(self.clock.past) == 1 and self._closed == NEVER:
+                self._drop_wild_start()
+            self._close_until(self.clock.frontier, deliver)
+        return taken
+
+    def finish(self, deliver: Deliver) -> None:
+        """Close every window up to the first that ends after the last sample."""
+        if self.clock.now == NEVER:
+            return
+        time, values, wild = self.clock.drain(self._far)
+        if wild:
+            self.counters.rejected["wild_time"] += wild
+        self._add(time, values)
+        now = self.clock.now
+        hops = [self._layout.pane, *(job.runner.every for job in self._jobs)]
+        self._close_until(max((now // hop + 1) * hop for hop in hops), deliver, now)
+
+    def is_lone(self) -> int:
+        """How many samples it holds if they all have one time and no pane has closed on them; else 0."""
+        lone = self._closed == NEVER and self.clock.began == self.clock.now and not len(self.clock.past)
+        return self.taken if lone else 0
+
+    def _drop_wild_start(self) -> None:
+        """Nothing came before the very first time to contradict it. A far jump right after it does."""
+        first, last = self.clock.past[0]
+        if first == last and self.clock.began - last > self._far:
+            self.counters.rejected["wild_time"] += sum(s.discard(last) for s in self._series.values())
+            self.clock.past = self.clock.past[:0]
+
+    def _add(self, time: Ints, values: Floats) -> None:
+        self.taken += len(time)
+        for key, rows in self._split(values):
+            series = self._series.get(key) or self._open(key)
+            if series is None:
+                self.counters.rejected["bad_series"] += len(time[rows])
+                continue
+            # One memory layout, so that the kernel is compiled once.
+            counts = series.add(time[rows], np.ascontiguousarray(values[: len(self._layout.index), rows]))
+            if any(counts):
+                for reason, count in zip(("duplicate", "conflict", "overflow"), counts, strict=True):
+                    if count:
+                        self.counters.rejected[reason] += count
+
+    def _split(self, values: Floats) -> Iterator[tuple[Key, slice | Ints]]:
+        """The series among these samples, each with its rows."""
+        if not values.shape[1]:
+            return
+        if not self._keys:
+            yield (), slice(None)
+            return
+        keys = values[-len(self._keys) :]
+        keys = np.where(np.isnan(keys), _NO_KEY, np.where(keys < 0, -np.inf, keys.clip(0, 1e9).round(2)))
+        if (keys == keys[:, :1]).all():
+            yield tuple(keys[:, 0].tolist()), slice(None)
+            return
+        order = np.lexsort(keys[::-1])
+        edges = np.flatnonzero((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)) + 1
+        for rows in sorted(np.split(order, edges), key=lambda rows: rows[0]):
+            yield tuple(keys[:, rows[0]].tolist()), rows
+
+    def _open(self, key: Key) -> Series | None:
+        given = [(channel, x) for channel, x in zip(self._keys, key, strict=True) if x != _NO_KEY]
+        if len(self._series) >= MAX_SERIES or any(not c.low <= x <= c.high for c, x in given):
+            return None
+        self._series[key] = Series(self._layout, {channel.name: f"{x:.9g}" for channel, x in given})
+        return self._series[key]
+
+    def _close_until(self, frontier: int, deliver: Deliver, last: int = FOREVER) -> None:
+        """Close panes up to `frontier`. No window is delivered whose last hop begins after `last`."""
+        pane, span = self._layout.pane, self._layout.span
+        if self._closed + pane > frontier:
+            return
+        if len(self._series) > 1:
+            self._series = dict(sorted(self._series.items()))
+        active = [series for series in self._series.values() if series.last != NEVER]
+        while True:
+            end = self._closed + pane
+            if not active:
+                first = min((series.next_time for series in self._series.values()), default=FOREVER)
+                end = (first // pane + 1) * pane
+            if end > frontier:
+                return
+            if len(active) < len(self._series):
+                active = [s for s in self._series.values() if s.last != NEVER or self._start(s, end)]
+            for series in active:
+                series.close(end, self.totals)
+            self._closed = end
+            for index, job in enumerate(self._jobs):
+                if end % job.runner.pane == 0:
+                    self._serve(index, job, active, end, deliver, last)
+            if any(end - series.last >= span for series in active):
+                active = self._retire(end)
+
+    def _start(self, series: Series, end: int) -> bool:
+        if series.next_time >= end:
+            return False
+        series.pad(self._layout.reach)
+        return True
+
+    def _retire(self, end: int) -> list[Series]:
+        """Drop the series that no window reaches any more. Returns the active ones."""
+        for key, series in list(self._series.items()):
+            if series.last != NEVER and end - series.last >= self._layout.span:
+                series.rest()
+                if series.next_time == FOREVER:
+                    del self._series[key]
+        return [series for series in self._series.values() if series.last != NEVER]
+
+    def _serve(
+        self, index: int, job: Job, active: list[Series], end: int, deliver: Deliver, last: int
+    ) -> None:
+        """Summarize the job's pane that ends here, and deliver its window if one does."""
+        runner, layout = job.runner, self._layout
+        summarizes = runner.summarizes and runner.task.owner in (layout.asset.name, FARM)
+        if summarizes:
+            began = runner.timer()
+            for series in active:
+                self._summarize(index, job, series, end)
+            runner.counters.seconds += runner.timer() - began
+        if end % runner.every or end - runner.every > last:
+            return
+        if len(self.published) and not self._may_replace(end - runner.window, end):
+            return
+        windows = []
+        for series in active:
+            if series.last <= end - runner.window:
+                continue
+            if not summarizes:
+                windows.append(series.window(end, runner.window, runner.window // layout.pane))
+            elif (summaries := series.summaries.get(index)) and summaries.whole:
+                lines = summaries.latest()
+                windows.append(series.window(end, runner.window, len(lines) * runner.pane // layout.pane))
+                windows[-1].summaries = lines
+        if windows:
+            deliver(job, end, Window.of(windows))
+
+    def _summarize(self, index: int, job: Job, series: Series, end: int) -> None:
+        runner = job.runner
+        summaries = series.summaries.get(index)
+        if summaries is None:
+            summaries = series.summaries[index] = Summaries(runner.window // runner.pane)
+        try:
+            summary = runner.plugin.summarize(
+                series.window(end, runner.pane, runner.pane // self._layout.pane)
+            )
+            summaries.append(np.empty(0) if summary is None else summary)
+        except Exception:
+            summaries.skip()
+            runner.fail()
+
+    def _may_replace(self, start: int, end: int) -> bool:
+        if not ((self.published[:, 0] < end) & (start <= self.published[:, 1])).any():
+            return True
+        slack = math.ceil(1.5 * self._layout.interval)
+        stretches = [*self.clock.past.tolist(), (self.clock.began, self.clock.now)]
+        return any(first - slack <= start and end <= last + slack for first, last in stretches)

@@ -1,0 +1,59 @@
+"""Putting samples through the real engine."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.engine import Engine
+from streamproc.plan import Plan, make_plan
+from streamproc.plugin import BasePlugin, Output, Plugin, Window
+from streamproc.results import Result
+from streamproc.samples import Batch
+
+START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
+
+
+def batch(asset: str, rate: float, start: float = START, **columns: ArrayLike) -> Batch:
+    """Evenly spaced samples, with a keyword for each channel."""
+    arrays = {name: np.asarray(values, np.float64) for name, values in columns.items()}
+    return Batch(asset, start + np.arange(len(next(iter(arrays.values())))) / rate, arrays)
+
+
+def run(
+    site: Plan | Mapping[str, Any], batches: Iterable[Batch], plugins: Iterable[type[BasePlugin]] = ()
+) -> list[Result]:
+    """Every result of these samples. `site` is a plan, or a site file as plain data.
+
+    `plugins` count as installed. Unlike the service, this fails if a plugin has raised.
+    """
+    engine = Engine(site if isinstance(site, Plan) else make_plan(site, plugins))
+    results = [result for samples in batches for result in engine.feed(samples)] + engine.finish()
+    if failed := [name for name, counters in engine.plugin_counters().items() if counters.errors]:
+        raise AssertionError(f"{', '.join(failed)} raised; the log has the traceback")
+    return results
+
+
+def make_window(asset: Mapping[str, Any], **columns: ArrayLike) -> Window:
+    """A window of exactly these samples, for an asset given as in a site file. Nothing is despiked."""
+    windows: list[Window] = []
+
+    class Keep(Plugin):
+        name = "keep"
+        kinds = (asset["kind"],)
+        outputs = (Output("nothing", "1", "Never given"),)
+
+        def required(self) -> tuple[str, ...]:
+            return ()
+
+        def process(self, window: Window) -> None:
+            windows.append(window)
+
+    site = {"site": "test", "assets": {"A": dict(asset)}, "screening": {"spikes": False, "stuck": False}}
+    described = make_plan(site | {"plugins": {}}).site.assets["A"]
+    interval = described.interval or 1.0
+    samples = batch("A", 1 / interval, interval if described.stamp == "end" else 0.0, **columns)
+    length = len(samples) * interval
+    run(site | {"plugins": {"keep": {"window": length, "every": length}}}, [samples], [Keep])
+    return windows[0]
