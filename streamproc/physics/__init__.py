@@ -1,0 +1,1 @@
+"""Wind physics as plain functions on arrays. It imports nothing else of the project."""

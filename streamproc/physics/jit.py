@@ -1,0 +1,17 @@
+"""The decorator for kernels: that of `streamproc.jit`, which `physics` may not import."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile lazily and cache if possible. A kernel may use kernels and constants of its own file only."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+    return cast(F, compiled)

@@ -1,0 +1,68 @@
+"""A sonic's mean-wind axes, and the surface-layer scales that follow from its covariances."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.physics.jit import kernel
+
+Floats = NDArray[np.float64]
+
+VON_KARMAN = 0.4
+GRAVITY = 9.81
+ZERO_CELSIUS = 273.15
+
+
+@kernel
+def double_rotation(mean: Floats) -> Floats:
+    """The matrix whose rows are the mean-wind axes, from the mean (u, v, w) in instrument axes.
+
+    It turns about the vertical until the mean v is zero, then about the new v axis until the mean w is.
+    A zero mean gives the identity, and NaN gives NaN.
+    """
+    yaw = math.atan2(mean[1], mean[0])
+    pitch = math.atan2(mean[2], math.hypot(mean[0], mean[1]))
+    axes = np.zeros((3, 3))
+    axes[0, 0], axes[0, 1] = math.cos(pitch) * math.cos(yaw), math.cos(pitch) * math.sin(yaw)
+    axes[1, 0], axes[1, 1] = -math.sin(yaw), math.cos(yaw)
+    axes[2, 0], axes[2, 1] = -math.sin(pitch) * math.cos(yaw), -math.sin(pitch) * math.sin(yaw)
+    axes[0, 2], axes[2, 2] = math.sin(pitch), math.cos(pitch)
+    return axes
+
+
+@kernel
+def rotate_covariance(covariance: Floats, axes: Floats) -> Floats:
+    """The covariance of (u, v, w) in new `axes`. Rows and columns after the third are scalars."""
+    rotated = covariance.copy()
+    for a in range(3):
+        for b in range(len(covariance)):
+            total = 0.0
+            for i in range(3):
+                if b >= 3:
+                    total += axes[a, i] * covariance[i, b]
+                else:
+                    for j in range(3):
+                        total += axes[a, i] * covariance[i, j] * axes[b, j]
+            rotated[a, b] = rotated[b, a] = total
+    return rotated
+
+
+def friction_velocity(uw: float, vw: float) -> float:
+    """u* = (uw² + vw²)^¼ in m/s, from covariances in m²/s² in mean-wind axes."""
+    return math.sqrt(math.hypot(uw, vw))
+
+
+def obukhov_length(u_star: float, heat_flux: float, temperature: float) -> float:
+    """−u*³ T / (κ g w′T′) in m, from u* in m/s, the flux in K m/s and the sonic temperature in °C.
+
+    It is negative in unstable air, and NaN without a flux.
+    """
+    if not heat_flux:
+        return math.nan
+    return -(u_star**3) * (temperature + ZERO_CELSIUS) / (VON_KARMAN * GRAVITY * heat_flux)
+
+
+def wind_direction(u: float, v: float, azimuth: float = 90.0) -> float:
+    """Where the wind comes from, in [0, 360), given the bearing of the u axis. v points 90° left of u."""
+    return (azimuth % 360 + 540 - math.degrees(math.atan2(v, u))) % 360 if u or v else math.nan
