@@ -1,6 +1,5 @@
 """The instruments and turbines of a site."""
 
-from dataclasses import replace
 from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -11,7 +10,7 @@ from pydantic import Field, StrictInt, model_validator
 from streamproc.errors import suggest
 from streamproc.site import channels as known
 from streamproc.site.channels import Channel, Gate
-from streamproc.site.fields import Duration, Model, Name, Positive, PositiveDuration, SettingError, Zone
+from streamproc.site.fields import Duration, Model, Positive, PositiveDuration, SettingError, Zone
 from streamproc.site.units import conversion
 
 
@@ -220,56 +219,3 @@ class Sonic(Asset):
     @property
     def gates(self) -> tuple[Gate, ...]:
         return (Gate("diagnostic", ("u", "v", "w", "temperature"), 0, 0, self.diagnostic_mask),)
-
-
-class Probe(Model):
-    """How a lidar averages along its beam."""
-
-    type: Literal["cw", "pulsed"]
-    length: Positive
-    """The probe length ℓ in metres."""
-
-
-class Lidar(Asset):
-    """A Doppler lidar. Azimuth, elevation and range are fixed here or come with each sample."""
-
-    kind: Literal["lidar"] = "lidar"
-    mode: Literal["stare", "vad"]
-    azimuth: float | None = None
-    elevation: Annotated[float, Field(ge=-90, le=90)] | None = None
-    range: Positive | None = None
-    probe: Probe | None = None
-    wind_from: Name | None = None
-    """The asset that gives the mean wind."""
-    min_cnr: float | None = None
-    max_cnr: float | None = None
-
-    references: ClassVar[dict[str, tuple[str, ...]]] = {"wind_from": ("mast", "sonic", "turbine")}
-
-    def _channels(self) -> tuple[Channel, ...]:
-        # The radial velocity of a scan swings with azimuth, so a jump is no sign of a spike.
-        stares = self.mode == "stare"
-        return (known.RADIAL_VELOCITY if stares else replace(known.RADIAL_VELOCITY, spike=None), *known.LIDAR)
-
-    @property
-    def main_channels(self) -> tuple[str, ...]:
-        return ("radial_velocity",)
-
-    @property
-    def series_keys(self) -> tuple[Channel, ...]:
-        return (known.LIDAR_BEAM, known.LIDAR_RANGE) if self.mode == "stare" else (known.LIDAR_RANGE,)
-
-    @property
-    def gates(self) -> tuple[Gate, ...]:
-        low = -float("inf") if self.min_cnr is None else self.min_cnr
-        high = float("inf") if self.max_cnr is None else self.max_cnr
-        return Gate("valid", self.main_channels, low=0.5), Gate("cnr", self.main_channels, low, high)
-
-    @model_validator(mode="after")
-    def _stare_has_rate(self) -> Self:
-        if self.mode == "stare" and not self.rate:
-            raise SettingError("a staring lidar needs rate: samples per second of each beam and range.")
-        return self
-
-
-AnyAsset = Annotated[Turbine | Mast | Sonic | Lidar, Field(discriminator="kind")]

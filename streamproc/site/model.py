@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from streamproc.errors import suggest
 from streamproc.results import FARM
-from streamproc.site.assets import AnyAsset, Asset, Screening, Turbine
+from streamproc.site.assets import Asset, Mast, Screening, Sonic, Turbine
 from streamproc.site.fields import (
     Duration,
     Fraction,
@@ -18,6 +18,9 @@ from streamproc.site.fields import (
     RelativePath,
     SettingError,
 )
+from streamproc.site.lidar import Lidar
+
+AnyAsset = Annotated[Turbine | Mast | Sonic | Lidar, Field(discriminator="kind")]
 
 
 def split_address(address: str) -> tuple[str, int]:
