@@ -1,0 +1,75 @@
+"""What `dissipation` declares, and which estimator an asset gets."""
+
+from collections.abc import Iterable, Sequence
+
+from streamproc.plugin import (
+    Asset,
+    Chart,
+    Floats,
+    Output,
+    Plugin,
+    Reading,
+    Result,
+    Site,
+    Sonic,
+    Trace,
+    Window,
+    by_labels,
+    time_series,
+)
+from streamproc_plugins.dissipation.settings import DissipationSettings
+from streamproc_plugins.dissipation.sonic import SonicEstimator
+from streamproc_plugins.dissipation.verdict import FLAGS
+
+_SONIC = ("sonic",)
+
+
+class Dissipation(Plugin):
+    """The dissipation rate ε of turbulent kinetic energy, from the structure function of the velocity."""
+
+    name = "dissipation"
+    kinds = ("sonic",)
+    inputs = {"sonic": ("u", "v", "w")}
+    outputs = (
+        Output("epsilon", "m2/s3", "Dissipation rate of turbulent kinetic energy", interval=True),
+        Output("epsilon_u", "m2/s3", "Dissipation rate from the component along the wind", kinds=_SONIC),
+        Output("epsilon_v", "m2/s3", "Dissipation rate from the component across the wind", kinds=_SONIC),
+        Output("epsilon_w", "m2/s3", "Dissipation rate from the upward component", kinds=_SONIC),
+        Output("slope", "1", "Logarithmic slope of the structure function without its noise"),
+        Output("slope_model", "1", "The slope expected of this instrument; 2/3 in an ideal inertial range"),
+        Output("noise_std", "m/s", "Standard deviation of white noise; 0 where averaging hides it"),
+        Output("outer_scale", "m", "Von Kármán scale that explains the variance; of a sonic, that of u"),
+        Output("separation", "m", "Separations of the fitted lags", array=True),
+        Output("structure_function", "m2/s2", "Mean squared increment; of a sonic, that of u", array=True),
+        Output("structure_function_fit", "m2/s2", "The fitted model, with its noise", array=True),
+    )
+    flags = FLAGS
+
+    Settings = DissipationSettings
+    settings: DissipationSettings
+
+    def __init__(self, settings: DissipationSettings, asset: Asset, site: Site) -> None:
+        super().__init__(settings, asset, site)
+        assert isinstance(asset, Sonic)
+        self._estimator = SonicEstimator(settings, asset)
+
+    @classmethod
+    def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
+        yield time_series(results, "epsilon", "Dissipation rate", "m²/s³", y_axis="log")
+        traces = []
+        for name, series in by_labels([r for r in results if r.values.get("epsilon")]).items():
+            values = series[-1].values
+            x, measured, fitted = (
+                values[key] for key in ("separation", "structure_function", "structure_function_fit")
+            )
+            assert isinstance(x, list) and isinstance(measured, list) and isinstance(fitted, list)
+            traces.append(Trace(name, x, measured, "points", group=name))
+            traces.append(Trace(f"{name}, fit", x, fitted, group=name))
+        if traces:
+            yield Chart("Latest structure function", "Separation (m)", "m²/s²", traces, "log", "log")
+
+    def summarize(self, pane: Window) -> Floats | None:
+        return self._estimator.summarize(pane)
+
+    def process(self, window: Window) -> Reading | list[Reading]:
+        return self._estimator.process(window)

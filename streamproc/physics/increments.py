@@ -1,0 +1,104 @@
+"""Structure functions from sums of increment products, which can be merged from stretches of a series.
+
+A pair of samples belongs to the stretch that holds the later one, and counts only if both are valid.
+The summary of a stretch is that of `moments.summarize`, followed by the sums of this module.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.physics.jit import kernel
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def log_lags(longest: float) -> Ints:
+    """1, 2, 3, 4, 6, 8, 11, 16, …: two lags to the octave, up to `longest` samples."""
+    powers = np.arange(int(2 * math.log2(max(longest, 1))) + 1)
+    return np.unique(np.rint(2 ** (powers / 2)).astype(np.int64))
+
+
+@kernel
+def scalar_sums(x: Floats, start: int, lags: Ints) -> Floats:
+    """For each lag, the count and the sum of squares of the increments that end at row `start` or later."""
+    sums = np.zeros(2 * len(lags))
+    for j in range(len(lags)):
+        first = max(start, lags[j])
+        late, early = x[first:], x[first - lags[j] :]
+        count, total = 0, 0.0
+        for i in range(len(late)):
+            step = late[i] - early[i]
+            if not np.isnan(step):
+                count += 1
+                total += step * step
+        sums[2 * j], sums[2 * j + 1] = count, total
+    return sums
+
+
+@kernel
+def vector_sums(u: Floats, v: Floats, w: Floats, start: int, lags: Ints) -> Floats:
+    """As `scalar_sums`, with the count followed by the sums of uu, vu, vv, wu, wv and ww."""
+    sums = np.zeros(7 * len(lags))
+    for j in range(len(lags)):
+        lag = np.uint64(lags[j])  # unsigned indices spare the test for a negative one
+        count = uu = vu = vv = wu = wv = ww = 0.0
+        for row in range(max(start, lags[j]), len(u)):
+            i = np.uint64(row)
+            a, b, c = u[i] - u[i - lag], v[i] - v[i - lag], w[i] - w[i - lag]
+            if not np.isnan(a + b + c):
+                count += 1
+                uu += a * a
+                vu += b * a
+                vv += b * b
+                wu += c * a
+                wv += c * b
+                ww += c * c
+        at = 7 * j
+        sums[at], sums[at + 1], sums[at + 2], sums[at + 3] = count, uu, vu, vv
+        sums[at + 4], sums[at + 5], sums[at + 6] = wu, wv, ww
+    return sums
+
+
+@kernel
+def gather(
+    summaries: Floats, head: Floats, mean: Floats, axes: Floats, lags: int, blocks: int
+) -> tuple[Floats, Floats, Floats]:
+    """Merge consecutive stretches into `blocks`, and turn them to the rows of `axes`.
+
+    The increment sums of the first stretches are taken from `head` instead, which can leave out pairs
+    that reach before a window. Returns sums[component, block, column] and counts[block, column], with
+    a column for each of the first `lags` lags and a last one for squared deviations from `mean`; and for
+    each block the sum of those deviations along the first axis.
+    """
+    k = len(axes)
+    offset, width = 1 + k + k * k, 1 + k * (k + 1) // 2
+    merged, drift = np.zeros((blocks, (lags + 1) * width)), np.zeros(blocks)
+    for p in range(len(summaries)):
+        block = p * blocks // len(summaries)
+        line, total = summaries[p], merged[block]
+        pairs = head[p] if p < len(head) else line[offset:]
+        for i in range(lags * width):
+            total[i] += pairs[i]
+        at = lags * width
+        total[at] += line[0]
+        for a in range(k):
+            shift = line[0] * (line[1 + a] - mean[a])
+            drift[block] += axes[0, a] * shift
+            for b in range(a + 1):
+                at += 1
+                total[at] += line[1 + k + a * k + b] + shift * (line[1 + b] - mean[b])
+    sums, counts = np.zeros((k, blocks, lags + 1)), np.zeros((blocks, lags + 1))
+    for block in range(blocks):
+        for j in range(lags + 1):
+            counts[block, j] = merged[block, j * width]
+            for c in range(k):
+                at, turned = j * width, 0.0
+                for a in range(k):
+                    for b in range(a + 1):
+                        at += 1
+                        turned += (1 if a == b else 2) * axes[c, a] * axes[c, b] * merged[block, at]
+                sums[c, block, j] = turned
+    return sums, counts, drift

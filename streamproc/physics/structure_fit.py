@@ -1,0 +1,189 @@
+"""One estimator of ε for every instrument: D = α ε^⅔ g(r; L) + constant, with L tied to the variance.
+
+The instrument enters only through `curves`: g at each lag, and the variance that a window is expected to
+show, for a rising series of outer scales L. The constant is twice the noise variance, less whatever
+averaging the curves do not know of, so it may have either sign.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.physics.jit import kernel
+
+Floats = NDArray[np.float64]
+
+
+class Fit(NamedTuple):
+    """A fitted structure function. Errors are standard errors. Lists have an entry for each component."""
+
+    level: float
+    """α ε^⅔ in the units of the curves. Not positive, or NaN, where D does not grow."""
+    error: float
+    """Of ln ε."""
+    blocks: float
+    """How many blocks had data."""
+    slope: float
+    """d ln D / d ln r, measured in a way that the constant does not enter."""
+    model_slope: float
+    slope_error: float
+    levels: list[float]
+    constants: list[float]
+    nodes: list[float]
+    """Where the outer scale lies among the curves, as a fractional index."""
+    measured: Floats
+    """D of the first component at every lag, and last its variance."""
+    fitted: Floats
+
+
+def window_weights(samples: float) -> tuple[Floats, Floats]:
+    """Lags and weights that turn a structure function into the expected variance of a window.
+
+    About its own mean, a window of length T has the variance ∫ (1 − τ/T) D(τ) dτ / T.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    x = (nodes + 1) / 2
+    return samples * x**4, 2 * weights * x**3 * (1 - x**4)
+
+
+@cache
+def student_90(freedom: int) -> float:
+    """Half the width of a 90 % interval, in standard errors estimated with these degrees of freedom."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.95))
+
+
+def fit_structure(
+    curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, first: int, shares: Floats
+) -> Fit:
+    """Fit the lags from index `first` on, of which there must be three or more.
+
+    `curves[component, node, column]`, `sums[component, block, column]` and `counts[block, column]` have a
+    column for each of the leading `lags` and a last one for the variance. Components are averaged with
+    the weights `shares`. `drift` is each block's sum of relative deviations of the advecting wind, since
+    ε goes as its inverse.
+
+    Errors come from leaving out one block at a time, so they hold whatever correlates the lags, and
+    intermittency on scales shorter than a block. Components that differ by more than chance widen them.
+    """
+    scalars, parts, lines = _fit(curves, sums, counts, drift, lags, first, shares)
+    return Fit._make((*scalars, *parts.tolist(), lines[0], lines[1]))
+
+
+@kernel
+def _line(g: Floats, d: Floats, weight: Floats, first: int) -> tuple[float, float, float]:
+    """Level and constant by weighted least squares, and by how much they overshoot the variance."""
+    total = sg = sd = gg = gd = 0.0
+    for j in range(first, len(d) - 1):
+        x = g[j] - g[first]
+        total += weight[j]
+        sg += weight[j] * x
+        sd += weight[j] * d[j]
+        gg += weight[j] * x * x
+        gd += weight[j] * x * d[j]
+    level = (total * gd - sg * sd) / (total * gg - sg * sg)
+    constant = (sd - level * sg) / total - level * g[first]
+    return level, constant, level * g[len(g) - 1] + constant / 2 - d[len(d) - 1]
+
+
+@kernel
+def _tie(curves: Floats, d: Floats, weight: Floats, first: int, node: int) -> tuple[float, float, float]:
+    """Level, constant and fractional node at which the model has the measured variance, from `node` on."""
+    level, constant, excess = _line(curves[node], d, weight, first)
+    way = -1 if excess > 0 else 1
+    while 0 <= node + way < len(curves):
+        next_level, next_constant, next_excess = _line(curves[node + way], d, weight, first)
+        if not next_level * level > 0:
+            break
+        if (next_excess > 0) != (excess > 0):
+            part = excess / (excess - next_excess)
+            level *= (next_level / level) ** part
+            return level, constant + part * (next_constant - constant), node + way * part
+        node, level, constant, excess = node + way, next_level, next_constant, next_excess
+    return level, constant, float(node)
+
+
+@kernel
+def _curve_at(curves: Floats, node: float, column: int) -> float:
+    below = int(node)
+    above = min(below + 1, len(curves) - 1)
+    return float(curves[below, column] + (node - below) * (curves[above, column] - curves[below, column]))
+
+
+@kernel
+def _scatter(replicates: Floats, used: int) -> float:
+    """The jackknife's variance, from replicates 1 to `used`."""
+    mean = squares = 0.0
+    for b in range(1, used + 1):
+        mean += replicates[b] / used
+    for b in range(1, used + 1):
+        squares += (replicates[b] - mean) ** 2
+    return squares * (used - 1) / used
+
+
+@kernel
+def _fit(
+    curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, first: int, shares: Floats
+) -> tuple[tuple[float, float, float, float, float, float], Floats, Floats]:
+    k, blocks, columns = sums.shape
+    last = columns - 2
+    middle = (first + last) // 2
+    whole, count = np.zeros((k, columns)), np.zeros(columns)
+    for b in range(blocks):
+        for j in range(columns):
+            count[j] += counts[b, j]
+            for c in range(k):
+                whole[c, j] += sums[c, b, j]
+    parts, lines, weight = np.zeros((3, k)), np.zeros((2, columns)), np.zeros((k, columns))
+    d, levels = np.zeros(columns), np.zeros((k, blocks + 1))
+    pooled, log_epsilon, slope = np.zeros(blocks + 1), np.zeros(blocks + 1), np.zeros(blocks + 1)
+    span, used, model_slope = math.log(lags[last] / lags[first]), -1, 0.0
+    for b in range(-1, blocks):  # -1 leaves nothing out
+        if b >= 0 and counts[b, columns - 1] == 0:
+            continue
+        used += 1
+        lower = upper = model_first = model_middle = model_last = 0.0
+        for c in range(k):
+            for j in range(columns):
+                if b < 0:
+                    d[j] = whole[c, j] / count[j]
+                    weight[c, j] = 1 / (d[j] * d[j])
+                else:
+                    d[j] = (whole[c, j] - sums[c, b, j]) / (count[j] - counts[b, j])
+            start = curves.shape[1] - 1 if b < 0 else int(parts[2, c])
+            level, constant, node = _tie(curves[c], d, weight[c], first, start)
+            if b < 0:
+                parts[0, c], parts[1, c], parts[2, c] = level, constant, node
+            if b < 0 and c == 0:
+                for j in range(columns):
+                    lines[0, j], lines[1, j] = d[j], level * _curve_at(curves[c], node, j) + constant
+            levels[c, used] = level
+            pooled[used] += shares[c] * level
+            lower += shares[c] * (d[middle] - d[first])
+            upper += shares[c] * (d[last] - d[middle])
+            model_first += shares[c] * level * _curve_at(curves[c], node, first)
+            model_middle += shares[c] * level * _curve_at(curves[c], node, middle)
+            model_last += shares[c] * level * _curve_at(curves[c], node, last)
+        if b < 0:
+            model_slope = math.log(model_last / model_first) / span
+        # The growth of a power law over two successive ranges gives its exponent, whatever the constant.
+        bend = upper / lower * (model_middle - model_first) / (model_last - model_middle)
+        slope[used] = model_slope + 2 * math.log(bend) / span
+        log_epsilon[used] = 1.5 * math.log(pooled[used])
+        if b >= 0:
+            log_epsilon[used] += drift[b] / (count[columns - 1] - counts[b, columns - 1])
+    variance, beyond_chance = _scatter(log_epsilon, used), 0.0
+    for c in range(k):
+        for b in range(used + 1):
+            levels[c, b] = 1.5 * (levels[c, b] / pooled[b] - 1)
+        beyond_chance += shares[c] * (levels[c, 0] ** 2 - _scatter(levels[c], used))
+    error = math.sqrt(variance + max(beyond_chance, 0.0) / k)
+    return (
+        (pooled[0], error, float(used), slope[0], model_slope, math.sqrt(_scatter(slope, used))),
+        parts,
+        lines,
+    )
