@@ -1,0 +1,287 @@
+"""Scenario files: a site, its wind, and what happens to both."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from streamproc.errors import InputError, suggest
+from streamproc.site.document import Document
+from streamproc.site.fields import Duration, Fraction, Model, Name, Positive, PositiveDuration, SettingError
+from streamproc.times import parse_instant
+from streamproc_simulators.ambit.spectra import Turbulence
+
+BUNDLED = Path(__file__).parent / "scenarios"
+
+Speed = Annotated[float, Field(ge=0, le=70)]
+Noise = Annotated[float, Field(ge=0, le=10)]
+Rate = Annotated[float, Field(ge=0.01, le=1000)]
+Height = Annotated[float, Field(gt=0, le=2000)]
+Intensity = Annotated[float, Field(gt=0, le=1)]
+
+
+def _instant(value: object) -> float:
+    seconds = parse_instant(value.isoformat() if isinstance(value, datetime) else str(value))
+    if not 0 <= seconds < 1e11 or seconds % 1:
+        raise ValueError("give a whole second from 1970 on, like 2026-01-01T00:00:00Z.")
+    return seconds
+
+
+class Wind(Model):
+    """The mean wind at the start."""
+
+    speed: Speed = 8.0
+    direction: float = 270.0
+    height: Height = 80.0
+    """Where speed and direction hold."""
+    shear_exponent: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    veer: float = 0.0
+    """Degrees clockwise per 100 m of height."""
+
+
+class ScenarioTurbulence(Turbulence):
+    """The field and its strength: `epsilon`, or an `intensity` that keeps σ_u in step with the wind."""
+
+    epsilon: Annotated[float, Field(gt=0, le=100)] = 0.01
+    intensity: Intensity | None = None
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        if self.intensity and "epsilon" in self.model_fields_set:
+            raise SettingError("give epsilon or intensity, not both.", "intensity")
+        return self
+
+    def shape(self) -> Turbulence:
+        """The field alone."""
+        given = self.model_fields_set & set(Turbulence.model_fields)
+        return Turbulence(**{key: getattr(self, key) for key in given})
+
+
+class VirtualAsset(Model):
+    """What every virtual instrument has."""
+
+    kind: str
+    noise: Noise = 0.0
+    """Standard deviation of white noise on the wind, in m/s."""
+    dropouts: Fraction = 0.0
+    """Share of samples without a value."""
+    spikes: Fraction = 0.0
+    """Share of samples with a spike of 5 to 15 m/s."""
+    clock_offset: Annotated[float, Field(ge=-3600, le=3600)] = 0.0
+    """Seconds by which its clock is ahead."""
+
+
+class VirtualSonic(VirtualAsset):
+    """A sonic whose three paths stand at 60° to the horizontal."""
+
+    kind: Literal["sonic"]
+    rate: Rate = 20.0
+    height: Height | None = None
+    path_length: Annotated[float, Field(ge=0, le=1)] = 0.0
+    azimuth: float = 90.0
+    tilt: Annotated[float, Field(ge=-45, le=45)] = 0.0
+    """Degrees by which the u axis points upward."""
+
+
+class VirtualMast(VirtualAsset):
+    """A cup and a vane at each height."""
+
+    kind: Literal["mast"]
+    rate: Rate = 1.0
+    heights: Annotated[tuple[Height, ...], Field(min_length=1, max_length=50)]
+
+
+class VirtualProbe(Model):
+    """How a beam averages: as a Lorentzian of half-width ℓ/2, or as a Gaussian of standard deviation ℓ."""
+
+    type: Literal["cw", "pulsed"]
+    length: Annotated[float, Field(ge=0.1, le=1000)]
+
+
+class VirtualLidar(VirtualAsset):
+    """A lidar that stares, or scans a cone."""
+
+    kind: Literal["lidar"]
+    mode: Literal["stare", "vad"]
+    rate: Rate = 10.0
+    azimuth: float = 270.0
+    elevation: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    range: Positive | Annotated[tuple[Positive, ...], Field(min_length=1, max_length=200)]
+    probe: VirtualProbe
+    wind_from: str | None = None
+    reference: str | None = None
+    """A sonic at the focus, which then sees the same eddies."""
+    rays: Annotated[int, Field(ge=3, le=3600)] = 50
+    """Rays in one turn of a cone."""
+    dwell: Fraction = 1.0
+    """The share of the time between samples over which a staring beam averages."""
+    sampling: Literal["kernel", "grid"] = "kernel"
+    """`grid` has a staring beam weight the three-dimensional field point by point, as a cone does."""
+
+    @property
+    def ranges(self) -> tuple[float, ...]:
+        """Its gates."""
+        return self.range if isinstance(self.range, tuple) else (self.range,)
+
+
+class VirtualTurbine(VirtualAsset):
+    """A turbine with 1 Hz SCADA."""
+
+    kind: Literal["turbine"]
+    type: str
+    x: float
+    y: float
+    north_offset: float | None = None
+    """Degrees that its directions read too high. By default, drawn with the scenario's `north_error`."""
+
+
+class VirtualTurbineType(Model):
+    """A pitch-regulated turbine."""
+
+    rotor_diameter: Annotated[float, Field(ge=5, le=400)] = 90.0
+    hub_height: Height = 80.0
+    rated_power: Annotated[float, Field(gt=0, le=25_000)] = 2000.0
+
+
+class Event(Model):
+    """Changes that begin `at` a time, take `over` to complete, and are undone at `until`."""
+
+    at: Duration
+    over: Duration = 0.0
+    until: Duration | None = None
+    asset: str | None = None
+    wind_speed: Speed | None = None
+    wind_direction: float | None = None
+    epsilon: Annotated[float, Field(gt=0, le=100)] | None = None
+    intensity: Intensity | None = None
+    power_limit: Annotated[float, Field(ge=0)] | None = None
+    power_loss: Fraction | None = None
+    stop: Literal[True] | None = None
+    north_offset: float | None = None
+    probe_length: Positive | None = None
+    stuck: str | None = None
+    """A channel that repeats its last value."""
+    iced: str | None = None
+    """A speed channel that slows to 40 %."""
+    gap: Literal[True] | None = None
+    """The asset's samples are lost."""
+    backlog: Literal[True] | None = None
+    """The asset's samples are held, and sent at `until`."""
+    clock_jump: float | None = None
+    """Seconds added to the asset's timestamps."""
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """What it sets."""
+        return self.model_dump(exclude={"at", "over", "until", "asset"}, exclude_none=True)
+
+
+WEATHER = ("wind_speed", "wind_direction", "epsilon", "intensity")
+_ONLY_FOR = dict.fromkeys(("power_limit", "power_loss", "stop", "north_offset"), "turbine") | {
+    "probe_length": "lidar"
+}
+
+
+class Faults(Model):
+    """What the network does to every asset's messages, each of which holds one second."""
+
+    duplicates: Fraction = 0.0
+    reorder: Annotated[Duration, Field(le=3600)] = 0.0
+    """The longest random delay."""
+    garbage: Fraction = 0.0
+    """Malformed messages, as a share of the good ones."""
+
+
+class Truth(Model):
+    """The windows for which true values are given."""
+
+    window: Annotated[PositiveDuration, Field(multiple_of=1, le=86_400)] = 600.0
+    every: Annotated[PositiveDuration, Field(multiple_of=1)] = 10.0
+
+
+AnyVirtual = Annotated[
+    VirtualSonic | VirtualMast | VirtualLidar | VirtualTurbine, Field(discriminator="kind")
+]
+
+
+class Scenario(Model):
+    """A synthetic site."""
+
+    site: Name = "virtual"
+    seed: Annotated[int, Field(ge=0)] = 0
+    start: Annotated[float, BeforeValidator(_instant)] = 1_767_225_600.0
+    duration: PositiveDuration = 3600.0
+    wind: Wind = Field(default_factory=Wind)
+    turbulence: ScenarioTurbulence = Field(default_factory=ScenarioTurbulence)
+    turbine_types: dict[Name, VirtualTurbineType] = Field(default_factory=dict)
+    north_error: Annotated[float, Field(ge=0, le=180)] = 0.0
+    """Standard deviation in degrees of the turbines' north offsets."""
+    assets: Annotated[dict[Name, AnyVirtual], Field(min_length=1)]
+    timeline: tuple[Event, ...] = ()
+    faults: Faults = Field(default_factory=Faults)
+    truth: Truth = Field(default_factory=Truth)
+    plugins: dict[str, dict[str, Any] | None] | None = None
+    """Copied into the site file."""
+
+    @model_validator(mode="after")
+    def _check_assets(self) -> Self:
+        paired: set[str] = set()
+        places: dict[tuple[float, float], str] = {}
+        for name, asset in self.assets.items():
+            if isinstance(asset, VirtualTurbine):
+                if asset.type not in self.turbine_types:
+                    mend = suggest(asset.type, self.turbine_types)
+                    raise SettingError(f'no turbine type "{asset.type}". {mend}', "assets", name, "type")
+                if (asset.x, asset.y) in places:
+                    raise SettingError(f"{places[asset.x, asset.y]} stands here. Move one.", "assets", name)
+                places[asset.x, asset.y] = name
+            if isinstance(asset, VirtualLidar) and asset.reference:
+                sonics = [n for n, other in self.assets.items() if other.kind == "sonic" and n not in paired]
+                if asset.reference not in sonics:
+                    message = (
+                        f'no sonic "{asset.reference}" without a lidar. {suggest(asset.reference, sonics)}'
+                    )
+                    raise SettingError(message, "assets", name, "reference")
+                if (asset.mode, asset.sampling, len(asset.ranges)) != ("stare", "kernel", 1):
+                    message = "needs mode: stare, one range and the default sampling."
+                    raise SettingError(message, "assets", name, "reference")
+                paired.add(asset.reference)
+        return self
+
+    @model_validator(mode="after")
+    def _check_timeline(self) -> Self:
+        unused = "epsilon" if self.turbulence.intensity else "intensity"
+        for index, event in enumerate(self.timeline):
+            if not event.changes:
+                raise SettingError("changes nothing. Add, for example, wind_speed: 12.", "timeline", index)
+            if event.until is not None and event.until < event.at + max(event.over, 1e-3):
+                raise SettingError("comes before the change is complete.", "timeline", index, "until")
+            if event.backlog and event.until is None:
+                raise SettingError("needs until, the time at which it is sent.", "timeline", index, "backlog")
+            if event.asset is not None and event.asset not in self.assets:
+                message = f'no asset "{event.asset}". {suggest(event.asset, self.assets)}'
+                raise SettingError(message, "timeline", index, "asset")
+            for key in event.changes:
+                if key == unused:
+                    raise SettingError(f"turbulence is not set by {key} here.", "timeline", index, key)
+                if (key in WEATHER) != (event.asset is None):
+                    mend = "holds for the whole site: remove asset." if event.asset else "needs an asset."
+                    raise SettingError(mend, "timeline", index, key)
+                if event.asset and (kind := _ONLY_FOR.get(key)) and self.assets[event.asset].kind != kind:
+                    raise SettingError(f"{event.asset} is no {kind}.", "timeline", index, key)
+        return self
+
+
+def bundled_names() -> list[str]:
+    """The scenarios that come with the package."""
+    return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
+
+
+def open_scenario(name: str | Path) -> Document:
+    """A bundled scenario by its name, or a scenario file."""
+    if name in bundled_names():
+        return Document(BUNDLED / f"{name}.yaml")
+    if not Path(name).is_file():
+        raise InputError(f'no scenario or file "{name}". {suggest(str(name), bundled_names())}')
+    return Document(Path(name))
