@@ -1,0 +1,152 @@
+"""Column headings: the units in them, and which of them hold an asset's times and channels."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from streamproc.errors import InputError
+from streamproc.site import Asset
+from streamproc.site.units import conversion
+from streamproc.sources.columns import ALIASES, Source, find_column, map_columns, simplify
+from streamproc.sources.files.table import Table
+
+_KNOWN = {simplify(name) for key, names in ALIASES.items() for name in (key, *names)} | {"date"}
+_SPELLINGS = {
+    r"m/?s(ec)?|m[ .*·]?s\^?(-1|⁻¹)|mps|met(er|re)s?(/| per )sec(ond)?": "m/s",
+    r"(deg(rees?)?[ ._]*|[°º\ufffd] ?)c|celsius|℃": "degC",
+    r"(deg(rees?)?[ ._]*|[°º] ?)f|fahrenheit": "degF",
+    r"kelvin": "K",
+    r"degree|deg\.|[º\ufffd]": "deg",
+    r"kg/m(\^3|³)|kg m-3": "kg/m3",
+    r"mb": "mbar",
+    r"kph|kmh": "km/h",
+    r"kts?": "kn",
+    r"1/min": "rpm",
+    r"met(er|re)s?": "m",
+}
+_UNIT = re.compile(
+    r"[kmg]?(w|wh|va|var)|[hk]?pa|m?bar|[kcm]?m|ft|deg(rees|c|f)?|°|[cfk%1-]|rad|rpm|hz|db|kn(ots)?|mph"
+    r"|[mnuµ]?s|sec(onds)?|ts|rn|local|(utc|gmt).*|\S+/\S+|(yy|dd|hh|mm).*",
+    re.IGNORECASE,
+)
+
+
+def as_unit(text: str) -> str | None:
+    """The usual spelling of a unit, or None if the text is not one."""
+    text = text.strip("[]() ")
+    for pattern, unit in _SPELLINGS.items():
+        if text != "ms" and re.fullmatch(pattern, text, re.IGNORECASE):
+            return unit
+    return text if _UNIT.fullmatch(text) else None
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """The name and unit of `Power [kW]`, `Power (kW)` or `power_kw`."""
+    if match := re.fullmatch(r"(.+?)[\s_]*([\[(])([^\[(]*)[\])]", heading):
+        unit = as_unit(match[3])
+        return (match[1], unit or match[3]) if unit or match[2] == "[" else (heading, None)
+    match = re.fullmatch(r"(.+?)[\s_]+([^\s_]{2,}|[WKCs])", heading)
+    if match and simplify(match[1]) in _KNOWN and simplify(heading) not in _KNOWN and as_unit(match[2]):
+        return match[1], as_unit(match[2])
+    return heading, None
+
+
+def is_known(heading: str) -> bool:
+    """Whether this is a usual name of a time, an asset or a channel."""
+    return simplify(split_unit(heading)[0]) in _KNOWN
+
+
+def list_columns(table: Table) -> str:
+    """A sentence for messages."""
+    if not table.has_header:
+        return f"The file has {len(table.names)} columns and no header."
+    return f"Columns found: {', '.join(table.names[:60])[:2000]}{', …' if len(table.names) > 60 else ''}."
+
+
+@dataclass
+class Headings:
+    """Finds one asset's columns in a table."""
+
+    table: Table
+    asset: Asset
+    doubts: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        named = {simplify(c.name) for c in self.asset.columns.values() if isinstance(c.name, str)}
+        self._columns: dict[str, str] = {}
+        self.units: dict[str, str] = {}
+        for name in self.table.names:
+            label, unit = split_unit(name)
+            if simplify(name) in named or label in self._columns or label in self.table.names:
+                label = name
+            self._columns[label] = name
+            if unit := self.table.units.get(name) or unit:
+                self.units[name] = as_unit(unit) or unit
+
+    def find(self, key: str) -> str | None:
+        """The column of `time`, `date` or `asset`."""
+        label = find_column(key, self._columns, self.asset.columns.get(key))
+        return None if label is None else self._columns[label]
+
+    def sources(self) -> dict[str, Source]:
+        """The asset's channels in the table. InputError if those that matter are not there."""
+        asset, found = self.asset, self._map(self._columns)
+        main = asset.main_channels or tuple(c.name for c in asset.channels if c.name.startswith("wind_"))
+        if not found.keys() & main:
+            found = self._behind_prefix(main) | found
+        for channel, column in asset.columns.items():
+            if column.name is None or channel in found or channel in ("time", "date", "asset"):
+                continue
+            if channel in asset.main_channels or not found:
+                raise InputError(
+                    f'{self.table.content}: no column "{column.name}" for {channel} of asset {asset.name}. '
+                    f"{list_columns(self.table)} Correct `columns` on the asset."
+                )
+            self.doubts.append(f'column "{column.name}" is absent, so {asset.name} has no {channel}')
+        if not found.keys() & main:
+            example = f'"{self.table.names[-1]}"' if self.table.has_header else "1"
+            raise InputError(
+                f"{self.table.content}: no column holds {' or '.join(main[:6])} of asset {asset.name}. "
+                f"{list_columns(self.table)} Name them on the asset, like columns: {{{main[0]}: {example}}}."
+            )
+        self.doubts += [f"no column holds {c} of {asset.name}" for c in asset.main_channels if c not in found]
+        for channel in asset.channels:
+            if channel.name in found:
+                self._check(channel.name, channel.unit, found[channel.name].column)
+        return found
+
+    def _map(self, columns: dict[str, str]) -> dict[str, Source]:
+        units = {label: self.units[name] for label, name in columns.items() if name in self.units}
+        return {
+            channel: replace(source, column=columns[source.column])
+            for channel, source in map_columns(self.asset, columns, units).items()
+            if channel in self.asset.columns or not self.table.fixed_format
+        }
+
+    def _behind_prefix(self, main: tuple[str, ...]) -> dict[str, Source]:
+        """Channels named like `top_Ux`. One alone proves nothing, or `max_power` would pass for power."""
+        fitting = {}
+        for prefix in sorted({name[: m.end()] for name in self._columns for m in re.finditer("[_.]", name)}):
+            group = {k.removeprefix(prefix): v for k, v in self._columns.items() if k.startswith(prefix)}
+            if len(group) < 2 or re.search(r"(?i)(^|_)(std|sd|sigma|var|min|max)_", prefix):
+                continue
+            if len(found := self._map(group)) > 1 and found.keys() & main:
+                fitting[prefix] = found
+        own = [found for prefix, found in fitting.items() if simplify(prefix) == simplify(self.asset.name)]
+        choices = own or list(fitting.values())
+        return choices[0] if len(choices) == 1 else {}
+
+    def _check(self, channel: str, unit: str, column: str) -> None:
+        given = self.asset.columns.get(channel)
+        twins = [name for name in self.table.names if name.startswith(f"{column} #")]
+        if twins and not (given and isinstance(given.name, int)):
+            raise InputError(
+                f'{self.table.content}: two columns are named "{column}". Choose one by its position, like '
+                f"columns: {{{channel}: {self.table.names.index(column) + 1}}} on asset {self.asset.name}."
+            )
+        if column in self.units and unit != "1" and not (given and (given.unit or given.scale != 1)):
+            try:
+                conversion(self.units[column], unit)
+            except ValueError:
+                self.doubts.append(
+                    f'column "{column}" states the unit "{self.units[column]}": read as {unit}'
+                )

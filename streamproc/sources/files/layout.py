@@ -1,0 +1,135 @@
+"""How a table of text is laid out, judged from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from streamproc.sources.files.headings import as_unit, is_known
+from streamproc.sources.files.numbers import MISSING_WORDS, decimal_mark
+from streamproc.sources.files.table import distinct
+
+SPACES = " "
+"""Stands for columns lined up with any run of blanks."""
+DATE_THEN_TIME = r"(\d[-/.]\d+[-/.]\d+)\t(\d\d?:\d\d)"
+
+_VALUE = re.compile(
+    r"[-+−]?(\d{1,3}([.,' \u00a0\u202f]\d{3})+|\d*)[.,]?\d+\.?([eE][-+]?\d+)?"
+    r"|\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}([T _]+\d\d?:[\d:]+([.,]\d+)?)? ?([AP]M|Z|UTC)?([-+][\d:]+)?"
+    r"|\d\d?:[\d:]+([.,]\d+)?|\d{8}T[\d.]+Z?"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`skip` lines come before the data, and `width` is the usual number of fields in a line of it."""
+
+    separator: str
+    names: list[str]
+    units: dict[str, str]
+    has_header: bool
+    skip: int
+    width: int
+    decimal: str | None
+    joins_date: bool = False
+    """Whether a blank between date and time lies inside one column."""
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line."""
+    line = line.strip().replace("\t", " ") if separator == SPACES else line
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _is_value(cell: str) -> bool:
+    return len(cell) < 50 and _VALUE.fullmatch(cell.strip("'\"=")) is not None
+
+
+def _separator(lines: list[str]) -> str:
+    sample = [line for line in lines if line.strip()][-12:]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [split(line, separator) for line in sample]
+        values = sum(_is_value(cell) for row in rows if len(row) > 1 for cell in row)
+        # Blanks also part a date from its time, and commas a number from its decimals.
+        everywhere = sum(len(row) > 1 for row in rows) > 0.75 * len(rows)
+        return (everywhere and values > 0) * (2 if separator in "\t;|" else 1), values
+
+    best = max("\t;,|", key=merit)
+    if merit(best)[0] == 0 and merit(SPACES) > merit(best):
+        return SPACES
+    return best if merit(best)[1] else max(",;\t|", key="".join(sample).count)
+
+
+def _first_data(rows: list[list[str]]) -> int:
+    """The first row with values where the last rows have theirs."""
+    last = [row for row in rows if any(map(_is_value, row))][-8:]
+    counts = Counter(i for row in last for i, cell in enumerate(row) if _is_value(cell))
+    valued = [i for i, count in counts.items() if 2 * count >= len(last)]
+    for index, row in enumerate(rows):
+        cells = [row[i] for i in valued if i < len(row)]
+        values = sum(map(_is_value, cells))
+        blanks = sum(cell.lower() in MISSING_WORDS for cell in cells)
+        if values and values + blanks >= 0.8 * len(valued) and not any(map(is_known, row)):
+            return index
+    return len(rows)
+
+
+def _header(rows: list[list[str]], width: int) -> int | None:
+    """Which of the rows above the data names the columns."""
+
+    def merit(index: int) -> tuple[bool, int, int, int]:
+        cells = {cell for cell in rows[index] if cell and not _is_value(cell)}
+        known = sum(map(is_known, cells))
+        wordy = sum(as_unit(cell) is None or is_known(cell) for cell in cells)
+        return 2 * len(cells) >= width and len(cells) >= min(2, width), known, min(wordy, width), index
+
+    best = max(range(len(rows)), key=merit, default=None)
+    return best if best is not None and (merit(best)[0] or merit(best)[1]) else None
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """The separator, header, units and decimal mark of a table that starts with these lines."""
+    declared = re.fullmatch(r'"?sep=([,;|\t])"?\W*', lines[0], re.IGNORECASE)
+    separator = declared[1] if declared else _separator(lines)
+    rows = [split(line.lstrip("#% "), separator) for line in lines]
+    plain = [[] if line.startswith("#") else row for line, row in zip(lines, rows, strict=True)]
+    skip = _first_data(plain)
+    data = [row for row in plain[skip:] if any(row)]
+    width = Counter(map(len, data)).most_common(1)[0][0] if data else 0
+    filled = max((i + 1 for row in data[:20] for i, cell in enumerate(row[:width]) if cell), default=1)
+    header = _header(rows[:skip], filled)
+    campbell = rows[0][:1] == ["TOA5"] and len(rows) >= 4
+    if campbell:
+        header, skip = 1, 4
+    names, units = [""] * width, []
+    if header is not None:
+        names = rows[header]
+        below = range(header + 1, skip)
+        skip = next((i for i in below if not campbell and _holds_data(plain[i])), skip)
+        if not data and not campbell:
+            skip = header + 1
+        units = max(rows[header + 1 : skip], key=lambda row: sum(map(bool, map(as_unit, row))), default=[])
+    joins_date = separator == SPACES and len(names) == width - 1
+    joins_date = joins_date and re.search(DATE_THEN_TIME, "\t".join(data[0])) is not None
+    width = (width - joins_date) or len(names)
+    # R and some loggers leave the first column, of row numbers, out of the header.
+    if len(names) == filled - 1 and all(row[0] == str(i) for i, row in enumerate(data[:3], 1)):
+        names = ["", *names]
+    names = distinct(names)
+    decimal = decimal_mark(cell for row in data[:60] for cell in row[:60])
+    if decimal is None and separator == ";":
+        decimal = "," if any("," in cell and _is_value(cell) for row in data for cell in row) else None
+    stated = {name: unit.strip("[]() ") for name, unit in zip(names, units, strict=False) if as_unit(unit)}
+    return Layout(separator, names, stated, header is not None, skip, width, decimal, joins_date)
+
+
+def _holds_data(row: list[str]) -> bool:
+    """Whether a row below the header is data, however odd, and not units or a description."""
+    return any(_is_value(cell) and cell != "1" for cell in row) or any(
+        sum(map(str.isdigit, cell)) > 3 for cell in row
+    )

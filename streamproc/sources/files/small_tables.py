@@ -1,0 +1,54 @@
+"""Whole small tables, such as power curves and layouts, read with the tolerance that samples are."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from streamproc.errors import InputError
+from streamproc.samples import Floats
+from streamproc.sources.files.delimited import TextTable
+from streamproc.sources.files.formats import open_tables, reading
+from streamproc.sources.files.headings import split_unit
+from streamproc.sources.files.numbers import AmbiguousNumberError, decimal_mark, missing_codes, to_numbers
+from streamproc.sources.files.table import ROW
+
+
+def read_table(path: Path) -> pl.DataFrame:
+    """Every cell as trimmed text, without empty rows. A row of units joins the headings, as `name [unit]`."""
+    with reading(path):
+        table, *others = open_tables(path)
+        if others:
+            raise InputError(f"{path}: the archive holds several tables. Unpack it and name one.")
+        if isinstance(table, TextTable):
+            table.may_be_cut = False
+        notes: Counter[str] = Counter()
+        empty = pl.DataFrame(schema=dict.fromkeys(table.names, pl.String))
+        frames = [frame.drop(ROW).cast(pl.String) for frame in table.frames(table.names, (), notes)]
+        if lost := [note for note in notes if "skipped" in note or "cut short" in note]:
+            raise InputError(f"{path}: {lost[0].removesuffix(', skipped')}. Mend the file.")
+        cells = pl.concat([empty, *frames]).select(pl.all().str.strip_chars(' \t\u00a0"').replace("", None))
+    if table.decimal == ",":
+        # A column of "1,234" alone would not show what the file as a whole does.
+        cells = cells.select(pl.all().str.replace(r"^([-+]?\d{1,3},\d{3})$", "${1}0"))
+    units = {name: f"{name} [{unit}]" for name, unit in table.units.items() if not split_unit(name)[1]}
+    return cells.filter(pl.any_horizontal(pl.all().is_not_null())).rename(units)
+
+
+def column_numbers(table: pl.DataFrame, column: str, path: Path) -> Floats:
+    """A column of `read_table(path)` as numbers, NaN where missing. Any other text is an InputError."""
+    decimal = decimal_mark(cell for row in table.head(200).rows() for cell in row if cell)
+    try:
+        values, text = to_numbers(table[column], decimal)
+    except AmbiguousNumberError as error:
+        raise InputError(f'{path}, column "{column}": {error}') from None
+    if text.any():
+        row = int(text.argmax())
+        raise InputError(
+            f'{path}, column "{column}", row {row + 1} of the data: "{table[column][row]}" is not a number. '
+            "Correct it or leave it empty."
+        )
+    values = np.where(np.isfinite(values), values, np.nan)
+    values[missing_codes(values)] = np.nan
+    return values

@@ -1,0 +1,45 @@
+"""What a first pass over a file's times shows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamproc.samples import Batch
+
+_FEW = 10
+
+
+class Survey:
+    """The number of samples, their assets, each block's earliest time, and the span of credible times.
+
+    Sorting would move a wild timestamp to the start or end of the file, where the engine can no longer tell
+    it from a real one. So it is found here: one of a few that are out of order in the file, and further
+    from the rest than a day and than the rest is long.
+    """
+
+    def __init__(self, blocks: Iterable[list[Batch]]) -> None:
+        self.count = 0
+        self.earliest: list[float] = []
+        latest: dict[str, float] = {}
+        ends, ordered = np.empty(0), True
+        for batches in blocks:
+            self.earliest.append(min((float(b.time.min()) for b in batches), default=np.inf))
+            for batch in batches:
+                time = batch.time
+                if time[0] < latest.get(batch.asset, -np.inf) or (time[1:] < time[:-1]).any():
+                    ordered, time = False, np.sort(time)
+                latest[batch.asset] = batch.time[-1]
+                self.count += len(time)
+                distinct = time[np.append(True, time[1:] != time[:-1])]
+                ends = np.union1d(ends, np.append(distinct[: 3 * _FEW], distinct[-3 * _FEW :]))
+                ends = np.union1d(ends[: 3 * _FEW], ends[-3 * _FEW :])
+        self.assets = tuple(latest)
+        self.first_time = float(ends[0]) if len(ends) else None
+        self.low, self.high = -np.inf, np.inf
+        few = 0 if ordered else min(_FEW, len(ends) // 6)
+        if few:
+            wide = np.flatnonzero(np.diff(ends) > max(86400, ends[-1 - few] - ends[few]))
+            if len(early := wide[wide < few]):
+                self.low = self.first_time = float(ends[early[-1] + 1])
+            if len(late := wide[wide >= len(ends) - 1 - few]):
+                self.high = float(ends[late[0]])
