@@ -19,10 +19,10 @@ from streamproc.errors import InputError
 BLOCK_BYTES = 4 << 20
 HEAD_BYTES = 256 << 10
 
-_PACKERS: dict[bytes, Callable[[BufferedIOBase], BufferedIOBase]] = {
-    b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
+_PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
     b"BZh": bz2.BZ2File,
-    b"\xfd7zXZ": lambda stream: lzma.LZMAFile(stream),  # type: ignore[arg-type]
+    b"\xfd7zXZ": lzma.LZMAFile,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 

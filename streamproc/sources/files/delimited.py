@@ -138,7 +138,7 @@ class TextTable(Table):
             if long.sum() > 0.5 * is_data.sum() and long.sum() > 1:
                 first = int(long.argmax())
                 raise InputError(
-                    f"{self.place(frame[ROW][first])}: {filled[first]} fields, but {len(self.names)} columns. "
+                    f"{self.place(frame[ROW][first])}: {filled[first]} fields for {len(self.names)} columns. "
                     "Name every column; if commas mark decimals, separate the fields with semicolons."
                 )
             notes["lines with too many fields, skipped"] += int(long.sum())

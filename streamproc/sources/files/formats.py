@@ -9,10 +9,15 @@ import polars as pl
 from streamproc.errors import InputError
 from streamproc.sources.files.content import Content
 from streamproc.sources.files.delimited import TextTable
+from streamproc.sources.files.halo import HaloTable, is_halo
+from streamproc.sources.files.netcdf import NetcdfTable
 from streamproc.sources.files.parquet import ParquetTable
 from streamproc.sources.files.table import Table
 from streamproc.sources.files.tob3 import Tob3Table
+from streamproc.sources.files.wind_iris import WindIrisTable, is_wind_iris
+from streamproc.sources.files.windcube import is_windcube, windcube_table
 from streamproc.sources.files.workbook import Sheet
+from streamproc.sources.files.zx import ZxTable, is_zx
 
 _NOT_DATA = {
     *(".yaml", ".yml", ".json", ".jsonl", ".md", ".rst", ".xml", ".html", ".htm", ".toml", ".ini", ".cfg"),
@@ -44,6 +49,8 @@ def _recognise(content: Content) -> Table:
     magic = content.head(8)
     if magic.startswith(b"PAR1"):
         return ParquetTable(content)
+    if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return NetcdfTable(content)
     if magic.startswith(b'"TOB3"'):
         return Tob3Table(content)
     if magic.startswith((b'"TOB1"', b'"TOB2"')):
@@ -53,7 +60,14 @@ def _recognise(content: Content) -> Table:
     if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         content = Sheet(content.path, content.member)
     lines = content.first_lines()
-    return TextTable(content, lines)
+    if is_halo(lines):
+        return HaloTable(content, lines)
+    table = TextTable(content, lines)
+    if is_wind_iris(table.names):
+        return WindIrisTable(content, lines)
+    if is_windcube(table.names):
+        return windcube_table(content, lines)
+    return ZxTable(content, lines) if is_zx(table.names) else table
 
 
 @contextmanager

@@ -109,9 +109,9 @@ class Headings:
                 f"{list_columns(self.table)} Name them on the asset, like columns: {{{main[0]}: {example}}}."
             )
         self.doubts += [f"no column holds {c} of {asset.name}" for c in asset.main_channels if c not in found]
-        for channel in asset.channels:
-            if channel.name in found:
-                self._check(channel.name, channel.unit, found[channel.name].column)
+        for own in asset.channels:
+            if own.name in found:
+                self._check(own.name, own.unit, found[own.name].column)
         return found
 
     def _map(self, columns: dict[str, str]) -> dict[str, Source]:

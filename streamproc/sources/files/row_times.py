@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from streamproc.errors import InputError
 from streamproc.samples import Floats, Ints
+from streamproc.site import Asset
 from streamproc.sources.files.headings import Headings, list_columns
 from streamproc.sources.files.local_time import second_pass, utc_readings
 from streamproc.sources.files.numbers import to_numbers
@@ -30,6 +31,14 @@ def stated_zone(text: str) -> tzinfo | None:
     if not match or not match[1]:
         return UTC if match else None
     return timezone(timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * int(f"{match[1]}1"))
+
+
+def zone_setting(asset: Asset, stated: str) -> dict[str, object]:
+    """The `timezone` that a file's header states, unless the site file sets one."""
+    zone = stated_zone(stated)
+    if zone is None or "timezone" in asset.model_fields_set:
+        return {}
+    return {"timezone": datetime(2000, 1, 1, tzinfo=zone).isoformat()[-6:]}
 
 
 class RowTimes:
@@ -82,7 +91,7 @@ class RowTimes:
             if (skipped := (second < first) & (first % 3600 != 0)).any():
                 row = int(skipped.argmax())
                 raise InputError(
-                    f"{self._table.place(frame[ROW][row])}: {format_instant(time[row])[:-1]} does not exist in "
+                    f"{self._table.place(frame[ROW][row])}: {format_instant(time[row])[:-1]} is no time in "
                     f"{self._zone}, where clocks went forward then. If the logger keeps standard time, set "
                     f'timezone on asset {self._asset.name} to an offset like "+01:00".'
                 )

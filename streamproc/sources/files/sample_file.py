@@ -27,7 +27,7 @@ class SampleFile:
         """What was skipped or is doubtful, and how often. It is complete once `chunks` ends."""
 
     def chunks(self) -> Iterator[tuple[list[Batch], float]]:
-        """Batches in time order, one per asset in each chunk, with the fraction of the samples given so far."""
+        """Batches in time order, one per asset in each chunk, with the fraction given so far."""
         self.notes.clear()
         done = 0
         with reading(self.path):

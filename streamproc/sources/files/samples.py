@@ -55,7 +55,7 @@ class TableSamples:
         if len(assets) == 1:
             return next(iter(assets))
         raise InputError(
-            f"{content}: nothing says which asset this is: it has no asset column and is not named after one. "
+            f"{content}: nothing says which asset this is: neither an asset column nor the file's name. "
             f"Write ASSET=FILE, like {next(iter(assets))}={content.path}."
         )
 
@@ -81,7 +81,7 @@ class TableSamples:
             self._column = None
             return [asset or self._by_name()]
         raise InputError(
-            f'{self._table.content}: column "{self._column}" names {", ".join(found[:20])[:500]}, and none is '
+            f'{self._table.content}: column "{self._column}" names {", ".join(found[:20])[:500]}. None is '
             f"{asset or 'an asset of the site'}. Use these names in the site file"
             f"{', or write ASSET=FILE' if len(found) == 1 else ''}."
         )
