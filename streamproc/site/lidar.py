@@ -8,15 +8,39 @@ from pydantic import Field, model_validator
 from streamproc.site import channels as known
 from streamproc.site.assets import Asset, profile_channels
 from streamproc.site.channels import Channel, Gate
-from streamproc.site.fields import Model, Name, Positive, SettingError
+from streamproc.site.fields import Duration, Model, Name, Positive, SettingError
 
 
 class Probe(Model):
-    """How a lidar averages along its beam."""
+    """How a lidar averages along its beam: its length, or the optics or the pulse and gate that set it."""
 
     type: Literal["cw", "pulsed"]
-    length: Positive
-    """The probe length ℓ in metres."""
+    length: Positive | None = None
+    """The probe length ℓ in metres. Of a cw lidar that has a `range`, it is the length at that range."""
+    wavelength: Annotated[float, Field(gt=1e-7, lt=2e-5)] | None = None
+    """Of a cw lidar's laser, in metres: about 1.55e-6."""
+    beam_radius: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Metres from the axis at which a cw lidar's intensity at the lens has fallen to e⁻²."""
+    pulse_std: Annotated[float, Field(ge=0)] | None = None
+    """The pulse's standard deviation as metres of range: its full width at half maximum over 2.355."""
+    gate_length: Positive | None = None
+    """Metres of range that a gate spans."""
+    gate_shape: Literal["flat", "gaussian"] = "flat"
+
+    @model_validator(mode="after")
+    def _has_one_length(self) -> Self:
+        own = ("wavelength", "beam_radius") if self.type == "cw" else ("pulse_std", "gate_length")
+        given = {key for key, value in self if value is not None} - {"type", "gate_shape"}
+        if given not in ({"length"}, set(own)):
+            raise SettingError(f"give a {self.type} probe either length, or {own[0]} and {own[1]}.")
+        return self
+
+
+class Beam(Model):
+    """Where one of several fixed beams points, in degrees."""
+
+    azimuth: float
+    elevation: Annotated[float, Field(ge=-90, le=90)] = 0.0
 
 
 class Lidar(Asset):
@@ -30,7 +54,15 @@ class Lidar(Asset):
     azimuth: float | None = None
     elevation: Annotated[float, Field(ge=-90, le=90)] | None = None
     range: Positive | None = None
+    beams: dict[Annotated[int, Field(ge=0)], Beam] = Field(default_factory=dict)
+    """The angles of a staring lidar's beams, by the number in its samples' `beam`."""
+    nacelle: bool = False
+    """The lidar yaws with a turbine, and its azimuths count from the rotor's axis."""
+    height: Annotated[float, Field(ge=0)] | None = None
+    """Metres from the ground to the lidar."""
     probe: Probe | None = None
+    averaging_time: Duration | None = None
+    """How long a sample averages. By default, all the time until the next sample of any beam."""
     wind_from: Name | None = None
     """The asset that gives the mean wind."""
     reference: Name | None = None
@@ -78,6 +110,10 @@ class Lidar(Asset):
             raise SettingError("a profile needs rate, or period for statistics.")
         if self.mode != "profile" and self.heights:
             raise SettingError("heights go with mode: profile. Beams have a range instead.", "heights")
+        if self.mode != "stare" and self.beams:
+            raise SettingError("beams go with mode: stare. A scan's samples carry their own angles.", "beams")
+        if self.averaging_time and self.rate and self.averaging_time * self.rate > 1.001:
+            raise SettingError("longer than the time between two samples. Shorten it.", "averaging_time")
         if self.mode != "stare" and self.reference:
             raise SettingError("only a staring lidar can be checked against a sonic. Remove it.", "reference")
         return self

@@ -32,3 +32,100 @@ def sonic(rng, seconds, *, epsilon=0.01, speed=8.0, rate=20, scale=40.0, folds=2
         columns[name] = draw(rng, spectrum, samples, step) + noise * rng.normal(size=samples)
     columns["u"] += speed
     return columns
+
+
+def kept(probe, length, k):
+    """The share of the spectrum that a probe leaves at a wavenumber along its beam."""
+    return np.exp(-np.abs(k * length) if probe == "cw" else -((k * length) ** 2))
+
+
+def stare(
+    rng,
+    seconds,
+    *,
+    probe="cw",
+    length=11.0,
+    beta=0.0,
+    epsilon=0.01,
+    speed=8.0,
+    rate=10,
+    scale=50.0,
+    noise=0.0,
+):
+    """Radial velocities of a beam `beta` degrees off the wind.
+
+    The spectrum along the wind is the planar one, Kristensen et al. (2012) (63), summed across the wind.
+    """
+    fine, angle = 4, np.radians(beta)
+    samples, step = fine * round(seconds * rate), speed / rate / fine
+    k = 2 * np.pi * np.fft.rfftfreq(samples, step)
+    knots = np.geomspace(k[1], k[-1], 150)[:, None]
+    # Nodes crowd where the wavenumber along the beam is zero, which is all that the probe passes.
+    across = np.sinh(np.linspace(-14, 14, 1401)) / 1000 + (knots / np.tan(angle) if beta else 0 * knots)
+    k1, total = knots * np.cos(angle) - across * np.sin(angle), knots**2 + across**2
+    planar = (3 / scale**2 + 11 * total - 8 * k1**2) / (scale**-2 + total) ** (7 / 3)
+    planar *= 4.2065 / 55 / np.pi * 1.7 * epsilon ** (2 / 3)  # 4.2065 is B(1/2, 1/3)
+    seen = np.trapezoid(planar * kept(probe, length, k1), across)
+    seen = np.exp(np.interp(np.log(np.maximum(k, k[1])), np.log(knots[:, 0]), np.log(seen + 1e-300)))
+    radial = draw(rng, seen, samples, step).reshape(-1, fine).mean(axis=1) - speed * np.cos(angle)
+    return radial + noise * rng.normal(size=len(radial))
+
+
+def lidar_and_sonic(
+    rng, seconds, *, probe="cw", length=11.0, rates=(50, 32), offset=0.0, noise=0.05, speed=8.0
+):
+    """Radial velocities of a beam that faces the wind, and a sonic's u, v and w at its focus."""
+    fine = int(np.lcm(*rates))
+    rows, step = round(seconds * fine), speed / fine
+    k = 2 * np.pi * np.fft.rfftfreq(rows, step)
+    u = draw(rng, line_spectrum(k, 0.01, 50.0, False), rows, step)
+    shaping = np.sqrt(kept(probe, length, k)) * np.sinc(k * speed / rates[0] / 2 / np.pi)
+    seen = np.fft.irfft(np.fft.rfft(u) * shaping * np.exp(-1j * k * speed * offset), rows)[
+        :: fine // rates[0]
+    ]
+    point = sonic(rng, seconds, rate=rates[1], folds=0) | {"u": speed + u[:: fine // rates[1]]}
+    return noise * rng.normal(size=len(seen)) - speed - seen, point
+
+
+def cone(
+    rng,
+    turns,
+    *,
+    probe="cw",
+    length=13.3,
+    epsilon=0.01,
+    scale=50.0,
+    wind=(0, 0, 0),
+    lifetime=20.0,
+    noise=0.05,
+):
+    """A turn a second, 50 rays a turn, at 100 m and 60°, through random Fourier modes that live for a time."""
+    modes, rays, fine = 1500, 50, 3
+    size = np.geomspace(0.05 / scale, 20.0, modes)
+    heading = rng.normal(size=(modes, 3))
+    heading /= np.linalg.norm(heading, axis=1, keepdims=True)
+    sway = np.cross(heading, rng.normal(size=(modes, 3)))
+    energy = (
+        1.7 * epsilon ** (2 / 3) * size**5 / (scale**-2 + size**2) ** (17 / 6) * np.log(size[1] / size[0])
+    )
+    sway *= (np.sqrt(2 * energy) / np.linalg.norm(sway, axis=1))[:, None]
+    k, phase = heading * size[:, None], (np.arange(rays * fine) - fine // 2) / (rays * fine)
+    beams = np.array(
+        [0.5 * np.sin(2 * np.pi * phase), 0.5 * np.cos(2 * np.pi * phase), np.full_like(phase, 0.75**0.5)]
+    )
+    drift = k @ np.array(wind, float)
+    waves = (
+        sway
+        @ beams
+        * np.sqrt(kept(probe, length, k @ beams))
+        * np.exp(1j * (100 * k @ beams - np.outer(drift, phase)))
+    )
+    memory, kicks = (
+        np.exp(-1 / lifetime),
+        rng.normal(size=(turns, modes)) + 1j * rng.normal(size=(turns, modes)),
+    )
+    for turn in range(1, turns):
+        kicks[turn] = memory * np.exp(-1j * drift) * kicks[turn - 1] + np.sqrt(1 - memory**2) * kicks[turn]
+    radial = (kicks @ waves.reshape(modes, rays, fine).mean(axis=2)).real + (np.array(wind) @ beams)[1::fine]
+    radial += noise * rng.normal(size=radial.shape)
+    return {"radial_velocity": radial.ravel(), "azimuth": np.tile(np.arange(rays) * 360 / rays, turns)}

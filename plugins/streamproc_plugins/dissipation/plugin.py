@@ -6,6 +6,7 @@ from streamproc.plugin import (
     Asset,
     Chart,
     Floats,
+    Lidar,
     Output,
     Plugin,
     Reading,
@@ -17,19 +18,21 @@ from streamproc.plugin import (
     by_labels,
     time_series,
 )
+from streamproc_plugins.dissipation.scan import ScanEstimator
 from streamproc_plugins.dissipation.settings import DissipationSettings
 from streamproc_plugins.dissipation.sonic import SonicEstimator
+from streamproc_plugins.dissipation.stare import StareEstimator
 from streamproc_plugins.dissipation.verdict import FLAGS
 
-_SONIC = ("sonic",)
+_SONIC, _LIDAR = ("sonic",), ("lidar",)
 
 
 class Dissipation(Plugin):
     """The dissipation rate ε of turbulent kinetic energy, from the structure function of the velocity."""
 
     name = "dissipation"
-    kinds = ("sonic",)
-    inputs = {"sonic": ("u", "v", "w")}
+    kinds = ("sonic", "lidar")
+    inputs = {"sonic": ("u", "v", "w"), "lidar": ("radial_velocity",)}
     outputs = (
         Output("epsilon", "m2/s3", "Dissipation rate of turbulent kinetic energy", interval=True),
         Output("epsilon_u", "m2/s3", "Dissipation rate from the component along the wind", kinds=_SONIC),
@@ -39,6 +42,11 @@ class Dissipation(Plugin):
         Output("slope_model", "1", "The slope expected of this instrument; 2/3 in an ideal inertial range"),
         Output("noise_std", "m/s", "Standard deviation of white noise; 0 where averaging hides it"),
         Output("outer_scale", "m", "Von Kármán scale that explains the variance; of a sonic, that of u"),
+        Output("sigma_measured", "m/s", "Standard deviation of the radial velocity", kinds=_LIDAR),
+        Output(
+            "sigma_corrected", "m/s", "The same without noise, and with what averaging took", kinds=_LIDAR
+        ),
+        Output("beam_angle", "deg", "Angle between a fixed beam and the mean wind", kinds=_LIDAR),
         Output("separation", "m", "Separations of the fitted lags", array=True),
         Output("structure_function", "m2/s2", "Mean squared increment; of a sonic, that of u", array=True),
         Output("structure_function_fit", "m2/s2", "The fitted model, with its noise", array=True),
@@ -50,8 +58,18 @@ class Dissipation(Plugin):
 
     def __init__(self, settings: DissipationSettings, asset: Asset, site: Site) -> None:
         super().__init__(settings, asset, site)
-        assert isinstance(asset, Sonic)
-        self._estimator = SonicEstimator(settings, asset)
+        self._estimator: SonicEstimator | StareEstimator | ScanEstimator
+        if isinstance(asset, Lidar):
+            self._estimator = (StareEstimator if asset.mode == "stare" else ScanEstimator)(settings, asset)
+        else:
+            assert isinstance(asset, Sonic)
+            self._estimator = SonicEstimator(settings, asset)
+
+    @classmethod
+    def fits(cls, asset: Asset, site: Site) -> bool:
+        if isinstance(asset, Lidar):
+            return not asset.period and (asset.mode == "stare" or (asset.mode == "vad" and bool(asset.probe)))
+        return isinstance(asset, Sonic)
 
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
@@ -67,6 +85,14 @@ class Dissipation(Plugin):
             traces.append(Trace(f"{name}, fit", x, fitted, group=name))
         if traces:
             yield Chart("Latest structure function", "Separation (m)", "m²/s²", traces, "log", "log")
+
+    def required(self) -> tuple[str, ...]:
+        return () if isinstance(self.asset, Lidar) else super().required()
+
+    def partners(self) -> tuple[str, ...]:
+        lidar = self.asset
+        source = isinstance(lidar, Lidar) and lidar.mode == "stare" and (lidar.wind_from or lidar.reference)
+        return (source,) if source else ()
 
     def summarize(self, pane: Window) -> Floats | None:
         return self._estimator.summarize(pane)

@@ -1,8 +1,7 @@
 """Structure functions of a sliding window, from the summaries of its panes."""
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,6 +20,7 @@ class Rolling:
         panes = window // math.gcd(window, every)
         self._cuts = BLOCKS // math.gcd(panes, BLOCKS) if panes < 4 * BLOCKS else 1
         self._channels = channels
+        self._sums: Callable[..., Floats]
         self._sums = increments.vector_sums if len(channels) == 3 else increments.scalar_sums
         self._lags = increments.log_lags(longest_lag)
         self.lags: list[int] = self._lags.tolist()
@@ -29,14 +29,14 @@ class Rolling:
     def summarize(self, pane: Window) -> Floats:
         """The pane's cells, end to end."""
         columns = [pane.with_lead(channel, self.lags[-1]) for channel in self._channels]
-        rows = len(pane)
-        lead = len(columns[0]) - rows
-        return self.cut(columns, [lead + rows * i // self._cuts for i in range(self._cuts + 1)])
+        return self.cut(columns, len(columns[0]) - len(pane))
 
-    def cut(self, columns: Sequence[Floats], edges: Sequence[int]) -> Floats:
-        """The cells between these rows of read-only columns, end to end."""
+    def cut(self, columns: Sequence[Floats], lead: int = 0, cells: int = 0) -> Floats:
+        """Read-only columns after `lead` rows as so many cells, end to end; by default as many as a pane."""
+        cells, rows = cells or self._cuts, len(columns[0]) - lead
         parts: list[Floats] = []
-        for start, stop in pairwise(edges):
+        for i in range(cells):
+            start, stop = lead + rows * i // cells, lead + rows * (i + 1) // cells
             parts.append(moments.summarize(tuple([x[start:stop] for x in columns])))
             parts.append(self._pairs(columns, start, stop, len(self.lags)))
         return np.concatenate(parts)
@@ -60,4 +60,4 @@ class Rolling:
         return np.array(lines)
 
     def _pairs(self, columns: Sequence[Floats], start: int, stop: int, lags: int) -> Floats:
-        return self._sums(*[x[:stop] for x in columns], start, self._lags[:lags])  # type: ignore[arg-type]
+        return self._sums(*[x[:stop] for x in columns], start, self._lags[:lags])

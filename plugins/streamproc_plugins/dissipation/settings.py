@@ -22,4 +22,4 @@ class DissipationSettings(WindowSettings):
     min_separation: Positive = 0.5
     """A sonic's shortest fitted separation in m. It is never under four path lengths or two samples."""
     max_separation: Positive = 4.0
-    """A sonic's longest fitted separation in m. It is never under four times the shortest."""
+    """A sonic's longest fitted separation in m: at most half its height, at least four times the shortest."""

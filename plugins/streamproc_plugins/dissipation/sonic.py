@@ -34,7 +34,7 @@ class SonicEstimator:
     def __init__(self, settings: DissipationSettings, sonic: Sonic) -> None:
         self._settings, self._rate, self._path = settings, sonic.rate, sonic.path_length or 0.0
         self._shortest = max(settings.min_separation, 4 * self._path)
-        self._longest = max(settings.max_separation, 4 * self._shortest)
+        self._longest = max(min(settings.max_separation, (sonic.height or math.inf) / 2), 4 * self._shortest)
         self._samples = settings.window * sonic.rate
         longest_lag = min(max(self._longest / settings.calm * sonic.rate, 8), self._samples / BLOCKS)
         self._rolling = Rolling(settings, _CHANNELS, longest_lag)
@@ -71,6 +71,11 @@ class SonicEstimator:
             each = [(level / settings.alpha) ** 1.5 / step for level in fit.levels]
             if max(each) > _DISAGREEMENT * min(each):
                 flags.append("components_disagree")
+                if each[0] == max(each):  # as near the ground, where only u keeps its inertial range
+                    ratio = each[0] / values["epsilon"]
+                    values.update(
+                        {key: ratio * values[key] for key in ("epsilon", "epsilon_low", "epsilon_high")}
+                    )
             noise = sum(fit.constants) / 3 + fit.level * kolmogorov.path_loss(self._path / step)
             values["epsilon_u"], values["epsilon_v"], values["epsilon_w"] = each
             values["noise_std"] = math.sqrt(max(noise, 0.0) / 2)

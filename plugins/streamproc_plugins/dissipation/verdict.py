@@ -5,6 +5,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from streamproc.physics.structure_fit import Fit, student_90
 from streamproc.plugin import Flag, Floats
 from streamproc_plugins.dissipation.settings import DissipationSettings
@@ -15,12 +17,23 @@ FLAGS = (
     Flag("high_ti", "suspect", "The turbulence intensity is above suspect_ti, where ε reads high"),
     Flag("noise", "bad", "The structure function's growth is lost in noise; ε is null"),
     Flag("no_inertial_range", "bad", "Too few usable separations lie below the outer scale; ε is null"),
+    Flag("uncertain", "suspect", "The interval spans over a factor of 15, as behind too long a probe"),
     Flag("slope", "suspect", "The structure function's slope is far from the model's"),
     Flag("components_disagree", "suspect", "ε from u, v and w differ by more than a factor of 1.5"),
     Flag(
         "outer_scale_unresolved", "good", "The variance is more than any outer scale explains, as in a trend"
     ),
     Flag("unknown_rate", "bad", "The samples do not come at the asset's rate; ε is null"),
+    Flag("no_probe", "bad", "The lidar's probe, or the range that sets its length, is not given; ε is null"),
+    Flag("no_wind", "bad", "Neither wind_from nor the beams give the mean wind; ε is null"),
+    Flag("wind_assumed", "suspect", "The wind's angle to the beam, or its speed there, is an assumption"),
+    Flag("wind_mismatch", "suspect", "The mean radial velocity is not that of the wind from wind_from"),
+    Flag("hard_targets", "good", "Returns from blades or other hard targets were dropped"),
+    Flag("slow_sampling", "suspect", "The wind moves so far between samples that ε rests on the outer scale"),
+    Flag("slow_scan", "bad", "The focus does not circle much faster than the wind blows; ε is null"),
+    Flag("irregular_scan", "bad", "The beam does not step evenly and finely around one cone; ε is null"),
+    Flag("still_air", "suspect", "Every turn saw the same eddies, so ε is hardly better than one turn's"),
+    Flag("short_range", "bad", "The probe is longer than the range; ε is null"),
 )
 
 MIN_LAGS = 4
@@ -45,31 +58,43 @@ def taylor_flags(speed: float, sigma: float, settings: DissipationSettings) -> t
 
 
 def judge(
-    fit: Fit, first: int, separation: Floats, unit: float, scales: Sequence[float], alpha: float
+    fit: Fit,
+    first: int,
+    separation: Floats,
+    unit: float,
+    scales: Sequence[float],
+    alpha: float,
+    probe: float = 0.0,
 ) -> tuple[list[str], dict[str, Any]]:
     """Flags and values of a fit to the lags from `first` on. Only a fit that holds has an `epsilon`.
 
     `separation` is in m. The curves, and their outer `scales`, were in lengths of `unit` m.
+    `probe` is a lidar's probe length in m.
     """
     values: dict[str, Any] = {"separation": separation[first:], "structure_function": fit.measured[first:-1]}
     if fit.blocks < 3:
         return ["no_inertial_range"], values
-    if not (min(fit.levels) > 0 and fit.error < _MAX_ERROR):
-        flat = fit.measured[first] > 0.5 * fit.measured[-2]
+    # Behind a probe as long as the outer scale, a larger ε and a smaller scale look much the same.
+    flat, vague = fit.measured[first] > 0.5 * fit.measured[-2], not fit.error < _MAX_ERROR
+    if not min(fit.levels) > 0 or (vague and (flat or not probe or not fit.error < 3)):
         return ["noise" if flat else "no_inertial_range"], values
-    flags, outer_scale = [], math.inf
+    flags, outer_scale, error = [], math.inf, fit.error
     node = fit.nodes[0]
     if node < len(scales) - 1:
         below = int(node)
         outer_scale = unit * scales[below] * (scales[below + 1] / scales[below]) ** (node - below)
     elif len(scales) > 1:
         flags.append("outer_scale_unresolved")
-    if outer_scale < separation[first] or (len(scales) > 1 and node == 0):
+    if outer_scale <= separation[first] > probe:
         return ["no_inertial_range"], values
+    if len(scales) > 1 and node == 0:  # the end of the table holds the jackknife's replicates together
+        error = max(error, 1.5)
+    if error >= _MAX_ERROR:
+        flags.append("uncertain")
     if abs(fit.slope - fit.model_slope) > max(_SLOPE_TOLERANCE, 3 * fit.slope_error):
         flags.append("slope")
     epsilon = (fit.level / alpha) ** 1.5 / unit
-    factor = math.exp(student_90(int(fit.blocks) - 1) * fit.error)
+    factor = math.exp(student_90(int(fit.blocks) - 1) * error)
     values.update(
         epsilon=epsilon,
         epsilon_low=epsilon / factor,
@@ -80,3 +105,15 @@ def judge(
         structure_function_fit=fit.fitted[first:-1],
     )
     return flags, values
+
+
+def lidar_noise(fit: Fit) -> float:
+    """The noise's variance by the first lag, which has the least turbulence and so the least model error."""
+    return max(fit.measured.item(0) - fit.fitted.item(0) + fit.constants[0], 0.0) / 2
+
+
+def corrected_sigma(fit: Fit, variance: float, lost: Floats) -> dict[str, float]:
+    """A lidar's noise and true standard deviation, given what averaging has `lost` at each outer scale."""
+    noise = lidar_noise(fit)
+    variance += fit.level * np.interp(fit.nodes[0], np.arange(len(lost)), lost) - noise
+    return {"noise_std": math.sqrt(noise), "sigma_corrected": math.sqrt(max(variance, 0.0))}

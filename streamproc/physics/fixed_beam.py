@@ -1,0 +1,116 @@
+"""The structure function of a staring lidar (Kristensen et al. 2011, section 3), also with an outer scale.
+
+Lengths are in probe lengths ℓ, so `rho` is r/ℓ. `beta` is the angle between beam and wind in radians.
+Structure functions are D / (α (εℓ)^⅔).
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamproc.physics.kolmogorov import point_structure
+from streamproc.physics.probe import ProbeType, is_cw, transfer
+from streamproc.physics.structure_fit import window_weights
+from streamproc.physics.tabulation import averaged_pairs, reading_matrix
+
+Floats = NDArray[np.float64]
+
+MAX_RHO = {"cw": 2.075, "pulsed": 3.314}
+"""Up to where `small_separation` is positive at every angle. It is within 10 % only up to about 0.6."""
+MIN_WAVENUMBER = {"cw": 1.985, "pulsed": 1.296}
+"""From which kℓ on `high_wavenumber_spectrum` is positive at every angle."""
+
+_STEPS = np.geomspace(1e-4, 1e3, 81)
+_ANGLES = np.linspace(0, math.pi / 2, 19)
+_RHO = np.geomspace(1e-5, 1e7, 139)
+_SCALES = np.geomspace(0.25, 1e4, 47)
+
+
+def structure(probe: ProbeType, rho: ArrayLike, beta: ArrayLike, outer_scale: ArrayLike = np.inf) -> Floats:
+    """The filtered structure function. `rho` and `beta` broadcast; the axes of `outer_scale` come last.
+
+    Without an outer scale it equals (42) with (44) or (60). The von Kármán spectrum is written as a sum of
+    Gaussians exp(−t k²), weighted by t^(11/6) exp(−t/L²). The probe's filter has a closed form for each,
+    which leaves one smooth integral over ln t. NaN gives NaN.
+    """
+    from scipy.special import wofz
+
+    r, angle = np.abs(np.asarray(rho, np.float64))[..., None], np.asarray(beta, np.float64)[..., None]
+    t = np.exp(np.arange(-36, 48, 0.7))
+    along, across = r * np.cos(angle), (r * np.sin(angle)) ** 2 / (4 * t)
+    if is_cw(probe):
+        centre, shifted = wofz(0.5j / np.sqrt(t)).real, wofz((along + 1j) / (2 * np.sqrt(t))).real
+    else:
+        centre = np.sqrt(t / (t + 1))
+        shifted = centre * np.exp(-(along**2) / (4 * (t + 1)))
+    terms = np.cbrt(t) * (centre - shifted * np.exp(-across) * (1 - across))
+    terms[np.broadcast_to(t > 1e9 * np.maximum(r, 1) ** 2, terms.shape)] = 0  # only rounding is left there
+    damping = np.exp(-np.multiply.outer(t, np.asarray(outer_scale, np.float64) ** -2.0))
+    return np.asarray(0.7 * math.sqrt(math.pi) / (2 * math.gamma(17 / 6)) * np.tensordot(terms, damping, 1))
+
+
+def small_separation(probe: ProbeType, rho: ArrayLike, beta: ArrayLike) -> Floats:
+    """The limit for small ρ without an outer scale: (50) or (63). NaN from `MAX_RHO` on."""
+    gamma, r = math.gamma, np.abs(np.asarray(rho, np.float64))
+    if is_cw(probe):
+        a, b = 9 / 25 * math.sqrt(3 / math.pi) * gamma(1 / 3) ** 2 / gamma(5 / 6), 3 / 55 * gamma(1 / 3)
+    else:
+        a, b = 3 * math.sqrt(3) / 25 * math.pi * gamma(1 / 6) / gamma(2 / 3) ** 2, 9 / 110 * gamma(2 / 3)
+    across = np.abs(np.sin(beta))
+    return np.where(r < MAX_RHO[probe], a * (r * across) ** (5 / 3) + b * (2 - 14 * across**2) * r**2, np.nan)
+
+
+def high_wavenumber_spectrum(probe: ProbeType, wavenumber: ArrayLike, beta: ArrayLike) -> Floats:
+    """The two-sided k F / (α (εℓ)^⅔) for large kℓ: (68) or (71). NaN up to `MIN_WAVENUMBER`."""
+    gamma, k = math.gamma, np.asarray(wavenumber, np.float64)
+    if is_cw(probe):
+        a = gamma(1 / 3) / (5 * math.sqrt(math.pi) * gamma(5 / 6))
+    else:
+        a = math.sqrt(3) / 30 * gamma(1 / 6) / gamma(2 / 3)
+    k, across = np.where(k > MIN_WAVENUMBER[probe], k, np.nan), np.abs(np.sin(beta))
+    along = 9 / 110 * (2 - 14 * across**2) * transfer(probe, 1.0, k) * k ** (-2 / 3)
+    return np.asarray(a * (across / k) ** (5 / 3) + along)
+
+
+class BeamTable:
+    """The curves of `structure_fit` for one probe type and way of sampling, at any wind speed and angle.
+
+    A window has `samples` samples, each of which averages over `duty` of the time between two.
+    """
+
+    def __init__(
+        self, probe: ProbeType, lags: tuple[int, ...], samples: float, duty: float, outer_scale: bool
+    ) -> None:
+        self.scales: list[float] = _SCALES.tolist() if outer_scale else [math.inf]
+        spans, span_weights = window_weights(samples)
+        pairs, weights = averaged_pairs(np.concatenate((lags, spans)), duty)
+        matrix = reading_matrix(_RHO, _STEPS[:, None, None] * pairs, weights)
+        variance = span_weights @ matrix[:, len(lags) :]
+        filtered = structure(probe, _RHO[:, None], _ANGLES, self.scales).reshape(len(_RHO), -1)
+        point = point_structure(_RHO[:, None, None], _ANGLES[:, None], self.scales).reshape(len(_RHO), -1)
+        at_point = reading_matrix(_RHO, _STEPS[:, None] * spans, span_weights) @ point
+        columns = (matrix[:, : len(lags)] @ filtered, (variance @ filtered)[:, None], at_point[:, None])
+        table = np.concatenate(columns, axis=1).reshape(len(_STEPS), -1, len(_ANGLES), len(self.scales))
+        self._logs = np.log(np.maximum(table, 1e-30)).transpose(0, 2, 3, 1).astype(np.float32, order="C")
+
+    def read(self, step: float, beta: float, lags: int) -> tuple[Floats, Floats] | None:
+        """Curves[1, scale, column] for the first `lags` lags, and the variance lost at each scale.
+
+        `step` is the distance that the wind moves between samples. None if the table does not reach it.
+        """
+        if not _STEPS[0] <= step < _STEPS[-1]:
+            return None
+        i, rise = divmod(math.log(step / _STEPS[0]) / math.log(_STEPS[1] / _STEPS[0]), 1)
+        j = min(int(beta / _ANGLES[1]), len(_ANGLES) - 2)
+        # Near the beam's own direction D grows as sin^(5/3) β.
+        low, here, high = (math.sin(angle) ** (5 / 3) for angle in (_ANGLES[j], beta, _ANGLES[j + 1]))
+        slower, faster = self._logs[int(i) : int(i) + 2, j : j + 2]
+        near, far = np.exp(slower + rise * (faster - slower), dtype=np.float64)
+        values = near + (here - low) / (high - low) * (far - near)
+        return np.hstack((values[:, :lags], values[:, -2:-1]))[None], values[:, -1] - values[:, -2]
+
+
+beam_table = lru_cache(maxsize=32)(BeamTable)
+"""A `BeamTable` that all lidars of one make share."""
