@@ -154,6 +154,7 @@ def _as_utf8(lines: bytes) -> bytes:
             lines.decode()
         except UnicodeDecodeError:
             lines = lines.decode("cp1252", "replace").encode()
+        lines = lines.replace("\u00a0".encode(), b" ")
     if b"\r" in lines:
         lines = lines.replace(b"\r", b"") if b"\n" in lines else lines.replace(b"\r", b"\n")
     return lines

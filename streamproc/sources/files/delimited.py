@@ -87,23 +87,23 @@ class TextTable(Table):
         self, block: bytes, line: int, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> tuple[pl.DataFrame, int]:
         raw = np.frombuffer(block, np.uint8)
-        marks = np.flatnonzero((raw == ord(self._separator)) | (raw == ord("\n")))
-        ends = np.flatnonzero(raw[marks] == ord("\n"))
-        fields = np.diff(ends, prepend=-1)
-        regular = (fields == self._layout.width).all() and 1 < self._layout.width <= len(self.names)
+        count, width = int(np.count_nonzero(raw == ord("\n"))), self._layout.width
+        regular = np.count_nonzero(raw == ord(self._separator)) == count * (width - 1)
         frame = None
         if self.decimal != ",":
-            frame = self._read(block, text, numbers, len(ends), '"')
+            frame = self._read(block, text, numbers, count, '"')
         if frame is None:
-            frame = self._read(block, [*text, *numbers], (), len(ends), '"')
+            frame = self._read(block, [*text, *numbers], (), count, '"')
         if frame is None:  # a stray quote, or a line break within quotes
-            frame = self._read(block, [*text, *numbers], (), len(ends), None)
+            frame = self._read(block, [*text, *numbers], (), count, None)
         if frame is None:
             raise InputError(f"{self.place(line)} or below: the text is not a table. Export it as CSV again.")
         frame = frame.with_row_index(ROW, line)
+        # A line too long and one too short cancel in the count, but the short one leaves nulls.
+        regular = regular and 1 < width <= len(self.names) and not any(frame.null_count().row(0))
         if not regular or b"#" in block:
             frame = self._screen_lines(frame, block, notes)
-        return frame, len(ends)
+        return frame, count
 
     def _read(
         self, block: bytes, text: Collection[str], numbers: Collection[str], count: int, quote: str | None

@@ -52,18 +52,19 @@ def _is_value(cell: str) -> bool:
 
 def _separator(lines: list[str]) -> str:
     sample = [line for line in lines if line.strip()][-12:]
-
-    def merit(separator: str) -> tuple[int, int]:
-        rows = [split(line, separator) for line in sample]
-        values = sum(_is_value(cell) for row in rows if len(row) > 1 for cell in row)
-        # Blanks also part a date from its time, and commas a number from its decimals.
-        everywhere = sum(len(row) > 1 for row in rows) > 0.75 * len(rows)
-        return (everywhere and values > 0) * (2 if separator in "\t;|" else 1), values
-
-    best = max("\t;,|", key=merit)
-    if merit(best)[0] == 0 and merit(SPACES) > merit(best):
+    rows = {separator: [split(line, separator) for line in sample] for separator in "\t;,| "}
+    values = {key: [sum(map(_is_value, row)) for row in rows[key] if len(row) > 1] for key in rows}
+    valued = {key: sum(map(bool, values[key])) for key in rows}
+    most = max(valued[key] for key in "\t;,|")
+    # A comma may part a number from its decimals, and a blank a date from its time: they come last.
+    best = max("\t;,|", key=lambda key: (valued[key] > most * 0.75, key != ",", sum(values[key])))
+    last = -2 if len(sample) > 2 else -1  # the very last line may be cut short
+    lined_up = len(rows[SPACES][last]) > 1 and all(map(_is_value, rows[SPACES][last]))
+    if lined_up and best == "," and not all(map(_is_value, rows[best][last])):
         return SPACES
-    return best if merit(best)[1] else max(",;\t|", key="".join(sample).count)
+    if 2 * most < valued[SPACES] and not (len(rows[best][last]) > 1 and most):
+        return SPACES
+    return best if most else max(",;\t|", key="".join(sample).count)
 
 
 def _first_data(rows: list[list[str]]) -> int:
@@ -98,21 +99,20 @@ def find_layout(lines: list[str]) -> Layout:
     declared = re.fullmatch(r'"?sep=([,;|\t])"?\W*', lines[0], re.IGNORECASE)
     separator = declared[1] if declared else _separator(lines)
     rows = [split(line.lstrip("#% "), separator) for line in lines]
+    # Campbell's first line, about the logger, has numbers enough to pass for data.
+    rows = [[] if row[:1] == ["TOA5"] else row for row in rows]
     plain = [[] if line.startswith("#") else row for line, row in zip(lines, rows, strict=True)]
     skip = _first_data(plain)
     data = [row for row in plain[skip:] if any(row)]
     width = Counter(map(len, data)).most_common(1)[0][0] if data else 0
     filled = max((i + 1 for row in data[:20] for i, cell in enumerate(row[:width]) if cell), default=1)
     header = _header(rows[:skip], filled)
-    campbell = rows[0][:1] == ["TOA5"] and len(rows) >= 4
-    if campbell:
-        header, skip = 1, 4
     names, units = [""] * width, []
     if header is not None:
         names = rows[header]
         below = range(header + 1, skip)
-        skip = next((i for i in below if not campbell and _holds_data(plain[i])), skip)
-        if not data and not campbell:
+        skip = next((i for i in below if _holds_data(plain[i])), skip)
+        if not data:
             skip = header + 1
         units = max(rows[header + 1 : skip], key=lambda row: sum(map(bool, map(as_unit, row))), default=[])
     joins_date = separator == SPACES and len(names) == width - 1

@@ -44,6 +44,8 @@ def second_pass(local: Floats, before: bool, after: bool, backwards: bool) -> ND
     steps = np.diff(local) * (-1 if backwards else 1)
     # Rows a few seconds out of order are not the clock going back.
     resets = np.flatnonzero(steps < -60)
+    if len(local) == 2 and steps[0] == 0:  # hourly records
+        resets = np.array([0])
     if len(resets) == 1:
         return np.asarray((np.arange(len(local)) > resets[0]) != backwards)
     if len(resets) == 0 and before != after:

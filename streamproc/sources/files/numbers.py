@@ -50,7 +50,12 @@ def to_numbers(column: pl.Series, decimal: str | None = None) -> tuple[Floats, N
     values = cells.cast(pl.Float64, strict=False)
     if values.null_count() == cells.null_count() and decimal != ",":
         return values.to_numpy(), np.zeros(len(column), bool)
+    if decimal == "," and not cells.str.contains(".", literal=True).any():
+        values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        if values.null_count() == cells.null_count():
+            return values.to_numpy(), np.zeros(len(column), bool)
     cells = cells.str.strip_chars(" \t\u00a0\"'=").str.replace("−", "-", literal=True).str.to_lowercase()
+    cells = cells.str.normalize("NFKC").str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-${1}${2}")
     if cells.str.contains(_SURE_COMMA).sum() > (points := cells.str.contains(_SURE_POINT).sum()):
         decimal = ","
     elif points and (decimal is None or not cells.str.contains(",", literal=True).any()):

@@ -50,7 +50,7 @@ def profile_asset(
     timing = (
         f"period: {format_duration(step or 600)}, stamp: {stamp}" if stamp else f"rate: {1 / (step or 1):.3g}"
     )
-    kind = "mast" if asset.kind == "mast" or not stamp else "lidar, mode: profile"
+    kind = "mast" if asset.kind == "mast" else "lidar, mode: profile"
     raise InputError(
         f"{table.content}: this file holds wind profiles, and asset {asset.name} {fault}. In the site file, "
         f"write {asset.name}: {{kind: {kind}, heights: [{', '.join(f'{h:g}' for h in heights)}], {timing}}}"

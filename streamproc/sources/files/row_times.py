@@ -96,7 +96,8 @@ class RowTimes:
                     f'timezone on asset {self._asset.name} to an offset like "+01:00".'
                 )
             if (second > first).any():
-                first = np.where(np.isin(frame[ROW].to_numpy(), self._second_pass_rows), second, first)
+                late, unplaced = (np.isin(frame[ROW].to_numpy(), rows) for rows in self._repeated_hours)
+                first = np.where(unplaced, np.nan, np.where(late, second, first))
         return np.where(local, first, time)
 
     def _on_clock(self, frame: pl.DataFrame) -> tuple[Floats, NDArray[np.bool_]]:
@@ -191,7 +192,8 @@ class RowTimes:
         return days >= months if given is None else given
 
     @cached_property
-    def _second_pass_rows(self) -> Ints:
+    def _repeated_hours(self) -> tuple[Ints, Ints]:
+        """The rows from the second pass of such an hour, and those that could be from either."""
         rows, times, lowest, highest, trend = [], [], np.inf, -np.inf, 0.0
         for frame in self._rows(self.columns):
             time, local = self._on_clock(frame)
@@ -202,19 +204,23 @@ class RowTimes:
             lowest, highest = sure.min(initial=lowest), sure.max(initial=highest)
             trend += np.nansum(np.sign(np.diff(time)))
         row, time = np.concatenate(rows).astype(np.int64), np.concatenate(times)
-        late = np.zeros(len(row), bool)
+        late, unplaced = np.zeros((2, len(row)), bool)
         for day in np.unique(time // 86400):
             hour = time // 86400 == day
             verdict = second_pass(time[hour], lowest < time[hour][0], highest > time[hour][0], trend < 0)
-            if verdict is None:
-                raise InputError(
-                    f"{self._table.place(row[hour][0])}: {format_instant(time[hour][0])[:-1]} came twice in "
-                    f"{self._zone}, and the order of the rows does not tell which is meant. Write times with "
-                    f"their offset, or if the logger keeps standard time, set timezone on asset "
-                    f'{self._asset.name} to an offset like "+01:00".'
-                )
-            late[hour] = verdict
-        return row[late]
+            if verdict is not None:
+                late[hour] = verdict
+                continue
+            cause = (
+                f"{format_instant(time[hour][0])[:-1]} came twice in {self._zone}, "
+                "and the order of the rows does not tell which is meant"
+            )
+            if lowest > highest:
+                place = self._table.place(row[hour][0])
+                raise InputError(f"{place}: {cause}. Write times with their offset, or in UTC.")
+            unplaced[hour] = True
+            self.doubts.append(f"hour skipped: {cause}")
+        return row[late], row[unplaced]
 
     def refusal(self, frame: pl.DataFrame) -> InputError:
         """The error for a file in which no time can be read, given rows of it."""

@@ -62,10 +62,12 @@ class TableSamples:
     def _by_column(self, asset: str | None) -> list[str]:
         assert self._column
         cells: dict[str, None] = {}
+        has_rows = False
         for frame in self._table.frames([self._column], (), Counter()):
             cells |= dict.fromkeys(
                 frame[self._column].cast(pl.String).drop_nulls().unique(maintain_order=True)
             )
+            has_rows |= len(frame) > 0
             if len(cells) > 100_000:
                 break
         found = [cell for cell in cells if cell.strip(' "') not in ("", self._column)]
@@ -77,6 +79,8 @@ class TableSamples:
                 self._others.append(cell)
         if self._owners:
             return list(dict.fromkeys(self._owners.values()))
+        if not has_rows:
+            return []
         if not found or (asset and len(found) == 1):
             self._column = None
             return [asset or self._by_name()]

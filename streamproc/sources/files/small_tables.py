@@ -32,8 +32,12 @@ def read_table(path: Path) -> pl.DataFrame:
     if table.decimal == ",":
         # A column of "1,234" alone would not show what the file as a whole does.
         cells = cells.select(pl.all().str.replace(r"^([-+]?\d{1,3},\d{3})$", "${1}0"))
+    blank = [
+        name for i, name in enumerate(table.names, 1) if name == f"column {i}" and cells[name].is_null().all()
+    ]
+    cells = cells.drop(blank)
     units = {name: f"{name} [{unit}]" for name, unit in table.units.items() if not split_unit(name)[1]}
-    return cells.filter(pl.any_horizontal(pl.all().is_not_null())).rename(units)
+    return cells.filter(pl.any_horizontal(pl.all().is_not_null())).rename(units, strict=False)
 
 
 def column_numbers(table: pl.DataFrame, column: str, path: Path) -> Floats:

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -16,33 +17,38 @@ _ANY = (
     r"(?:[t_, ]+(?<hour>\d\d?)[:.](?<minute>\d\d)(?:[:.](?<second>\d\d(?:[.,]\d+)?))?)?"
     r" *(?<half>[ap]m)? *(?<utc>z|utc|gmt)? *(?:(?<sign>[-+])(?<zh>\d\d?):?(?<zm>\d\d)?)?$"
 )
+_FIXED = (
+    r"(?a)((?:\d{4}([-/])\d\d\2\d\d|\d\d([-/.])\d\d\3\d{4})([T ])\d\d:\d\d(:\d\d)?)"
+    r"(?:\.\d+)?(Z|[-+][01]\d:[0-5]\d)?"
+)
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t_ ]?(\d\d):?(\d\d):?(\d\d)?"
 
 
 def parse_stamps(cells: pl.Series, day_first: bool) -> tuple[Floats, NDArray[np.bool_]]:
     """The times, NaN where unreadable, and which of them name their zone and so are UTC already."""
-    time, zoned = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
-    if layout := _format(cells.drop_nulls().first(), day_first):
-        text = cells.str.strip_suffix("Z") if layout.endswith("Z") else cells
-        parsed = text.str.to_datetime(layout.removesuffix("Z"), time_unit="us", strict=False, cache=False)
-        time = parsed.to_physical().to_numpy() / 1e6
-        zoned[:] = cells.str.ends_with("Z").fill_null(False) if layout.endswith("Z") else "z" in layout
-        time[time < -2e9] = np.nan  # %Y takes a two-digit year literally
+    time, zoned = _parse_like_first(cells, day_first)
     if len(rest := np.flatnonzero(np.isnan(time))):
         time[rest], zoned[rest] = _parse_any(cells.gather(rest), day_first)
     return time, zoned
 
 
-def _format(first: object, day_first: bool) -> str | None:
-    """The format of the first cell, if it is one that polars parses quickly."""
-    shape = (
-        r"(\d{4}([-/])\d\d\2\d\d|\d\d([-/.])\d\d\3\d{4})([T ])\d\d:\d\d(:\d\d(?:\.\d+)?)?(Z|[-+]\d\d:\d\d)?"
-    )
-    if not (match := re.fullmatch(shape, str(first))):
-        return None
-    order = ("%Y", "%m", "%d") if match[2] else ("%d", "%m", "%Y") if day_first else ("%m", "%d", "%Y")
-    zone = "Z" if match[6] == "Z" else "%:z" if match[6] else ""
-    return f"{(match[2] or match[3]).join(order)}{match[4]}%H:%M{':%S%.f' if match[5] else ''}{zone}"
+def _parse_like_first(cells: pl.Series, day_first: bool) -> tuple[Floats, NDArray[np.bool_]]:
+    """The cells that share the first one's shape. Polars is several times quicker on a fixed width."""
+    if not (first := re.fullmatch(_FIXED, str(cells.drop_nulls().first()))):
+        return np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    order = ("%Y", "%m", "%d") if first[2] else ("%d", "%m", "%Y") if day_first else ("%m", "%d", "%Y")
+    layout = f"{(first[2] or first[3]).join(order)}{first[4]}%H:%M{':%S' if first[5] else ''}"
+    width, zone = len(first[1]), first[6] or ""
+    whole = cells.str.head(width).str.to_datetime(layout, time_unit="us", strict=False, cache=False)
+    tail = cells.str.slice(width).str.head(-len(zone)) if zone else cells.str.slice(width)
+    fraction = tail.cast(pl.Float64, strict=False).to_numpy()
+    fraction = np.where(tail.str.starts_with(".").fill_null(False) & bool(first[5]), fraction, np.nan)
+    fraction[(tail == "").fill_null(False).to_numpy()] = 0
+    east = datetime.fromisoformat(f"2000-01-01T00:00{zone}").utcoffset() or timedelta()
+    time = whole.to_physical().to_numpy() / 1e6 - east.total_seconds() + fraction
+    # %Y takes a two-digit year literally.
+    time[(time < -2e9) | ~cells.str.ends_with(zone).fill_null(False).to_numpy()] = np.nan
+    return time, np.full(len(cells), bool(zone))
 
 
 def _parse_any(cells: pl.Series, day_first: bool) -> tuple[Floats, NDArray[np.bool_]]:

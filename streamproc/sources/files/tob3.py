@@ -21,7 +21,7 @@ from streamproc.sources.files.table import ROW, Table, distinct
 
 _EPOCH = 631_152_000
 _HEAD, _FOOT = 12, 4
-_OFFSET, _EMPTY, _MINOR = 0x07FF, 0x4000, 0x8000
+_OFFSET, _EMPTY, _MINOR = 0x0FFF, 0x4000, 0x8000
 _TYPES = {
     **{"FP2": ">u2", "FP4": ">u4", "IEEE4": "<f4", "IEEE4L": "<f4", "IEEE4B": ">f4"},
     **{"IEEE8": "<f8", "IEEE8L": "<f8", "IEEE8B": ">f8", "UINT2": ">u2", "INT2": ">i2", "UINT4": ">u4"},

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamproc.sources.files import content, ordering
+
+T0 = 1741946400
+FARM = {"A": {"kind": "turbine"}, "B": {"kind": "turbine"}}
+
+
+def table(rows):
+    return "time,asset,wind_speed\n" + "".join(f"{t},{asset},{i}\n" for i, (t, asset) in enumerate(rows))
+
+
+@settings(max_examples=40)
+@given(
+    rows=st.lists(st.tuples(st.integers(T0, T0 + 40), st.sampled_from("AB")), min_size=1, max_size=60),
+    arrange=st.sampled_from([list, sorted, lambda rows: sorted(rows, key=lambda row: row[::-1])]),
+    block=st.integers(60, 600),
+    memory=st.integers(1, 200),
+)
+def test_rows_come_stably_sorted_whatever_the_blocks_and_memory(read, rows, arrange, block, memory):
+    rows = arrange(rows)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(content, "BLOCK_BYTES", block)
+        patch.setattr(ordering, "MEMORY_VALUES", memory)
+        patch.setattr(ordering, "_STRIDE", 3)
+        got = read(table(rows), **FARM)
+    assert got.chunks[-1][1] == 1
+    for asset in {asset for _, asset in rows}:
+        expected = sorted((t, i) for i, (t, owner) in enumerate(rows) if owner == asset)
+        batch = got.assets[asset]
+        assert list(zip(batch.time, batch.columns["wind_speed"], strict=True)) == expected
+
+
+def test_a_reversed_file_comes_in_chunks_of_bounded_size(read, monkeypatch):
+    monkeypatch.setattr(content, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(ordering, "MEMORY_VALUES", 6000)
+    got = read(table((T0 - i, "A") for i in range(20_000)), **FARM)
+    assert len(got.time) == 20_000
+    assert max(len(batches[0]) for batches, _ in got.chunks) < 2000
+
+
+def test_wild_timestamps_are_counted_and_do_not_date_the_file(read):
+    times = list(range(T0, T0 + 100))
+    times[10], times[50], times[60] = 0, T0 + 10**9, T0 + 2 * 10**9
+    got = read(table((t, "A") for t in times), **FARM)
+    assert (len(got.time), got.time[0], got.time[-1]) == (97, T0, T0 + 99)
+    assert "3 rows with a wild timestamp" in got.notes
+
+
+def test_a_lone_record_after_a_long_gap_is_kept(read):
+    times = [*range(T0, T0 + 100), T0 + 10**7]
+    np.testing.assert_array_equal(read(table((t, "A") for t in times), **FARM).time, times)
