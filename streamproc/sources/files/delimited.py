@@ -86,9 +86,10 @@ class TextTable(Table):
     def _parse(
         self, block: bytes, line: int, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> tuple[pl.DataFrame, int]:
-        raw = np.frombuffer(block, np.uint8)
-        count, width = int(np.count_nonzero(raw == ord("\n"))), self._layout.width
-        regular = np.count_nonzero(raw == ord(self._separator)) == count * (width - 1)
+        separator, width = self._separator.encode(), self._layout.width
+        skeleton = block.translate(None, bytes(set(range(256)) - {*separator, *b"\n"}))
+        count = skeleton.count(b"\n")
+        regular = 1 < width <= len(self.names) and skeleton == (separator * (width - 1) + b"\n") * count
         frame = None
         if self.decimal != ",":
             frame = self._read(block, text, numbers, count, '"')
@@ -99,8 +100,6 @@ class TextTable(Table):
         if frame is None:
             raise InputError(f"{self.place(line)} or below: the text is not a table. Export it as CSV again.")
         frame = frame.with_row_index(ROW, line)
-        # A line too long and one too short cancel in the count, but the short one leaves nulls.
-        regular = regular and 1 < width <= len(self.names) and not any(frame.null_count().row(0))
         if not regular or b"#" in block:
             frame = self._screen_lines(frame, block, notes)
         return frame, count
