@@ -182,7 +182,11 @@ class BasePlugin:
         return None
 
     def save(self) -> dict[str, Any] | None:
-        """What the plugin has learned, as plain JSON data with a `version` key; None if nothing."""
+        """All that it remembers of earlier windows, as plain JSON data with a `version` key; None if nothing.
+
+        The service calls this twice a minute. After a restart it calls `restore` and goes on with the
+        next window, so results stay the same only if nothing is left out. JSON has no NaN: use None.
+        """
         return None
 
     def restore(self, state: Mapping[str, Any]) -> None:

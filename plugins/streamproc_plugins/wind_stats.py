@@ -96,13 +96,13 @@ class WindStats(Plugin):
         speed, std, count, direction, spread = moments.merge_wind(window.summaries, offset)
         if self.asset.period:
             std, spread = self._pooled(window, at, std), math.nan
-        flags = []
+        flags, standing = [], window.standing(f"wind_speed{at}")
         if count < window.length * window.rate - 1:
             vane = window.standing(f"wind_direction{at}")
             if vane.coverage < self.settings.min_coverage or "stuck" in vane.flags:
                 direction = spread = math.nan
-                flags += ["no_direction"] if count or vane.flags else []
-        standing = window.standing(f"wind_speed{at}")
+                usable = standing.coverage >= self.settings.min_coverage
+                flags += ["no_direction"] if usable and (count or vane.flags) else []
         return self._reading(
             speed, std, flags, standing, labels=labels, wind_direction=direction, wind_direction_std=spread
         )

@@ -1,9 +1,12 @@
 """The engine as its drivers see it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+
+import msgspec
 
 from streamproc.engine.counters import AssetCounters, PluginCounters
 from streamproc.engine.jobs import Job, Join
@@ -14,29 +17,26 @@ from streamproc.plan import Plan, Task
 from streamproc.results import Result
 from streamproc.samples import Batch
 
-Learned = Mapping[str, Mapping[str, Mapping[str, Any]]]
-"""What plugins have learned, by plugin and then asset."""
+State = dict[str, dict[str, dict[str, Any]]]
+"""Plain JSON data by plugin and then asset: what it has `learned`, and the `position` of a join."""
 
 
 class Engine:
     """Turns batches into results. The same samples give the same results, however they are batched.
 
-    It is not thread-safe. `timer` is read around plugins to count their seconds; no result depends on it.
+    It starts from the `state` that an earlier engine gave. Only its counters may be read from another
+    thread. `timer` is read around plugins to count their seconds and to notice an overrun.
     """
 
-    def __init__(
-        self, plan: Plan, learned: Learned | None = None, timer: Callable[[], float] = float
-    ) -> None:
+    def __init__(self, plan: Plan, state: State | None = None, timer: Callable[[], float] = float) -> None:
         self.plan = plan
-        self._plugin_counters = {name: PluginCounters() for name in plan.plugins}
-        self._runners = [Runner(task, self._plugin_counters[task.plugin.name], timer) for task in plan.tasks]
+        self._counters = {name: PluginCounters() for name in plan.plugins}
+        # What belongs to a plugin or asset that the site has dropped is kept for its return.
+        self._state = {plugin: dict(owners) for plugin, owners in (state or {}).items()}
+        self._jobs = [self._job(task, timer) for task in plan.tasks]
         jobs: dict[str, list[Job]] = {name: [] for name in plan.site.assets}
-        for runner in self._runners:
-            task = runner.task
-            if state := (learned or {}).get(task.plugin.name, {}).get(task.owner):
-                runner.plugin.restore(state)
-            job = Join(runner, _patience(task)) if len(task.members) > 1 else Job(runner)
-            for name in task.members:
+        for job in self._jobs:
+            for name in job.runner.task.members:
                 jobs[name].append(job)
         self._streams = {
             name: Stream(asset, plan.site, jobs[name]) for name, asset in plan.site.assets.items()
@@ -61,16 +61,48 @@ class Engine:
             self._stream(name).finish(results)
         return results
 
-    def learned(self) -> Learned:
-        """What the plugins have learned, as plain data that a new engine can start from."""
-        learned: dict[str, dict[str, dict[str, Any]]] = {}
-        for runner in self._runners:
+    def state(self) -> State:
+        """All that cannot be rebuilt from recent samples."""
+        for job in self._jobs:
+            runner, entry = job.runner, {}
+            if runner.resting == math.inf:
+                continue
             try:
-                if (state := runner.plugin.save()) is not None:
-                    learned.setdefault(runner.task.plugin.name, {})[runner.task.owner] = state
+                if (learned := runner.plugin.save()) is not None:
+                    entry["learned"] = msgspec.json.decode(msgspec.json.encode(learned))
             except Exception:
                 runner.fail()
-        return learned
+                continue
+            if isinstance(job, Join):
+                entry["position"] = job.position()
+            if entry:
+                self._state.setdefault(runner.task.plugin.name, {})[runner.task.owner] = entry
+        return {plugin: dict(owners) for plugin, owners in self._state.items()}
+
+    @contextmanager
+    def rebuilding(self) -> Iterator[None]:
+        """Within this, samples refill the windows but give no results and teach nothing."""
+        for job in self._jobs:
+            job.runner.muted = True
+        yield
+        for job in self._jobs:
+            job.runner.muted = False
+        for stream in self._streams.values():
+            stream.reset_counters()
+
+    def clock(self, asset: str) -> float | None:
+        """The asset's own time, in epoch seconds; None before its first sample."""
+        return self._streams[asset].clock
+
+    def needs_from(self, asset: str) -> float:
+        """From which reading of its clock on an asset's samples are needed to rebuild its open windows."""
+        return self._streams[asset].needs_from()
+
+    def set_aside(self, plugin: str) -> None:
+        """Run this plugin no more."""
+        for job in self._jobs:
+            if job.runner.task.plugin.name == plugin:
+                job.runner.set_aside()
 
     def asset_counters(self) -> dict[str, AssetCounters]:
         """A copy of the counts by asset."""
@@ -78,7 +110,23 @@ class Engine:
 
     def plugin_counters(self) -> dict[str, PluginCounters]:
         """A copy of the counts by plugin."""
-        return {name: replace(counters) for name, counters in self._plugin_counters.items()}
+        return {name: replace(counters) for name, counters in self._counters.items()}
+
+    def _job(self, task: Task, timer: Callable[[], float]) -> Job:
+        runner = Runner(task, self._counters[task.plugin.name], timer)
+        saved = self._state.get(task.plugin.name, {}).get(task.owner, {})
+        if "learned" in saved:
+            try:
+                runner.plugin.restore(saved["learned"])
+            except Exception:  # to learn afresh would overwrite what it could not read
+                runner.fail()
+                runner.set_aside()
+        if len(task.members) == 1:
+            return Job(runner)
+        join = Join(runner, _patience(task))
+        if "position" in saved:
+            join.resume(saved["position"])
+        return join
 
     def _stream(self, asset: str) -> Stream:
         if asset not in self._streams:

@@ -34,5 +34,8 @@ class PluginCounters:
     windows: int = 0
     errors: int = 0
     seconds: float = 0.0
+    set_aside: int = 0
+    """Instances that are not being run, because they keep failing or overrun."""
+    running: bool = False
     unjoined: int = 0
     """Windows of an asset that was too far from the others in time to be joined with them."""

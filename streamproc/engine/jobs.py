@@ -1,7 +1,8 @@
 """When a plugin runs: at once for a single asset, or when all the assets that it joins are ready."""
 
 from collections import Counter
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from streamproc.engine.clock import FOREVER, NEVER
 from streamproc.engine.runner import Runner
@@ -11,8 +12,6 @@ from streamproc.window import Window
 
 class Job:
     """A plugin that reads one asset."""
-
-    joins = False
 
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
@@ -24,17 +23,11 @@ class Job:
         """Take a closed window."""
         self.runner.run({asset: window}, out)
 
-    def passed(self, asset: str, time: int, out: list[Result]) -> None:
-        """The asset will offer no more windows that end by `time`."""
-
     def silence(self, asset: str, previews: dict[int, Window], out: list[Result]) -> None:
         """The asset has gone silent; `previews` are its open windows as they stand, by their ends."""
         if previews and (runner := self.runner.provisional()):
             for window in previews.values():
                 runner.run({asset: window}, out)
-
-    def wake(self, asset: str) -> None:
-        """The asset speaks again."""
 
 
 class Join(Job):
@@ -44,8 +37,6 @@ class Join(Job):
     plugin runs ahead and gives provisional results; the plugin itself waits, so that the backlog gives
     just what an undisturbed run would have. It waits for `limit` windows, then goes on without that member.
     """
-
-    joins = True
 
     def __init__(self, runner: Runner, limit: int) -> None:
         super().__init__(runner)
@@ -64,7 +55,7 @@ class Join(Job):
         self._offers += 1
         self._last_offer[asset] = self._offers
         if end <= self._done:
-            self.runner.counters.unjoined += 1
+            self.runner.counters.unjoined += not self.runner.muted
             return
         self._given_up.discard(asset)
         windows = self._waiting.setdefault(end, {})
@@ -75,6 +66,7 @@ class Join(Job):
         self.passed(asset, end, out)
 
     def passed(self, asset: str, time: int, out: list[Result]) -> None:
+        """The asset will offer no more windows that end by `time`."""
         time -= time % self.runner.every if time < FOREVER else 0
         before, self._closed[asset] = self._closed[asset], time
         if time == before:
@@ -101,7 +93,20 @@ class Join(Job):
         self._guess(out)
 
     def wake(self, asset: str) -> None:
+        """The asset speaks again."""
         self._silent.pop(asset, None)
+
+    def position(self) -> dict[str, Any]:
+        """How far it has come, as plain data."""
+        return {"done": self._done, "given_up": sorted(self._given_up)}
+
+    def resume(self, position: Mapping[str, Any]) -> None:
+        """Go on from what `position` gave."""
+        self._done, self._given_up = position["done"], set(position["given_up"]) & set(self._closed)
+
+    def oldest(self) -> int:
+        """The end of the oldest window that waits; FOREVER if none does."""
+        return min(self._waiting, default=FOREVER)
 
     def _horizon(self, without: set[str]) -> int:
         return min((time for name, time in self._closed.items() if name not in without), default=FOREVER)

@@ -18,10 +18,16 @@ from streamproc.window import FarmWindow, Standing, Window
 log = logging.getLogger(__name__)
 
 _WHOLE = Standing(1.0)
+_FAILURES = 10  # in a row, after which an instance is set aside
+_OVERRUNS = 3  # likewise
+_REST = 60  # windows for which it stays aside before it is tried again
 
 
 class Runner:
-    """Runs one task. Whatever its plugin raises is logged and counted, and goes no further."""
+    """Runs one task. Whatever its plugin raises is logged and counted, and goes no further.
+
+    An instance that keeps failing, or keeps taking longer than its hop, is set aside for a while.
+    """
 
     def __init__(self, task: Task, counters: PluginCounters, timer: Callable[[], float]) -> None:
         self.task, self.counters, self.timer = task, counters, timer
@@ -34,9 +40,26 @@ class Runner:
         self._outputs = {output.name: output for output in task.plugin.all_outputs()}
         self._nulls: dict[str, dict[str, Value]] = {}
         self._flags: tuple[str, ...] = ()
+        self._failures = self._overruns = 0
+        self.resting = 0.0
+        self._aside = False
+        self.muted = False
+        """While set, windows are not processed: their results were given before a restart."""
+
+    @property
+    def summarizing(self) -> bool:
+        """Whether panes are to be summarized."""
+        return self.summarizes and self.resting < math.inf
+
+    def set_aside(self, windows: float = math.inf) -> None:
+        """Skip this many windows."""
+        self.counters.set_aside += not self._aside
+        self.resting, self._aside = windows, True
 
     def provisional(self) -> Self | None:
         """A copy whose results are flagged incomplete, and from which this runner learns nothing."""
+        if self._aside or self.muted:
+            return None
         twin = copy.copy(self)
         twin._flags = ("incomplete",)
         site = self.task.site
@@ -50,13 +73,38 @@ class Runner:
 
     def run(self, windows: Mapping[str, Window], out: list[Result]) -> None:
         """Process the members' windows of one time, and add the results to `out`."""
-        began = self.timer()
-        self.counters.windows += 1
+        if self.muted:
+            return
+        if self.resting:
+            self.resting -= 1
+            return
+        counters, began = self.counters, self.timer()
+        counters.windows += 1
+        counters.running = True
         try:
             out += self._process(windows)
+            self._failures = 0
         except Exception:
             self.fail()
-        self.counters.seconds += self.timer() - began
+            self._failures += 1
+        counters.running = False
+        seconds = self.timer() - began
+        counters.seconds += seconds
+        self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
+        if (self._failures or self._overruns or self._aside) and not self._flags:
+            self._review()
+
+    def _review(self) -> None:
+        name, owner = self.task.plugin.name, self.task.owner
+        if self._failures >= _FAILURES or self._overruns >= _OVERRUNS:
+            cause = "keeps failing" if self._failures else "takes longer than its hop"
+            message = "plugin %s %s on %s, and is set aside for %d windows"
+            log.error(message, name, cause, owner, _REST, extra={"limit": ("aside", name)})
+            self.set_aside(_REST)
+        elif self._aside:
+            log.info("plugin %s works again on %s", name, owner)
+            self._aside = False
+            self.counters.set_aside -= 1
 
     def fail(self) -> None:
         """Count and log the exception that is being handled."""

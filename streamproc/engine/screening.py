@@ -5,6 +5,7 @@ their way, so looking at them would make results depend on the order of arrival.
 """
 
 import math
+from itertools import repeat
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from streamproc.site.assets import Screening
 from streamproc.times import MICROSECONDS
 
 # Columns of the rules and of the memory; both have a row for each channel.
-_LOW, _HIGH, _FLOOR, _THRESHOLD, _STUCK, _VECTOR = range(6)
+_LOW, _HIGH, _FLOOR, _THRESHOLD, STUCK_COLUMN, _VECTOR = range(6)
 _RUN_VALUE, _RUN_START, _RUN_LENGTH, _PREVIOUS, _AGE, _SLOW, _FAST, _DROPPED = range(8)
 # Columns of a tally, in the order of `window.SCREEN_REASONS`.
 _VALID, _OUT_OF_RANGE, _SPIKE, _IS_STUCK, _DIAGNOSTIC = range(5)
@@ -27,10 +28,14 @@ _FEWEST_STUCK = 6  # samples; fewer repeats are chance, however slowly they come
 def make_rules(asset: Asset, screening: Screening) -> tuple[Floats, Floats]:
     """The asset's screening as two tables: one row per channel, and one per gate and guarded channel."""
     rules = []
-    for channel in asset.channels:
+    for channel, hold in zip(asset.channels, asset.holds or repeat(0.0), strict=False):
         low, high = screening.limits.get(channel.name, (channel.low, channel.high))
-        despike = screening.spikes and channel.spike and not asset.period
-        stuck = (screening.stuck_after or channel.stuck) if screening.stuck and channel.stuck else None
+        despike = screening.spikes and channel.spike and not asset.period and not hold
+        stuck = (
+            (screening.stuck_after or channel.stuck)
+            if screening.stuck and channel.stuck and not hold
+            else None
+        )
         floor = channel.spike if despike else math.inf
         limit = stuck * MICROSECONDS if stuck else math.inf
         rules.append((low, high, floor, screening.spike_threshold, limit, channel.vector))
@@ -174,8 +179,8 @@ def screen(
             present += not np.isnan(x[i])
             if (x[i] < low or x[i] > high) and not reason[i]:
                 reason[i] = _OUT_OF_RANGE
-        if present and rules[c, _STUCK] < np.inf:
-            _mark_stuck(time[start:stop], x, reason, rules[c, _STUCK], memory[c])
+        if present and rules[c, STUCK_COLUMN] < np.inf:
+            _mark_stuck(time[start:stop], x, reason, rules[c, STUCK_COLUMN], memory[c])
         if rules[c, _FLOOR] < np.inf:
             _mark_spikes(x, reason, rules[c, _FLOOR], rules[c, _THRESHOLD], memory[c])
         if rules[c, _VECTOR]:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.engine.clock import FOREVER, NEVER
+from streamproc.engine.grid import hold_out, insert, lay_out
 from streamproc.engine.screening import new_memory, screen
-from streamproc.jit import kernel
 from streamproc.samples import Floats, Ints
 from streamproc.site import Asset
 from streamproc.times import MICROSECONDS
@@ -41,99 +41,6 @@ class Layout:
         return self
 
 
-@kernel
-def _insert(
-    time: Ints, values: Floats, head: int, tail: int, new_time: Ints, new_values: Floats, pane: int, most: int
-) -> tuple[int, int, int, int]:
-    """Sort samples into rows `head` to `tail`. One with a known time only fills what its twin lacks.
-
-    Returns the new tail and the counts of duplicates, of conflicts, and of samples beyond `most` a pane.
-    """
-    duplicates = conflicts = overflow = 0
-    for i in range(len(new_time)):
-        t = new_time[i]
-        at = tail
-        if at > head and time[at - 1] >= t:
-            low = head
-            while low < at:
-                middle = (low + at) // 2
-                if time[middle] < t:
-                    low = middle + 1
-                else:
-                    at = middle
-        if at < tail and time[at] == t:
-            adds = differs = False
-            for c in range(len(values)):
-                x = new_values[c, i]
-                if np.isnan(values[c, at]):
-                    adds |= not np.isnan(x)
-                    values[c, at] = x
-                else:
-                    differs |= not np.isnan(x) and x != values[c, at]
-            conflicts += differs
-            duplicates += not (differs or adds)
-        elif at - most >= head and time[at - most] >= t // pane * pane:
-            overflow += 1
-        else:
-            for j in range(tail, at, -1):
-                time[j] = time[j - 1]
-                for c in range(len(values)):
-                    values[c, j] = values[c, j - 1]
-            time[at] = t
-            for c in range(len(values)):
-                values[c, at] = new_values[c, i]
-            tail += 1
-    return tail, duplicates, conflicts, overflow
-
-
-@kernel
-def _lay_out(
-    waiting_time: Ints,
-    waiting: Floats,
-    head: int,
-    tail: int,
-    time: Ints,
-    values: Floats,
-    row: int,
-    end: int,
-    pane: int,
-    interval: float,
-    due: float,
-) -> tuple[int, int, float]:
-    """Move the samples before `end` to the grid, with a NaN row for each one that is missing.
-
-    `due` is when the next sample is expected, counted from the pane's start; NaN at first. It follows
-    the samples slowly, so that jitter and a drifting rate open no false gaps, and no sample is dropped
-    for landing on another's slot. Returns the new head and row, or a row of -1 if the buffer is too small.
-    """
-    stop = head
-    while stop < tail and waiting_time[stop] < end:
-        stop += 1
-    if row + stop - head + (int(pane / interval) + 4 if interval else 0) > len(time):
-        return stop, -1, due
-    start = end - pane
-    if interval and np.isnan(due):
-        due = (waiting_time[head] - start) % interval
-    for i in range(head, stop + 1):
-        if interval:
-            # At the pane's end a sample may yet arrive a little late for its slot: leave that slot open.
-            until = waiting_time[i] - start - 0.6 * interval if i < stop else pane - 0.6 * interval
-            while due < until:
-                time[row] = start + max(round(due), 0)
-                for c in range(len(values)):
-                    values[c, row] = np.nan
-                row += 1
-                due += interval
-        if i < stop:
-            time[row] = waiting_time[i]
-            for c in range(len(values)):
-                values[c, row] = waiting[c, i]
-            row += 1
-            error = waiting_time[i] - start - due
-            due += interval + (0.05 * error if error > -1.5 * interval else error)
-    return stop, row, due - pane
-
-
 def read_only(array: A) -> A:
     """A view through which a plugin cannot change what others will read."""
     view = array.view()
@@ -149,7 +56,10 @@ class Series:
         channels = len(layout.index)
         self._waiting_time, self._waiting = np.empty(16, np.int64), np.empty((channels, 16))
         self._head = self._tail = 0
-        self._most = int(20 * layout.pane / layout.interval) + 100 if layout.interval else 1_000_000
+        self._slots = int(layout.pane / layout.interval) + 4 if layout.interval else 0
+        holds = layout.asset.holds
+        self._held = None if holds is None else np.array([(np.nan, 0, hold * MICROSECONDS) for hold in holds])
+        self._most = 20 * self._slots + 100 if layout.interval and holds is None else 1_000_000
         self.last = NEVER
         """The end of the last closed pane that had a sample; NEVER while the series is at rest."""
         self.rest()
@@ -183,7 +93,7 @@ class Series:
             waiting_time, waiting = np.empty(capacity, np.int64), np.empty((len(values), capacity))
             waiting_time[:size], waiting[:, :size] = self._waiting_time[kept], self._waiting[:, kept]
             self._waiting_time, self._waiting, self._head, self._tail = waiting_time, waiting, 0, size
-        self._tail, duplicates, conflicts, overflow = _insert(
+        self._tail, duplicates, conflicts, overflow = insert(
             self._waiting_time,
             self._waiting,
             self._head,
@@ -204,33 +114,25 @@ class Series:
     def close(self, end: int, totals: Ints) -> None:
         """Close the pane that ends at `end`: lay its samples out and screen them."""
         layout = self._layout
-        if self._mark + 1 == len(self._marks):
-            self._renew(0)
-        while True:
-            head, row, due = _lay_out(
-                self._waiting_time,
-                self._waiting,
-                self._head,
-                self._tail,
-                self._time,
-                self._values,
-                self._row,
-                end,
-                layout.pane,
-                layout.interval,
-                self._due,
-            )
-            if row >= 0:
-                break
-            self._renew(
-                head - self._head + (int(layout.pane / layout.interval) + 4 if layout.interval else 0)
-            )
-        self._mark += 1
+        waiting = self._waiting_time[self._head : self._tail]
+        room = self._slots + (
+            int(waiting.searchsorted(end)) if self._row + self._slots + len(waiting) > len(self._time) else 0
+        )
+        if self._mark + 1 == len(self._marks) or self._row + room > len(self._time):
+            self._renew(room)
+        start, time, values = self._row, self._time, self._values
+        place = self._waiting_time, self._waiting, self._head, self._tail, time, values, start, end
+        if self._held is None:
+            head, self._row, self._due = lay_out(*place, layout.pane, layout.interval, self._due)
+            filled = head > self._head
+        else:
+            head, self._row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
+        self._head, self._mark = head, self._mark + 1
         screen(
-            self._time,
-            self._values,
+            time,
+            values,
+            start,
             self._row,
-            row,
             layout.rules,
             layout.gates,
             self._memory,
@@ -238,9 +140,8 @@ class Series:
             self._mark,
             totals,
         )
-        if head > self._head:
+        if filled or self.last == NEVER:
             self.last = end
-        self._head, self._row, self._due = head, row, due
 
     def pad(self, panes: int) -> None:
         """Put empty panes before the first, so that every plugin's panes are whole."""

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from streamproc.engine.clock import FOREVER, NEVER
 from streamproc.engine.counters import AssetCounters
-from streamproc.engine.jobs import Job
-from streamproc.engine.screening import make_rules
+from streamproc.engine.jobs import Job, Join
+from streamproc.engine.screening import STUCK_COLUMN, make_rules
 from streamproc.engine.series import Layout
 from streamproc.engine.timeline import Timeline
 from streamproc.errors import suggest
@@ -34,7 +34,7 @@ class Stream:
 
     def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job]) -> None:
         self._asset, self._jobs = asset, tuple(jobs)
-        self._joins = [job for job in jobs if job.joins]
+        self._joins = [job for job in jobs if isinstance(job, Join)]
         runners = [job.runner for job in jobs]
         pane = math.gcd(*(runner.pane for runner in runners)) or microseconds(asset.period or 10)
         self._layout = Layout(
@@ -64,10 +64,34 @@ class Stream:
             for reason, count in zip(SCREEN_REASONS, tally[1:], strict=True)
             if count
         }
+        rejected = Counter(
+            dict(self._counters.rejected)
+        )  # one atomic copy: a scrape comes from another thread
+        return replace(self._counters, rejected=rejected, screened=screened, last_time=self.clock)
+
+    def reset_counters(self) -> None:
+        """Count from zero again."""
+        self._counters.samples = self._counters.late = 0
+        self._counters.rejected.clear()
+        self._totals[:] = 0
+
+    @property
+    def clock(self) -> float | None:
+        """The asset's time in epoch seconds; None before its first sample."""
         now = self._main.clock.now
-        last_time = None if now == NEVER else (now + self._shift) / MICROSECONDS
-        rejected = +self._counters.rejected
-        return replace(self._counters, rejected=rejected, screened=screened, last_time=last_time)
+        return None if now == NEVER else (now + self._shift) / MICROSECONDS
+
+    def needs_from(self) -> float:
+        """The clock reading from which samples would have to be fed again to rebuild the open windows."""
+        oldest = min([self._main.clock.frontier, *(job.oldest() for job in self._joins)])
+        interval = self._asset.interval or 1.0
+        # Screening remembers: a stuck run for its whole time, and the usual step for some hundred samples.
+        stuck = self._layout.rules[:, STUCK_COLUMN]
+        memory = max(
+            stuck[stuck < np.inf].max(initial=0) / MICROSECONDS, (8 if self._asset.period else 600) * interval
+        )
+        reach = self._layout.reach * self._layout.pane + self._lateness
+        return float((oldest - reach) / MICROSECONDS - memory - max(self._asset.holds or [0.0]))
 
     def feed(self, batch: Batch, out: list[Result]) -> None:
         """Take a batch, and add the results that it closes to `out`."""
@@ -158,7 +182,7 @@ class Stream:
         return taken
 
     def _offer_earlier(self, job: Job, end: int, window: Window, out: list[Result]) -> None:
-        if not job.joins:  # the other assets have long moved on
+        if not isinstance(job, Join):  # the other assets have long moved on
             job.offer(self._asset.name, end, window, out)
 
     def _take_over(self, earlier: Timeline, out: list[Result]) -> None:

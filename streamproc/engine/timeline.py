@@ -32,11 +32,12 @@ class Timeline:
         asset = layout.asset
         self._keys = asset.series_keys
         interval = round(layout.interval)
-        # Without a rate, scans may pause for any time: only a jump beyond a window needs confirming.
+        # Scans without a rate pause, and so do signals that are sent on change.
+        pause = max(interval or layout.span // 10, min(microseconds(max(asset.holds or [0])), layout.span))
         self.clock = Clock(
             layout.pane,
             lateness,
-            interval or layout.span // 10,
+            pause,
             microseconds(asset.period or 0),
             layout.span,
             len(layout.index) + len(self._keys),
@@ -173,11 +174,12 @@ class Timeline:
     ) -> None:
         """Summarize the job's pane that ends here, and deliver its window if one does."""
         runner, layout = job.runner, self._layout
-        summarizes = runner.summarizes and runner.task.owner in (layout.asset.name, FARM)
+        summarizes = runner.summarizing and runner.task.owner in (layout.asset.name, FARM)
         if summarizes:
-            began = runner.timer()
+            began, runner.counters.running = runner.timer(), True
             for series in active:
                 self._summarize(index, job, series, end)
+            runner.counters.running = False
             runner.counters.seconds += runner.timer() - began
         if end % runner.every or end - runner.every > last:
             return

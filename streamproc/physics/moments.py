@@ -76,7 +76,15 @@ def summarize_wind(speed: Floats, direction: Floats) -> Floats:
     Directions are in degrees. NaN is left out of each by itself.
     """
     summary = np.zeros(6)
-    summary[:3] = summarize((speed,))
+    count = total = 0.0
+    for x in speed:
+        if not np.isnan(x):
+            count += 1
+            total += x
+    summary[0], summary[1] = count, total / count if count else 0.0
+    for x in speed:
+        if not np.isnan(x):
+            summary[2] += (x - summary[1]) ** 2
     for angle in direction:
         if not np.isnan(angle):
             summary[3] += 1

@@ -1,5 +1,6 @@
 """The instruments and turbines of a site."""
 
+import re
 from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -65,6 +66,13 @@ class Asset(Model):
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
     topic: str | None = None
+    """Where its samples arrive. By default, wind/<site>/<asset>/data."""
+    payload: Literal["json", "value", "telegraf", "influx", "csijson", "sparkplug"] = "json"
+    """The format of its messages."""
+    match: dict[str, str] = Field(default_factory=dict)
+    """Tags or fields that pick its records from a topic that assets share."""
+    hold: Duration | dict[str, Duration] | None = None
+    """How long a value that is sent only on change stays valid: one time for all, or by channel."""
     timezone: Zone = "UTC"
     day_first: bool | None = None
     missing: tuple[float, ...] = ()
@@ -108,6 +116,14 @@ class Asset(Model):
         return self.period or (1 / rate if rate else None)
 
     @property
+    def holds(self) -> tuple[float, ...] | None:
+        """Seconds for which each channel is held; None if samples come as whole rows."""
+        if self.hold is None and self.payload not in ("value", "sparkplug"):
+            return None
+        hold = self.hold or 0.0
+        return tuple(hold.get(c.name, 0.0) if isinstance(hold, dict) else hold for c in self.channels)
+
+    @property
     def zone(self) -> tzinfo:
         """The zone of times that name none."""
         if self.timezone[0] in "+-":
@@ -127,6 +143,22 @@ class Asset(Model):
             )
         if self.stamp and not self.period:
             raise SettingError("stamp goes with period. Add period: 10min, or remove stamp.", "stamp")
+        return self
+
+    @model_validator(mode="after")
+    def _check_payload(self) -> Self:
+        if self.holds is not None and (self.series_keys or not self.interval):
+            raise SettingError(
+                "beams need whole rows: they cannot be held, or sent value by value.", "payload"
+            )
+        names = [channel.name for channel in self.channels]
+        for name in self.hold if isinstance(self.hold, dict) else ():
+            if name not in names:
+                raise SettingError(f'no channel "{name}". {suggest(name, names)}', "hold", name)
+        if self.payload == "sparkplug" and not re.fullmatch(r"spBv1\.0(/[^/]+){2,3}", self.topic or ""):
+            raise SettingError(
+                "Sparkplug needs topic: spBv1.0/<group>/<node>, and /<device> if any.", "topic"
+            )
         return self
 
     @model_validator(mode="after")

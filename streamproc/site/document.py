@@ -166,6 +166,8 @@ def _explain(fault: ErrorDetails, model: type[BaseModel], data: Any) -> tuple[Lo
             return location, "expected a list. Write it like [a, b]."
         case "too_short":
             return location, f"too few entries. Give at least {context['min_length']}."
+    if any(word in str(step) for step in location for word in ("password", "token", "url")):
+        return location, "this will not do. Write it as text, in quotes."
     given = "an empty value" if fault["input"] is None else f'"{str(fault["input"])[:60]}"'
     return (
         location,

@@ -1,9 +1,8 @@
 """The site file as a whole."""
 
 from typing import Annotated, Any, Self
-from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from streamproc.errors import suggest
 from streamproc.results import FARM
@@ -19,54 +18,9 @@ from streamproc.site.fields import (
     SettingError,
 )
 from streamproc.site.lidar import Lidar
+from streamproc.site.service import Http, Mqtt, Retention
 
 AnyAsset = Annotated[Turbine | Mast | Sonic | Lidar, Field(discriminator="kind")]
-
-
-def split_address(address: str) -> tuple[str, int]:
-    """Host and port of `host:port`. Without a host it is loopback."""
-    host, _, port = address.rpartition(":")
-    if not port.isdecimal() or int(port) > 65535:
-        raise ValueError(f'"{address}" is not an address. Write it like 127.0.0.1:9470.')
-    return host.strip("[]") or "127.0.0.1", int(port)
-
-
-def _address(address: str) -> str:
-    split_address(address)
-    return address
-
-
-def _broker_url(url: str) -> str:
-    # The message must not repeat the URL, which may hold a password.
-    mend = "Write it like mqtt://127.0.0.1:1883."
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme == "mqtt" and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid:
-        raise ValueError(f"this is not a broker's URL. {mend}")
-    return url
-
-
-Address = Annotated[str, AfterValidator(_address)]
-
-
-class Mqtt(Model):
-    """The broker."""
-
-    url: Annotated[str, AfterValidator(_broker_url)] | None = Field(default=None, repr=False)
-    """Left out, the service starts a broker of its own."""
-    listen: Address = "127.0.0.1:1883"
-    """Where that embedded broker listens."""
-    client_id: str | None = None
-    """Names the session that the broker keeps while the service is away."""
-
-
-class Http(Model):
-    """The server for metrics and health."""
-
-    listen: Address = "127.0.0.1:9470"
 
 
 class TurbineType(Model):
@@ -87,13 +41,18 @@ class Site(Model):
     mqtt: Mqtt = Field(default_factory=Mqtt)
     http: Http = Field(default_factory=Http)
     state_dir: RelativePath = Field(default="state", validate_default=True)
+    """Where the journal, the outbox and learned state are kept."""
+    retention: Retention = Field(default_factory=Retention)
     lateness: Duration = 5.0
     """How far out of order samples may arrive."""
     idle_timeout: PositiveDuration = 60.0
     """How long the service waits for a silent asset."""
     backlog: PositiveDuration = 3600.0
     """How far one asset may trail others before plugins that join them go on without it for good."""
+    plugin_timeout: PositiveDuration = 120.0
+    """How long one call of a plugin may take before it counts as hanging."""
     min_coverage: Fraction = 0.8
+    """The default of every plugin's min_coverage."""
     screening: Screening = Field(default_factory=Screening)
     turbine_types: dict[str, TurbineType] = Field(default_factory=dict)
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
@@ -139,8 +98,11 @@ class Site(Model):
                 raise SettingError(
                     f'"{FARM}" names the results of the whole farm. Rename it.', "assets", name
                 )
-            if (other := topics.setdefault(self.topic(asset), name)) != name:
-                raise SettingError(f"{other} has this topic too. Give each its own.", "assets", name, "topic")
+            other = topics.setdefault(self.topic(asset), name)
+            by_tags = asset.match and self.assets[other].match and asset.match != self.assets[other].match
+            if other != name and not by_tags and asset.payload != "sparkplug":
+                message = f"{other} has this topic too. Give each its own, or tell them apart with match."
+                raise SettingError(message, "assets", name, "topic")
             if isinstance(asset, Turbine) and asset.type and asset.type not in self.turbine_types:
                 message = f'no turbine type "{asset.type}". {suggest(asset.type, self.turbine_types)}'
                 raise SettingError(message, "assets", name, "type")

@@ -1,0 +1,147 @@
+"""The site file's settings for the service: broker, HTTP and storage."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from streamproc.site.fields import Model, PositiveDuration, RelativePath, SettingError
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """Host and port of `host:port`. Without a host it is loopback."""
+    host, _, port = address.rpartition(":")
+    if not port.isdecimal() or int(port) > 65535:
+        raise ValueError(f'"{address}" is not an address. Write it like 127.0.0.1:9470.')
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _address(address: str) -> str:
+    split_address(address)
+    return address
+
+
+def _broker_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        valid = (
+            parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0 and len(parts.path) < 2
+        )
+    except ValueError:
+        valid = False
+    if not valid:  # the message must not repeat the URL, which may hold a password
+        raise ValueError("this is not a broker's URL. Write it like mqtt://127.0.0.1:1883 or mqtts://broker.")
+    return url
+
+
+def _text(secret: object) -> object:
+    if isinstance(secret, int | float):
+        raise ValueError("put it in quotes, so that it is not read as a number.")
+    return secret
+
+
+def _size(size: object) -> int:
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt]?)(i?)b?", str(size).strip().lower())
+    if not match:
+        raise ValueError(f'"{size}" is not a size. Write it like 500MB or 2GB.')
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+
+
+def _readable(path: Path) -> Path:
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
+    return path
+
+
+def _reveal(secret: SecretStr | None, file: Path | None) -> str | None:
+    if file:
+        return file.read_text(encoding="utf-8-sig", errors="replace").strip("\r\n")
+    return None if secret is None else secret.get_secret_value()
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Secret = Annotated[SecretStr, BeforeValidator(_text)]
+File = Annotated[RelativePath, AfterValidator(_readable)]
+
+
+class Tls(Model):
+    """Certificates in PEM form, for an mqtts:// URL."""
+
+    ca: File | None = None
+    """The authority that signed the broker's certificate. By default, those of the system."""
+    certificate: File | None = None
+    """This client's certificate."""
+    key: File | None = None
+    """Its private key, without a passphrase, unless it is in the same file."""
+
+
+class Mqtt(Model):
+    """The broker."""
+
+    url: Annotated[str, AfterValidator(_broker_url)] | None = Field(default=None, repr=False)
+    """mqtt://host:port or mqtts://host:port. Left out, the service starts a broker of its own."""
+    listen: Address = "127.0.0.1:1883"
+    """Where that embedded broker listens."""
+    username: str | None = None
+    """To log in with. The embedded broker then lets nobody else in."""
+    password: Secret | None = None
+    """Best given as ${NAME}, from the environment."""
+    password_file: File | None = None
+    """A file that holds the password."""
+    tls: Tls | None = None
+    client_id: str | None = None
+    """Names the session that the broker keeps while the service is away. By default, one for each state_dir."""
+
+    def secret(self) -> str | None:
+        """The password, from wherever it was given."""
+        return _reveal(self.password, self.password_file)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tls and not (self.url or "").lower().startswith("mqtts:"):
+            raise SettingError("would not be used. Begin the url with mqtts://.", "tls")
+        if self.tls and self.tls.key and not self.tls.certificate:
+            raise SettingError("needs its certificate. Add it.", "tls", "key")
+        if self.password and self.password_file:
+            raise SettingError("give password or password_file, not both.", "password_file")
+        if (self.password or self.password_file) and not (self.username or urlsplit(self.url or "").username):
+            raise SettingError("a password needs a username. Add it.")
+        if self.username and not self.url and not self.secret():
+            raise SettingError("the embedded broker needs a password with it. Add one.", "username")
+        if self.url and "listen" in self.model_fields_set:
+            raise SettingError("is for the embedded broker. Remove it, or remove url.", "listen")
+        return self
+
+
+class Http(Model):
+    """The read-only server for metrics, health and the live page."""
+
+    listen: Address = "127.0.0.1:9470"
+    """Where it listens."""
+    token: Secret | None = None
+    """Required for all but /healthz and /readyz: as a bearer token, or as the password in a browser."""
+    token_file: File | None = None
+    """A file that holds the token."""
+
+    def secret(self) -> str | None:
+        """The token, from wherever it was given."""
+        return _reveal(self.token, self.token_file)
+
+    @model_validator(mode="after")
+    def _token_is_not_empty(self) -> Self:
+        if self.secret() == "":
+            raise SettingError("the token is empty. Give one, or remove the setting.")
+        return self
+
+
+class Retention(Model):
+    """How much of the journal is kept."""
+
+    age: PositiveDuration = 7 * 86_400.0
+    """Older messages are deleted."""
+    size: Annotated[int, BeforeValidator(_size), Field(ge=1_000_000)] = 2_000_000_000
+    """The oldest messages are deleted to keep the store under this, like 500MB or 2GB."""
