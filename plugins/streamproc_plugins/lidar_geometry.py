@@ -31,6 +31,7 @@ def pointing(lidar: Lidar, series: Window) -> tuple[float, float]:
     """Azimuth and elevation of a fixed beam in degrees. An unknown azimuth is NaN, an unknown elevation 0.
 
     `beams` comes first, then the asset's own angles, then the mean of some of the samples' angles.
+    Angles that swing widely count as unknown.
     """
     if beam := lidar.beams.get(round(float(series.labels.get("beam", -1)))):
         return beam.azimuth, beam.elevation
@@ -42,7 +43,8 @@ def pointing(lidar: Lidar, series: Window) -> tuple[float, float]:
 def _mean_angle(angles: Floats) -> float:
     some = angles[:: len(angles) // 100 | 1]
     some = some[~np.isnan(some)]
-    return float(np.angle(np.exp(1j * np.radians(some)).sum(), deg=True)) if len(some) else math.nan
+    resultant = np.exp(1j * np.radians(some)).sum()
+    return float(np.angle(resultant, deg=True)) if abs(resultant) > 0.95 * len(some) else math.nan
 
 
 def rays_of(lidar: Lidar, series: Window) -> Floats:

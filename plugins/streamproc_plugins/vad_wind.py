@@ -47,7 +47,7 @@ class _Level:
 
 
 class VadWind(Plugin):
-    """The wind vector at each height, from the radial velocities of a cone, a sector or a profiler's beams."""
+    """The wind at each height, from the radial velocities of a cone, a sector or a profiler's beams."""
 
     name = "vad_wind"
     kinds = ("lidar",)
@@ -169,7 +169,7 @@ class VadWind(Plugin):
                 flags.append("part_of_window")
         wind, values = vad.solve(sums) if rays >= 3 else None, {}
         if wind is None:
-            flags.append("ill_conditioned")
+            flags += ["ill_conditioned"] if rays else []
         elif wind.residual > self.settings.max_residual:
             flags, values = [*flags, "poor_fit"], {"residual": wind.residual}
         elif coverage >= self.settings.min_coverage:

@@ -22,12 +22,12 @@ def log_lags(longest: float) -> Ints:
 
 
 @kernel
-def scalar_sums(x: Floats, start: int, lags: Ints) -> Floats:
-    """For each lag, the count and the sum of squares of the increments that end at row `start` or later."""
+def scalar_sums(x: Floats, start: int, stop: int, lags: Ints) -> Floats:
+    """For each lag, the count and the sum of squares of the increments that end in rows start to stop."""
     sums = np.zeros(2 * len(lags))
     for j in range(len(lags)):
         first = max(start, lags[j])
-        late, early = x[first:], x[first - lags[j] :]
+        late, early = x[first:stop], x[first - lags[j] :]
         count, total = 0, 0.0
         for i in range(len(late)):
             step = late[i] - early[i]
@@ -39,13 +39,13 @@ def scalar_sums(x: Floats, start: int, lags: Ints) -> Floats:
 
 
 @kernel
-def vector_sums(u: Floats, v: Floats, w: Floats, start: int, lags: Ints) -> Floats:
+def vector_sums(u: Floats, v: Floats, w: Floats, start: int, stop: int, lags: Ints) -> Floats:
     """As `scalar_sums`, with the count followed by the sums of uu, vu, vv, wu, wv and ww."""
     sums = np.zeros(7 * len(lags))
     for j in range(len(lags)):
         lag = np.uint64(lags[j])  # unsigned indices spare the test for a negative one
         count = uu = vu = vv = wu = wv = ww = 0.0
-        for row in range(max(start, lags[j]), len(u)):
+        for row in range(max(start, lags[j]), stop):
             i = np.uint64(row)
             a, b, c = u[i] - u[i - lag], v[i] - v[i - lag], w[i] - w[i - lag]
             if not np.isnan(a + b + c):

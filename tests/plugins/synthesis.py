@@ -99,7 +99,7 @@ def cone(
     lifetime=20.0,
     noise=0.05,
 ):
-    """A turn a second, 50 rays a turn, at 100 m and 60°, through random Fourier modes that live for a time."""
+    """50 rays a turn and second, at 100 m and 60°, through random Fourier modes that live for a time."""
     modes, rays, fine = 1500, 50, 3
     size = np.geomspace(0.05 / scale, 20.0, modes)
     heading = rng.normal(size=(modes, 3))
@@ -129,3 +129,13 @@ def cone(
     radial = (kicks @ waves.reshape(modes, rays, fine).mean(axis=2)).real + (np.array(wind) @ beams)[1::fine]
     radial += noise * rng.normal(size=radial.shape)
     return {"radial_velocity": radial.ravel(), "azimuth": np.tile(np.arange(rays) * 360 / rays, turns)}
+
+
+def column(results, name):
+    """One value of each result, with NaN for null."""
+    return np.array([result.values[name] for result in results], float)
+
+
+def coverage(results, epsilon):
+    """The share of results whose interval holds the truth."""
+    return np.mean((column(results, "epsilon_low") <= epsilon) & (epsilon <= column(results, "epsilon_high")))

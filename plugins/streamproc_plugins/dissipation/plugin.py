@@ -38,7 +38,7 @@ class Dissipation(Plugin):
         Output("epsilon_u", "m2/s3", "Dissipation rate from the component along the wind", kinds=_SONIC),
         Output("epsilon_v", "m2/s3", "Dissipation rate from the component across the wind", kinds=_SONIC),
         Output("epsilon_w", "m2/s3", "Dissipation rate from the upward component", kinds=_SONIC),
-        Output("slope", "1", "Logarithmic slope of the structure function without its noise"),
+        Output("slope", "1", "Logarithmic slope of the structure function, free of noise; null if too vague"),
         Output("slope_model", "1", "The slope expected of this instrument; 2/3 in an ideal inertial range"),
         Output("noise_std", "m/s", "Standard deviation of white noise; 0 where averaging hides it"),
         Output("outer_scale", "m", "Von Kármán scale that explains the variance; of a sonic, that of u"),

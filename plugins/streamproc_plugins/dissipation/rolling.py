@@ -38,7 +38,7 @@ class Rolling:
         for i in range(cells):
             start, stop = lead + rows * i // cells, lead + rows * (i + 1) // cells
             parts.append(moments.summarize(tuple([x[start:stop] for x in columns])))
-            parts.append(self._pairs(columns, start, stop, len(self.lags)))
+            parts.append(self._sums(*columns, start, stop, self._lags))
         return np.concatenate(parts)
 
     def cells(self, summaries: Floats) -> Floats:
@@ -55,9 +55,6 @@ class Rolling:
             pane, part = divmod(cell, cuts)
             begin = edges.item(pane)
             stop = begin + (edges.item(pane + 1) - begin) * (part + 1) // cuts
-            lines.append(self._pairs(columns, start, stop, lags))
+            lines.append(self._sums(*columns, start, stop, self._lags[:lags]))
             start = stop
         return np.array(lines)
-
-    def _pairs(self, columns: Sequence[Floats], start: int, stop: int, lags: int) -> Floats:
-        return self._sums(*[x[:stop] for x in columns], start, self._lags[:lags])

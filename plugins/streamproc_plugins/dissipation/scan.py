@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamproc.physics import cone, increments, moments, vad
-from streamproc.physics.structure_fit import fit_structure
+from streamproc.physics.structure_fit import Fit, fit_structure
 from streamproc.plugin import Floats, Lidar, Reading, Standing, Window
 from streamproc_plugins.dissipation.rolling import BLOCKS, Rolling
 from streamproc_plugins.dissipation.settings import DissipationSettings
@@ -21,7 +21,8 @@ _FASTER = 4.0  # how many times the wind's speed the focus must have
 _STILL = 0.15  # variance of the turns' winds over that of the rest; moving air has 0.35 or more
 _TURN_ERROR = 0.6  # of ln ε from a single turn
 _STILL_SCALE = 0.25  # in ranges; one turn cannot tell a smaller outer scale from chance
-_NO_DRIFT = np.zeros(BLOCKS)
+_LINGERING = 15.0  # ranges of air that pass in a window, under which the same eddies stay in the cone
+_LONG_BLOCKS = 4
 _NO_HEAD = np.empty((0, 0))
 _ONE = np.ones((1, 1))
 
@@ -139,19 +140,29 @@ class ScanEstimator:
         curves, seen, lost = cone.curves(
             lidar.probe.type, mu, elevation, turn, round(min(averaged, 1), 2), lags
         )
-        sums, counts, _ = increments.gather(cells, _NO_HEAD, mean, _ONE, stop, BLOCKS)
-        flags, variance, lowest = [], wind.residual**2, 0 if fitted else len(cone.SCALES) - 1
-        # The turns' own winds hold the large eddies, so it is the whole variance that tells their scale.
-        whole, tied = sums.copy(), curves[:, lowest:].copy()
-        whole[0, :, -1] *= variance / (left.item(0) or math.nan)
-        tied[0, :, -1] = seen[lowest:]
-        fit = fit_structure(tied, whole, counts, _NO_DRIFT, rolling.lag_axis, first, _ONE[0])
-        noise = lidar_noise(fit)
-        if variance - left.item(0) < _STILL * (left.item(0) - noise):  # the mean wind has taken them
-            lowest = max(lowest, bisect(cone.SCALES, _STILL_SCALE))
-            fit = fit_structure(
-                curves[:, lowest:].copy(), sums, counts, _NO_DRIFT, rolling.lag_axis, first, _ONE[0]
+        lingering = math.hypot(wind.east, wind.north) * series.length < _LINGERING * distance
+        blocks = _LONG_BLOCKS if lingering else BLOCKS
+        sums, counts, _ = increments.gather(cells, _NO_HEAD, mean, _ONE, stop, blocks)
+        variance, lowest = wind.residual**2, 0 if fitted else len(cone.SCALES) - 1
+
+        def fit_to(model: Floats, data: Floats) -> Fit:
+            return fit_structure(
+                model.copy(), data, counts, np.zeros(blocks), rolling.lag_axis, first, _ONE[0]
             )
+
+        # The turns' own winds hold the large eddies, so it is the whole variance that tells their scale.
+        whole, tied = sums.copy(), curves.copy()
+        whole[0, :, -1] *= variance / (left.item(0) or math.nan)
+        tied[0, :, -1] = seen
+        flags, fit = [], fit_to(tied[:, lowest:], whole)
+        still = variance - left.item(0) < _STILL * (left.item(0) - lidar_noise(fit))
+        if fitted and (still or lingering):
+            # The mean wind has taken some of those eddies, so that scale was only a lower bound.
+            lowest = (
+                bisect(cone.SCALES, _STILL_SCALE) if still else min(int(fit.nodes[0]), len(cone.SCALES) - 2)
+            )
+            fit = fit_to(curves[:, lowest:], sums)
+        if still:
             flags, fit = ["still_air"], fit._replace(error=max(fit.error, _TURN_ERROR))
         separation = 2 * distance * np.sin(cone.beam_angle(turn * rolling.lag_axis[:stop], elevation) / 2)
         remarks, found = judge(fit, first, separation, distance, cone.SCALES[lowest:], settings.alpha, length)

@@ -13,8 +13,8 @@ from streamproc_plugins.dissipation.settings import DissipationSettings
 from streamproc_plugins.dissipation.verdict import choose_lags, judge, taylor_flags
 
 _CHANNELS = ("u", "v", "w")
-# Shear and the ground take isotropy from w first, and its transducers shadow it most.
-_SHARES = np.array([0.4, 0.4, 0.2])
+# Shear and the ground take isotropy from w first, so it serves only as a check.
+_SHARES = np.array([0.5, 0.5, 0.0])
 _SCALES = {"fitted": np.geomspace(0.5, 1e5, 62).tolist(), "none": [math.inf]}  # in steps between samples
 _DISAGREEMENT = 1.5
 
@@ -71,7 +71,7 @@ class SonicEstimator:
             each = [(level / settings.alpha) ** 1.5 / step for level in fit.levels]
             if max(each) > _DISAGREEMENT * min(each):
                 flags.append("components_disagree")
-                if each[0] == max(each):  # as near the ground, where only u keeps its inertial range
+                if each[0] / 1.3 > each[1] > each[2]:  # near the ground only u keeps its inertial range
                     ratio = each[0] / values["epsilon"]
                     values.update(
                         {key: ratio * values[key] for key in ("epsilon", "epsilon_low", "epsilon_high")}

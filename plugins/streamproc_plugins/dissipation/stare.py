@@ -13,14 +13,20 @@ from streamproc_plugins.dissipation import advection
 from streamproc_plugins.dissipation.advection import Advection, PartnerWind, Sight
 from streamproc_plugins.dissipation.rolling import BLOCKS, Rolling
 from streamproc_plugins.dissipation.settings import DissipationSettings
-from streamproc_plugins.dissipation.verdict import choose_lags, corrected_sigma, judge, taylor_flags
+from streamproc_plugins.dissipation.verdict import (
+    COARSE_STEP,
+    choose_lags,
+    corrected_sigma,
+    judge,
+    taylor_flags,
+)
 from streamproc_plugins.lidar_geometry import pointing, probe_length, range_of
 
 _VELOCITY = "radial_velocity"
 _ONE = np.ones((1, 1))
 # In probe lengths. Shorter separations hold little but noise and the wind's swaying about the beam.
 _SHORTEST, _LONGEST = 0.25, 1.5
-_COARSE_STEP = 15.0  # m
+_BOUNDED_ERROR = 1.5  # of ln ε, where the outer scale seems to be under a quarter of the probe
 
 
 class _Gate(NamedTuple):
@@ -100,7 +106,7 @@ class StareEstimator:
             return ["no_wind"], {}
         flags, frozen = taylor_flags(wind.speed, gate.sigma, settings)
         step, length = wind.speed / self._rate, probe_length(self._lidar, gate.series)
-        flags += [*wind.flags, *(["slow_sampling"] if step > _COARSE_STEP else [])]
+        flags += [*wind.flags, *(["slow_sampling"] if step > COARSE_STEP else [])]
         if probe is None or not length:
             return [*flags, "no_probe"], {}
         if not frozen:
@@ -118,6 +124,8 @@ class StareEstimator:
         # Only the part of the wind's change that lies along the beam is known.
         drift *= math.copysign(math.cos(wind.beta), gate.sight.radial) / wind.speed
         fit = fit_structure(curves, sums, counts, drift, rolling.lag_axis, first, _ONE[0])
+        if fitted and fit.nodes[0] == 0:  # the table's end holds the jackknife's replicates together
+            fit = fit._replace(error=max(fit.error, _BOUNDED_ERROR))
         remarks, values = judge(
             fit, first, step * rolling.lag_axis[:stop], length, table.scales, settings.alpha, length
         )

@@ -15,7 +15,7 @@ FLAGS = (
     Flag("calm", "bad", "Too little wind to carry turbulence past the instrument; ε is null"),
     Flag("taylor_fails", "bad", "The turbulence intensity is above max_ti; ε is null"),
     Flag("high_ti", "suspect", "The turbulence intensity is above suspect_ti, where ε reads high"),
-    Flag("noise", "bad", "The structure function's growth is lost in noise; ε is null"),
+    Flag("noise", "bad", "The structure function hardly grows, as that of white noise; ε is null"),
     Flag("no_inertial_range", "bad", "Too few usable separations lie below the outer scale; ε is null"),
     Flag("uncertain", "suspect", "The interval spans over a factor of 15, as behind too long a probe"),
     Flag("slope", "suspect", "The structure function's slope is far from the model's"),
@@ -37,6 +37,8 @@ FLAGS = (
 )
 
 MIN_LAGS = 4
+COARSE_STEP = 15.0
+"""Metres between samples from which even the first lags may lie beyond the inertial range."""
 _MAX_ERROR = 0.75  # of ln ε: the interval then spans a factor of 15
 _SLOPE_TOLERANCE = 0.2
 
@@ -77,8 +79,8 @@ def judge(
     # Behind a probe as long as the outer scale, a larger ε and a smaller scale look much the same.
     flat, vague = fit.measured[first] > 0.5 * fit.measured[-2], not fit.error < _MAX_ERROR
     if not min(fit.levels) > 0 or (vague and (flat or not probe or not fit.error < 3)):
-        return ["noise" if flat else "no_inertial_range"], values
-    flags, outer_scale, error = [], math.inf, fit.error
+        return ["noise" if flat and separation[first] < COARSE_STEP else "no_inertial_range"], values
+    flags, outer_scale = [], math.inf
     node = fit.nodes[0]
     if node < len(scales) - 1:
         below = int(node)
@@ -87,19 +89,17 @@ def judge(
         flags.append("outer_scale_unresolved")
     if outer_scale <= separation[first] > probe:
         return ["no_inertial_range"], values
-    if len(scales) > 1 and node == 0:  # the end of the table holds the jackknife's replicates together
-        error = max(error, 1.5)
-    if error >= _MAX_ERROR:
+    if vague:
         flags.append("uncertain")
     if abs(fit.slope - fit.model_slope) > max(_SLOPE_TOLERANCE, 3 * fit.slope_error):
         flags.append("slope")
     epsilon = (fit.level / alpha) ** 1.5 / unit
-    factor = math.exp(student_90(int(fit.blocks) - 1) * error)
+    factor = math.exp(student_90(int(fit.blocks) - 1) * fit.error)
     values.update(
         epsilon=epsilon,
         epsilon_low=epsilon / factor,
         epsilon_high=epsilon * factor,
-        slope=fit.slope,
+        slope=fit.slope if fit.slope_error < 0.5 else math.nan,
         slope_model=fit.model_slope,
         outer_scale=outer_scale,
         structure_function_fit=fit.fitted[first:-1],
