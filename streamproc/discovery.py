@@ -2,7 +2,12 @@
 
 import logging
 import re
+import sys
+import zlib
 from importlib.metadata import entry_points
+from pathlib import Path
+from traceback import extract_tb
+from types import ModuleType
 
 from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Plugin, WindowSettings
 
@@ -30,6 +35,28 @@ def load_plugin(name: str) -> type[BasePlugin]:
             f"the plugin {name} ({entry.value}) cannot be loaded: {error}. Mend or uninstall it."
         ) from error
     return plugin
+
+
+def load_plugin_file(path: Path) -> list[type[BasePlugin]]:
+    """The plugins that a Python file defines. ValueError says what is wrong with it."""
+    module = ModuleType(f"streamproc_plugin_file_{zlib.crc32(bytes(path.resolve())):08x}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    try:
+        # Compiled afresh, so that a reload never meets stale bytecode.
+        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+        classes = [
+            x for x in vars(module).values() if isinstance(x, type) and x.__module__ == module.__name__
+        ]
+        plugins = [x for x in classes if issubclass(x, BasePlugin) and hasattr(x, "name")]
+        for plugin in plugins:
+            check_declaration(plugin)
+    except Exception as error:
+        lines = [frame.lineno for frame in extract_tb(error.__traceback__) if frame.filename == str(path)]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise ValueError(f"{place} cannot be loaded: {type(error).__name__}: {error}. Mend it.") from error
+    if not plugins:
+        raise ValueError(f"{path} defines no plugin. Subclass Plugin there, and give the class a `name`.")
+    return plugins
 
 
 def installed_plugins() -> dict[str, type[BasePlugin]]:

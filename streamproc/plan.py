@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from streamproc.discovery import check_declaration, installed_plugins, load_plugin, plugin_names
+from streamproc.discovery import (
+    check_declaration,
+    installed_plugins,
+    load_plugin,
+    load_plugin_file,
+    plugin_names,
+)
 from streamproc.errors import suggest
 from streamproc.plugin import BasePlugin, FarmPlugin, Plugin, WindowSettings
 from streamproc.results import FARM
@@ -28,6 +34,11 @@ class Task:
     site: Site
     owner: str
     members: tuple[str, ...]
+
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        """The assets that its results are about."""
+        return (FARM, *self.members) if self.owner == FARM else (self.owner,)
 
     def build(self) -> Plugin | FarmPlugin:
         """A new instance that has seen no window."""
@@ -68,6 +79,11 @@ def make_plan(
     for plugin in extra:
         check_declaration(plugin)
         given[plugin.name] = plugin
+    for index, path in enumerate(site.plugin_files):
+        try:
+            given |= {plugin.name: plugin for plugin in load_plugin_file(path)}
+        except ValueError as error:
+            raise SettingError(str(error), "plugin_files", index) from None
     if site.plugins is None:
         plugins = installed_plugins() | given
     else:

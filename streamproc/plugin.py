@@ -174,6 +174,10 @@ class BasePlugin:
         first = cls.outputs[0]
         return [] if first.array or first.text else [time_series(results, first.name, first.help, first.unit)]
 
+    def live_charts(self, results: Sequence[Result]) -> Iterable[Chart]:
+        """Plots of one asset's latest results, for the live page. Another thread calls it: change nothing."""
+        return self.charts(results)
+
     def summarize(self, pane: Window) -> Floats | None:
         """Reduce one pane of one series to a flat array of fixed length, found later in `summaries`.
 

@@ -1,12 +1,13 @@
 """The engine as its drivers see it."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from streamproc.engine.counters import AssetCounters, PluginCounters
 from streamproc.engine.jobs import Job, Join
@@ -14,6 +15,7 @@ from streamproc.engine.runner import Runner
 from streamproc.engine.stream import Stream
 from streamproc.errors import suggest
 from streamproc.plan import Plan, Task
+from streamproc.plugin import BasePlugin
 from streamproc.results import Result
 from streamproc.samples import Batch
 
@@ -34,6 +36,7 @@ class Engine:
         # What belongs to a plugin or asset that the site has dropped is kept for its return.
         self._state = {plugin: dict(owners) for plugin, owners in (state or {}).items()}
         self._jobs = [self._job(task, timer) for task in plan.tasks]
+        self._turn = min((_patience(t) * t.settings.every / 4 for t in plan.tasks), default=math.inf)
         jobs: dict[str, list[Job]] = {name: [] for name in plan.site.assets}
         for job in self._jobs:
             for name in job.runner.task.members:
@@ -47,6 +50,26 @@ class Engine:
         results: list[Result] = []
         self._stream(batch.asset).feed(batch, results)
         return results
+
+    def turns(self, batches: Sequence[Batch]) -> Iterator[list[Result]]:
+        """Take a batch for each of several assets, and give the results turn by turn.
+
+        A turn is so short a time that no asset outruns a join, and that its results fit in memory.
+        """
+        # The earliest time still to come in each batch; unlike the times themselves, that never falls.
+        rest = [(batch, np.fmin.accumulate(batch.time[::-1])[::-1]) for batch in batches if len(batch)]
+        while rest:
+            horizon = min(float(floor[0]) for _, floor in rest) + self._turn
+            results: list[Result] = []
+            turn, rest = rest, []
+            for batch, floor in turn:
+                if not floor[-1] > horizon:
+                    results += self.feed(batch)
+                    continue
+                if cut := int(floor.searchsorted(horizon, side="right")):
+                    results += self.feed(batch.take(slice(cut)))
+                rest.append((batch.take(slice(cut, None)), floor[cut:]))
+            yield results
 
     def silence(self, asset: str) -> list[Result]:
         """Stop waiting for an asset until it speaks again. Returns the results that waited, as incomplete."""
@@ -103,6 +126,11 @@ class Engine:
         for job in self._jobs:
             if job.runner.task.plugin.name == plugin:
                 job.runner.set_aside()
+
+    def plugins_of(self, asset: str) -> dict[str, BasePlugin]:
+        """The instances that run on an asset, by name. They are only to be read."""
+        runners = (job.runner for job in self._jobs)
+        return {r.task.plugin.name: r.plugin for r in runners if asset in r.task.subjects}
 
     def asset_counters(self) -> dict[str, AssetCounters]:
         """A copy of the counts by asset."""

@@ -37,7 +37,7 @@ class Document:
         self._nodes = 0
         try:
             root = yaml.compose(self._read(), Loader=yaml.SafeLoader)
-            self.data = None if root is None else self._convert(root, ())
+            self.data: Any = None if root is None else self._convert(root, ())
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             line = mark.line + 1 if mark else 1

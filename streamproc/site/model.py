@@ -1,5 +1,6 @@
 """The site file as a whole."""
 
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -17,6 +18,7 @@ from streamproc.site.fields import (
     RelativePath,
     SettingError,
 )
+from streamproc.site.geography import to_plane
 from streamproc.site.lidar import Lidar
 from streamproc.site.service import Http, Mqtt, Retention
 
@@ -56,12 +58,26 @@ class Site(Model):
     screening: Screening = Field(default_factory=Screening)
     turbine_types: dict[str, TurbineType] = Field(default_factory=dict)
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
+    plugin_files: tuple[RelativePath, ...] = ()
+    """Python files whose plugins count as installed. They are run with the service's rights."""
     plugins: dict[str, dict[str, Any] | None] | None = None
     """Settings by plugin. Left out, every installed plugin runs where it fits."""
 
     def topic(self, asset: Asset) -> str:
         """Where the asset's samples arrive."""
         return asset.topic or f"wind/{self.site}/{asset.name}/data"
+
+    @cached_property
+    def positions(self) -> dict[str, tuple[float, float]]:
+        """Metres east and north of the assets that have a place. Latitudes count from the site's middle."""
+        assets = self.assets.items()
+        on_globe = {
+            n: (a.latitude, a.longitude)
+            for n, a in assets
+            if a.latitude is not None and a.longitude is not None
+        }
+        on_plane = {n: (a.x, a.y) for n, a in assets if a.x is not None and a.y is not None}
+        return on_plane if len(on_plane) >= len(on_globe) else to_plane(on_globe)
 
     def screening_of(self, asset: Asset) -> Screening:
         """The site's screening with the asset's own settings laid over it."""
@@ -109,6 +125,13 @@ class Site(Model):
             for key, kinds in asset.references.items():
                 if (target := getattr(asset, key)) is not None:
                     self._check_reference(target, kinds, "assets", name, key)
+        placed = {name for name, a in self.assets.items() if a.x is not None or a.latitude is not None}
+        if others := sorted(placed - set(self.positions)):
+            raise SettingError(
+                "the others are placed another way. Use x and y for all, or latitude and longitude.",
+                "assets",
+                others[0],
+            )
         channels = {channel.name for asset in self.assets.values() for channel in asset.channels}
         for name, (low, high) in self.screening.limits.items():
             if name not in channels:

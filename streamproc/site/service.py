@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, WithJsonSchema, model_validator
 
 from streamproc.site.fields import Model, PositiveDuration, RelativePath, SettingError
 
@@ -94,7 +94,7 @@ class Mqtt(Model):
     """A file that holds the password."""
     tls: Tls | None = None
     client_id: str | None = None
-    """Names the session that the broker keeps while the service is away. By default, one for each state_dir."""
+    """Names the session that the broker keeps for the service. By default, one for each state_dir."""
 
     def secret(self) -> str | None:
         """The password, from wherever it was given."""
@@ -143,5 +143,7 @@ class Retention(Model):
 
     age: PositiveDuration = 7 * 86_400.0
     """Older messages are deleted."""
-    size: Annotated[int, BeforeValidator(_size), Field(ge=1_000_000)] = 2_000_000_000
+    size: Annotated[
+        int, BeforeValidator(_size), Field(ge=1_000_000), WithJsonSchema({"type": ["integer", "string"]})
+    ] = 2_000_000_000
     """The oldest messages are deleted to keep the store under this, like 500MB or 2GB."""

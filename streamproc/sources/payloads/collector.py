@@ -1,0 +1,163 @@
+"""Gathering one asset's records into a batch."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from streamproc.samples import Batch
+from streamproc.site import Asset
+from streamproc.sources.columns import Source, find_column, map_columns
+from streamproc.sources.payloads.instants import TimeReader, to_seconds
+from streamproc.sources.payloads.message import MAX_FIELDS, MAX_SAMPLES, Record, Rejected, quote
+
+_FLOATS = frozenset({float})
+_SWITCHES = ("valid", "status", "diagnostic")
+_NO_VALUE = ("nan", "", "null", "inf", "-inf")  # as loggers spell it
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Shape:
+    """Where records with one set of names keep their time and channels."""
+
+    sources: dict[str, Source]
+    get: "itemgetter[Any]"
+    date: str | None
+    has_rate: bool
+
+
+def as_sent(asset: Asset, names: Sequence[str]) -> Asset:
+    """The asset without the `columns` that describe its files, where a message uses a channel's own name."""
+    columns = {
+        channel: column
+        for channel, column in asset.columns.items()
+        if not isinstance(column.name, int) and (channel not in names or find_column(channel, names, column))
+    }
+    return asset.model_copy(update={"columns": columns})
+
+
+class Collector:
+    """Checks records as they come, and turns runs of like ones into arrays in one step."""
+
+    def __init__(self, asset: Asset) -> None:
+        self._asset, self._read_time = asset, TimeReader(asset)
+        self._shape_of = lru_cache(maxsize=256)(self._new_shape)
+        self._runs: list[tuple[_Shape, list[Sequence[Any]], list[Sequence[Any]]]] = []
+
+    def add(self, record: Record, received: float) -> bool:
+        """Take a record of one sample or of many. Returns whether it had any channel of the asset."""
+        if len(record) > MAX_FIELDS:
+            raise Rejected("too_large", f"it has more than {MAX_FIELDS} fields")
+        shape = self._shape_of(tuple(record))
+        if shape is None:
+            return False
+        row = shape.get(record)
+        single = _FLOATS.issuperset(map(type, row))
+        if not single:
+            row = self._check(shape, record, row, received)
+            single = type(row[0]) is float
+        runs = self._runs
+        if not runs or runs[-1][0] is not shape or runs[-1][2 if single else 1]:
+            runs.append((shape, [], []))
+        _, rows, blocks = runs[-1]
+        (rows if single else blocks).append(row)
+        return True
+
+    def take(self) -> Batch | None:
+        """All samples since the last call, in order of arrival."""
+        batches = []
+        for shape, rows, blocks in self._runs:
+            if rows:
+                table = np.array(rows, np.float64).T
+                time = to_seconds(table[0])
+            else:
+                table = np.array([list(chain(*parts)) for parts in zip(*blocks, strict=True)], np.float64)
+                time = to_seconds(table[0]) + table[-1]
+            columns = {
+                name: source.convert(x)
+                for (name, source), x in zip(shape.sources.items(), table[1:], strict=False)
+            }
+            batches.append(Batch(self._asset.name, time, columns))
+        self._runs = []
+        return Batch.join(batches) if batches else None
+
+    def _new_shape(self, names: tuple[str, ...]) -> _Shape | None:
+        if sum(map(len, names)) > 50 * MAX_FIELDS:
+            raise Rejected("too_large", "its field names are too long")
+        asset = as_sent(self._asset, names)
+        if not (sources := map_columns(asset, names)):
+            return None
+        date = find_column("date", names, asset.columns.get("date"))
+        time = find_column("time", names, asset.columns.get("time"))
+        if time is None:
+            raise Rejected("bad_time", f"it has no time among {', '.join(map(quote, names[:12]))}")
+        return _Shape(sources, itemgetter(time, *(s.column for s in sources.values())), date, "rate" in names)
+
+    def _check(self, shape: _Shape, record: Record, row: Sequence[Any], received: float) -> list[Any]:
+        """A row of numbers, or lists: time, the channels, and last the seconds to add to each time."""
+        time, *values = row
+        date = record[shape.date] if shape.date else None
+        lengths = {len(x) for x in row if type(x) is list}
+        if not lengths:
+            return [self._time(time, date, received), *map(_number, shape.sources, values)]
+        if len(lengths) > 1:
+            raise Rejected("wrong_length", f"its lists differ in length: {sorted(lengths)[:5]}")
+        if (count := lengths.pop()) > MAX_SAMPLES:
+            raise Rejected("too_large", f"it has more than {MAX_SAMPLES} samples")
+        offsets: Sequence[float] = (0.0,) * count
+        if type(time) is not list:
+            time = [self._time(time, date, received)] * count
+            offsets = self._offsets(shape, record, count)
+        elif not _FLOATS.issuperset(map(type, time)):
+            dates = date if type(date) is list and len(date) == count else [date] * count
+            time = [self._time(text, day, received) for text, day in zip(time, dates, strict=True)]
+        for i, (name, x) in enumerate(zip(shape.sources, values, strict=True)):
+            if type(x) is not list:
+                if count > 1 and name in self._asset.main_channels:
+                    raise Rejected("wrong_length", f"{name} has one value for {count} samples")
+                values[i] = [_number(name, x)] * count
+            elif not _FLOATS.issuperset(map(type, x)):
+                values[i] = [_number(name, item) for item in x]
+        return [time, *values, offsets]
+
+    def _offsets(self, shape: _Shape, record: Record, count: int) -> Sequence[float]:
+        """Lists under one time are consecutive samples, or else the gates of one ray."""
+        if shape.has_rate:
+            rate = record["rate"]
+            if type(rate) not in (int, float) or not 1e-9 < rate < 1e9:
+                raise Rejected("wrong_type", "its rate is not a positive number")
+            return _steps(count, 1 / rate)
+        keys = (shape.sources.get(key.name) for key in self._asset.series_keys)
+        if count < 2 or any(source and type(record[source.column]) is list for source in keys):
+            return (0.0,) * count
+        raise Rejected(
+            "wrong_length", f'it has one time for {count} samples. Send a list of times, or "rate"'
+        )
+
+    def _time(self, time: Any, date: Any, received: float) -> float:
+        if type(time) is str:
+            joined = type(date) is str and not set(time[:5]) & set("-/.")
+            return self._read_time(f"{date} {time}" if joined else time, received)
+        if type(time) not in (int, float) or not abs(time) < 1e30:
+            raise Rejected("bad_time", f"its time is {quote(time)}. Send epoch seconds or ISO 8601")
+        return float(time)
+
+
+@lru_cache(maxsize=8)
+def _steps(count: int, interval: float) -> list[float]:
+    return [i * interval for i in range(count)]
+
+
+def _number(channel: str, value: Any) -> float:
+    if type(value) is float:
+        return value
+    if type(value) is int or (type(value) is bool and channel in _SWITCHES):
+        return float(value) if abs(value) < 1e300 else math.inf
+    if value is None or (type(value) is str and value.lower() in _NO_VALUE):
+        return math.nan
+    raise Rejected("wrong_type", f"{channel} is {quote(value)}, and must be a number or null")

@@ -1,0 +1,33 @@
+"""A message as it arrived, and the limits on what it may hold."""
+
+from typing import Any, NamedTuple
+
+MAX_PAYLOAD = 16_000_000  # bytes
+MAX_SAMPLES = 500_000
+MAX_FIELDS = 10_000
+MAX_NESTING = 32
+
+Record = dict[str, Any]
+"""Values or lists of values, by the source's own names."""
+
+
+class Message(NamedTuple):
+    """`received` is this server's time in epoch seconds. A `retained` message is one that the broker kept."""
+
+    received: float
+    topic: str
+    payload: bytes
+    retained: bool = False
+
+
+class Rejected(Exception):
+    """A message or record that cannot be used. `reason` is one of a few words, for counting."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+def quote(value: object) -> str:
+    """A sender's text, short and escaped, so that it is safe in a log line."""
+    return repr(value[:60] if isinstance(value, str | bytes) else type(value).__name__)

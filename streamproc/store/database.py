@@ -1,0 +1,226 @@
+"""One SQLite file in `state_dir`.
+
+Format 1:
+
+- `journal` has a row for each group commit. `messages` is a zlib stream of a MessagePack array, whose
+  items are `[received, topic, payload, retained]`. `received` is that of the group's last message.
+- `outbox` has the results that the broker has not acknowledged: a MessagePack array of `[topic, payload]`.
+- `facts` has JSON by name: the session's `identity`, and the `checkpoint`.
+"""
+
+import os
+import secrets
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamproc.errors import InputError
+from streamproc.sources.payloads import Message
+
+FORMAT = 1
+FILE_NAME = "streamproc.db"
+_APPLICATION = 0x53505243  # "SPRC"
+_SCHEMA = f"""
+    PRAGMA auto_vacuum = INCREMENTAL;
+    BEGIN;
+    CREATE TABLE journal (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, received REAL NOT NULL, messages BLOB NOT NULL
+    );
+    CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, count INTEGER NOT NULL, results BLOB NOT NULL);
+    CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
+    PRAGMA application_id = {_APPLICATION};
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+_MESSAGES = msgspec.msgpack.Decoder(list[Message])
+_RESULTS = msgspec.msgpack.Decoder(list[tuple[str, bytes]])
+_RESULTS_A_ROW = 200
+
+Publication = tuple[str, bytes]
+
+
+class StoreError(Exception):
+    """The store cannot be read or written. The message says why, and what to do."""
+
+
+@contextmanager
+def _guarding(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.OperationalError, OSError) as error:
+        mend = (
+            "Free some space, or lower retention.size"
+            if "full" in str(error)
+            else "Check the disk and its space and rights"
+        )
+        raise StoreError(f"{path} cannot be written or read: {error}. {mend}.") from None
+    except (sqlite3.Error, zlib.error, msgspec.DecodeError) as error:
+        raise StoreError(
+            f"{path} is damaged: {error}. Restore it from a backup, or move it away to start afresh."
+        ) from None
+
+
+def _check_format(database: sqlite3.Connection, path: Path) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+        raise StoreError(f"{path} is a database of another program. Move it away, or change state_dir.")
+    if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+        raise StoreError(
+            f"{path} has format {version}, and this release reads up to {FORMAT}. Upgrade streamproc."
+        )
+
+
+def read_journal(path: Path) -> Iterator[tuple[list[Message], float]]:
+    """The groups of messages that a store holds now, and the share read. The service may be running."""
+    with (
+        _guarding(path),
+        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database,
+    ):
+        _check_format(database, path)
+        first, last = database.execute("SELECT min(id), max(id) FROM journal").fetchone()
+        for group, messages in _groups(database, first or 1, last or 0):
+            yield messages, (group - first + 1) / (last - first + 1)
+
+
+def _groups(database: sqlite3.Connection, first: int, last: int) -> Iterator[tuple[int, list[Message]]]:
+    # Short reads, because a long one would keep the write-ahead log from being reused.
+    query = "SELECT id, messages FROM journal WHERE id BETWEEN ? AND ? ORDER BY id LIMIT 16"
+    while rows := database.execute(query, (first, last)).fetchall():
+        yield from ((group, _MESSAGES.decode(zlib.decompress(blob))) for group, blob in rows)
+        first = rows[-1][0] + 1
+
+
+def lock_folder(folder: Path) -> sqlite3.Connection:
+    """Claim a `state_dir` until the returned handle is closed, or the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        lock = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None, check_same_thread=False)
+        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except (OSError, sqlite3.Error) as error:
+        if "locked" in str(error):
+            raise InputError(
+                f"{folder} is in use by another streamproc. Stop it, or change state_dir."
+            ) from None
+        raise InputError(
+            f"{folder} cannot be written: {error}. Check its rights, or change state_dir."
+        ) from None
+    return lock
+
+
+class Store:
+    """Writes join one transaction, which `commit` makes durable. Every fault is a `StoreError`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        with _guarding(self.path):
+            os.close(os.open(self.path, os.O_CREAT | os.O_RDWR, 0o600))
+            self._database = sqlite3.connect(self.path, check_same_thread=False)
+            if not self._one("SELECT count(*) FROM sqlite_master"):
+                self._database.executescript(_SCHEMA)
+            _check_format(self._database, self.path)
+            self._database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8000000"
+            )
+            self.unsent: int = self._one("SELECT total(count) FROM outbox")
+            """Results in the outbox."""
+            self.last_group: int = self._one("SELECT max(seq) FROM sqlite_sequence WHERE name = 'journal'")
+        self.identity: str = self.fact("identity") or secrets.token_hex(4)
+        self.set_fact("identity", self.identity)
+        self.commit()
+
+    def close(self) -> None:
+        """Drop what has not been committed."""
+        self._database.close()
+
+    def commit(self) -> None:
+        """Make all writes durable."""
+        with _guarding(self.path):
+            self._database.commit()
+
+    def append(self, messages: Sequence[Message]) -> int:
+        """Add a group of messages to the journal. Returns its number."""
+        blob = zlib.compress(msgspec.msgpack.encode(messages), 1)
+        self._write("INSERT INTO journal VALUES (?, ?, ?)", self.last_group + 1, messages[-1].received, blob)
+        self.last_group += 1
+        return self.last_group
+
+    def groups(self, first: int, last: int) -> Iterator[tuple[int, list[Message]]]:
+        """The journal's groups with these numbers and those between, as far as it still has them."""
+        with _guarding(self.path):
+            yield from _groups(self._database, first, last)
+
+    def post(self, results: Sequence[Publication]) -> None:
+        """Add results to the outbox."""
+        for start in range(0, len(results), _RESULTS_A_ROW):
+            part = results[start : start + _RESULTS_A_ROW]
+            self._write("INSERT INTO outbox VALUES (NULL, ?, ?)", len(part), msgspec.msgpack.encode(part))
+        self.unsent += len(results)
+
+    def next_results(self) -> tuple[int, list[Publication]]:
+        """Some of the oldest results in the outbox, and the number to give to `delivered`."""
+        last, results = 0, []
+        with (
+            _guarding(self.path),
+            closing(self._database.execute("SELECT id, results FROM outbox ORDER BY id")) as rows,
+        ):
+            for last, blob in rows:  # noqa: B007
+                results += _RESULTS.decode(blob)
+                if len(results) >= _RESULTS_A_ROW:
+                    break
+        return last, results
+
+    def delivered(self, last: int) -> None:
+        """Take results out of the outbox."""
+        with _guarding(self.path):
+            self.unsent -= self._one("SELECT total(count) FROM outbox WHERE id <= ?", last)
+        self._write("DELETE FROM outbox WHERE id <= ?", last)
+
+    def fact(self, name: str) -> Any:
+        """What `set_fact` stored; None if nothing."""
+        with _guarding(self.path):
+            row = self._database.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+            return row and msgspec.json.decode(row[0])
+
+    def set_fact(self, name: str, value: object) -> None:
+        """Store JSON data under a name."""
+        self._write("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, msgspec.json.encode(value))
+
+    def size(self) -> int:
+        """Bytes in use."""
+        with _guarding(self.path):
+            return (self._one("PRAGMA page_count") - self._one("PRAGMA freelist_count")) * self._one(
+                "PRAGMA page_size"
+            )
+
+    def prune(self, before: float, size: int, up_to: int) -> int:
+        """Delete old groups up to number `up_to`: those received `before`, and any to get under `size`.
+
+        Returns the number of the oldest group that is left.
+        """
+        with _guarding(self.path):
+            while True:
+                query = (
+                    "SELECT id, received, length(messages) FROM journal WHERE id <= ? ORDER BY id LIMIT 1000"
+                )
+                excess, last = self.size() - size, None
+                for group, received, length in self._database.execute(query, (up_to,)).fetchall():
+                    if received >= before and excess <= 0:
+                        break
+                    excess, last = excess - length, group
+                if last is None:
+                    break
+                self._database.execute("DELETE FROM journal WHERE id <= ?", (last,))
+            if self._one("PRAGMA freelist_count") > self._one("PRAGMA page_count") // 4:
+                self._database.executescript("PRAGMA incremental_vacuum")
+            return self._one("SELECT min(id) FROM journal") or self.last_group + 1
+
+    def _one(self, query: str, *parameters: object) -> int:
+        return int(self._database.execute(query, parameters).fetchone()[0] or 0)
+
+    def _write(self, statement: str, *parameters: object) -> None:
+        with _guarding(self.path):
+            self._database.execute(statement, parameters)
