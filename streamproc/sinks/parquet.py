@@ -10,26 +10,27 @@ import polars as pl
 class ParquetSpool:
     """Keeps frames in a temporary folder beside `path`, and joins them into it on leaving the block.
 
-    A path that ends in `.csv` gets CSV.
+    A path that ends in `.csv` gets CSV. If the block raises, `path` is left as it was.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, metadata: dict[str, str] | None = None) -> None:
+        self._path, self._metadata = path, metadata
         self._folder = tempfile.TemporaryDirectory(prefix=".streamproc-", dir=path.parent)
         self._parts: list[Path] = []
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         with self._folder:
-            if not self._parts:
+            if failure or not self._parts:
                 return
-            whole = pl.concat(
-                [pl.scan_parquet(part, glob=False) for part in self._parts], how="diagonal_relaxed"
-            )
-            finished = Path(self._folder.name) / "whole"
-            (whole.sink_csv if self._path.suffix.lower() == ".csv" else whole.sink_parquet)(finished)
+            parts = [pl.scan_parquet(part, glob=False) for part in self._parts]
+            whole, finished = pl.concat(parts, how="diagonal_relaxed"), Path(self._folder.name) / "whole"
+            if self._path.suffix.lower() == ".csv":
+                whole.sink_csv(finished)
+            else:
+                whole.sink_parquet(finished, metadata=self._metadata)
             finished.replace(self._path)
 
     def add(self, frame: pl.DataFrame) -> None:

@@ -1,0 +1,1 @@
+"""The live page and the report. Both draw the charts that plugins describe."""

@@ -1,0 +1,119 @@
+"""What the live page shows, as plain data. Its shape is private to the page."""
+
+import time
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from streamproc.pages.assets import safe_charts
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, Output
+from streamproc.results import FARM, QUALITIES, Result
+from streamproc.sinks.latest import Latest
+
+_UNITS = {"1": "", "deg": "°", "m2/s3": "m²/s³", "m2/s2": "m²/s²", "m4/3/s2": "m⁴ᐟ³/s²", "kg/m3": "kg/m³"}
+_SYMBOLS = {"epsilon": "ε (epsilon)", "l_mm": "L_MM", "tau_11": "τ(1,1)"}
+# A built-in plugin's best single value; for others it is the first that has one.
+_HEADLINES = {"power_curve": "deviation", "wake": "deficit"}
+_ON_THE_MAP = {
+    "wake": ("waked", "source", "deficit", "free_wind_speed", "wind_direction", "wake_loss"),
+    "power_curve": ("deviation", "expected_power", "alarm"),
+    "wind_stats": ("wind_speed", "wind_direction"),
+}
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def value_text(result: Result, output: Output) -> str | None:
+    """A value with its unit and interval, for people; None if it is null or an array."""
+    value, low, high = (result.values.get(output.name + end) for end in ("", "_low", "_high"))
+    if value is None or isinstance(value, list):
+        return None
+    if isinstance(value, str):
+        return value
+    text = f"{_number(value)} {_UNITS.get(output.unit, output.unit)}".strip().replace(" °", "°")
+    bounded = isinstance(low, float) and isinstance(high, float)
+    return f"{text} [{_number(low)}, {_number(high)}]" if bounded else text  # type: ignore[arg-type]
+
+
+def headline(result: Result, plugin: type[BasePlugin]) -> str | None:
+    """A result's main value, with its name."""
+    outputs = [output for output in plugin.outputs if output.name in result.values and not output.array]
+    output = next(
+        (o for o in outputs if o.name == _HEADLINES.get(plugin.name)), outputs[0] if outputs else None
+    )
+    if output is None or (text := value_text(result, output)) is None:
+        return None
+    where = "".join(f" at {key} {label}" for key, label in result.labels.items())
+    return f"{_SYMBOLS.get(output.name, output.name.replace('_', ' '))} {text}{where}"
+
+
+def _remarks(result: Result, plugin: type[BasePlugin], least: int = 0) -> list[str]:
+    flags = plugin.flags + ENGINE_FLAGS
+    return [
+        flag.help for flag in flags if flag.name in result.flags and QUALITIES.index(flag.quality) >= least
+    ]
+
+
+def overview(
+    latest: Latest, problem: str | None, heard: Mapping[str, float], silent: Collection[str], aside: list[str]
+) -> dict[str, Any]:
+    """The site at a glance."""
+    site, plugins, now = latest.plan.site, latest.plan.plugins, time.time()
+    by_asset: dict[str, list[Result]] = {}
+    for result in latest.current():
+        by_asset.setdefault(result.asset, []).append(result)
+    rows = []
+    for name in [*([FARM] if FARM in by_asset else []), *site.assets]:
+        results, asset = by_asset.get(name, []), site.assets.get(name)
+        usable = {result.plugin: result for result in results if result.quality != "bad"}
+        make = site.turbine_types.get(getattr(asset, "type", None) or "")
+        rows.append(
+            {
+                "name": name,
+                "kind": asset.kind if asset else FARM,
+                "place": site.positions.get(name),
+                "diameter": make.rotor_diameter if make else None,
+                "age": now - heard[name] if name in heard else None,
+                "silent": name in silent,
+                "quality": max((result.quality for result in results), key=QUALITIES.index, default=None),
+                "headlines": [
+                    text for key in plugins if key in usable and (text := headline(usable[key], plugins[key]))
+                ],
+                "remarks": list(
+                    dict.fromkeys(t for r in results for t in _remarks(r, plugins[r.plugin], least=1))
+                ),
+                "values": {
+                    p: {k: usable[p].values.get(k) for k in keys}
+                    for p, keys in _ON_THE_MAP.items()
+                    if p in usable
+                },
+            }
+        )
+    newest = max((result.time for results in by_asset.values() for result in results), default=None)
+    return {"site": site.site, "problem": problem, "aside": aside, "time": newest, "assets": rows}
+
+
+def details(latest: Latest, asset: str, plugins: Mapping[str, BasePlugin]) -> list[dict[str, Any]]:
+    """For each plugin of one asset, its newest values and its charts."""
+    history, sections = latest.history(asset), []
+    for name, plugin in plugins.items():
+        results = [result for result in history if result.plugin == name]
+        series = [
+            {
+                "labels": ", ".join(f"{key} {label}" for key, label in result.labels.items()),
+                "time": result.time,
+                "window": result.window,
+                "quality": result.quality,
+                "remarks": _remarks(result, type(plugin)),
+                "values": [
+                    (output.name, text, output.help)
+                    for output in (*plugin.outputs, plugin.all_outputs()[-1])
+                    if (text := value_text(result, output))
+                ],
+            }
+            for result in {result.series: result for result in results}.values()
+        ]
+        charts = safe_charts(name, plugin.live_charts, results) if results else []
+        sections.append({"plugin": name, "series": series, "charts": charts})
+    return sections

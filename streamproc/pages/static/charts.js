@@ -1,0 +1,93 @@
+"use strict";
+// Draws the charts that plugins describe. Names come from users, so all text goes in as text.
+
+const PALETTE = ["#1f6fb2", "#e07b00", "#2a9d62", "#b0408f", "#6b5bd2", "#8c6239", "#169aa8", "#6c7780"];
+const NAMED_COLOURS = new Map([["good", "#2a9d62"], ["suspect", "#e0a020"], ["bad", "#c0392b"]]);
+const PLOT_OPTIONS = { responsive: true, displayModeBar: false };
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+// Plotly reads a little HTML in its labels.
+function plain(text) {
+  return String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+}
+
+// One closed shape for each run of points that have both bounds, so that no band spans a hole.
+function band(x, trace, colour) {
+  const outline = { x: [], y: [] };
+  let run = [];
+  for (let i = 0; i <= x.length; i++) {
+    if (i < x.length && trace.low[i] !== null && trace.high[i] !== null) {
+      run.push(i);
+    } else if (run.length) {
+      const back = [...run].reverse();
+      outline.x.push(...run.map((j) => x[j]), ...back.map((j) => x[j]), null);
+      outline.y.push(...run.map((j) => trace.low[j]), ...back.map((j) => trace.high[j]), null);
+      run = [];
+    }
+  }
+  return { ...outline, fill: "toself", fillcolor: colour + "30", mode: "none", hoverinfo: "skip", showlegend: false };
+}
+
+function plotlyTraces(chart) {
+  const groups = [];
+  return chart.traces.flatMap((trace) => {
+    const group = trace.group ?? trace.name;
+    const first = !groups.includes(group);
+    if (first) groups.push(group);
+    const colour = NAMED_COLOURS.get(group) ?? PALETTE[groups.indexOf(group) % PALETTE.length];
+    const toAxis = { time: (t) => new Date(t * 1000).toISOString(), category: plain }[chart.x_axis];
+    const x = toAxis ? trace.x.map((value) => (value === null ? null : toAxis(value))) : trace.x;
+    const points = trace.style === "points";
+    const shown = trace.y.filter((y) => y !== null).length;
+    const drawn = {
+      x, y: trace.y, name: plain(group), legendgroup: group, showlegend: first,
+      type: trace.style === "bars" ? "bar" : "scatter",
+      marker: { color: colour, size: !points ? 4 : shown > 300 ? 3 : shown > 1 ? 7 : 12 },
+      line: { color: colour, width: 1.6, dash: trace.style === "dashed" ? "dash" : "solid" },
+      stackgroup: trace.style === "area" ? "area" : undefined,
+      text: trace.text?.map(plain), textposition: trace.style === "bars" ? "none" : "top center",
+    };
+    if (trace.style !== "bars") {
+      const labelled = trace.text && chart.x_axis === "map" && shown <= 40;
+      const sparse = chart.x_axis === "time" && shown < 30;
+      drawn.mode = points ? (labelled ? "markers+text" : "markers") : sparse ? "lines+markers" : "lines";
+    }
+    return trace.low && trace.high ? [{ ...band(x, trace, colour), legendgroup: group }, drawn] : [drawn];
+  });
+}
+
+function drawChart(node, chart) {
+  const traces = plotlyTraces(chart);
+  const entries = traces.filter((trace) => trace.showlegend).length;
+  const axis = (label, type) => ({ title: { text: plain(label), standoff: 6 }, type, automargin: true, exponentformat: "power" });
+  const isMap = chart.x_axis === "map";
+  node.classList.toggle("map", isMap);
+  return Plotly.react(node, traces, {
+    title: { text: plain(chart.title), x: 0.01, font: { size: 14 } },
+    margin: { l: 10, r: 10, t: 34, b: 10 },
+    font: { family: "system-ui, sans-serif", size: 12 },
+    xaxis: axis(chart.x_label, { time: "date", map: "linear" }[chart.x_axis] ?? chart.x_axis),
+    yaxis: { ...axis(chart.y_label, chart.y_axis), scaleanchor: isMap ? "x" : undefined },
+    barmode: "relative",
+    showlegend: entries > 1,
+    legend: { font: { size: 11 } },
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    uirevision: chart.title,
+  }, PLOT_OPTIONS);
+}
+
+// Draws into the nodes that are there, so that an update keeps the zoom and does not flicker.
+function drawCharts(container, charts) {
+  while (container.children.length > charts.length) {
+    Plotly.purge(container.lastChild);
+    container.lastChild.remove();
+  }
+  while (container.children.length < charts.length) container.append(element("div", "chart"));
+  charts.forEach((chart, i) => drawChart(container.children[i], chart));
+}

@@ -1,0 +1,171 @@
+"""Starting, watching and stopping the parts of the service."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from streamproc.connection import Endpoint
+from streamproc.errors import InputError
+from streamproc.plan import Plan, load_plan
+from streamproc.service.http import http_server
+from streamproc.service.worker import Worker
+from streamproc.sinks.json_lines import AppendingFile
+from streamproc.sinks.mqtt import Publisher
+from streamproc.sources.mqtt import Inbox, Intake
+from streamproc.sources.payloads import Decoder
+from streamproc.store import Store
+from streamproc.store.database import Publication, lock_folder
+
+log = logging.getLogger(__name__)
+
+_DRAIN_TIME = 5.0  # seconds that a stop waits for the broker to take the last results
+_FIXED = ("site", "mqtt", "http", "state_dir")
+
+
+class Service:
+    """One site, live. `run` returns the exit status."""
+
+    def __init__(self, site_file: Path, out: Path | None = None) -> None:
+        self._site_file = site_file
+        plan = load_plan(site_file)
+        self.endpoint = Endpoint.of(plan.site.mqtt)
+        self.url = ""
+        self.inbox = Inbox()
+        self.intake: Intake | None = None
+        try:
+            self.worker = Worker(plan, self.inbox, AppendingFile(out) if out else None, self._hand_over)
+        except OSError as error:
+            raise InputError(f"{out}: cannot be written: {error.strerror}. Check the path.") from None
+        self._outgoing: asyncio.Queue[tuple[Store | None, int, list[Publication]]] = asyncio.Queue()
+        self._stopping = asyncio.Event()
+        self._hung = plan.site.state_dir / "hung-plugins"
+        self.illness: str | None = None
+        """Why the process must be restarted; None while it is healthy."""
+
+    @property
+    def plan(self) -> Plan:
+        """The site file in force."""
+        return self.worker.plan
+
+    @property
+    def problem(self) -> str | None:
+        """Why the service is not ready; None if it is."""
+        if self._stopping.is_set():
+            return "stopping"
+        return self.worker.problem or (self.intake.problem if self.intake else "starting")
+
+    def stop(self) -> None:
+        """Begin a clean stop."""
+        self._stopping.set()
+
+    def reload(self) -> None:
+        """Read the site file again. If it is wrong, the old one stays in force."""
+        try:
+            plan = load_plan(self._site_file)
+            if changed := [key for key in _FIXED if getattr(plan.site, key) != getattr(self.plan.site, key)]:
+                raise InputError(f"{self._site_file}: a change of {changed[0]} needs a restart.")
+        except Exception as error:
+            log.error("not reloaded: %s The old site file stays in force.", error)
+            return
+        self._hung.unlink(missing_ok=True)
+        self.worker.call(partial(self.worker.reload, plan))
+        if self.intake:
+            self.intake.subscribe(Decoder(plan.site).subscriptions())
+
+    async def run(self, beside: Callable[["Service"], Coroutine[Any, Any, None]] | None = None) -> int:
+        """Serve until a signal or `stop`. `beside` runs alongside, and its end stops the service too."""
+        self._loop = asyncio.get_running_loop()
+        for name, handler in (("SIGTERM", self.stop), ("SIGINT", self.stop), ("SIGHUP", self.reload)):
+            with suppress(AttributeError, NotImplementedError):  # Windows has no such handlers
+                self._loop.add_signal_handler(getattr(signal, name), handler)
+        site = self.plan.site
+        async with AsyncExitStack() as stack:
+            stack.enter_context(closing(lock_folder(site.state_dir)))
+            self.url = await stack.enter_async_context(http_server(self))
+            if site.mqtt.url is None:
+                from streamproc.service.broker import embedded_broker
+
+                self.endpoint = await stack.enter_async_context(embedded_broker(site.mqtt))
+                log.info("embedded broker at %s", self.endpoint)
+            log.info("page at %s/, metrics at %s/metrics", self.url, self.url)
+            if self._hung.exists():
+                self.worker.aside = self._hung.read_text(encoding="utf-8").split()
+                log.error("set aside until a reload, after a hang: %s", ", ".join(self.worker.aside))
+            self.worker.start()
+            publisher = Publisher(self.endpoint)
+            stack.push_async_callback(publisher.close)
+            jobs = [self._watch(), self._take_in(), self._send(publisher), self._stopping.wait()]
+            tasks = [asyncio.create_task(job) for job in jobs]
+            guests = [asyncio.create_task(beside(self))] if beside else []
+            await asyncio.wait(tasks + guests, return_when=asyncio.FIRST_COMPLETED)
+            self.stop()
+            await _cancel(guests)
+            await self._drain()
+            await _cancel(tasks)
+        return 1 if self.illness else 0
+
+    async def _take_in(self) -> None:
+        while not self.worker.store or self.worker.problem:
+            await asyncio.sleep(0.02)
+        site = self.plan.site
+        name = site.mqtt.client_id or f"streamproc-{site.site}-{self.worker.store.identity}"
+        self.intake = Intake(self.endpoint, name, self.inbox, mqtt5=site.mqtt.url is not None)
+        self.intake.subscribe(Decoder(site).subscriptions())
+        await self.intake.run()
+
+    def _hand_over(self, last: int, results: list[Publication]) -> None:
+        self._loop.call_soon_threadsafe(self._outgoing.put_nowait, (self.worker.store, last, results))
+
+    async def _send(self, publisher: Publisher) -> None:
+        while True:
+            store, last, results = await self._outgoing.get()
+            await publisher.send(results)
+            self.worker.call(partial(self.worker.delivered, store, last))
+
+    async def _watch(self) -> None:
+        """Return when the worker has died or hangs. A thread cannot be killed, so the process must end."""
+        worker, seen, since = self.worker, None, time.monotonic()
+        while worker.is_alive():
+            await asyncio.sleep(0.25)
+            plugins = worker.pipeline.engine.plugin_counters() if worker.pipeline else {}
+            running = [(name, counters.seconds) for name, counters in plugins.items() if counters.running]
+            if not running or running != seen:
+                seen, since = running, time.monotonic()
+            elif time.monotonic() - since > self.plan.site.plugin_timeout:
+                self.illness = f"the plugin {running[0][0]} hangs"
+                log.error("%s. Exiting; the next start goes on without it.", self.illness)
+                with self._hung.open("a", encoding="utf-8") as file:
+                    file.write(f"{running[0][0]}\n")
+                return
+        self.illness = "the worker failed" if worker.crashed else None
+
+    async def _drain(self) -> None:
+        worker = self.worker
+        worker.stop()
+        deadline = time.monotonic() + _DRAIN_TIME
+        while worker.pipeline and worker.is_alive() and not self.illness and time.monotonic() < deadline:
+            quiet = worker.silent.issuperset(self.plan.site.assets)
+            if quiet and not (
+                worker.store and worker.store.unsent and self.intake and not self.intake.problem
+            ):
+                break
+            await asyncio.sleep(0.01)
+        worker.call(worker.finish)
+        self.inbox.close()
+        if worker.pipeline and not self.illness:
+            await asyncio.to_thread(worker.join, 20)
+
+
+async def _cancel(tasks: list[asyncio.Task[Any]]) -> None:
+    """End tasks, and pass on what any of them raised."""
+    for task in tasks:
+        task.cancel()
+    for outcome in await asyncio.gather(*tasks, return_exceptions=True):
+        if isinstance(outcome, Exception):
+            raise outcome

@@ -1,0 +1,91 @@
+"""The service's own metrics."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+if TYPE_CHECKING:
+    from streamproc.service.app import Service
+
+# Name after `streamproc_`, labels beside `site`, and meaning. A name that ends in `_total` is a counter.
+HEALTH_METRICS = {
+    "ready": ((), "1 while samples are being taken and stored"),
+    "mqtt_connects_total": ((), "Connections made to the broker"),
+    "queue_depth": ((), "Messages received and not yet stored"),
+    "outbox_depth": ((), "Results that the broker has not yet acknowledged"),
+    "store_size_bytes": ((), "Size of the store"),
+    "results_total": ((), "Results given"),
+    "messages_total": (("asset",), "Messages received"),
+    "rejected_messages_total": (("asset", "reason"), "Messages that could not be used"),
+    "samples_total": (("asset",), "Samples decoded"),
+    "late_samples_total": (("asset",), "Samples that came after their pane had closed"),
+    "rejected_samples_total": (("asset", "reason"), "Samples dropped whole"),
+    "screened_values_total": (("asset", "channel", "reason"), "Values dropped by screening"),
+    "last_sample_timestamp_seconds": (("asset",), "Time of the asset's newest sample, by its own clock"),
+    "data_age_seconds": (("asset",), "This server's time less that of the asset's newest sample"),
+    "asset_silent": (("asset",), "1 while the asset has sent nothing for its idle_timeout"),
+    "plugin_windows_total": (("plugin",), "Windows processed"),
+    "plugin_seconds_total": (("plugin",), "Time spent in the plugin"),
+    "plugin_errors_total": (("plugin",), "Exceptions that the plugin raised"),
+    "plugin_set_aside": (("plugin",), "Instances not being run because they fail, overrun or hung"),
+    "plugin_unjoined_windows_total": (("plugin",), "Windows too far from other assets' in time to be joined"),
+}
+
+Series = Mapping[Any, float]  # by a tuple of label values
+
+
+class HealthMetrics(Collector):
+    """Reads the counters at each scrape."""
+
+    def __init__(self, service: "Service") -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        site = self._service.plan.site.site
+        for name, series in self._read():
+            keys, meaning = HEALTH_METRICS[name]
+            kind = "counter" if name.endswith("_total") else "gauge"
+            metric = Metric(f"streamproc_{name.removesuffix('_total')}", meaning, kind)
+            for labels, value in series.items():
+                metric.add_sample(
+                    f"streamproc_{name}", dict(zip(keys, labels, strict=True), site=site), value
+                )
+            yield metric
+
+    def _read(self) -> Iterable[tuple[str, Series]]:
+        service, worker, now = self._service, self._service.worker, time.time()
+        yield "ready", {(): service.problem is None}
+        yield "mqtt_connects_total", {(): service.intake.connects if service.intake else 0}
+        yield "queue_depth", {(): len(service.inbox)}
+        yield "outbox_depth", {(): worker.store.unsent if worker.store else 0}
+        yield "store_size_bytes", {(): worker.store_bytes}
+        yield "results_total", {(): worker.results}
+        if not (pipeline := worker.pipeline):
+            return
+        assets, plugins = pipeline.engine.asset_counters().items(), pipeline.engine.plugin_counters().items()
+        yield "messages_total", {(name,): pipeline.decoder.messages[name] for name, _ in assets}
+        # A counter that is born at 1 shows no increase, so the commonest start at 0.
+        usual = {("", "unknown_asset"): 0} | {(name, "malformed"): 0 for name, _ in assets}
+        yield "rejected_messages_total", usual | pipeline.decoder.rejected
+        yield "samples_total", {(name,): c.samples for name, c in assets}
+        yield "late_samples_total", {(name,): c.late for name, c in assets}
+        yield (
+            "rejected_samples_total",
+            {(name, why): n for name, c in assets for why, n in c.rejected.items()},
+        )
+        yield (
+            "screened_values_total",
+            {(name, *key): n for name, c in assets for key, n in c.screened.items()},
+        )
+        clocks: Series = {(name,): c.last_time for name, c in assets if c.last_time is not None}
+        yield "last_sample_timestamp_seconds", clocks
+        yield "data_age_seconds", {labels: now - clock for labels, clock in clocks.items()}
+        yield "asset_silent", {(name,): name in worker.silent for name, _ in assets}
+        yield "plugin_windows_total", {(name,): c.windows for name, c in plugins}
+        yield "plugin_seconds_total", {(name,): c.seconds for name, c in plugins}
+        yield "plugin_errors_total", {(name,): c.errors for name, c in plugins}
+        yield "plugin_set_aside", {(name,): c.set_aside for name, c in plugins}
+        yield "plugin_unjoined_windows_total", {(name,): c.unjoined for name, c in plugins}

@@ -1,0 +1,124 @@
+"""The read-only HTTP server: metrics, health and the live page."""
+
+import asyncio
+import base64
+import hmac
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+from streamproc.connection import free_port
+from streamproc.pages import assets, live
+from streamproc.service.health import HealthMetrics
+from streamproc.sinks.prometheus import ResultMetrics
+from streamproc.site.service import split_address
+
+if TYPE_CHECKING:
+    from streamproc.service.app import Service
+
+_OPEN_PATHS = ("/healthz", "/readyz")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+def _offered_token(request: web.Request) -> bytes:
+    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    try:
+        if scheme.lower() == "basic":
+            return base64.b64decode(credentials).partition(b":")[2]
+        return credentials.encode() if scheme.lower() == "bearer" else b""
+    except ValueError:
+        return b""
+
+
+def _application(service: "Service") -> web.Application:
+    token = service.plan.site.http.secret()
+    registry = CollectorRegistry(auto_describe=False)
+    registry.register(ResultMetrics(service.worker.latest))
+    registry.register(HealthMetrics(service))
+    ProcessCollector(registry=registry)
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if (
+            token
+            and request.path not in _OPEN_PATHS
+            and not hmac.compare_digest(_offered_token(request), token.encode())
+        ):
+            raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="streamproc"'})
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    def probe(problem: Callable[[], str | None]) -> Handler:
+        async def answer(_: web.Request) -> web.Response:
+            found = problem()
+            # Anyone may ask, so with a token the reason stays in the log and on the page.
+            return (
+                web.Response(status=503, text=f"{'no' if token else found}\n")
+                if found
+                else web.Response(text="ok\n")
+            )
+
+        return answer
+
+    def computed(make: Callable[[web.Request], bytes], content_type: str) -> Handler:
+        async def answer(request: web.Request) -> web.Response:
+            return web.Response(
+                body=await asyncio.to_thread(make, request), headers={"Content-Type": content_type}
+            )
+
+        return answer
+
+    def overview(_: web.Request) -> bytes:
+        worker, pipeline = service.worker, service.worker.pipeline
+        heard = dict(pipeline.heard) if pipeline else {}
+        aside = (
+            [name for name, c in pipeline.engine.plugin_counters().items() if c.set_aside] if pipeline else []
+        )
+        return assets.to_json(live.overview(worker.latest, service.problem, heard, worker.silent, aside))
+
+    def details(request: web.Request) -> bytes:
+        name, pipeline = request.query.get("name", ""), service.worker.pipeline
+        plugins = pipeline.engine.plugins_of(name) if pipeline else {}
+        return assets.to_json(live.details(service.worker.latest, name, plugins))
+
+    async def static(request: web.Request) -> web.FileResponse:
+        return web.FileResponse(assets.static_files()[request.path])
+
+    application = web.Application(middlewares=[guard])
+    application.add_routes(
+        [
+            web.get("/healthz", probe(lambda: service.illness)),
+            web.get("/readyz", probe(lambda: service.problem)),
+            web.get(
+                "/metrics",
+                computed(lambda _: generate_latest(registry), "text/plain; version=0.0.4; charset=utf-8"),
+            ),
+            web.get("/page/overview", computed(overview, "application/json")),
+            web.get("/page/asset", computed(details, "application/json")),
+            *(web.get(path, static) for path in assets.static_files()),
+        ]
+    )
+    return application
+
+
+@asynccontextmanager
+async def http_server(service: "Service") -> AsyncIterator[str]:
+    """Serve within this block. Gives the server's URL."""
+    host, port = split_address(service.plan.site.http.listen)
+    port = free_port(host, port, "http.listen")
+    runner = web.AppRunner(_application(service), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await web.TCPSite(runner, host, port).start()
+        yield f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    finally:
+        await runner.cleanup()

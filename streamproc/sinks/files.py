@@ -1,0 +1,57 @@
+"""Files of results, by their ending."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from streamproc.errors import InputError
+from streamproc.plugin import BasePlugin
+from streamproc.results import Result
+from streamproc.sinks.json_lines import read_lines, to_lines
+
+Plugins = Mapping[str, type[BasePlugin]]
+_TABLES = (".csv", ".parquet")
+_ROWS = 20_000
+
+
+@contextmanager
+def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Sequence[Result]], object]]:
+    """A function that writes results to a `.jsonl`, `.csv` or `.parquet` file, or to standard output."""
+    suffix = path.suffix.lower() if path else ".jsonl"
+    if suffix not in (".jsonl", ".ndjson", *_TABLES):
+        raise InputError(f"{path}: cannot tell the format. End the name in .jsonl, .csv or .parquet.")
+    if path and (path.is_dir() or not path.parent.is_dir()):
+        raise InputError(f"{path}: cannot be written. Name a file in a folder that exists.")
+    if path is None or suffix not in _TABLES:
+        with path.open("wb") if path else nullcontext(sys.stdout.buffer) as file:
+            yield lambda results: file.write(to_lines(results))
+            file.flush()
+        return
+    from streamproc.sinks.parquet import ParquetSpool
+    from streamproc.sinks.tables import METADATA, to_frame
+
+    held: list[Result] = []
+
+    def write(results: Sequence[Result], last: bool = False) -> None:
+        held.extend(results)
+        if last or len(held) >= _ROWS:
+            spool.add(to_frame(held, plugins, suffix == ".csv"))
+            held.clear()
+
+    with ParquetSpool(path, METADATA) as spool:
+        yield write
+        write([], last=True)
+
+
+def read_results(path: Path, plugins: Plugins, skipped: list[int]) -> Iterator[Result]:
+    """The results of a file, or of a folder of Parquet parts. Lines cut short go into `skipped`."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Check the path.")
+    if path.is_file() and path.suffix.lower() not in _TABLES:
+        yield from read_lines(path, skipped)
+        return
+    from streamproc.sinks.tables import read_table_results
+
+    for part in sorted(path.rglob("*.parquet")) if path.is_dir() else [path]:
+        yield from read_table_results(part, plugins)

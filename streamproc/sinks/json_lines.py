@@ -1,0 +1,66 @@
+"""Results as JSON Lines."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamproc.errors import InputError
+from streamproc.results import Quality, Result
+from streamproc.times import parse_instant
+
+
+class _Line(msgspec.Struct):
+    time: str
+    site: str
+    asset: str
+    plugin: str
+    window: float
+    labels: dict[str, str]
+    quality: Quality
+    flags: list[str]
+    values: dict[str, Any]
+
+
+def to_lines(results: Sequence[Result]) -> bytes:
+    """A line for each result."""
+    return b"".join([result.to_json() + b"\n" for result in results])
+
+
+class AppendingFile:
+    """A file that grows by whole lines, and that may be rotated by moving it away."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.write(b"")
+
+    def write(self, lines: bytes, sync: bool = False) -> None:
+        """Append lines, after ending one that a power cut left open."""
+        with self._path.open("a+b", buffering=0) as file:
+            if file.seekable() and file.seek(0, os.SEEK_END):
+                file.seek(-1, os.SEEK_END)
+                lines = lines if file.read(1) == b"\n" else b"\n" + lines
+            while lines:
+                lines = lines[file.write(lines) :]
+            if sync and self._path.is_file():
+                os.fsync(file.fileno())
+
+
+def read_lines(path: Path, skipped: list[int]) -> Iterator[Result]:
+    """The results of a file. The numbers of lines that were cut short go into `skipped`."""
+    decode = msgspec.json.Decoder(_Line).decode
+    with path.open("rb") as file:
+        for number, text in enumerate(file, 1):
+            if not (text := text.removeprefix(b"\xef\xbb\xbf").strip()):
+                continue
+            try:
+                line = msgspec.structs.asdict(decode(text))
+                line["time"] = parse_instant(line["time"])
+                yield Result(**line)
+            except (msgspec.DecodeError, ValueError) as error:
+                if "truncated" not in str(error):
+                    mend = "Give what replay or run wrote with --out, as UTF-8"
+                    raise InputError(f"{path}, line {number}: not a result: {error}. {mend}.") from None
+                skipped.append(number)

@@ -1,0 +1,74 @@
+"""The results that count as current, for metrics and the live page."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from streamproc.plan import Plan
+from streamproc.results import Result
+
+_HISTORY = 60  # results of each series that the live page can draw
+
+
+@dataclass(slots=True)
+class _Entry:
+    results: deque[Result]
+    expires: float
+
+
+class Latest:
+    """The newest results of each series. A series that gets none for a while expires. Thread-safe."""
+
+    def __init__(self, plan: Plan, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._lock = clock, threading.Lock()
+        self._entries: dict[tuple[object, ...], _Entry] = {}
+        self._swept = clock()
+        self.adopt(plan)
+
+    def adopt(self, plan: Plan) -> None:
+        """Go by this plan from now on."""
+        lifetimes = {}
+        for task in plan.tasks:
+            idle = max(plan.site.idle_timeout_of(plan.site.assets[name]) for name in task.members)
+            for asset in task.subjects:
+                lifetimes[asset, task.plugin.name] = idle + 2 * task.settings.every
+        with self._lock:
+            self.plan, self._lifetimes = plan, lifetimes
+            self._entries = {key: entry for key, entry in self._entries.items() if key[:2] in lifetimes}
+
+    def add(self, results: Sequence[Result]) -> None:
+        """Take new results. One that is older than its series' newest only goes to the other sinks."""
+        now = self._clock()
+        with self._lock:
+            for result in results:
+                entry = self._entries.get(key := result.series)
+                if entry is None or entry.expires < now:
+                    entry = self._entries[key] = _Entry(deque(maxlen=_HISTORY), now)
+                elif result.time < entry.results[-1].time:
+                    continue
+                elif result.time == entry.results[-1].time:
+                    entry.results.pop()
+                elif any(type(value) is list for value in entry.results[-1].values.values()):
+                    last = entry.results[-1]  # arrays are most of the memory, and only the newest are drawn
+                    entry.results[-1] = replace(
+                        last, values={k: None if type(v) is list else v for k, v in last.values.items()}
+                    )
+                entry.results.append(result)
+                entry.expires = now + self._lifetimes.get((result.asset, result.plugin), 0.0)
+            if now > self._swept + 60:
+                self._entries, self._swept = {k: e for k, e in self._entries.items() if e.expires >= now}, now
+
+    def current(self) -> list[Result]:
+        """The newest result of each series that has not expired."""
+        now = self._clock()
+        with self._lock:
+            return [entry.results[-1] for entry in self._entries.values() if entry.expires >= now]
+
+    def history(self, asset: str) -> list[Result]:
+        """The recent results of one asset's current series, in time order."""
+        now = self._clock()
+        with self._lock:
+            entries = [e for key, e in self._entries.items() if key[0] == asset and e.expires >= now]
+            return sorted((result for entry in entries for result in entry.results), key=lambda r: r.time)
