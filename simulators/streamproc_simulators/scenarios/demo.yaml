@@ -17,5 +17,5 @@ assets:
   L1: {kind: lidar, mode: stare, rate: 10, azimuth: 255, range: 67.5, probe: {type: cw, length: 11.2},
        noise: 0.03, wind_from: S1, reference: S1}
 timeline:
-  - {at: 1805s, over: 30s, wind_direction: 270}
-  - {at: 1830s, asset: T04, power_loss: 0.3}
+  - {at: 1815s, over: 30s, wind_direction: 270}
+  - {at: 1840s, asset: T04, power_loss: 0.3}

@@ -1,0 +1,52 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+
+import typer
+
+from streamproc.cli import offline, serving, setup, simulating
+from streamproc.cli.console import start_logging
+from streamproc.errors import InputError
+
+app = typer.Typer(
+    help="Real-time stream processing for wind farms.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    serving.demo,
+    serving.run,
+    offline.replay,
+    simulating.simulate,
+    offline.report,
+    offline.archive,
+    setup.init,
+    setup.check,
+    setup.plugins,
+    setup.schema,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        from streamproc import __version__
+
+        print(f"streamproc {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    """Exit with 0, with 2 for a wrong call, site file or input file, and with 1 otherwise."""
+    # The matrices are tiny, and idle BLAS threads spin on a core that the edge server needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_logging()
+    try:
+        app(prog_name="streamproc")
+    except (InputError, OSError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

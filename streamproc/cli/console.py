@@ -1,0 +1,95 @@
+"""What commands share: arguments, logging and progress bars. All of it goes to standard error."""
+
+import logging
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamproc.errors import InputError
+from streamproc.logs import RateLimit
+from streamproc.times import LAST_INSTANT, parse_duration, parse_instant
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE.yaml", help="The site file.")]
+Files = Annotated[list[str], typer.Argument(metavar="[ASSET=]FILE...", help="Files, folders or globs.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The time of the first row of a file without times.")
+]
+Speed = Annotated[
+    float, typer.Option(min=0, help="With --publish: times real time. 0 is as fast as it goes.")
+]
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, because a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+def start_logging() -> None:
+    """Log the project's news and everyone's warnings, with times in UTC."""
+    handler, formatter = (
+        _StandardError(),
+        logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"),
+    )
+    formatter.converter = time.gmtime
+    handler.setFormatter(formatter)
+    handler.addFilter(RateLimit())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("streamproc").setLevel(logging.INFO)
+
+
+def say(text: str) -> None:
+    """A line for the person, not for the pipe."""
+    print(text, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[float], object]]:
+    """A function that takes the share done. The bar shows only on a terminal."""
+    if not (shown and sys.stderr.isatty()):
+        yield float
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def duration_option(name: str, text: str) -> float:
+    """Seconds, or an `InputError` that names the option."""
+    try:
+        if seconds := parse_duration(text):
+            return seconds
+        raise ValueError("it must be longer than 0.")
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def time_option(name: str, text: str) -> float:
+    """Epoch seconds from `now`, ISO 8601 or a number, or an `InputError` that names the option."""
+    try:
+        seconds = math.floor(time.time()) if text == "now" else parse_instant(text)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if not 0 <= seconds < LAST_INSTANT:
+        raise InputError(
+            f'{name}: "{text}" is before 1970 or far in the future. Write it like 2026-01-01T10:00:00Z.'
+        )
+    return seconds
+
+
+def refuse_overwrite(out: Path | None, inputs: list[Path]) -> None:
+    """An `InputError` if the output cannot be written, or would replace an input."""
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is also an input, and would be lost. Choose another --out.")
+    if out and not out.parent.is_dir():
+        raise InputError(f"{out}: the folder {out.parent} does not exist. Make it, or choose another --out.")

@@ -1,0 +1,109 @@
+"""The demo: the service, with a simulation that publishes to its embedded broker."""
+
+import asyncio
+import tempfile
+import time
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+
+from streamproc.cli.console import say
+from streamproc.connection import free_port
+from streamproc.discovery import installed_plugins
+from streamproc.errors import InputError
+from streamproc.pages.live import headline
+from streamproc.samples import Batch
+from streamproc.service import Service
+from streamproc.sinks.samples import Timed, publish, to_messages
+from streamproc.site import Site
+from streamproc.times import format_instant
+from streamproc_simulators import Simulation
+from streamproc_simulators.output import write_site
+from streamproc_simulators.scenario import open_scenario
+
+_PAST = 1810  # seconds of history, enough to close the longest window; the scenario's story begins there
+
+
+def run_demo(duration: float | None, http: str | None) -> int:
+    """Returns the exit status. `duration` counts from when the service is ready."""
+    say("Starting. The first time, the kernels take a while to compile.")
+    chosen = open_scenario("demo").data.get("plugins", {})
+    simulation = Simulation("demo", plugins={name: chosen.get(name, {}) for name in installed_plugins()})
+    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder:
+        addresses = {"mqtt": {"listen": _address(1883)}, "http": {"listen": http or _address(9470)}}
+        service = Service(write_site(simulation, Path(folder), addresses | {"retention": {"age": "1h"}}))
+        return asyncio.run(service.run(lambda service: _play(service, duration)))
+
+
+def _address(port: int) -> str:
+    try:
+        return f"127.0.0.1:{free_port('127.0.0.1', port, '')}"
+    except InputError:
+        return "127.0.0.1:0"
+
+
+async def _play(service: Service, duration: float | None) -> None:
+    while service.problem:
+        await asyncio.sleep(0.05)
+    simulation = await asyncio.to_thread(Simulation, "demo", start=time.time() // 10 * 10 - _PAST)
+    pieces = _messages(simulation, service.plan.site)
+    history = await asyncio.to_thread(next, pieces)
+    print(
+        f"Live page: {service.url}/\nMetrics:   {service.url}/metrics\nBroker:    {service.endpoint}",
+        flush=True,
+    )
+    async with asyncio.TaskGroup() as tasks:
+        sending = tasks.create_task(publish(service.endpoint, chain([history], pieces), 1.0, _PAST))
+        await _show(service, duration)
+        sending.cancel()
+
+
+def _messages(simulation: Simulation, site: Site) -> Iterator[list[Timed]]:
+    """First the past, a minute a message; then the rest as it happens."""
+    chunks = simulation.chunks(10, truth=False)
+    past: dict[str, list[Batch]] = {}
+    for chunk in chunks:
+        for delivery in chunk.deliveries:
+            past.setdefault(delivery.batch.asset, []).append(delivery.batch)
+        if chunk.stop >= _PAST:
+            break
+    wholes, origin = map(Batch.join, past.values()), simulation.scenario.start
+    yield [m for batch in wholes for m in to_messages(site, batch, np.floor((batch.time - origin) / 60))]
+    for chunk in chunks:
+        yield [
+            m for delivery in chunk.deliveries for m in to_messages(site, delivery.batch, delivery.arrival)
+        ]
+
+
+async def _show(service: Service, duration: float | None) -> None:
+    console, began = Console(), time.monotonic()
+    if not console.is_terminal:
+        console.width = 140
+    printed = began - 8
+    with Live(console=console, auto_refresh=False) as live:
+        while duration is None or time.monotonic() < began + duration:
+            await asyncio.sleep(0.5)
+            live.update(table := _table(service), refresh=True)
+            if not console.is_terminal and table.row_count and time.monotonic() > printed + 10:
+                console.print(table)
+                printed = time.monotonic()
+    console.print()
+
+
+def _table(service: Service) -> Table:
+    results, plugins = service.worker.latest.current(), service.plan.plugins
+    newest = (
+        format_instant(max(result.time for result in results)) if results else "waiting for the first windows"
+    )
+    table = Table("Asset", "Latest results (synthetic wind)", title=newest, title_justify="left")
+    for asset in ["farm", *service.plan.site.assets]:
+        own = {r.plugin: r for r in results if r.asset == asset and r.quality != "bad"}
+        texts = [text for name in plugins if name in own and (text := headline(own[name], plugins[name]))]
+        if texts:
+            table.add_row(asset, " · ".join(texts))
+    return table

@@ -1,0 +1,141 @@
+"""The commands that work on files: `replay`, `report` and `archive`."""
+
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamproc.cli.console import (
+    Files,
+    SiteFile,
+    Speed,
+    Start,
+    progress_bar,
+    refuse_overwrite,
+    say,
+    time_option,
+)
+from streamproc.errors import InputError
+
+if TYPE_CHECKING:
+    from streamproc.site import Site
+    from streamproc.sources.inputs import Inputs
+
+
+def open_inputs(site: "Site", files: list[str], start: str | None, out: Path | None) -> "Inputs":
+    """The files of a command line, opened."""
+    from streamproc.sources.inputs import Inputs, find_files
+
+    found = find_files(site, files)
+    refuse_overwrite(out, [path for _, path in found])
+    return Inputs(site, found, None if start is None else time_option("--start", start))
+
+
+def replay(
+    site: SiteFile,
+    files: Files,
+    out: Annotated[
+        Path | None, typer.Option(help="A .jsonl, .csv or .parquet file. By default, standard output.")
+    ] = None,
+    start: Start = None,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Send the samples to the broker instead.")
+    ] = False,
+    speed: Speed = 1.0,
+) -> None:
+    """Put files, or a journal, through the same engine as the service, as fast as it goes."""
+    from streamproc import replay as replaying
+    from streamproc.engine import Engine
+    from streamproc.plan import load_plan
+    from streamproc.sinks.files import open_results
+
+    if publish and out:
+        raise InputError("--publish gives no results to write. Leave out --out, or give it to `run`.")
+    plan = load_plan(site)
+    refuse_overwrite(out, [site])
+    inputs = open_inputs(plan.site, files, start, out)
+    if publish:
+        _publish(plan.site, inputs, speed)
+        return
+    engine, count, good = Engine(plan), 0, 0
+    with (
+        open_results(out, plan.plugins) as write,
+        progress_bar("Replaying", bool(out) or not sys.stdout.isatty()) as progress,
+    ):
+        for results in replaying.replay(engine, inputs.steps(), progress):
+            write(results)
+            count, good = count + len(results), good + sum(result.quality != "bad" for result in results)
+    for line in (*inputs.notes(), *replaying.losses(engine)):
+        say(line)
+    samples = sum(counters.samples for counters in engine.asset_counters().values())
+    say(f"{samples} samples gave {count} results, {count - good} of them bad.")
+    if not good:
+        say("None is usable. Their flags say why; check each asset's rate, and that a window is filled.")
+
+
+def _publish(site: "Site", inputs: "Inputs", speed: float) -> None:
+    import asyncio
+
+    import numpy as np
+
+    from streamproc.connection import Endpoint
+    from streamproc.sinks.samples import Timed, publish, to_messages
+
+    def pieces() -> Iterator[list[Timed]]:
+        for step in inputs.steps():
+            yield [m for batch in step.batches for m in to_messages(site, batch, np.floor(batch.time))]
+            progress(step.share)
+
+    with progress_bar("Publishing") as progress:
+        count = asyncio.run(publish(Endpoint.of(site.mqtt), pieces(), speed or math.inf))
+    for line in (*inputs.notes(), f"Published {count} messages."):
+        say(line)
+
+
+def report(
+    results: Annotated[list[Path], typer.Argument(help="What replay or run wrote with --out.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+) -> None:
+    """Make one self-contained page of plots from results."""
+    from streamproc.discovery import installed_plugins
+    from streamproc.pages.report import write_report
+    from streamproc.sinks.files import read_results
+
+    refuse_overwrite(out, results)
+    plugins, skipped = installed_plugins(), list[int]()
+    count = write_report((r for path in results for r in read_results(path, plugins, skipped)), plugins, out)
+    if skipped:
+        say(f"Lines that were cut short, and left out: {', '.join(map(str, skipped[:20]))}")
+    say(f"Wrote {out} from {count} results.")
+
+
+def archive(
+    site: SiteFile,
+    out: Annotated[Path, typer.Option(metavar="FILE.parquet", help="The archive to write; replay reads it.")],
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Only messages received from then on.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Only messages received before then.")
+    ] = None,
+) -> None:
+    """Copy the journal to Parquet. The service may be running."""
+    from streamproc.plan import load_plan
+    from streamproc.store.archive import is_journal, write_archive
+
+    folder = load_plan(site).site.state_dir
+    refuse_overwrite(out, [site])
+    if out.suffix.lower() != ".parquet":
+        raise InputError(f"{out}: an archive is Parquet. End the name in .parquet.")
+    if not is_journal(folder):
+        raise InputError(f"{folder}: holds no journal. Has the service run with this site file?")
+    first, last = (
+        time_option("--since", since) if since else -math.inf,
+        time_option("--until", until) if until else math.inf,
+    )
+    with progress_bar("Archiving") as progress:
+        count = write_archive(folder, out, first, last, progress)
+    say(f"Wrote {count} messages to {out}.")
