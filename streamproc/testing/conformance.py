@@ -1,0 +1,139 @@
+"""What every plugin must do, whatever it computes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from streamproc.engine import Engine
+from streamproc.pages.assets import to_json
+from streamproc.plan import Plan, make_plan
+from streamproc.plugin import BasePlugin
+from streamproc.results import Result
+from streamproc.samples import Batch
+from streamproc.testing.driving import run
+
+if TYPE_CHECKING:
+    from streamproc_simulators import Simulation
+
+_PIECE = 150  # seconds in a batch
+_SCENARIO = {
+    "duration": "70min",
+    "wind": {"direction": 268, "shear_exponent": 0.2},
+    "turbulence": {"intensity": 0.1},
+    "turbine_types": {"a90": {}},
+    "assets": {
+        **{f"T{i}": {"kind": "turbine", "type": "a90", "x": 450 * i, "y": 0} for i in range(3)},
+        "M1": {"kind": "mast", "heights": [40, 80, 110]},
+        "S1": {"kind": "sonic", "rate": 10, "path_length": 0.12, "dropouts": 0.01},
+        "L1": {
+            "kind": "lidar",
+            "mode": "stare",
+            "range": 70,
+            "probe": {"type": "cw", "length": 11},
+            "wind_from": "S1",
+            "reference": "S1",
+        },
+        "L2": {
+            "kind": "lidar",
+            "mode": "vad",
+            "rate": 2,
+            "rays": 10,
+            "elevation": 60,
+            "range": 90,
+            "probe": {"type": "pulsed", "length": 30},
+        },
+    },
+}
+
+
+@cache
+def _site() -> tuple["Simulation", list[Batch]]:
+    from streamproc_simulators import Simulation
+
+    simulation = Simulation(_SCENARIO)
+    return simulation, list(simulation.batches(_PIECE))
+
+
+def check_plugin(plugin: type[BasePlugin], settings: Mapping[str, Any] | None = None) -> None:
+    """Run a plugin on a synthetic site with every kind of asset. AssertionError names a broken rule."""
+    simulation, batches = _site()
+    plan = make_plan(simulation.site | {"plugins": {plugin.name: dict(settings or {})}}, [plugin])
+    _require(
+        plugin.__doc__ and all(o.help for o in plugin.outputs) and all(f.help for f in plugin.flags),
+        "describe itself, its outputs and its flags",
+    )
+    _require(plan.tasks, "fit an asset of the test site")
+    results = run(plan, batches)
+    _require(any(_has_values(result) for result in results), "give values on good data")
+    _require(len(_by_identity(results)) == len(results), "label the readings of one window differently")
+    for result in results:
+        _require(result.quality == "good" or result.flags, "flag what is not good")
+        _require(_has_values(result) or result.flags, "say with a flag why it gives no value")
+        for name in (output.name for output in plugin.outputs if output.interval):
+            low, value, high = (result.values.get(name + end) for end in ("_low", "", "_high"))
+            bounds = [x for x in (low, value, high) if isinstance(x, float)]
+            _require(bounds == sorted(bounds), f"keep {name} within its interval")
+    _require(_same(results, run(plan, _by_asset(batches))), "give the same results for the same samples")
+    _require(_same(results, _with_restart(plan, batches)), "save and restore all that it remembers")
+    _require(_same(results, _with_silence(plan, batches)), "keep what it remembers in its own attributes")
+    for spoil in (
+        np.zeros_like,
+        lambda x: np.full_like(x, np.nan),
+        lambda x: np.where(np.arange(len(x)) % 7, x, np.nan),
+    ):
+        spoilt = [
+            Batch(b.asset, b.time, {name: spoil(x) for name, x in b.columns.items()})
+            for b in batches[: len(batches) // 2]
+        ]
+        run(plan, spoilt)  # fails if the plugin raises on calm, empty or gappy data
+    for task in plan.tasks:
+        for asset in task.subjects:
+            if own := [result for result in results if result.asset == asset]:
+                charts = [*plugin.charts(own), *plugin.charts(own[:1]), *task.build().live_charts(own[-1:])]
+                traces = [trace for chart in json.loads(to_json(charts)) for trace in chart["traces"]]
+                _require(all(len(trace["x"]) == len(trace["y"]) for trace in traces), "draw as many x as y")
+
+
+def _require(holds: object, rule: str) -> None:
+    if not holds:
+        raise AssertionError(f"a plugin must {rule}")
+
+
+def _has_values(result: Result) -> bool:
+    return any(value is not None for name, value in result.values.items() if name != "coverage")
+
+
+def _by_identity(results: Sequence[Result]) -> dict[object, Result]:
+    return {(result.series, result.time): result for result in results}
+
+
+def _same(first: Sequence[Result], second: Sequence[Result]) -> bool:
+    return _by_identity(first) == _by_identity(second)
+
+
+def _by_asset(batches: Sequence[Batch]) -> list[Batch]:
+    """The same samples in longer batches, with the assets in reverse order."""
+    groups: dict[tuple[int, str], list[Batch]] = {}
+    for batch in reversed(batches):
+        groups.setdefault((int(batch.time[0] // (4 * _PIECE)), batch.asset), []).insert(0, batch)
+    return [Batch.join(groups[key]) for key in sorted(groups, key=lambda key: key[0])]
+
+
+def _with_restart(plan: Plan, batches: Sequence[Batch]) -> list[Result]:
+    cut, first = 3 * len(batches) // 4, Engine(plan)
+    results = [result for batch in batches[:cut] for result in first.feed(batch)]
+    second = Engine(plan, json.loads(json.dumps(first.state())))
+    with second.rebuilding():
+        for batch in batches[:cut]:
+            second.feed(batch)
+    return results + [result for batch in batches[cut:] for result in second.feed(batch)] + second.finish()
+
+
+def _with_silence(plan: Plan, batches: Sequence[Batch]) -> list[Result]:
+    engine, results = Engine(plan), []
+    for number, batch in enumerate(batches):
+        results += engine.feed(batch) + (engine.silence(batch.asset) if number % 11 == 0 else [])
+    return results + engine.finish()
