@@ -47,7 +47,7 @@ def compare(simulations, beta):
     )
 
 
-def stare(probe, windows=200):
+def stare(probe, windows=400):
     print(f"| ℓ | L | β | {COLUMNS}\n" + "|---" * 11 + "|")
     cases = [(length, scale, beta) for length in (5, 30) for scale in (30, 200) for beta in (0, 90)]
     for seed, (length, scale, beta) in enumerate([*cases, (12, 60, 30), (12, 60, 60)]):
@@ -63,11 +63,12 @@ def stare(probe, windows=200):
         print(f"| {length} | {scale} | {beta} | {compare([simulation], beta)}", flush=True)
 
 
-def cone(windows=40):
+def cone(windows=50, *only):
+    """A case takes over a minute, so the numbers of some may follow WINDOWS."""
     print(f"| Probe | U | L | {COLUMNS}\n" + "|---" * 11 + "|")
-    for seed, (probe, speed, scale) in enumerate(
-        [("cw", 0, 50), ("cw", 0, 200), ("cw", 8, 50), ("pulsed", 0, 50)]
-    ):
+    cases = [("cw", 0, 50), ("cw", 0, 200), ("cw", 8, 50), ("pulsed", 0, 50)]
+    for seed in only or range(len(cases)):
+        probe, speed, scale = cases[seed]
         lidar = {"kind": "lidar", "mode": "vad", "rate": 50, "elevation": 60, "range": 100, "noise": 0.1}
         simulation = simulate(
             seed, 600 * windows, scale, {"L": lidar | {"probe": {"type": probe, "length": 13.3}}}, speed

@@ -8,7 +8,7 @@ import numpy as np
 from streamproc.physics import increments, moments
 from streamproc.plugin import Floats, Window, WindowSettings
 
-BLOCKS = 10
+BLOCKS = 6
 """Stretches of a window whose scatter sets the interval. Few and long, as turbulence comes in bursts."""
 
 
@@ -18,7 +18,7 @@ class Rolling:
     def __init__(self, settings: WindowSettings, channels: tuple[str, ...], longest_lag: float) -> None:
         window, every = round(settings.window * 1e6), round(settings.every * 1e6)
         panes = window // math.gcd(window, every)
-        self._cuts = BLOCKS // math.gcd(panes, BLOCKS) if panes < 4 * BLOCKS else 1
+        self._cuts = BLOCKS // math.gcd(panes, BLOCKS) if panes < 5 * BLOCKS else 1
         self._channels = channels
         self._sums: Callable[..., Floats]
         self._sums = increments.vector_sums if len(channels) == 3 else increments.scalar_sums
