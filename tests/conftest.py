@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,12 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def keep():
+    """Takes a process, client or link, and stops it when the test ends."""
+    kept = []
+    yield lambda part: kept.append(part) or part
+    for part in reversed(kept):
+        part.stop(signal.SIGKILL)

@@ -3,15 +3,26 @@
 import re
 from datetime import datetime, tzinfo
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, ValidationInfo, model_validator
 
 from streamproc.errors import suggest
 from streamproc.site import channels as known
 from streamproc.site.channels import Channel, Gate
-from streamproc.site.fields import Duration, Model, Positive, PositiveDuration, SettingError, Zone
+from streamproc.site.fields import (
+    Duration,
+    Model,
+    Name,
+    Positive,
+    PositiveDuration,
+    RelativePath,
+    SettingError,
+    Zone,
+)
+from streamproc.site.iea43 import complete_mast
 from streamproc.site.units import conversion
 
 
@@ -221,8 +232,30 @@ class Mast(Asset):
     kind: Literal["mast"] = "mast"
     heights: Annotated[tuple[Positive, ...], Field(min_length=1)]
     """Metres above ground of every cup and vane."""
+    iea43: RelativePath | None = None
+    """An IEA Wind Task 43 data-model file, which gives the heights, columns, period, stamp and time zone."""
+    iea43_location: str | None = None
+    """The name of the file's measurement location, if it has several."""
+    iea43_date: datetime | None = None
+    """The logger's time at which to take the file's set-up. By default, that of its latest change."""
 
     default_rate = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_iea43(cls, raw: Any, info: ValidationInfo) -> Any:
+        if not isinstance(raw, dict) or not isinstance(raw.get("iea43"), str | Path):
+            return raw
+        return complete_mast(raw, (info.context or {}).get("folder", Path()))
+
+    @property
+    def cup_heights(self) -> tuple[float, ...]:
+        """The heights in order, without those where `columns` names a vane and, unlike elsewhere, no cup."""
+        heights = sorted(set(self.heights))
+        named = [z for z in heights if f"wind_speed_{z:g}" in self.columns]
+        return tuple(
+            z for z in heights if z in named or not named or f"wind_direction_{z:g}" not in self.columns
+        )
 
     def _channels(self) -> tuple[Channel, ...]:
         return (*profile_channels(self.heights, bool(self.period)), known.TEMPERATURE, known.PRESSURE)
@@ -240,6 +273,16 @@ class Sonic(Asset):
     """The bearing that the u axis points to. By default u is east and v north."""
     diagnostic_mask: Annotated[int, Field(ge=0, lt=2**52)] | None = None
     """The bits of `diagnostic` that mean a fault. By default all do."""
+    shear_from: Name | None = None
+    """The mast or profiling lidar that gives the shear at the sonic's height."""
+
+    references: ClassVar[dict[str, tuple[str, ...]]] = {"shear_from": ("mast", "lidar")}
+
+    @model_validator(mode="after")
+    def _shear_has_a_height(self) -> Self:
+        if self.shear_from and not self.height:
+            raise SettingError("the shear is taken at the sonic's height. Add height.", "shear_from")
+        return self
 
     def _channels(self) -> tuple[Channel, ...]:
         return known.SONIC

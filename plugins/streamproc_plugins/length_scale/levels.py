@@ -1,0 +1,94 @@
+"""What each cup, lidar level or sonic measured in a window, and whether it can be used."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamproc.physics import moments, shear, surface_layer
+from streamproc.plugin import Asset, Lidar, Mast, Sonic, Standing, Window
+
+_FEWEST_FOR_SIGMA = 10  # samples
+_STIRRING = 2.0  # m/s; in less, cups stall and any profile occurs
+
+
+@dataclass(slots=True)
+class Level:
+    """The wind at one height. `faults` are the flags for which it is left out of the profile."""
+
+    height: float
+    standing: Standing
+    speed: float = math.nan
+    sigma: float = math.nan
+    u_star: float = math.nan
+    faults: tuple[str, ...] = ()
+
+
+def profile_heights(asset: Asset) -> tuple[float, ...]:
+    """The rising heights at which an asset measures the mean speed; none if it gives no profile."""
+    if isinstance(asset, Mast):
+        return asset.cup_heights
+    return tuple(sorted(set(asset.heights))) if isinstance(asset, Lidar) else ()
+
+
+def read_profile(window: Window, heights: tuple[float, ...], min_coverage: float) -> list[Level]:
+    """The levels of a mast or profiler."""
+    levels = [_read_level(window, z, min_coverage) for z in heights]
+    sound = [level for level in levels if not level.faults]
+    if isinstance(window.asset, Mast) and any(level.speed > _STIRRING for level in sound):
+        columns = zip(*((level.height, level.speed, level.sigma) for level in sound), strict=True)
+        for index in shear.slowed_cups(*columns):
+            sound[index].faults = ("iced",)
+    return levels
+
+
+def _read_level(window: Window, height: float, min_coverage: float) -> Level:
+    channel = f"wind_speed_{height:g}"
+    level = Level(height, window.standing(channel))
+    if not level.standing.coverage or level.standing.coverage < min_coverage:
+        level.faults = ("low_coverage",)
+        return level
+    count, level.speed, squares = moments.summarize((window[channel],)).tolist()
+    variance, frozen = squares / count, "stuck" in level.standing.flags
+    if window.asset.period:
+        within = window[f"wind_speed_std_{height:g}"][~np.isnan(window[channel])]
+        within = within[~np.isnan(within)]
+        enough = len(within) and len(within) >= min_coverage * count
+        variance += within @ within / len(within) if enough else math.nan
+        frozen |= not within.all()
+    elif count < _FEWEST_FOR_SIGMA:
+        variance = math.nan
+    level.sigma = math.sqrt(variance)
+    if not level.speed > 0:
+        level.faults = ("low_wind",)
+    elif frozen or level.sigma < 1e-9:
+        level.faults = ("stuck_cup",)
+    return level
+
+
+def vane_direction(window: Window, height: float, min_coverage: float) -> float:
+    """The mean direction at the working vane nearest to a height; NaN if none works."""
+    assert isinstance(window.asset, Mast | Lidar)
+    for z in sorted(window.asset.heights, key=lambda z: abs(z - height)):
+        channel = f"wind_direction_{z:g}"
+        coverage, flags = window.standing(channel)
+        if coverage and coverage >= min_coverage and "stuck" not in flags:
+            summary = moments.summarize_wind(window[f"wind_speed_{z:g}"], window[channel])
+            return moments.merge_wind(summary[None], 0)[3]
+    return math.nan
+
+
+def read_sonic(window: Window, sonic: Sonic) -> tuple[Level, float]:
+    """A sonic's level in its mean-wind axes, and its wind direction."""
+    _, mean, covariance = moments.merge(
+        moments.summarize((window["u"], window["v"], window["w"]))[None], 0, 3
+    )
+    stress = surface_layer.rotate_covariance(covariance, surface_layer.double_rotation(mean))
+    assert sonic.height
+    level = Level(
+        sonic.height, window.standing("u", "v", "w"), math.hypot(*mean), math.sqrt(abs(stress[0, 0]))
+    )
+    level.u_star = surface_layer.friction_velocity(stress[0, 2], stress[1, 2])
+    if "stuck" in level.standing.flags or level.sigma < 1e-9:
+        level.faults = ("stuck_cup",)
+    return level, surface_layer.wind_direction(mean[0], mean[1], sonic.azimuth)

@@ -1,0 +1,211 @@
+"""L_MM = c σ_u / (dU/dz), after Kelly (2018)."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from streamproc.errors import suggest
+from streamproc.physics.shear import local_shear, sigma_error
+from streamproc.plugin import (
+    Asset,
+    Chart,
+    Lidar,
+    Output,
+    Plugin,
+    Reading,
+    Result,
+    SettingError,
+    Site,
+    Sonic,
+    Standing,
+    Window,
+)
+from streamproc_plugins.length_scale.charts import length_charts
+from streamproc_plugins.length_scale.distribution import (
+    BUCKETS,
+    PERCENTILES,
+    Distribution,
+    Seen,
+    sector_of,
+    speed_class_of,
+)
+from streamproc_plugins.length_scale.levels import (
+    Level,
+    profile_heights,
+    read_profile,
+    read_sonic,
+    vane_direction,
+)
+from streamproc_plugins.length_scale.settings import FLAGS, LengthScaleSettings
+
+_NORMAL = 1.645  # the 95 % point
+_FAR = 1.25  # the factor in height beyond a profile's end from which its shear is a guess
+_BAD = {flag.name for flag in FLAGS if flag.quality == "bad"} | {"low_coverage"}
+_PROFILE = ("wind_speed_<height>",)
+
+
+class LengthScale(Plugin):
+    """The length scale of the Mann model from σ_u and the shear, and its distribution so far."""
+
+    name = "length_scale"
+    kinds = ("mast", "lidar", "sonic")
+    inputs = {"mast": _PROFILE, "lidar": _PROFILE, "sonic": ("u", "v", "w")}
+    outputs = (
+        Output("l_mm", "m", "Mann length scale: σ_u over the shear", interval=True),
+        Output("l_mm_u_star", "m", "Mann length scale from u* and the shear", kinds=("sonic",)),
+        Output("sigma_u", "m/s", "Standard deviation of the speed; from a sonic, along the wind"),
+        Output("shear", "1/s", "dU/dz at this height", interval=True),
+        Output("shear_exponent", "1", "d ln U / d ln z at this height"),
+        Output("wind_speed", "m/s", "Mean wind speed at this height"),
+        Output("wind_direction", "deg", "Where the wind comes from, at the nearest vane"),
+        Output("windows", "", "Windows in the distribution: they do not overlap, and have 4 to 25 m/s"),
+        *(Output(f"l_mm_p{p:02}", "m", f"Percentile {p} of l_mm so far") for p in PERCENTILES),
+        Output("l_mm_distribution", "m", "Windows so far by their l_mm", array=True, buckets=BUCKETS),
+        Output("sector_distribution", "", "The same counts for this window's 30° sector", array=True),
+        Output("speed_distribution", "", "The same counts for this window's speed class", array=True),
+        Output("median_by_sector", "m", "Median l_mm so far in sectors about 0°, 30°, … 330°", array=True),
+        Output("median_by_speed", "m", "Median l_mm so far between 4, 7, 10, 13, 16 and 25 m/s", array=True),
+    )
+    flags = FLAGS
+
+    Settings = LengthScaleSettings
+    settings: LengthScaleSettings
+
+    def __init__(self, settings: LengthScaleSettings, asset: Asset, site: Site) -> None:
+        super().__init__(settings, asset, site)
+        self._source = asset.shear_from if isinstance(asset, Sonic) else None
+        self._heights = profile_heights(site.assets[self._source or asset.name])
+        if len(self._heights) < 2:
+            message = f"{self._source} gives no shear. Name a mast or a lidar profile of two or more heights."
+            raise SettingError(message, "assets", asset.name, "shear_from")
+        sectors = settings.exclude_sectors
+        for name in sectors if isinstance(sectors, dict) else ():
+            if name not in site.assets:
+                message = f'no asset "{name}". {suggest(name, site.assets)}'
+                raise SettingError(message, "plugins", self.name, "exclude_sectors", name)
+        if isinstance(sectors, dict):  # a sonic's shear is no better than its mast's
+            sectors = sectors.get(asset.name, ()) + sectors.get(self._source or "", ())
+        self._excluded = sectors
+        self._distributions: dict[str, Distribution] = {}
+        self._seen = Seen()
+
+    @classmethod
+    def fits(cls, asset: Asset, site: Site) -> bool:
+        return bool(asset.shear_from) if isinstance(asset, Sonic) else len(profile_heights(asset)) > 1
+
+    @classmethod
+    def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
+        return length_charts(results)
+
+    def required(self) -> tuple[str, ...]:
+        return super().required() if self._source else ()
+
+    def partners(self) -> tuple[str, ...]:
+        return (self._source,) if self._source else ()
+
+    def save(self) -> dict[str, Any]:
+        cells = {height: distribution.cells() for height, distribution in self._distributions.items()}
+        return {"version": 1, "seen": [list(span) for span in self._seen.spans], "cells": cells}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._seen = Seen(state["seen"])
+        self._distributions = {height: Distribution(cells) for height, cells in state["cells"].items()}
+
+    def process(self, window: Window) -> list[Reading]:
+        coverage = self.settings.min_coverage
+        profile = window.others.get(self._source) if self._source else window
+        levels = [] if profile is None else read_profile(profile, self._heights, coverage)
+        usable, learn = [level for level in levels if not level.faults], self._claim(window)
+        if isinstance(self.asset, Sonic):
+            return [self._reading(*read_sonic(window, self.asset), usable, learn)]
+        targets = levels if len(levels) > 2 else [_between(*levels)]
+        return [
+            self._reading(level, vane_direction(window, level.height, coverage), usable, learn)
+            for level in targets
+        ]
+
+    def _claim(self, window: Window) -> bool:
+        """Whether this window counts: one of a fixed row that do not overlap, and not seen before."""
+        hops = math.ceil(round(self.settings.window / self.settings.every, 6))
+        return round(window.end / self.settings.every) % hops == 0 and self._seen.claim(
+            window.start, window.end
+        )
+
+    def _reading(self, level: Level, direction: float, usable: list[Level], learn: bool) -> Reading:
+        flags = [*level.faults, *self._sector_flags(direction)]
+        values = {} if level.faults else self._estimate(level, usable, flags)
+        height = f"{level.height:g}"
+        if height not in self._distributions:
+            self._distributions[height] = Distribution()
+        sector, speed_class = sector_of(direction), None if level.faults else speed_class_of(level.speed)
+        if learn and "l_mm" in values and speed_class is not None:
+            self._distributions[height].add(values["l_mm"], sector, speed_class)
+        return Reading(
+            flags=["low_coverage"] if "low_coverage" in flags else flags,
+            labels={} if self._source else {"height": height},
+            standing=level.standing,
+            wind_direction=direction,
+            **values,
+            **self._distributions[height].values(sector, speed_class),
+        )
+
+    def _sector_flags(self, direction: float) -> list[str]:
+        if self._excluded and math.isnan(direction):
+            return ["unknown_sector"]
+        inside = any((direction - a) % 360 <= (b - a if b >= a else b - a + 360) for a, b in self._excluded)
+        return ["excluded_sector"] if inside else []
+
+    def _estimate(self, level: Level, usable: list[Level], flags: list[str]) -> dict[str, Any]:
+        """The values at a level that works. What stands against them is added to `flags`."""
+        settings, z, sigma = self.settings, level.height, level.sigma
+        if isinstance(self.asset, Lidar):
+            sigma *= settings.lidar_sigma_factor or 1.0
+            flags += [] if settings.lidar_sigma_factor else ["sigma_uncorrected"]
+        flags += ["low_wind"] if level.speed < settings.min_speed else []
+        flags += ["no_sigma"] if math.isnan(sigma) else []
+        values = {"wind_speed": level.speed, "sigma_u": sigma}
+        if len(usable) < 2:
+            flags.append("no_shear")
+            return values
+        flags += self._profile_flags(z, usable)
+        heights, speeds = [each.height for each in usable], [each.speed for each in usable]
+        ti = sigma / max(level.speed, 0.1)
+        speed, exponent, error = local_shear(heights, speeds, z, ti, settings.window, settings.speed_error)
+        shear, spread = exponent * speed / z, _NORMAL * error * speed / z
+        values |= {"shear": shear, "shear_low": shear - spread, "shear_high": shear + spread}
+        values["shear_exponent"] = exponent
+        if exponent <= settings.significance * error:
+            flags.append("negative_shear" if exponent < -1e-9 else "insignificant_shear")
+        if _BAD.intersection(flags):
+            return values
+        flags += ["weak_shear"] if shear <= spread else []
+        length = settings.coefficient * sigma / shear
+        factor = math.exp(_NORMAL * math.hypot(error / exponent, sigma_error(z, speed, settings.window)))
+        values |= {"l_mm": length, "l_mm_low": length / factor, "l_mm_high": length * factor}
+        if self._source:
+            values["l_mm_u_star"] = settings.u_star_coefficient * level.u_star / shear
+        return values
+
+    def _profile_flags(self, height: float, usable: list[Level]) -> list[str]:
+        lowest, highest = usable[0].height, usable[-1].height
+        between_two = len(self._heights) == 2 and not self._source
+        remarks = {
+            "one_sided": not lowest < height < highest,
+            "extrapolated": not lowest / _FAR <= height <= highest * _FAR,
+            "level_dropped": len(usable) < len(self._heights),
+            "one_sigma": between_two and math.isnan(usable[0].sigma) != math.isnan(usable[1].sigma),
+        }
+        return [name for name, holds in remarks.items() if holds]
+
+
+def _between(low: Level, high: Level) -> Level:
+    """The level at the geometric mean of two heights: only there do two speeds give an unbiased shear."""
+    coverage = min(low.standing.coverage, high.standing.coverage)
+    sigmas = [level.sigma for level in (low, high) if not math.isnan(level.sigma)]
+    return Level(
+        float(f"{math.sqrt(low.height * high.height):.4g}"),
+        Standing(coverage, low.standing.flags + high.standing.flags),
+        math.sqrt(low.speed * high.speed),
+        sum(sigmas) / len(sigmas) if sigmas else math.nan,
+        faults=low.faults + high.faults,
+    )

@@ -1,0 +1,164 @@
+"""The Mann model's parameters from a sonic's spectra."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from streamproc.physics import mann, moments, surface_layer
+from streamproc.physics.kolmogorov import ALPHA
+from streamproc.physics.mann_fit import GAMMAS, LENGTHS, MannFit, fit_mann
+from streamproc.physics.spectra import binned_spectra
+from streamproc.plugin import (
+    Asset,
+    Chart,
+    Flag,
+    Output,
+    Plugin,
+    Positive,
+    PositiveDuration,
+    Reading,
+    Result,
+    Site,
+    Sonic,
+    Trace,
+    Window,
+    WindowSettings,
+    time_series,
+)
+
+_COMPONENTS = ("uu", "vv", "ww", "uw")
+_NORMAL = 1.645  # the 95 % point
+_FEWEST_BINS = 6
+_POOR_FIT = 3.0  # deviance for each degree of freedom
+_PATH_LIMIT = 0.3  # wavenumber times path length, up to which a sonic loses less than about 3 %
+
+
+class MannModelFit(Plugin):
+    """αε^⅔, L and Γ of the Mann model, fitted to the spectra of u, v and w and the cospectrum of u and w."""
+
+    name = "mann_fit"
+    kinds = ("sonic",)
+    outputs = (
+        Output("l_mm", "m", "Length scale L of the Mann model", interval=True),
+        Output("gamma", "1", "Its anisotropy Γ", interval=True),
+        Output("alpha_epsilon", "m4/3/s2", "Its level αε^⅔", interval=True),
+        Output("epsilon", "m2/s3", "The dissipation rate that this level means"),
+        Output("residual", "1", "Root-mean-square relative misfit of the binned spectra, scatter included"),
+        Output("l_mm_iec", "m", "L of IEC 61400-1 at the sonic's height"),
+        Output("gamma_iec", "1", "Γ of IEC 61400-1"),
+        Output("alpha_epsilon_iec", "m4/3/s2", "αε^⅔ of IEC 61400-1 for the measured σ_u"),
+        Output("wavenumber", "1/m", "Wavenumbers k₁ of the bins, in radians per metre", array=True),
+        *(
+            Output(f"spectrum_{c}", "m2/s2", f"k₁ times the two-sided {c} spectrum", array=True)
+            for c in _COMPONENTS
+        ),
+        *(Output(f"spectrum_{c}_fit", "m2/s2", f"The model's spectrum_{c}", array=True) for c in _COMPONENTS),
+    )
+    flags = (
+        Flag("calm", "bad", "The mean wind is too weak to turn time into distance"),
+        Flag("taylor_fails", "bad", "σ_u is above the mean wind, so the turbulence is not frozen"),
+        Flag("high_ti", "suspect", "Turbulence is too strong for Taylor's hypothesis to hold well"),
+        Flag(
+            "unknown_rate", "bad", "Samples come faster than the asset's rate, so wavenumbers are not known"
+        ),
+        Flag("no_spectrum", "bad", "The window is too short for a spectrum, or a component does not vary"),
+        Flag("length_at_bound", "bad", "The fit ends at L = 5 m or 500 m, and is rejected"),
+        Flag("gamma_at_bound", "bad", "The fit ends at Γ above 4.95, and is rejected"),
+        Flag("isotropic", "suspect", "The fit ends at the bound Γ = 0: the spectra show no shear"),
+        Flag("poor_fit", "suspect", "The spectra differ from the model by far more than their scatter"),
+        Flag("peak_unresolved", "suspect", "The spectra do not reach well to both sides of 1 / L"),
+    )
+
+    class Settings(WindowSettings):
+        window: PositiveDuration = 1800.0
+        """Length of a window."""
+        every: PositiveDuration = 600.0
+        """Time between results. By default it is no longer than the window."""
+        max_wavenumber: Positive = 2.0
+        """The highest k₁ in rad/m. The sonic's rate and path length may set a lower one."""
+        alpha: Positive = ALPHA
+        """Kolmogorov's constant of the energy spectrum. Only epsilon depends on it."""
+        calm: Positive = 0.5
+        """Mean speed in m/s under which nothing is fitted."""
+        suspect_ti: Positive = 0.5
+        """Turbulence intensity above which the result is suspect."""
+
+    settings: Settings
+    asset: Sonic
+
+    def __init__(self, settings: Settings, asset: Asset, site: Site) -> None:
+        super().__init__(settings, asset, site)
+        self._highest = min(settings.max_wavenumber, _PATH_LIMIT / (self.asset.path_length or 1e-9))
+
+    @classmethod
+    def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
+        for chart, value in (
+            (time_series(results, "l_mm", "Fitted Mann length scale", "m", "log"), "l_mm"),
+            (time_series(results, "gamma", "Fitted anisotropy", "Γ"), "gamma"),
+            (
+                time_series(results, "alpha_epsilon", "Fitted level αε^⅔", "m^(4/3)/s²", "log"),
+                "alpha_epsilon",
+            ),
+        ):
+            standard = time_series(results, f"{value}_iec", "", "").traces
+            dashed = [replace(t, name="IEC 61400-1", style="dashed") for t in standard if any(t.y)]
+            yield replace(chart, traces=[*chart.traces, *dashed])
+        latest: Any = next((r.values for r in reversed(results) if r.values.get("wavenumber")), None)
+        if latest:
+            traces = []
+            for c in _COMPONENTS:
+                traces.append(Trace(c, latest["wavenumber"], latest[f"spectrum_{c}"], "points", group=c))
+                traces.append(Trace(f"{c}, fit", latest["wavenumber"], latest[f"spectrum_{c}_fit"], group=c))
+            yield Chart("Latest spectra and Mann fit", "k₁ (rad/m)", "k₁ F (m²/s²)", traces, "log")
+
+    def process(self, window: Window) -> Reading:
+        if "wrong_rate" in window.standing("u").flags:
+            return Reading(flags=["unknown_rate"])
+        velocity = window["u"], window["v"], window["w"]
+        _, mean, covariance = moments.merge(moments.summarize(velocity)[None], 0, 3)
+        axes, speed = surface_layer.double_rotation(mean), math.hypot(*mean)
+        sigma = math.sqrt(abs(axes[0] @ covariance @ axes[0]))
+        if not speed >= self.settings.calm or sigma > speed:
+            return Reading(flags=["taylor_fails" if speed >= self.settings.calm else "calm"])
+        spectra = binned_spectra(*velocity, axes, speed / window.rate, self._highest)
+        k = spectra.wavenumber
+        if len(k) < _FEWEST_BINS:
+            return Reading(flags=["no_spectrum"])
+        fit = fit_mann(spectra)
+        values: dict[str, Any] = {"residual": fit.residual, "wavenumber": k, "gamma_iec": mann.IEC_GAMMA}
+        for name, measured, fitted in zip(_COMPONENTS, spectra.values.T, fit.spectra.T, strict=True):
+            values[f"spectrum_{name}"], values[f"spectrum_{name}_fit"] = k * measured, k * fitted
+        if height := self.asset.height:
+            values["l_mm_iec"] = mann.iec_length_scale(height)
+            values["alpha_epsilon_iec"] = mann.iec_alpha_epsilon(sigma, height)
+        remarks = {
+            "length_at_bound": not 1.01 * LENGTHS[0] < fit.length_scale < 0.99 * LENGTHS[1],
+            "gamma_at_bound": fit.gamma > 0.99 * GAMMAS[1],
+            "isotropic": fit.gamma < 0.01,
+            "poor_fit": fit.misfit > _POOR_FIT,
+            "peak_unresolved": k[0] * fit.length_scale > 1 or k[-1] * fit.length_scale < 2,
+            "high_ti": sigma > self.settings.suspect_ti * speed,
+        }
+        if not remarks["length_at_bound"] and not remarks["gamma_at_bound"]:
+            values |= self._parameters(fit)
+        return Reading(flags=[name for name, holds in remarks.items() if holds], **values)
+
+    def _parameters(self, fit: MannFit) -> dict[str, float]:
+        level, length, gamma = _NORMAL * fit.errors
+        values = {
+            "gamma": fit.gamma,
+            "gamma_low": max(fit.gamma - gamma, 0.0),
+            "gamma_high": fit.gamma + gamma,
+            "epsilon": (fit.alpha_epsilon / self.settings.alpha) ** 1.5,
+        }
+        for name, value, spread in (
+            ("l_mm", fit.length_scale, length),
+            ("alpha_epsilon", fit.alpha_epsilon, level),
+        ):
+            values |= {
+                name: value,
+                f"{name}_low": value * math.exp(-spread),
+                f"{name}_high": value * math.exp(spread),
+            }
+        return values

@@ -1,0 +1,113 @@
+"""Shear from mean speeds at a few heights, with its uncertainty, and cups that do not fit the profile."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.physics.mann import iec_length_scale
+
+Floats = NDArray[np.float64]
+
+_REACH = 0.15  # in ln z; closer levels differ more by their calibration than by the shear
+_BEND = 0.15  # the spread of d² ln U / d(ln z)² between profiles
+_FIT_ERROR = 0.005  # of ln U; with _BEND, it decides how far the levels are believed about the bend
+_BLUR = 0.01  # in ln z
+# Of Mann turbulence with the IEC parameters, in units of its L: the integral length of u along the wind,
+# and the height over which the eddies that make a window's mean lose their correlation.
+_INTEGRAL, _DEPTH = 5.0, 2.5
+
+
+class Shear(NamedTuple):
+    """The profile at one height."""
+
+    speed: float
+    exponent: float
+    """d ln U / d ln z."""
+    error: float
+    """The exponent's standard error."""
+
+
+def local_shear(
+    heights: Sequence[float],
+    speeds: Sequence[float],
+    at: float,
+    ti: float,
+    duration: float,
+    speed_error: float = 0.005,
+) -> Shear:
+    """The profile at height `at`, from positive mean speeds at two or more rising heights in m.
+
+    It is a parabola of ln U in ln z through the neighbouring levels. That is exact for a power law and
+    good to third order for a log law, however the levels are spaced. The error is that of means over
+    `duration` seconds in turbulence of intensity `ti`, and of a relative `speed_error` in each cup.
+    """
+    first, stop, weights, turbulent, independent, unseen = _stencil(tuple(heights), at)
+    level, exponent = (weights @ np.log(speeds[first:stop])).tolist()
+    speed = math.exp(level)
+    spans = duration * speed / (_INTEGRAL * iec_length_scale(at))
+    of_mean = 2 / spans * (1 + math.expm1(-spans) / spans)
+    variance = ti * ti * of_mean * turbulent + speed_error**2 * independent + unseen
+    return Shear(speed, exponent, math.sqrt(variance))
+
+
+def sigma_error(height: float, speed: float, duration: float) -> float:
+    """The relative standard error of σ_u over `duration` seconds, at a height in m and a speed in m/s."""
+    # A squared correlation has about a fifth of the correlation's integral.
+    return math.sqrt(_INTEGRAL * iec_length_scale(height) / 5 / (speed * duration))
+
+
+@lru_cache(maxsize=4096)
+def _stencil(heights: tuple[float, ...], at: float) -> tuple[int, int, Floats, float, float, float]:
+    """The levels used, their weights for ln U and its slope, and what three errors do to that slope."""
+    x = np.log(np.array(heights) / at)
+    first = max(int(np.searchsorted(x, -_REACH, "right")) - 1, 0)
+    stop = min(int(np.searchsorted(x, _REACH)) + 1, len(x))
+
+    def distinct() -> int:
+        return 1 + int(np.count_nonzero(np.diff(x[first:stop]) > _BLUR))
+
+    while (distinct() < 3 or x[stop - 1] - x[first] < 2 * _REACH) and stop - first < len(x):
+        if stop == len(x) or (first and -x[first - 1] < x[stop]):
+            first -= 1
+        else:
+            stop += 1
+    x, z = x[first:stop], np.array(heights[first:stop])
+    design = np.stack((np.ones_like(x), x, x * x / 2))
+    weights = np.linalg.solve(design @ design.T + np.diag([0, 0, (_FIT_ERROR / _BEND) ** 2]), design)
+    slope = weights[1]
+    correlation = np.exp(-((np.abs(z[:, None] - z) / (_DEPTH * iec_length_scale(at))) ** (4 / 3)))
+    return (
+        first,
+        stop,
+        weights[:2],
+        slope @ correlation @ slope,
+        slope @ slope,
+        (_BEND * slope @ design[2]) ** 2,
+    )
+
+
+def slowed_cups(heights: Sequence[float], speeds: Sequence[float], sigmas: Sequence[float]) -> set[int]:
+    """Indices of the cups that read too low, or too steadily, for any profile: ice, wear or a wake.
+
+    Heights rise and speeds are positive. A standard deviation may be NaN. A cup that is a few per cent
+    slow, or all cups slowed alike, cannot be told from the wind.
+    """
+    known = sorted(sigma for sigma in sigmas if sigma >= 0)
+    usual = known[len(known) // 2] if known else 0.0
+    slowed = {i for i, sigma in enumerate(sigmas) if usual > 0.3 and sigma < 0.2 * usual}
+    for i, (z, speed) in enumerate(zip(heights, speeds, strict=True)):
+        for other_z, other in zip(heights, speeds, strict=True):
+            # No shear exponent is below −0.5 or above 1.
+            if speed < other * min(0.85, (z / other_z) ** (1.0 if other_z > z else -0.5)):
+                slowed.add(i)
+    rest = [i for i in range(len(heights)) if i not in slowed]
+    for below, i, above in zip(rest, rest[1:], rest[2:], strict=False):
+        share = math.log(heights[i] / heights[below]) / math.log(heights[above] / heights[below])
+        between = speeds[below] + share * (speeds[above] - speeds[below])
+        if speeds[i] < min(0.92 * between, speeds[below], speeds[above]):
+            slowed.add(i)
+    return slowed
