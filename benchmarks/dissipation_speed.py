@@ -4,6 +4,9 @@ python -m benchmarks.dissipation_speed
 """
 
 import time
+from itertools import pairwise
+
+import numpy as np
 
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
@@ -23,25 +26,26 @@ CASES = [
 ]
 
 
-def hop_seconds(plugin, assets, window):
+def hop_seconds(plugin, site, batches):
     """The best of several stretches of 60 hops, once the window is full."""
-    simulation = Simulation(
-        {"duration": window + 3600, "assets": assets, "plugins": {plugin: {"window": window}}}
-    )
-    engine, marks = Engine(make_plan(simulation.site), timer=time.process_time), []
-    for index, samples in enumerate(list(simulation.batches(600)), 1):
+    engine, marks = Engine(make_plan(site), timer=time.process_time), []
+    for index, samples in enumerate(batches, 1):
         engine.feed(samples)
-        if index % len(assets) == 0:
+        if index % len(site["assets"]) == 0:
             marks.append(engine.plugin_counters()[plugin])
-    return min(
-        (b.seconds - a.seconds) / (b.windows - a.windows)
-        for a, b in zip(marks[-6:-1], marks[-5:], strict=True)
-    )
+    return min((b.seconds - a.seconds) / (b.windows - a.windows) for a, b in pairwise(marks[-6:]))
 
 
 def main():
     print("| Plugin | Instrument | Window | µs a hop | Over wind_stats |\n" + "|---" * 5 + "|")
-    times = [hop_seconds(plugin, assets, window) for plugin, _, assets, window in CASES]
+    runs = []
+    for plugin, _, assets, window in CASES:
+        simulation = Simulation(
+            {"duration": window + 3600, "assets": assets, "plugins": {plugin: {"window": window}}}
+        )
+        runs.append((plugin, simulation.site, list(simulation.batches(600))))
+    # In rounds, so that a busy spell of the machine does not fall on one case alone.
+    times = np.min([[hop_seconds(*run) for run in runs] for _ in range(8)], axis=0)
     for (plugin, name, _, window), seconds in zip(CASES, times, strict=True):
         print(f"| {plugin} | {name} | {window} s | {seconds * 1e6:.0f} | {seconds / times[0]:.1f} |")
 

@@ -75,7 +75,7 @@ class VadWind(Plugin):
 
     class Settings(WindowSettings):
         reject_outliers: bool = True
-        """Drop rays that miss the wind by 5 robust standard deviations and by 2 m/s."""
+        """Drop rays that miss the wind by 7 robust standard deviations and by 2.5 m/s."""
         max_residual: Positive = 4.0
         """Residual in m/s above which the rays are taken for noise."""
 

@@ -14,6 +14,7 @@ from streamproc.physics.probe import ProbeType, transfer
 Floats = NDArray[np.float64]
 
 SEGMENTS = 6
+_METHOD_ERROR = 0.005  # of ln ℓ: bins, blocks and the sonic's own paths, which no segment differs in
 _SHORT_GAP = 4  # samples
 _WEAKEST = 0.2  # amplitude from which on the cross-spectrum is mostly scatter
 
@@ -115,7 +116,7 @@ def measure_transfer(sonic: Floats, lidar: Floats, step: float, probe: ProbeType
         lengths, gains = _fit_lengths(probe, wavenumber[band], amplitude[:, band], modes[band])
         if transfer(probe, lengths[0], wavenumber[band][-1]) < 0.7:
             length, gain = lengths.item(0), gains.item(0)
-            error = math.sqrt((SEGMENTS - 1) * np.var(np.log(lengths[1:])))
+            error = math.sqrt((SEGMENTS - 1) * np.var(np.log(lengths[1:])) + _METHOD_ERROR**2)
     return Transfer(wavenumber, of_lidar[0] / of_sonic[0], amplitude[0] ** 2, length, error, gain)
 
 

@@ -17,7 +17,7 @@ Ints = NDArray[np.int64]
 
 MAX_DILUTION = 5.0
 """How many times a full circle's error a set of beams may have. A sector of 20° has this."""
-_MIN_OUTLIER = 2.0  # m/s
+_MIN_OUTLIER = 2.5  # m/s
 
 
 class Wind(NamedTuple):
@@ -81,10 +81,11 @@ def solve(sums: Floats, vertical: bool = True) -> Wind | None:
     return None
 
 
-def drop_outliers(rays: Floats, threshold: float = 5.0) -> int:
-    """Set to NaN the velocities that miss by `threshold` robust standard deviations and 2 m/s. Counts them.
+def drop_outliers(rays: Floats, threshold: float = 7.0) -> int:
+    """Set to NaN the velocities that miss by `threshold` robust deviations and 2.5 m/s. Counts them.
 
-    The fit that they are judged by minimises absolute deviations, so they do not pull it to themselves.
+    The threshold is high since intermittent wind has long tails. The fit that they are judged by
+    minimises absolute deviations, so they do not pull it to themselves.
     """
     valid = ~np.isnan(rays.sum(axis=0))
     if valid.sum() < 5:

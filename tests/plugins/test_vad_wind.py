@@ -114,8 +114,6 @@ def test_it_matches_the_winds_that_ncar_published(data, reject_outliers):
     chunks = open_file(next(folder.glob("*152022*")), plan.site).chunks()
     results = run(plan, [samples for chunk, _ in chunks for samples in chunk])
     u, v, w = (np.ravel(json.loads((folder / "winds.json").read_text())[name]) for name in "uvw")
-    np.testing.assert_allclose(column(results, "wind_speed"), np.hypot(u, v), atol=0.05)
-    if not reject_outliers:  # as NCAR does not
-        bearing = np.radians(column(results, "wind_direction"))
-        found = [*-column(results, "wind_speed") * [np.sin(bearing), np.cos(bearing)], column(results, "w")]
-        np.testing.assert_allclose(found, [u, v, w], atol=1e-4)
+    bearing = np.radians(column(results, "wind_direction"))
+    found = [*-column(results, "wind_speed") * [np.sin(bearing), np.cos(bearing)], column(results, "w")]
+    np.testing.assert_allclose(found, [u, v, w], atol=0.05 if reject_outliers else 1e-4)  # NCAR rejects none

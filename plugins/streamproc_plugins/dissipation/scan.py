@@ -113,9 +113,8 @@ class ScanEstimator:
         if wind is None or not totals.chord:
             return ["irregular_scan"], {}
         values: dict[str, Any] = {"sigma_measured": wind.residual}
-        if not distance * totals.chord / totals.time > _FASTER * math.hypot(
-            wind.east, wind.north, wind.residual
-        ):
+        speed, focus_speed = math.hypot(wind.east, wind.north), distance * totals.chord / totals.time
+        if not focus_speed > _FASTER * math.hypot(speed, wind.residual):
             return ["slow_scan"], values
         rise, chord = totals.rise / rays, totals.chord / totals.steps
         # Rounded, so that a steady scanner reads one set of curves.
@@ -123,53 +122,52 @@ class ScanEstimator:
         turn = float(f"{2 * math.asin(min(chord / 2 / math.cos(elevation), 1)):.3g}")
         widest = min(_WIDEST / chord, _COARSEST / turn)
         chosen = choose_lags(rolling.lags, min(0.25 * length / distance / chord, widest / 4), widest)
-        even = (
-            totals.chord_squared / totals.steps < 1.05 * chord**2 and products[2, 2] / rays - rise**2 < 1e-4
-        )
-        count, mean, left = moments.merge(cells, 0, 1)
-        if (
-            chosen is None
-            or not even
-            or count < 0.5 * rays
-            or turn * rolling.lags[chosen[1] - 1] > 2 * _COARSEST
-        ):
+        even = totals.chord_squared / totals.steps < 1.05 * chord**2
+        one_cone = products[2, 2] / rays - rise**2 < 1e-4
+        fine = chosen is not None and turn * rolling.lags[chosen[1] - 1] <= 2 * _COARSEST
+        if chosen is None or not (even and one_cone and fine) or cells[:, 0].sum() < 0.5 * rays:
             return ["irregular_scan"], values
         first, stop = chosen
         averaged = 1.0 if lidar.averaging_time is None else lidar.averaging_time * totals.steps / totals.time
-        lags, fitted = tuple(rolling.lags[:stop]), settings.outer_scale == "fitted"
-        curves, seen, lost = cone.curves(
-            lidar.probe.type, mu, elevation, turn, round(min(averaged, 1), 2), lags
-        )
-        lingering = math.hypot(wind.east, wind.north) * series.length < _LINGERING * distance
-        blocks = _LONG_BLOCKS if lingering else BLOCKS
-        sums, counts, _ = increments.gather(cells, _NO_HEAD, mean, _ONE, stop, blocks)
-        variance, lowest = wind.residual**2, 0 if fitted else len(cone.SCALES) - 1
-
-        def fit_to(model: Floats, data: Floats) -> Fit:
-            return fit_structure(
-                model.copy(), data, counts, np.zeros(blocks), rolling.lag_axis, first, _ONE[0]
-            )
-
-        # The turns' own winds hold the large eddies, so it is the whole variance that tells their scale.
-        whole, tied = sums.copy(), curves.copy()
-        whole[0, :, -1] *= variance / (left.item(0) or math.nan)
-        tied[0, :, -1] = seen
-        flags, fit = [], fit_to(tied[:, lowest:], whole)
-        still = variance - left.item(0) < _STILL * (left.item(0) - lidar_noise(fit))
-        if fitted and (still or lingering):
-            # The mean wind has taken some of those eddies, so that scale was only a lower bound.
-            lowest = (
-                bisect(cone.SCALES, _STILL_SCALE) if still else min(int(fit.nodes[0]), len(cone.SCALES) - 2)
-            )
-            fit = fit_to(curves[:, lowest:], sums)
-        if still:
-            flags, fit = ["still_air"], fit._replace(error=max(fit.error, _TURN_ERROR))
+        duty, lags = round(min(averaged, 1), 2), tuple(rolling.lags[:stop])
+        curves, seen, lost = cone.curves(lidar.probe.type, mu, elevation, turn, duty, lags)
+        lingering, variance = speed * series.length < _LINGERING * distance, wind.residual**2
+        flags, fit, lowest = self._fit(cells, curves, seen, variance, first, lingering)
         separation = 2 * distance * np.sin(cone.beam_angle(turn * rolling.lag_axis[:stop], elevation) / 2)
         remarks, found = judge(fit, first, separation, distance, cone.SCALES[lowest:], settings.alpha, length)
         if "epsilon" in found:
             found |= corrected_sigma(fit, variance, lost[lowest:])
         return flags + remarks, values | found
 
+    def _fit(
+        self, cells: Floats, curves: Floats, seen: Floats, variance: float, first: int, lingering: bool
+    ) -> tuple[list[str], Fit, int]:
+        """Flags, the fit, and the index of the lowest outer scale that it could choose."""
+        fitted, blocks = self._settings.outer_scale == "fitted", _LONG_BLOCKS if lingering else BLOCKS
+        _, mean, covariance = moments.merge(cells, 0, 1)
+        sums, counts, drift = increments.gather(cells, _NO_HEAD, mean, _ONE, curves.shape[2] - 1, blocks)
+        left, lowest = covariance.item(0), 0 if fitted else len(cone.SCALES) - 1
+
+        def fit_to(model: Floats, data: Floats) -> Fit:
+            return fit_structure(
+                model.copy(), data, counts, 0 * drift, self._rolling.lag_axis, first, _ONE[0]
+            )
+
+        # The turns' own winds hold the large eddies, so it is the whole variance that tells their scale.
+        whole, tied = sums.copy(), curves.copy()
+        whole[0, :, -1] *= variance / (left or math.nan)
+        tied[0, :, -1] = seen
+        fit = fit_to(tied[:, lowest:], whole)
+        still = variance - left < _STILL * (left - lidar_noise(fit))
+        if fitted and (still or lingering):
+            # The mean wind has taken some of those eddies, so that scale was only a lower bound.
+            bound = min(int(fit.nodes[0]), len(cone.SCALES) - 2)
+            lowest = bisect(cone.SCALES, _STILL_SCALE) if still else bound
+            fit = fit_to(curves[:, lowest:], sums)
+        if still:
+            return ["still_air"], fit._replace(error=max(fit.error, _TURN_ERROR)), lowest
+        return [], fit, lowest
+
 
 def _ray_count(head: Floats) -> int:
-    return round(head[_PRODUCTS:].reshape(4, 4)[:3, :3].trace().item())  # type: ignore[no-any-return]
+    return round(float(head[_PRODUCTS:].reshape(4, 4)[:3, :3].trace()))
