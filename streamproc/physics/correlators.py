@@ -54,7 +54,7 @@ def increment_kurtosis(x: Floats, lags: Ints) -> Floats:
 
 @kernel
 def _block_sums(root: Floats, lags: Ints) -> Floats:
-    """Sums[block, lag, ...] of 1 and of the products of `ORDERS`; in a last row, of 1 and of powers 1 to 4."""
+    """Sums[block, lag, ...] of 1 and of the products of `ORDERS`; in a last row, of powers 0 to 4."""
     sums = np.zeros((_BLOCKS, len(lags) + 1, 5))
     for block in range(_BLOCKS):
         start, stop = block * len(root) // _BLOCKS, (block + 1) * len(root) // _BLOCKS

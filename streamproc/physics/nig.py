@@ -69,7 +69,7 @@ def fit_log_squares(increments: Floats, step: float = 0.0) -> Nig | None:
     """The maximum-likelihood NIG of ln(x² / ⟨x²⟩), for increments x that are quantised in `step`.
 
     The likelihood is that of counts in bins whose edges lie between the steps. The lowest bin is open, so
-    an exact zero counts as a small value and needs no logarithm. NaN is left out. None if fewer than eight
+    an exact zero counts as a small value and needs no logarithm. NaN is left out. None if fewer than six
     bins are filled.
     """
     squares = np.sort(increments**2)
@@ -82,7 +82,7 @@ def fit_log_squares(increments: Floats, step: float = 0.0) -> Nig | None:
         edges = np.unique((np.maximum(np.floor(np.sqrt(edges) / step), 1) + 0.5) * step) ** 2
     below = np.searchsorted(squares, edges)
     counts = np.diff(below, prepend=0)
-    if np.count_nonzero(counts) < 8:
+    if np.count_nonzero(counts) < 6:
         return None
     pieces = np.log(edges / mean)
     pieces = np.concatenate((pieces[0] + _TAIL, pieces))
