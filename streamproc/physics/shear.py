@@ -15,10 +15,11 @@ Floats = NDArray[np.float64]
 _REACH = 0.15  # in ln z; closer levels differ more by their calibration than by the shear
 _BEND = 0.15  # the spread of d² ln U / d(ln z)² between profiles
 _FIT_ERROR = 0.005  # of ln U; with _BEND, it decides how far the levels are believed about the bend
+_PASSES = 4
 _BLUR = 0.01  # in ln z
 # Of Mann turbulence with the IEC parameters, in units of its L: the integral length of u along the wind,
 # and the height over which the eddies that make a window's mean lose their correlation.
-_INTEGRAL, _DEPTH = 5.0, 2.5
+_INTEGRAL, _DEPTH = 5.0, 4.0
 
 
 class Shear(NamedTuple):
@@ -31,6 +32,16 @@ class Shear(NamedTuple):
     """The exponent's standard error."""
 
 
+class _Stencil(NamedTuple):
+    levels: slice
+    distance: Floats  # of each level, in ln z
+    weights: Floats  # of ln U at the levels, for its value, slope and bend
+    # The slope's variance: for a unit one of the window's means, of each cup, and from a bend not resolved.
+    turbulent: float
+    independent: float
+    unseen: float
+
+
 def local_shear(
     heights: Sequence[float],
     speeds: Sequence[float],
@@ -41,16 +52,24 @@ def local_shear(
 ) -> Shear:
     """The profile at height `at`, from positive mean speeds at two or more rising heights in m.
 
-    It is a parabola of ln U in ln z through the neighbouring levels. That is exact for a power law and
-    good to third order for a log law, however the levels are spaced. The error is that of means over
-    `duration` seconds in turbulence of intensity `ti`, and of a relative `speed_error` in each cup.
+    Through the neighbouring levels it lays a blend of a power law and a log law, so that either is met
+    however the levels are spaced. A further bend counts as far as the spacing can show it. The error is that
+    of means over `duration` seconds in turbulence of intensity `ti`, with a relative `speed_error` in each.
     """
-    first, stop, weights, turbulent, independent, unseen = _stencil(tuple(heights), at)
-    level, exponent = (weights @ np.log(speeds[first:stop])).tolist()
+    stencil = _stencil(tuple(heights), at)
+    measured = stencil.weights @ np.log(speeds[stencil.levels])
+    level, exponent, bend = measured.tolist()
+    for _ in range(_PASSES):
+        if not (exponent > 1e-3 and bend < 0):
+            break
+        rise = exponent * stencil.distance
+        log_law = stencil.weights @ (np.log(np.maximum(1 + rise, 0.05)) - rise)
+        share = bend / min(log_law.item(2), bend)
+        level, exponent, _ = (measured - share * log_law).tolist()
     speed = math.exp(level)
     spans = duration * speed / (_INTEGRAL * iec_length_scale(at))
     of_mean = 2 / spans * (1 + math.expm1(-spans) / spans)
-    variance = ti * ti * of_mean * turbulent + speed_error**2 * independent + unseen
+    variance = ti * ti * of_mean * stencil.turbulent + speed_error**2 * stencil.independent + stencil.unseen
     return Shear(speed, exponent, math.sqrt(variance))
 
 
@@ -61,8 +80,7 @@ def sigma_error(height: float, speed: float, duration: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _stencil(heights: tuple[float, ...], at: float) -> tuple[int, int, Floats, float, float, float]:
-    """The levels used, their weights for ln U and its slope, and what three errors do to that slope."""
+def _stencil(heights: tuple[float, ...], at: float) -> _Stencil:
     x = np.log(np.array(heights) / at)
     first = max(int(np.searchsorted(x, -_REACH, "right")) - 1, 0)
     stop = min(int(np.searchsorted(x, _REACH)) + 1, len(x))
@@ -77,17 +95,12 @@ def _stencil(heights: tuple[float, ...], at: float) -> tuple[int, int, Floats, f
             stop += 1
     x, z = x[first:stop], np.array(heights[first:stop])
     design = np.stack((np.ones_like(x), x, x * x / 2))
-    weights = np.linalg.solve(design @ design.T + np.diag([0, 0, (_FIT_ERROR / _BEND) ** 2]), design)
-    slope = weights[1]
+    normal = design @ design.T
+    level, slope, _ = np.linalg.solve(normal + np.diag([0, 0, (_FIT_ERROR / _BEND) ** 2]), design)
+    bend = np.linalg.pinv(design.T)[2] if len(x) > 2 else np.zeros(2)
     correlation = np.exp(-((np.abs(z[:, None] - z) / (_DEPTH * iec_length_scale(at))) ** (4 / 3)))
-    return (
-        first,
-        stop,
-        weights[:2],
-        slope @ correlation @ slope,
-        slope @ slope,
-        (_BEND * slope @ design[2]) ** 2,
-    )
+    errors = slope @ correlation @ slope, slope @ slope, (_BEND * slope @ design[2]) ** 2
+    return _Stencil(slice(first, stop), x, np.array([level, slope, bend]), *errors)
 
 
 def slowed_cups(heights: Sequence[float], speeds: Sequence[float], sigmas: Sequence[float]) -> set[int]:

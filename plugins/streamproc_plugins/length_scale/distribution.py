@@ -73,7 +73,8 @@ class Distribution:
         }
         lengths = _percentiles(np.tile(whole, (len(PERCENTILES), 1)), np.array(PERCENTILES))
         values |= {f"l_mm_p{p:02}": length for p, length in zip(PERCENTILES, lengths.tolist(), strict=True)}
-        return values, *(np.add.reduceat(counts, _BUCKET_STARTS, axis=1) for counts in (by_sector, by_speed))
+        by_sector, by_speed = (np.add.reduceat(x, _BUCKET_STARTS, axis=1) for x in (by_sector, by_speed))
+        return values, by_sector, by_speed
 
 
 def _percentiles(counts: Any, percent: Any) -> Floats:

@@ -174,7 +174,7 @@ class LengthScale(Plugin):
         shear, spread = exponent * speed / z, _NORMAL * error * speed / z
         values |= {"shear": shear, "shear_low": shear - spread, "shear_high": shear + spread}
         values["shear_exponent"] = exponent
-        if exponent <= settings.significance * error:
+        if exponent <= max(settings.significance * error, 1e-9):
             flags.append("negative_shear" if exponent < -1e-9 else "insignificant_shear")
         if _BAD.intersection(flags):
             return values

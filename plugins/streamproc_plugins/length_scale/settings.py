@@ -41,7 +41,7 @@ class LengthScaleSettings(WindowSettings):
     """The same for the form with u*."""
     min_speed: Positive = 4.0
     """Mean speed in m/s under which l_mm is null."""
-    significance: Positive = 1.0
+    significance: Annotated[float, Field(ge=0.01)] = 1.0
     """How many standard errors the shear must be above zero."""
     speed_error: Fraction = 0.005
     """Relative standard error of one level's mean speed against the others: calibration and mounting."""
