@@ -204,6 +204,12 @@ class Plugin(BasePlugin):
     lead to it in the site file.
     """
 
+    follows: ClassVar[str | None] = None
+    """A farm-wide plugin whose result for this asset it wants, in `window.followed`.
+
+    Where that plugin runs on the asset, each window waits for it.
+    """
+
     def __init__(self, settings: Any, asset: Asset, site: Site) -> None:
         self.settings, self.asset, self.site = settings, asset, site
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.errors import suggest
+from streamproc.results import Result
 from streamproc.samples import Floats, Ints
 from streamproc.site import Asset
 from streamproc.times import MICROSECONDS
@@ -53,7 +54,7 @@ class Window:
     first of them. `others` holds the same window of the plugin's partners, those that have data.
     """
 
-    __slots__ = ("_first", "_last", "_rows", "_series", "_span", "end", "others", "start", "summaries")
+    __slots__ = ("_first", "_last", "_rows", "_series", "_span", "end", "followed", "others", "start", "summaries")
 
     def __init__(self, rows: Rows, first: int, last: int, start: float, end: float) -> None:
         self._rows = rows
@@ -62,6 +63,8 @@ class Window:
         self._series: Sequence[Window] | None = None
         self.start, self.end = start, end
         self.others: Mapping[str, Window] = {}
+        self.followed: Result | None = None
+        """The newest result for this asset, by the window's end, of the plugin that this one `follows`."""
         self.summaries: Floats = _NO_SUMMARIES
         """What the plugin's `summarize` gave for each pane, oldest first."""
 
