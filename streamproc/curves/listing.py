@@ -1,0 +1,20 @@
+"""A curve as its file lists it, before it is checked."""
+
+from dataclasses import dataclass
+
+from streamproc.samples import Floats
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Speeds are in m/s and power in kW. Thrust has speeds of its own. None is what the file does not say."""
+
+    power: tuple[Floats, Floats]
+    thrust: tuple[Floats, Floats] | None = None
+    ti: float | None = None
+    turbulence_factor: float | None = None
+    density: float | None = None
+    cut_out: float | None = None
+    measured: tuple[float, float] | None = None
+    unit_mend: str = "Correct the file."
+    """How to mend powers that are in the wrong unit."""
