@@ -1,5 +1,6 @@
 """The instruments and turbines of a site."""
 
+import math
 import re
 from datetime import datetime, tzinfo
 from functools import cached_property
@@ -215,8 +216,31 @@ class Turbine(Asset):
     kind: Literal["turbine"] = "turbine"
     type: str | None = None
     """A key of `turbine_types`."""
+    north_offset: float | dict[str, float] | None = None
+    """Degrees that its directions read too high, for `wake`: one number, or one from each date on."""
 
     default_rate = 1.0
+
+    @cached_property
+    def north_offsets(self) -> tuple[tuple[float, float], ...]:
+        """Each offset after the epoch second from which it holds, in time order."""
+        if not isinstance(self.north_offset, dict):
+            return () if self.north_offset is None else ((-math.inf, self.north_offset),)
+        dated: dict[float, float] = {}
+        for date, offset in self.north_offset.items():
+            try:
+                moment = datetime.fromisoformat(date)
+            except ValueError:
+                message = "not a date. Write it like 2026-03-01, or 2026-03-01T12:00."
+                raise SettingError(message, "north_offset", date) from None
+            dated[moment.replace(tzinfo=moment.tzinfo or self.zone).timestamp()] = offset
+        return tuple(sorted(dated.items()))
+
+    @model_validator(mode="after")
+    def _check_north(self) -> Self:
+        if any(abs(offset) > 360 for _, offset in self.north_offsets):
+            raise SettingError("more than a full turn. Give degrees from -360 to 360.", "north_offset")
+        return self
 
     def _channels(self) -> tuple[Channel, ...]:
         return known.TURBINE + ((known.WIND_SPEED_STD, known.POWER_STD) if self.period else ())

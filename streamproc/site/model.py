@@ -1,9 +1,10 @@
 """The site file as a whole."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from streamproc.errors import suggest
 from streamproc.results import FARM
@@ -19,6 +20,7 @@ from streamproc.site.fields import (
     SettingError,
 )
 from streamproc.site.geography import to_plane
+from streamproc.site.layout import Layout, apply_layout
 from streamproc.site.lidar import Lidar
 from streamproc.site.service import Http, Mqtt, Retention
 
@@ -63,6 +65,8 @@ class Site(Model):
     """The default of every plugin's min_coverage."""
     screening: Screening = Field(default_factory=Screening)
     turbine_types: dict[str, TurbineType] = Field(default_factory=dict)
+    layout: Layout | None = None
+    """A CSV or windIO file that places turbines, and adds those that `assets` lacks."""
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
     plugin_files: tuple[RelativePath, ...] = ()
     """Python files whose plugins count as installed. They are run with the service's rights."""
@@ -103,7 +107,9 @@ class Site(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _name_assets(cls, raw: Any) -> Any:
+    def _name_assets(cls, raw: Any, info: ValidationInfo) -> Any:
+        if isinstance(raw, dict) and raw.get("layout") is not None:
+            raw = apply_layout(raw, (info.context or {}).get("folder", Path()))
         if not isinstance(raw, dict) or not isinstance(raw.get("assets"), dict):
             return raw
         assets = {

@@ -1,0 +1,5 @@
+"""Who is waked, by whom, and what it costs."""
+
+from streamproc_plugins.wake.plugin import Wake
+
+__all__ = ["Wake"]

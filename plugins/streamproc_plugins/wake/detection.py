@@ -1,0 +1,70 @@
+"""Joining the model's deficits with the measured ones."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.physics.wakes import look_up
+from streamproc.plugin import Floats
+from streamproc_plugins.wake.free_wind import FreeWind
+from streamproc_plugins.wake.search import Posterior
+from streamproc_plugins.wake.turbines import Fleet, Mask, Measured, Operation, quantile
+
+_CALIBRATION = 0.02  # error of one turbine's speed against the others' that no averaging removes
+_MODEL_ERROR = 0.3  # of the modelled deficit
+_Z90 = 1.645
+_erf = np.vectorize(math.erf, otypes=[np.float64])
+
+
+class Verdict(NamedTuple):
+    """For each turbine. `surprise` is measured less modelled deficit, and `tolerance` how large it may be."""
+
+    probability: Floats
+    deficit: Floats
+    low: Floats
+    high: Floats
+    measured: Floats
+    surprise: Floats
+    tolerance: Floats
+
+
+def judge(
+    posterior: Posterior, free: FreeWind, operation: Operation, std: Floats, unsure: Mask, threshold: float
+) -> Verdict:
+    """Take the model as a normal prior, and update it with the measured deficit and turbulence.
+
+    With nothing upstream the prior is zero and narrow, so no shortfall makes a wake. The model counts
+    for less at the `unsure` turbines, whose source may or may not be running.
+    """
+    measured = 1 - operation.speed / free.local
+    noise = (operation.noise**2 + _CALIBRATION**2) * (1 + 1 / len(free.front))
+    prior = posterior.variance + (np.where(unsure, 1.0, _MODEL_ERROR) * posterior.deficit) ** 2
+    surprise = measured - posterior.deficit
+    gain = np.where(np.isnan(measured), 0.0, prior / (prior + noise))
+    deficit = np.clip(posterior.deficit + gain * np.nan_to_num(surprise), 0, 0.9)
+    error = np.sqrt((1 - gain) * prior + 0.002**2)
+    probability = (1 + _erf((deficit - threshold) / (error * math.sqrt(2)))) / 2
+    # Turbulence is raised beside a wake too, and scatters widely, so it only moves the odds a little.
+    ambient = quantile(std[free.front], 0.5)
+    if ambient > 0:
+        odds = np.exp(np.nan_to_num(np.clip(2 * (std / ambient - 1.3), -0.5, 1.0)))
+        probability = probability * odds / (probability * odds + 1 - probability)
+    low, high = np.maximum(deficit - _Z90 * error, 0), np.minimum(deficit + _Z90 * error, 1)
+    return Verdict(probability, deficit, low, high, measured, surprise, 0.05 + 2 * np.sqrt(prior + noise))
+
+
+def power_lost(
+    fleet: Fleet, measured: Measured, operation: Operation, free: FreeWind, deficit: Floats
+) -> Floats:
+    """The kW that each turbine would have made on top without wakes.
+
+    It counts up from the curve at the turbine's own wind, so a shortfall below that curve is no part of it.
+    """
+    own = (
+        np.where(np.isnan(operation.speed), free.local * (1 - deficit), operation.speed) * operation.thinning
+    )
+    waked, unwaked = look_up(operation.curves, fleet.farm.make, np.array([own, own / (1 - deficit)]))
+    ceiling = np.where(operation.at_limit, 0.0, np.fmin(measured.limit, fleet.rated))
+    lost = np.minimum(unwaked, ceiling) - np.minimum(waked, ceiling)
+    return np.asarray(lost * np.nan_to_num(operation.output, nan=1.0))

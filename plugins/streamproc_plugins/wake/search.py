@@ -1,0 +1,157 @@
+"""The search over directions and expansions, and what earlier windows have taught about both."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamproc.physics.wake_fit import Flow, expansions_of, log_likelihood
+from streamproc.physics.wakes import Ints, WakeModel
+from streamproc.plugin import Floats
+from streamproc_plugins.wake.north import Bearing, wrap
+
+_TURNS = np.arange(-30.0, 31.0)  # degrees from the turbines' common reading
+_CIRCLE = np.arange(0.0, 360.0, 2.0)
+_EXPANSIONS = 6
+_SECTORS = 36
+_MEMORY = 1800.0  # s of one sector, so that a steady wind cannot pile up the model's own error
+_MEANDER = 2.5  # degrees by which a wake's place is blurred
+_RIVALS = (np.array([90.0, 180.0, 270.0])[:, None] + np.arange(-9.0, 10.0, 3.0)).ravel()
+_DOUBT_FLAGGED, _DOUBT_MOST = 6.0, 30.0
+
+
+class Posterior(NamedTuple):
+    """The wind direction with its standard error, and each turbine's modelled deficit."""
+
+    direction: float
+    spread: float
+    deficit: Floats
+    variance: Floats
+    source: Ints
+
+
+def _student(misfit: Floats, scale: float) -> Floats:
+    return np.asarray((1 + (misfit / scale) ** 2 / 4) ** -2.5)
+
+
+def _normalized(weight: Floats) -> Floats:
+    return np.asarray(weight / weight.sum())
+
+
+def _peak(weight: Floats, angles: Floats) -> tuple[float, float]:
+    """The centre and width of the highest peak. A mean over several peaks would lie in none."""
+    top = angles[np.argmax(weight)]
+    away = wrap(angles - top)
+    near = _normalized(weight * np.exp(-((away / 4) ** 2) / 2))
+    shift = float(near @ away)
+    return float(top + shift), math.sqrt(near @ (away - shift) ** 2)
+
+
+class Evidence:
+    """Log-likelihoods from earlier windows: of the turbines' common offset, the expansion and the layout."""
+
+    def __init__(self, model: WakeModel, learn_north: bool, surveyed: bool) -> None:
+        self._expansions, self._learn_north = expansions_of(model, _EXPANSIONS), learn_north
+        self._first_guess = _student(_TURNS, 2.0 if surveyed else 4.0)
+        self._by_sector = np.zeros((_SECTORS, len(_TURNS)))
+        self._by_expansion = np.zeros(_EXPANSIONS)
+        self._doubt = 0.0
+        self._heading: float | None = None
+
+    @property
+    def common_offset(self) -> float:
+        """Degrees that the turbines' common reading is too high."""
+        return -_peak(self._turn_weights(), _TURNS)[0] if self._learn_north else 0.0
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether a turned layout, or one without wakes, has lately explained the data much better."""
+        return self._doubt > _DOUBT_FLAGGED
+
+    def forget_north(self) -> None:
+        """Start afresh on the common offset."""
+        self._by_sector[:] = 0
+
+    def search(
+        self, flow: Flow, speed: Floats, noise: float, bearing: Bearing | None, fresh: float, length: float
+    ) -> Posterior:
+        """Weigh every case by this window and earlier ones, and learn from `fresh` seconds of new data.
+
+        `speed` is each turbine's wind over its free wind, and `noise` its scatter. Without a `bearing` the
+        whole circle is searched, and the direction is NaN unless the wakes single one out.
+        """
+        if bearing:
+            directions = bearing.direction + _TURNS
+            blur = _student(_TURNS[:, None] - _TURNS, bearing.scatter)
+            blur /= blur.sum(axis=1, keepdims=True)
+            expected = self._turn_weights() @ blur
+        else:
+            directions, expected = _CIRCLE, np.ones(len(_CIRCLE))
+            if self._heading is not None:
+                expected += 30 * _student(wrap(_CIRCLE - self._heading), 6.0)
+        deficit, source = flow.deficits(directions, self._expansions)
+        fit = log_likelihood(deficit, speed, noise)
+        likelihood = np.maximum(np.exp(fit - fit.max()), 1e-30)
+        expansions = _normalized(np.exp(self._by_expansion - ((np.arange(_EXPANSIONS) - 2.5) / 1.3) ** 2 / 2))
+        weight = likelihood * _normalized(expected)[:, None] * expansions
+        explained = fit.max() + math.log(weight.sum())
+        weight = _normalized(weight)
+        by_direction = weight.sum(axis=1)
+        direction, spread = _peak(by_direction, directions)
+        if not bearing and by_direction[np.abs(wrap(directions - direction)) <= 15].sum() < 0.6:
+            direction = math.nan
+        self._heading = None if math.isnan(direction) else direction
+
+        if fresh:
+            keep, share = math.exp(-fresh / _MEMORY), fresh / length
+            support = np.log(_normalized(expected) @ likelihood)
+            self._by_expansion = (
+                keep * self._by_expansion + share * np.maximum(support - support.max(), -3) / 2
+            )
+            if bearing:
+                support = np.log(blur @ (likelihood @ expansions))
+                sector = self._by_sector[int(bearing.direction * _SECTORS / 360) % _SECTORS]
+                sector[:] = keep * sector + self._learn_north * share * np.maximum(
+                    support - support.max(), -6
+                )
+                lead = self._best_rival(flow, speed, noise, bearing.direction) - explained
+                lead = float(np.clip(lead if lead < 0 else max(lead - 1.5, 0), -3, 3))
+                self._doubt = min(max(self._doubt + lead * fresh / max(length, 300), 0.0), _DOUBT_MOST)
+
+        blur = np.exp(-((wrap(directions[:, None] - directions) / _MEANDER) ** 2) / 2)
+        weight = ((blur / blur.sum(axis=0)) @ weight).ravel()
+        deficit, source = deficit.reshape(len(weight), -1), source.reshape(len(weight), -1)
+        parts = weight[:, None] * deficit
+        mean = parts.sum(axis=0)
+        variance = np.maximum(np.einsum("ci,ci->i", parts, deficit) - mean**2, 0)
+        culprit = source[parts.argmax(axis=0), np.arange(len(mean))]
+        return Posterior(direction % 360, max(spread, 0.3), mean, variance, culprit)
+
+    def _turn_weights(self) -> Floats:
+        if not self._learn_north:
+            return _normalized(_student(_TURNS, 1.0))
+        total = self._by_sector.sum(axis=0)
+        return _normalized(self._first_guess * np.exp(np.maximum(total - total.max(), -40)))
+
+    def _best_rival(self, flow: Flow, speed: Floats, noise: float, direction: float) -> float:
+        """The log-likelihood of the best other story: the layout turned by right angles, or no wakes."""
+        deficit = flow.deficits(direction + _RIVALS, self._expansions[2:4])[0]
+        fit = log_likelihood(deficit, speed, noise).reshape(3, -1)
+        turned = np.logaddexp.reduce(fit, axis=1).max() - math.log(fit.shape[1])
+        return max(float(turned), float(log_likelihood(np.zeros((1, len(speed))), speed, noise)[0]))
+
+    def save(self) -> dict[str, Any]:
+        """All of it as plain data."""
+        return {
+            "sectors": {str(i): row.tolist() for i, row in enumerate(self._by_sector) if row.any()},
+            "expansions": self._by_expansion.tolist(),
+            "doubt": self._doubt,
+            "heading": self._heading,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back what `save` gave."""
+        for i, row in state["sectors"].items():
+            self._by_sector[int(i)] = row
+        self._by_expansion = np.array(state["expansions"])
+        self._doubt, self._heading = state["doubt"], state["heading"]

@@ -1,0 +1,74 @@
+"""A turbine's SCADA reduced to means, pane by pane."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.physics.jit import kernel
+
+Floats = NDArray[np.float64]
+
+# A summary has the count of each of these, then their sums, then the speed's squares about its mean.
+POWER, SPEED, PITCH, LIMIT, DENSITY, VARIANCE, VANE_EAST, VANE_NORTH, YAW_EAST, YAW_NORTH = range(10)
+MEANS = 10
+WIDTH = 2 * MEANS + 1
+
+
+@kernel
+def add_values(summary: Floats, at: int, values: Floats, exponent: int) -> None:
+    """Count and sum the values, or with `exponent` 2 their squares, into the entry `at`. NaN is left out."""
+    for i in range(len(values)):
+        if values[i] == values[i]:
+            summary[at] += 1
+            summary[MEANS + at] += values[i] * values[i] if exponent == 2 else values[i]
+
+
+@kernel
+def _add_bearings(summary: Floats, at: int, degrees: Floats) -> None:
+    for i in range(len(degrees)):
+        if degrees[i] == degrees[i]:
+            summary[at] += 1
+            summary[at + 1] += 1
+            summary[MEANS + at] += math.sin(degrees[i] * math.pi / 180)
+            summary[MEANS + at + 1] += math.cos(degrees[i] * math.pi / 180)
+
+
+@kernel
+def add_samples(
+    summary: Floats,
+    power: Floats,
+    speed: Floats,
+    pitch: Floats,
+    limit: Floats,
+    density: Floats,
+    vane: Floats,
+    yaw: Floats,
+) -> None:
+    """Fill a summary of `WIDTH` zeros from one pane. Directions are in degrees."""
+    add_values(summary, int(POWER), power, int(1))
+    add_values(summary, int(SPEED), speed, int(1))
+    add_values(summary, int(PITCH), pitch, int(1))
+    add_values(summary, int(LIMIT), limit, int(1))
+    add_values(summary, int(DENSITY), density, int(1))
+    _add_bearings(summary, int(VANE_EAST), vane)
+    _add_bearings(summary, int(YAW_EAST), yaw)
+    mean = summary[MEANS + SPEED] / summary[SPEED]
+    for i in range(len(speed)):
+        if speed[i] == speed[i]:
+            summary[2 * MEANS] += (speed[i] - mean) * (speed[i] - mean)
+
+
+def merge(panes: Floats, starts: list[int]) -> tuple[Floats, Floats, Floats]:
+    """Counts and means, each (entry, turbine), and the speed's variance between samples.
+
+    `panes` holds the summaries of one turbine after another, and `starts` the first row of each.
+    A mean of nothing is NaN.
+    """
+    total = np.add.reduceat(panes, starts).T
+    counts = total[:MEANS]
+    with np.errstate(invalid="ignore"):
+        means = total[MEANS : 2 * MEANS] / counts
+        whole = np.repeat(means[SPEED], np.diff([*starts, len(panes)]))
+        between = np.nan_to_num(panes[:, SPEED] * (panes[:, MEANS + SPEED] / panes[:, SPEED] - whole) ** 2)
+        return counts, means, (total[2 * MEANS] + np.add.reduceat(between, starts)) / counts[SPEED]
