@@ -32,6 +32,7 @@ class Chart:
     traces: Sequence[Trace]
     x_axis: Literal["linear", "log", "time", "category", "map"] = "linear"
     y_axis: Literal["linear", "log"] = "linear"
+    y_range: tuple[float, float] | None = None
 
 
 def by_labels(results: Sequence[Result]) -> dict[str, list[Result]]:

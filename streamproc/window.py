@@ -1,6 +1,7 @@
 """What a plugin is given: a stretch of screened samples."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -26,7 +27,11 @@ class Standing(NamedTuple):
     flags: tuple[str, ...] = ()
 
 
-class Rows(NamedTuple):
+WHOLE = Standing(1.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
     """The engine's read-only buffers of one series, which windows are views of.
 
     `marks` has a line for each pane edge: the number of rows before it, then for each channel the
@@ -36,7 +41,8 @@ class Rows(NamedTuple):
 
     asset: Asset
     labels: Mapping[str, str]
-    index: Mapping[str, int]  # type: ignore[assignment]
+    index: Mapping[str, int]
+    interval: float | None
     time: Ints
     values: Floats
     marks: Ints
@@ -54,7 +60,18 @@ class Window:
     first of them. `others` holds the same window of the plugin's partners, those that have data.
     """
 
-    __slots__ = ("_first", "_last", "_rows", "_series", "_span", "end", "followed", "others", "start", "summaries")
+    __slots__ = (
+        "_first",
+        "_last",
+        "_rows",
+        "_series",
+        "_span",
+        "end",
+        "followed",
+        "others",
+        "start",
+        "summaries",
+    )
 
     def __init__(self, rows: Rows, first: int, last: int, start: float, end: float) -> None:
         self._rows = rows
@@ -102,12 +119,13 @@ class Window:
     @property
     def length(self) -> float:
         """Seconds from start to end."""
-        return round(self.end - self.start, 6)
+        length = self.end - self.start
+        return length if length.is_integer() else round(length, 6)
 
     @property
     def rate(self) -> float:
         """Rows per second; NaN for an asset whose samples come irregularly."""
-        interval = self._rows.asset.interval
+        interval = self._rows.interval
         return 1 / interval if interval else np.nan
 
     @property
@@ -130,22 +148,24 @@ class Window:
 
     def standing(self, *channels: str) -> Standing:
         """The share of due samples that are valid in the worst of `channels`, and why others are not."""
-        marks = self._rows.marks
-        tally = (marks[self._last] - marks[self._first]).tolist()
-        rows = valid = tally[0]
+        mark, first, last = self._rows.marks.item, self._first, self._last
+        rows = valid = len(self)
         flags: tuple[str, ...] = ()
-        interval = self._rows.asset.interval
-        due = (self.end - self.start) / interval if interval else rows
+        due = (self.end - self.start) / self._rows.interval if self._rows.interval else rows
         for channel in channels:
             at = 1 + TALLY_WIDTH * self._index(channel)
-            valid = min(valid, tally[at])
-            if tally[at] < rows and any(dropped := tally[at + 1 : at + TALLY_WIDTH]):
-                reasons = zip(SCREEN_REASONS, dropped, strict=True)
-                flags += tuple(reason for reason, n in reasons if n and reason not in flags)
-                if sum(dropped) > 0.05 * due and "screened" not in flags:
-                    flags += ("screened",)
+            count = mark(last, at) - mark(first, at)
+            if count < rows:
+                valid = min(valid, count)
+                if any(dropped := [mark(last, i) - mark(first, i) for i in range(at + 1, at + TALLY_WIDTH)]):
+                    reasons = zip(SCREEN_REASONS, dropped, strict=True)
+                    flags += tuple(reason for reason, n in reasons if n and reason not in flags)
+                    if sum(dropped) > 0.05 * due and "screened" not in flags:
+                        flags += ("screened",)
         if rows > 1.02 * due + 2:
             flags += ("wrong_rate",)
+        if valid and valid >= due and not flags:
+            return WHOLE
         return Standing(min(round(valid / due, 9), 1.0) if due else 0.0, flags)
 
     def _index(self, channel: str) -> int:

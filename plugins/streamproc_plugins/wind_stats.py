@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,16 @@ _WIND_WIDTH = 6  # of `moments.summarize_wind`
 _VELOCITY_WIDTH = 13  # of `moments.summarize` for u, v and w
 
 
+class _Level(NamedTuple):
+    """The channels of one height, and the column at which its summary begins."""
+
+    speed: str
+    std: str
+    direction: str
+    labels: dict[str, str]
+    offset: int
+
+
 class WindStats(Plugin):
     """Mean wind, turbulence intensity and direction; from a sonic also variances, u* and stability."""
 
@@ -52,7 +62,7 @@ class WindStats(Plugin):
     )
     flags = (
         Flag("calm", "suspect", "The mean wind is too weak for a turbulence intensity"),
-        Flag("no_direction", "good", "The vane is stuck, or gave too few valid samples"),
+        Flag("no_direction", "good", "The vane stuck, or gave too few valid samples"),
         Flag("no_heat_flux", "good", "Too few valid temperatures for an Obukhov length"),
     )
 
@@ -65,7 +75,11 @@ class WindStats(Plugin):
     def __init__(self, settings: Settings, asset: Asset, site: Site) -> None:
         super().__init__(settings, asset, site)
         heights = [f"{z:g}" for z in sorted(set(asset.heights))] if isinstance(asset, Mast) else []
-        self._levels = [(f"_{z}", {"height": z}) for z in heights] or [("", {})]
+        ends = [(f"_{z}", {"height": z}) for z in heights] or [("", {})]
+        self._levels = [
+            _Level(f"wind_speed{at}", f"wind_speed_std{at}", f"wind_direction{at}", labels, i * _WIND_WIDTH)
+            for i, (at, labels) in enumerate(ends)
+        ]
 
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
@@ -81,36 +95,42 @@ class WindStats(Plugin):
             return np.concatenate(
                 (moments.summarize(velocity), moments.summarize((*velocity, pane["temperature"])))
             )
-        parts = [
-            moments.summarize_wind(pane[f"wind_speed{at}"], pane[f"wind_direction{at}"])
-            for at, _ in self._levels
-        ]
+        parts = [moments.summarize_wind(pane[level.speed], pane[level.direction]) for level in self._levels]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def process(self, window: Window) -> Reading | list[Reading]:
         if isinstance(self.asset, Sonic):
             return self._sonic(window, self.asset)
-        return [self._level(window, i * _WIND_WIDTH, *level) for i, level in enumerate(self._levels)]
+        return [self._level(window, level) for level in self._levels]
 
-    def _level(self, window: Window, offset: int, at: str, labels: dict[str, str]) -> Reading:
-        speed, std, count, direction, spread = moments.merge_wind(window.summaries, offset)
+    def _level(self, window: Window, level: _Level) -> Reading:
+        speed, std, count, direction, spread = moments.merge_wind(window.summaries, level.offset)
         if self.asset.period:
-            std, spread = self._pooled(window, at, std), math.nan
-        flags, standing = [], window.standing(f"wind_speed{at}")
-        if count < window.length * window.rate - 1:
-            vane = window.standing(f"wind_direction{at}")
+            std, spread = self._pooled(window, level, std), math.nan
+        flags, standing = [], window.standing(level.speed)
+        if count < self.settings.window * window.rate - 1:
+            vane = window.standing(level.direction)
             if vane.coverage < self.settings.min_coverage or "stuck" in vane.flags:
                 direction = spread = math.nan
-                usable = standing.coverage >= self.settings.min_coverage
-                flags += ["no_direction"] if usable and (count or vane.flags) else []
+                flags += (
+                    ["no_direction"]
+                    if (count or vane.flags) and standing.coverage >= self.settings.min_coverage
+                    else []
+                )
         return self._reading(
-            speed, std, flags, standing, labels=labels, wind_direction=direction, wind_direction_std=spread
+            speed,
+            std,
+            flags,
+            standing,
+            labels=level.labels,
+            wind_direction=direction,
+            wind_direction_std=spread,
         )
 
-    def _pooled(self, window: Window, at: str, between: float) -> float:
+    def _pooled(self, window: Window, level: _Level, between: float) -> float:
         """The standard deviation that the samples behind these statistics would have given."""
-        counted = ~np.isnan(window[f"wind_speed{at}"])
-        within = window[f"wind_speed_std{at}"][counted]
+        counted = ~np.isnan(window[level.speed])
+        within = window[level.std][counted]
         known = within[~np.isnan(within)]
         if not len(known) or len(known) < self.settings.min_coverage * len(within):
             return math.nan

@@ -53,6 +53,8 @@ def _judge(
         t = time[i]
         if state[_NOW] == NEVER:
             state[_NOW] = state[_BEGAN] = t
+            verdict[i] = ACCEPTED
+            continue
         now = state[_NOW]
         if t <= now:
             if t >= (now + period - lateness) // pane * pane:

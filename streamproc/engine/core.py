@@ -10,17 +10,18 @@ import msgspec
 import numpy as np
 
 from streamproc.engine.counters import AssetCounters, PluginCounters
+from streamproc.engine.following import Follower
 from streamproc.engine.jobs import Job, Join
 from streamproc.engine.runner import Runner
 from streamproc.engine.stream import Stream
 from streamproc.errors import suggest
 from streamproc.plan import Plan, Task
 from streamproc.plugin import BasePlugin
-from streamproc.results import Result
+from streamproc.results import FARM, Result
 from streamproc.samples import Batch
 
 State = dict[str, dict[str, dict[str, Any]]]
-"""Plain JSON data by plugin and then asset: what it has `learned`, and the `position` of a join."""
+"""JSON data by plugin and asset: what it has `learned`, a join's `position`, what a follower `heard`."""
 
 
 class Engine:
@@ -35,7 +36,10 @@ class Engine:
         self._counters = {name: PluginCounters() for name in plan.plugins}
         # What belongs to a plugin or asset that the site has dropped is kept for its return.
         self._state = {plugin: dict(owners) for plugin, owners in (state or {}).items()}
-        self._jobs = [self._job(task, timer) for task in plan.tasks]
+        self._leaders: dict[str, Join] = {}
+        self._jobs = [
+            self._job(task, timer) for task in sorted(plan.tasks, key=lambda task: task.owner != FARM)
+        ]
         self._turn = min((_patience(t) * t.settings.every / 4 for t in plan.tasks), default=math.inf)
         jobs: dict[str, list[Job]] = {name: [] for name in plan.site.assets}
         for job in self._jobs:
@@ -98,6 +102,8 @@ class Engine:
                 continue
             if isinstance(job, Join):
                 entry["position"] = job.position()
+            if isinstance(runner, Follower):
+                entry["heard"] = runner.heard()
             if entry:
                 self._state.setdefault(runner.task.plugin.name, {})[runner.task.owner] = entry
         return {plugin: dict(owners) for plugin, owners in self._state.items()}
@@ -121,10 +127,14 @@ class Engine:
         """From which reading of its clock on an asset's samples are needed to rebuild its open windows."""
         return self._streams[asset].needs_from()
 
-    def set_aside(self, plugin: str) -> None:
-        """Run this plugin no more."""
+    def memory(self, asset: str) -> float:
+        """For how many seconds before its clock an asset's samples bear on its own open windows."""
+        return self._streams[asset].memory
+
+    def set_aside(self, chosen: Callable[[Task], bool]) -> None:
+        """Run these tasks no more. Panes stay as they are, so other tasks give the same results."""
         for job in self._jobs:
-            if job.runner.task.plugin.name == plugin:
+            if chosen(job.runner.task):
                 job.runner.set_aside()
 
     def plugins_of(self, asset: str) -> dict[str, BasePlugin]:
@@ -141,19 +151,32 @@ class Engine:
         return {name: replace(counters) for name, counters in self._counters.items()}
 
     def _job(self, task: Task, timer: Callable[[], float]) -> Job:
-        runner = Runner(task, self._counters[task.plugin.name], timer)
-        saved = self._state.get(task.plugin.name, {}).get(task.owner, {})
+        counters, saved = (
+            self._counters[task.plugin.name],
+            self._state.get(task.plugin.name, {}).get(task.owner, {}),
+        )
+        leader = self._leaders.get(getattr(task.plugin, "follows", ""))
+        runner: Runner
+        if leader and task.owner in leader.runner.task.members:
+            runner = Follower(task, counters, timer, leader.runner, _patience(leader.runner.task))
+            leader.followers.setdefault(task.owner, []).append(runner)
+            for result in saved.get("heard", ()):
+                runner.hear(Result(**result))
+        else:
+            runner = Runner(task, counters, timer)
         if "learned" in saved:
             try:
                 runner.plugin.restore(saved["learned"])
             except Exception:  # to learn afresh would overwrite what it could not read
                 runner.fail()
                 runner.set_aside()
-        if len(task.members) == 1:
+        if task.members == (task.owner,):
             return Job(runner)
         join = Join(runner, _patience(task))
         if "position" in saved:
             join.resume(saved["position"])
+        if task.owner == FARM:
+            self._leaders[task.plugin.name] = join
         return join
 
     def _stream(self, asset: str) -> Stream:

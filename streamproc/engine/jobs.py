@@ -1,10 +1,13 @@
 """When a plugin runs: at once for a single asset, or when all the assets that it joins are ready."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, Self
 
 from streamproc.engine.clock import FOREVER, NEVER
+from streamproc.engine.following import Follower
 from streamproc.engine.runner import Runner
 from streamproc.results import FARM, Result
 from streamproc.window import Window
@@ -48,16 +51,22 @@ class Join(Job):
         self._silent: dict[str, dict[int, Window]] = {}
         self._done = self._guessed = NEVER
         self._ahead: Runner | None = None
+        self.followers: dict[str, list[Follower]] = {}
+        """By asset, the plugins that wait for this one's results."""
+        self._told = NEVER
         self._offers = 0
         self._last_offer = dict.fromkeys(runner.task.members, -FOREVER)
 
     def offer(self, asset: str, end: int, window: Window, out: list[Result]) -> None:
+        if self.runner.resting == math.inf and not self.followers:
+            return
         self._offers += 1
         self._last_offer[asset] = self._offers
+        if end > self._done - self._limit // 2 * self.runner.every:
+            self._given_up.discard(asset)  # it has all but caught up
         if end <= self._done:
             self.runner.counters.unjoined += not self.runner.muted
             return
-        self._given_up.discard(asset)
         windows = self._waiting.setdefault(end, {})
         self._queued[asset] += asset not in windows
         windows[asset] = window
@@ -81,10 +90,14 @@ class Join(Job):
                 windows = self._waiting.pop(end)
                 self._queued.subtract(windows.keys())
                 if self._owner == FARM or self._owner in windows:
-                    self.runner.run(windows, out)
+                    self._run(self.runner, windows, out)
                     self._done = end
             if self._done >= self._guessed:
                 self._ahead = None
+        if horizon != self._told:
+            self._told = horizon
+            for follower in chain(*self.followers.values()):
+                follower.leader_settled(horizon, out)
         if self._silent:
             self._guess(out)
 
@@ -106,14 +119,23 @@ class Join(Job):
 
     def oldest(self) -> int:
         """The end of the oldest window that waits; FOREVER if none does."""
-        return min(self._waiting, default=FOREVER)
+        return min([*self._waiting, self.runner.oldest()])
+
+    def _run(self, runner: Runner, windows: Mapping[str, Window], out: list[Result]) -> None:
+        first = len(out)
+        runner.run(windows, out)
+        for result in out[first:] if self.followers else ():
+            for follower in self.followers.get(result.asset, ()):
+                follower.hear(result)
 
     def _horizon(self, without: set[str]) -> int:
+        if not without:
+            return min(self._closed.values())
         return min((time for name, time in self._closed.items() if name not in without), default=FOREVER)
 
     def _guess(self, out: list[Result]) -> None:
         after, horizon = max(self._done, self._guessed), self._horizon(self._given_up.union(self._silent))
-        if horizon <= after:
+        if horizon <= after and not self.followers:
             return
         for end in sorted(
             end for end in set(self._waiting).union(*self._silent.values()) if after < end <= horizon
@@ -124,7 +146,9 @@ class Join(Job):
                 self._ahead = self._ahead or self.runner.provisional()
                 self._guessed = end
                 if self._ahead:
-                    self._ahead.run(windows, out)
+                    self._run(self._ahead, windows, out)
+        for follower in chain(*self.followers.values()):
+            follower.leader_guessed(horizon, out)
 
     def _make_room(self, asset: str) -> None:
         """The asset leads by too much: stop waiting for the others, unless it is the odd one out."""

@@ -8,16 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from streamproc.engine.clock import FOREVER
 from streamproc.engine.counters import PluginCounters
 from streamproc.plan import Task
 from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output, Reading
 from streamproc.results import FARM, QUALITIES, Result, Value
 from streamproc.times import microseconds
-from streamproc.window import FarmWindow, Standing, Window
+from streamproc.window import WHOLE, FarmWindow, Standing, Window
 
 log = logging.getLogger(__name__)
 
-_WHOLE = Standing(1.0)
 _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
 _REST = 60  # windows for which it stays aside before it is tried again
@@ -39,7 +39,7 @@ class Runner:
         self._severity = {f.name: QUALITIES.index(f.quality) for f in task.plugin.flags + ENGINE_FLAGS}
         self._outputs = {output.name: output for output in task.plugin.all_outputs()}
         self._nulls: dict[str, dict[str, Value]] = {}
-        self._flags: tuple[str, ...] = ()
+        self.is_provisional = False
         self._failures = self._overruns = 0
         self.resting = 0.0
         self._aside = False
@@ -61,7 +61,7 @@ class Runner:
         if self._aside or self.muted:
             return None
         twin = copy.copy(self)
-        twin._flags = ("incomplete",)
+        twin.is_provisional = True
         site = self.task.site
         shared = [site, self.task.settings, *site.assets.values()]
         try:
@@ -91,7 +91,7 @@ class Runner:
         seconds = self.timer() - began
         counters.seconds += seconds
         self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
-        if (self._failures or self._overruns or self._aside) and not self._flags:
+        if (self._failures or self._overruns or self._aside) and not self.is_provisional:
             self._review()
 
     def _review(self) -> None:
@@ -106,6 +106,10 @@ class Runner:
             self._aside = False
             self.counters.set_aside -= 1
 
+    def oldest(self) -> int:
+        """The end of the oldest window that it has been given and not yet processed."""
+        return FOREVER
+
     def fail(self) -> None:
         """Count and log the exception that is being handled."""
         self.counters.errors += 1
@@ -117,13 +121,13 @@ class Runner:
         if isinstance(plugin, FarmPlugin):
             window = next(iter(windows.values()))
             ordered = {name: windows[name] for name in task.members if name in windows}
-            standing = _WHOLE
+            standing = WHOLE
             readings = plugin.process(FarmWindow(window.start, window.end, ordered))
         else:
             window = windows[task.owner]
             if len(task.members) > 1:
                 window.others = {name: windows[name] for name in task.members[1:] if name in windows}
-            standing = window.standing(*self._required) if self._required else _WHOLE
+            standing = window.standing(*self._required) if self._required else WHOLE
             too_few = not standing.coverage or standing.coverage < task.settings.min_coverage
             readings = Reading() if too_few else plugin.process(window)
         if isinstance(readings, Reading):
@@ -135,7 +139,9 @@ class Runner:
         asset = reading.asset or task.owner
         coverage, screening = reading.standing or standing
         values = (self._nulls.get(asset) or self._null_values(asset)).copy()
-        flags = [*self._flags, *screening, *reading.flags]
+        flags = [*screening, *reading.flags]
+        if self.is_provisional:
+            flags.append("incomplete")
         if not coverage or coverage < task.settings.min_coverage:
             flags.append("low_coverage")
         else:

@@ -172,7 +172,7 @@ class Series:
         self._time, self._values, self._marks, self._dropped = time, values, marks, dropped
         layout = self._layout
         views = read_only(time), read_only(values), read_only(marks)
-        self._rows = Rows(layout.asset, self._labels, layout.index, *views, dropped)
+        self._rows = Rows(layout.asset, self._labels, layout.index, layout.asset.interval, *views, dropped)
 
 
 class Summaries:

@@ -84,14 +84,18 @@ class Stream:
     def needs_from(self) -> float:
         """The clock reading from which samples would have to be fed again to rebuild the open windows."""
         oldest = min([self._main.clock.frontier, *(job.oldest() for job in self._joins)])
-        interval = self._asset.interval or 1.0
+        return oldest / MICROSECONDS - self.memory
+
+    @property
+    def memory(self) -> float:
+        """For how many seconds before its clock an asset's samples bear on the windows that are open."""
+        layout, asset = self._layout, self._asset
         # Screening remembers: a stuck run for its whole time, and the usual step for some hundred samples.
-        stuck = self._layout.rules[:, STUCK_COLUMN]
-        memory = max(
-            stuck[stuck < np.inf].max(initial=0) / MICROSECONDS, (8 if self._asset.period else 600) * interval
-        )
-        reach = self._layout.reach * self._layout.pane + self._lateness
-        return float((oldest - reach) / MICROSECONDS - memory - max(self._asset.holds or [0.0]))
+        stuck = layout.rules[:, STUCK_COLUMN]
+        steps = (8 if asset.period else 600) * (asset.interval or 1.0)
+        screening = max(float(stuck[stuck < np.inf].max(initial=0)) / MICROSECONDS, steps)
+        windows = ((layout.reach + 1) * layout.pane + self._lateness) / MICROSECONDS
+        return windows + screening + max(asset.holds or [0.0])
 
     def feed(self, batch: Batch, out: list[Result]) -> None:
         """Take a batch, and add the results that it closes to `out`."""
@@ -168,7 +172,10 @@ class Stream:
             self._main_was, self._alone_since = main.now, int(time[0])
         # A lone first time needs little to be overruled; a timeline that has given results needs more.
         proof = self._lateness + 1 if self._main.is_lone() else 2 * span
-        stops = main.seen(time) | (time < earlier.clock.frontier)
+        # Stop wherever one of the choices above, or the one below, could come out differently.
+        stops = main.seen(time) | (
+            time < np.maximum.accumulate(time).clip(earlier.clock.now) - self._lateness
+        )
         stops[1:] |= time[:-1] >= self._alone_since + proof
         count = max(int(stops.argmax()) if stops.any() else len(time), 1)
         taken = earlier.feed(

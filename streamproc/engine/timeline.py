@@ -38,7 +38,7 @@ class Timeline:
             layout.pane,
             lateness,
             pause,
-            microseconds(asset.period or 0),
+            microseconds(asset.period or 0) if asset.holds is None else 0,  # a whole record ends its period
             layout.span,
             len(layout.index) + len(self._keys),
         )
@@ -151,8 +151,10 @@ class Timeline:
             for index, job in enumerate(self._jobs):
                 if end % job.runner.pane == 0:
                     self._serve(index, job, active, end, deliver, last)
-            if any(end - series.last >= span for series in active):
-                active = self._retire(end)
+            for series in active:
+                if end - series.last >= span:
+                    active = self._retire(end)
+                    break
 
     def _start(self, series: Series, end: int) -> bool:
         if series.next_time >= end:

@@ -100,12 +100,8 @@ def _plain_charts(results: Sequence[Result]) -> list[Chart]:
 
 
 def _coverage(results: Sequence[Result]) -> Chart:
-    return time_series(
-        [replace(result, quality="good") for result in results],
-        "coverage",
-        "Data coverage",
-        "share of samples",
-    )
+    unbroken = [replace(result, quality="good") for result in results]
+    return replace(time_series(unbroken, "coverage", "Data coverage", "share of samples"), y_range=(0, 1.05))
 
 
 def _thinned(chart: Chart) -> Chart:

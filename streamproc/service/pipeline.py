@@ -28,8 +28,7 @@ class Pipeline:
         self._saved: dict[str, Any] = store.fact("checkpoint") or {}
         self.decoder = Decoder(plan.site)
         self.engine = Engine(plan, self._saved.get("engine"), time.perf_counter)
-        for plugin in aside:
-            self.engine.set_aside(plugin)
+        self.engine.set_aside(lambda task: task.plugin.name in aside)
         self.group: int = self._saved.get("group", 0)
         """The last group that has been processed."""
         self._births: dict[str, list[Any]] = self._saved.get("births", {})

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamproc.engine import Engine
-from streamproc.plugin import Output, Plugin, Reading
+from streamproc.plugin import FarmPlugin, Output, Plugin, Reading
 from tests.probes import drive, ends, final, plan_of, speeds
 
 FARM = {name: {"kind": "turbine"} for name in "ABC"}
@@ -105,3 +105,61 @@ def test_a_partners_window_of_the_same_time_is_handed_over():
     engine = Engine(plan_of(FARM, {"difference": {"window": 10, "assets": ["A"]}}, [Difference]))
     results = drive(engine, speeds(range(40), "A"), speeds(range(10, 30), "B"))
     assert [r.values["most"] for r in results] == [None, 0, 0, None]
+
+
+class Rank(FarmPlugin):
+    name, kinds, outputs = (
+        "rank",
+        ("turbine",),
+        (Output("stamp", "s", "The window's end, plus how many had data"),),
+    )
+
+    def process(self, window):
+        return [Reading(asset=name, stamp=window.end % 1000 + len(window.assets)) for name in window.assets]
+
+
+class Echo(Plugin):
+    name, kinds, follows = "echo", ("turbine",), "rank"
+    outputs = (Output("heard", "s", "The stamp"), Output("calls", "", "Windows so far"))
+    calls = 0
+
+    def process(self, window):
+        self.calls += 1
+        return Reading(heard=window.followed and window.followed.values["stamp"], calls=self.calls)
+
+    def save(self):
+        return {"version": 1, "calls": self.calls}
+
+    def restore(self, state):
+        self.calls = state["calls"]
+
+
+FOLLOWING = plan_of(FARM, {"echo": {"window": 10}, "rank": {"window": 30, "every": 30}}, [Rank, Echo])
+
+
+@given(st.lists(st.tuples(st.sampled_from("ABC"), st.integers(1, 60), st.sampled_from("-sr")), max_size=25))
+@settings(max_examples=150)
+def test_a_follower_hears_its_leaders_newest_result_whatever_the_order_silences_and_restarts(turns):
+    engine, reached, results = Engine(FOLLOWING), dict.fromkeys("ABC", 0), []
+    for name, count, then in [*turns, *((name, 120, "-") for name in "ABC")]:
+        stop = min(reached[name] + count, 120)
+        results += engine.feed(speeds(range(reached[name], stop), name))
+        reached[name] = stop
+        results += engine.silence(name) if then == "s" else []
+        if then == "r":
+            engine = Engine(FOLLOWING, json.loads(json.dumps(engine.state())))
+            with engine.rebuilding():
+                for other, stop in reached.items():
+                    engine.feed(speeds(range(stop), other))
+    own = [
+        r for _, r in sorted(final(results + engine.finish()).items()) if (r.plugin, r.asset) == ("echo", "B")
+    ]
+    assert [r.values["heard"] for r in own] == [None, None, *[633] * 3, *[663] * 3, *[693] * 3, 723]
+    assert [(r.values["calls"], r.flags) for r in own] == [(n, []) for n in range(1, 13)]
+
+
+def test_a_silent_turbine_does_not_hold_back_the_followers_of_others():
+    engine = Engine(FOLLOWING)
+    feed(engine, "ABC", 0, 20)
+    results = engine.silence("C") + feed(engine, "AB", 20, 100)
+    assert ends(r for r in results if (r.plugin, r.asset) == ("echo", "A")) == list(range(20, 100, 10))
