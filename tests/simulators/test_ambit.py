@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -97,7 +99,7 @@ def test_the_cascade_scales_as_its_nig_seed_says(reference):
 def test_a_line_is_the_same_wherever_and_however_it_is_read(start, sizes):
     edges, turbulence = start + np.cumsum([0, *sizes]), Turbulence(length_scale=5)
     line = Line((4,), turbulence, STEP)
-    pieces = [line.read(a, b) for a, b in reversed(list(zip(edges, edges[1:], strict=False)))]
+    pieces = [line.read(a, b) for a, b in reversed(list(pairwise(edges)))]
     np.testing.assert_array_equal(
         np.vstack(pieces[::-1]), Line((4,), turbulence, STEP).read(edges[0], edges[-1])
     )

@@ -161,7 +161,7 @@ def test_a_gust_and_a_wake_reach_the_next_turbine_with_the_wind():
         for lag in range(120)
     ]
     assert np.argmax(lags) == 60
-    # Bastankhah and Porté-Agel (2014) put the deficit on the axis at 0.31 here; the rotor and meandering lessen it.
+    # Bastankhah and Porté-Agel (2014) give 0.31 on the axis here; meandering and the rotor lessen it.
     assert 0.18 < 1 - back["wind_speed"][before].mean() / front["wind_speed"][before].mean() < 0.31
     assert back["wind_speed"][before].std() > 1.3 * front["wind_speed"][before].std()
     assert back["power"][after].mean() == pytest.approx(free["power"][after].mean(), rel=0.06)

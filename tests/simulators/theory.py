@@ -43,7 +43,7 @@ def folded(spectrum, k, step):
 
 
 def binned_spectrum(x, step, segment=8192, bins=12):
-    """Welch's two-sided spectrum, its wavenumbers, and a function that averages either in logarithmic bins."""
+    """Wavenumbers, Welch's two-sided spectrum, and a function that averages in logarithmic bins."""
     from scipy.signal import welch
 
     frequency, power = welch(x, 1 / step, nperseg=segment, axis=0)

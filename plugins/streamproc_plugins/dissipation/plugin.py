@@ -75,7 +75,9 @@ class Dissipation(Plugin):
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
         yield time_series(results, "epsilon", "Dissipation rate", "m²/s³", y_axis="log")
         traces = []
-        for name, series in by_labels([r for r in results if r.values.get("epsilon")]).items():
+        for name, series in by_labels(
+            [r for r in results if r.values.get("epsilon") and r.values.get("separation")]
+        ).items():
             values = series[-1].values
             x, measured, fitted = (
                 values[key] for key in ("separation", "structure_function", "structure_function_fit")

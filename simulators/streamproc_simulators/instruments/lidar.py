@@ -66,6 +66,9 @@ class Lidar(Instrument):
         described = settings.model_dump(
             include=keys | ({"azimuth"} if settings.mode == "stare" else set()), exclude_none=True
         )
+        dwell = 0.0 if settings.mode == "vad" or settings.sampling == "grid" else settings.dwell
+        if dwell < 1:
+            described["averaging_time"] = dwell / settings.rate
         described["probe"] = settings.probe.model_dump()
         return {self.name: described | ({"range": settings.ranges[0]} if len(settings.ranges) == 1 else {})}
 
