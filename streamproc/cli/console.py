@@ -40,6 +40,9 @@ def start_logging() -> None:
     )
     formatter.converter = time.gmtime
     handler.setFormatter(formatter)
+    handler.addFilter(
+        lambda record: record.levelno >= logging.WARNING or record.name.startswith("streamproc")
+    )
     handler.addFilter(RateLimit())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.getLogger("streamproc").setLevel(logging.INFO)

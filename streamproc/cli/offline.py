@@ -38,13 +38,22 @@ def replay(
     site: SiteFile,
     files: Files,
     out: Annotated[
-        Path | None, typer.Option(help="A .jsonl, .csv or .parquet file. By default, standard output.")
+        Path | None, typer.Option(help="A .jsonl, .csv or .parquet file; on Dask also a folder.")
     ] = None,
     start: Start = None,
     publish: Annotated[
         bool, typer.Option("--publish", help="Send the samples to the broker instead.")
     ] = False,
     speed: Speed = 1.0,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Spread the work over so many processes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread it over this Dask cluster.")
+    ] = None,
+    part: Annotated[
+        str | None, typer.Option(help="On Dask: the time in one part, like 1d. By default, about 50 MB.")
+    ] = None,
 ) -> None:
     """Put files, or a journal, through the same engine as the service, as fast as it goes."""
     from streamproc import replay as replaying
@@ -52,28 +61,31 @@ def replay(
     from streamproc.plan import load_plan
     from streamproc.sinks.files import open_results
 
-    if publish and out:
-        raise InputError("--publish gives no results to write. Leave out --out, or give it to `run`.")
+    if publish and (out or workers or scheduler):
+        raise InputError("--publish only sends the samples. Leave out --out, --workers and --scheduler.")
+    if workers and scheduler:
+        raise InputError("a scheduler has its own workers. Give --workers or --scheduler, not both.")
     plan = load_plan(site)
     refuse_overwrite(out, [site])
-    inputs = open_inputs(plan.site, files, start, out)
-    if publish:
-        _publish(plan.site, inputs, speed)
-        return
-    engine, count, good = Engine(plan), 0, 0
-    with (
-        open_results(out, plan.plugins) as write,
-        progress_bar("Replaying", bool(out) or not sys.stdout.isatty()) as progress,
-    ):
-        for results in replaying.replay(engine, inputs.steps(), progress):
-            write(results)
-            count, good = count + len(results), good + sum(result.quality != "bad" for result in results)
-    for line in (*inputs.notes(), *replaying.losses(engine)):
+    if workers or scheduler:
+        from streamproc.cli.spreading import replay_spread
+
+        tally, notes = replay_spread(site, plan, files, start, out, workers, scheduler, part)
+    else:
+        inputs = open_inputs(plan.site, files, start, out)
+        if publish:
+            _publish(plan.site, inputs, speed)
+            return
+        engine, tally = Engine(plan), replaying.Tally()
+        shown = bool(out) or not sys.stdout.isatty()
+        with open_results(out, plan.plugins) as write, progress_bar("Replaying", shown) as progress:
+            for results in replaying.replay(engine, inputs.steps(), progress):
+                write(results)
+                tally.add(results)
+        tally.count(engine)
+        notes = list(inputs.notes())
+    for line in (*notes, *tally.lines()):
         say(line)
-    samples = sum(counters.samples for counters in engine.asset_counters().values())
-    say(f"{samples} samples gave {count} results, {count - good} of them bad.")
-    if not good:
-        say("None is usable. Their flags say why; check each asset's rate, and that a window is filled.")
 
 
 def _publish(site: "Site", inputs: "Inputs", speed: float) -> None:

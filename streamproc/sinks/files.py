@@ -15,14 +15,20 @@ _TABLES = (".csv", ".parquet")
 _ROWS = 20_000
 
 
-@contextmanager
-def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Sequence[Result]], object]]:
-    """A function that writes results to a `.jsonl`, `.csv` or `.parquet` file, or to standard output."""
+def result_format(path: Path | None) -> str:
+    """`.jsonl`, `.csv` or `.parquet`; or an `InputError` if no such file can be written there."""
     suffix = path.suffix.lower() if path else ".jsonl"
     if suffix not in (".jsonl", ".ndjson", *_TABLES):
         raise InputError(f"{path}: cannot tell the format. End the name in .jsonl, .csv or .parquet.")
     if path and (path.is_dir() or not path.parent.is_dir()):
         raise InputError(f"{path}: cannot be written. Name a file in a folder that exists.")
+    return suffix.replace("ndjson", "jsonl")
+
+
+@contextmanager
+def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Sequence[Result]], object]]:
+    """A function that writes results to a `.jsonl`, `.csv` or `.parquet` file, or to standard output."""
+    suffix = result_format(path)
     if path is None or suffix not in _TABLES:
         with path.open("wb") if path else nullcontext(sys.stdout.buffer) as file:
             yield lambda results: file.write(to_lines(results))
@@ -53,5 +59,5 @@ def read_results(path: Path, plugins: Plugins, skipped: list[int]) -> Iterator[R
         return
     from streamproc.sinks.tables import read_table_results
 
-    for part in sorted(path.rglob("*.parquet")) if path.is_dir() else [path]:
+    for part in sorted(path.glob("plugin=*/*.parquet")) if path.is_dir() else [path]:
         yield from read_table_results(part, plugins)

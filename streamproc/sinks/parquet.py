@@ -1,10 +1,27 @@
 """Writing a table that is too large to hold, and whose columns are not known beforehand."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
 import polars as pl
+
+
+def join_parts(parts: Sequence[Path], path: Path, metadata: dict[str, str] | None = None) -> None:
+    """Join Parquet or CSV files, whose columns may differ, into one that is CSV if its name ends so."""
+    scans = [
+        pl.scan_csv(part, infer_schema=False, glob=False)
+        if part.suffix == ".csv"
+        else pl.scan_parquet(part, glob=False)
+        for part in parts
+    ]
+    whole, draft = pl.concat(scans, how="diagonal_relaxed"), parts[0].with_name("whole")
+    if path.suffix.lower() == ".csv":
+        whole.sink_csv(draft)
+    else:
+        whole.sink_parquet(draft, metadata=metadata)
+    draft.replace(path)
 
 
 class ParquetSpool:
@@ -23,15 +40,8 @@ class ParquetSpool:
 
     def __exit__(self, failure: object, *_: object) -> None:
         with self._folder:
-            if failure or not self._parts:
-                return
-            parts = [pl.scan_parquet(part, glob=False) for part in self._parts]
-            whole, finished = pl.concat(parts, how="diagonal_relaxed"), Path(self._folder.name) / "whole"
-            if self._path.suffix.lower() == ".csv":
-                whole.sink_csv(finished)
-            else:
-                whole.sink_parquet(finished, metadata=self._metadata)
-            finished.replace(self._path)
+            if self._parts and not failure:
+                join_parts(self._parts, self._path, self._metadata)
 
     def add(self, frame: pl.DataFrame) -> None:
         """Append rows."""

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from operator import itemgetter
 
 import aiomqtt
@@ -39,7 +40,7 @@ def to_messages(site: Site, batch: Batch, due: Floats) -> Iterator[Timed]:
     }
     lists = {name: x.tolist() for name, x in columns.items()}
     edges = [0, *(np.flatnonzero(np.diff(due)) + 1).tolist(), len(batch)] if len(batch) else []
-    for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+    for start, stop in pairwise(edges):
         rows = start if stop == start + 1 else slice(start, stop)
         payload = msgspec.json.encode(asset.match | {name: x[rows] for name, x in lists.items()})
         yield float(due[start]), site.topic(asset), payload

@@ -88,12 +88,7 @@ class Inputs:
         if self._journals and len(self._journals) < len(found):
             raise InputError(f"{self._journals[0]} is a journal. Replay journals and other files apart.")
         self.files = [] if self._journals else [open_file(path, site, asset, start) for asset, path in found]
-        if start is not None:
-            dated = Counter(file.assets for file in self.files if file.first_time == start)
-            if dated and max(dated.values()) > 1:
-                raise InputError(
-                    "--start would give several files of one asset the same times. Replay each alone."
-                )
+        check_start(self.files, start)
 
     def notes(self) -> Iterator[str]:
         """What was skipped or is doubtful, once the steps have ended."""
@@ -109,6 +104,13 @@ class Inputs:
         for number, path in enumerate(self._journals):
             for messages, share in read_messages(path):
                 yield Step(self._decoder.decode(messages), [], (number + share) / len(self._journals))
+
+
+def check_start(files: Sequence["SampleFile"], start: float | None) -> None:
+    """An `InputError` if `start` has dated more than one file of an asset."""
+    dated = Counter(file.assets for file in files if start is not None and file.first_time == start)
+    if max(dated.values(), default=0) > 1:
+        raise InputError("--start would give several files of one asset the same times. Replay each alone.")
 
 
 def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:

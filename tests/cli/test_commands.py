@@ -9,7 +9,13 @@ from streamproc.discovery import installed_plugins, plugin_names
 from streamproc.sinks.files import read_results
 from tests.processes import cli, standing
 
-SITE = "site: t\nassets:\n  '-T1': {kind: turbine}\n  T2: {kind: turbine}\nplugins: {wind_stats: {window: 1min}}\n"
+SITE = """\
+site: t
+assets:
+  -T1: {kind: turbine}
+  T2: {kind: turbine}
+plugins: {wind_stats: {window: 1min}}
+"""
 
 
 @pytest.fixture(scope="module")

@@ -151,7 +151,8 @@ def test_a_plugin_can_come_from_a_single_file(load, tmp_path, pytestconfig):
 
 
 def test_latitudes_become_metres(load):
-    places = "A: {kind: turbine, latitude: 45, longitude: 179.995}, B: {kind: turbine, latitude: 45.01, longitude: -179.995}"
+    places = "A: {kind: turbine, latitude: 45, longitude: 179.995}, "
+    places += "B: {kind: turbine, latitude: 45.01, longitude: -179.995}"
     (ax, ay), (bx, by) = load(f"site: s\nassets: {{{places}}}").site.positions.values()
     # At 45° a degree of latitude is 111,132 m, and one of longitude 78,847 m.
     assert (bx - ax, by - ay) == pytest.approx((788.4, 1111.3), abs=0.1)

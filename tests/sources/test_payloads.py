@@ -152,7 +152,8 @@ CSIJSON = {
     "head": {"fields": [{"name": "batt"}, {"name": "Power"}]},
     "data": [{"time": f"2025-12-21T10:00:0{i}", "no": i, "vals": ["NAN", 5 + i]} for i in range(2)],
 }
-INFLUX = b'# c\nsc\\ ada,id=7,x=a\\,b note="a, \\"b\\"=c",power=5i,ok=T 1766311200000000000\r\nm power=6e0 1766311201\n'
+INFLUX = b'# c\nsc\\ ada,id=7,x=a\\,b note="a, \\"b\\"=c",power=5i,ok=T 1766311200000000000\r\n'
+INFLUX += b"m power=6e0 1766311201\n"
 
 
 @pytest.mark.parametrize(
@@ -245,7 +246,23 @@ EXAMPLES = {
     "influx": message(INFLUX),
     "sparkplug": BIRTH,
 }
-keys = st.sampled_from(["time", "date", "rate", "power", "value", "fields", "tags", "metrics", "timestamp", "head", "data", "vals", "name"])
+keys = st.sampled_from(
+    [
+        "time",
+        "date",
+        "rate",
+        "power",
+        "value",
+        "fields",
+        "tags",
+        "metrics",
+        "timestamp",
+        "head",
+        "data",
+        "vals",
+        "name",
+    ]
+)
 leaves = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=12) | st.just(10**400)
 documents = st.recursive(
     leaves, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner), max_leaves=12

@@ -23,6 +23,8 @@ class SampleFile:
         """The site's assets that it holds samples of."""
         self.first_time: float | None = self._survey.first_time
         """Epoch seconds of the earliest sample; None if there is none."""
+        self.spans = self._survey.spans
+        """The first and last time of each asset."""
         self.notes: Counter[str] = Counter()
         """What was skipped or is doubtful, and how often. It is complete once `chunks` ends."""
 

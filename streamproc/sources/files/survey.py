@@ -21,6 +21,7 @@ class Survey:
         self.count = 0
         self.earliest: list[float] = []
         latest: dict[str, float] = {}
+        spans: dict[str, tuple[float, float]] = {}
         ends, ordered = np.empty(0), True
         for batches in blocks:
             self.earliest.append(min((float(b.time.min()) for b in batches), default=np.inf))
@@ -29,6 +30,8 @@ class Survey:
                 if time[0] < latest.get(batch.asset, -np.inf) or (time[1:] < time[:-1]).any():
                     ordered, time = False, np.sort(time)
                 latest[batch.asset] = batch.time[-1]
+                first, last = spans.get(batch.asset, (np.inf, -np.inf))
+                spans[batch.asset] = min(first, float(time[0])), max(last, float(time[-1]))
                 self.count += len(time)
                 distinct = time[np.append(True, time[1:] != time[:-1])]
                 ends = np.union1d(ends, np.append(distinct[: 3 * _FEW], distinct[-3 * _FEW :]))
@@ -43,3 +46,4 @@ class Survey:
                 self.low = self.first_time = float(ends[early[-1] + 1])
             if len(late := wide[wide >= len(ends) - 1 - few]):
                 self.high = float(ends[late[0]])
+        self.spans = {name: (max(a, self.low), min(b, self.high)) for name, (a, b) in spans.items()}
