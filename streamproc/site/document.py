@@ -186,10 +186,11 @@ def _keys_in(data: Any, steps: Location) -> Location:
     return tuple(keys)
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
+def models_in(annotation: Any) -> list[type[BaseModel]]:
+    """The models that a field can hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [model for part in get_args(annotation) for model in _models_in(part)]
+    return [model for part in get_args(annotation) for model in models_in(part)]
 
 
 def _keys_of(model: type[BaseModel], steps: Location) -> list[str]:
@@ -201,5 +202,5 @@ def _keys_of(model: type[BaseModel], steps: Location) -> list[str]:
         if len(models) > 1 and tagged:
             models = tagged
         elif fields:
-            models = [inner for field in fields for inner in _models_in(field.annotation)]
+            models = [inner for field in fields for inner in models_in(field.annotation)]
     return [field.alias or key for m in models for key, field in m.model_fields.items() if not field.exclude]

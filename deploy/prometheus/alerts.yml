@@ -1,0 +1,71 @@
+groups:
+- name: streamproc
+  rules:
+  - alert: StreamprocDown
+    expr: up{job="streamproc"} == 0 or streamproc_ready == 0
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: streamproc at {{ $labels.instance }} takes no samples
+      action: Open /readyz, which gives the reason, and read the log. The broker keeps the samples meanwhile.
+  - alert: AssetSilent
+    expr: streamproc_asset_silent == 1
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.asset }} sends nothing'
+      action: Check its logger, its link, and that it publishes to the topic that `streamproc check` shows.
+  - alert: TurbineUnderperforming
+    expr: max_over_time(streamproc_power_curve_alarm[15m]) == 1
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.asset }} has been short of its power curve for hours'
+      action: Compare its anemometer with its neighbours', then look for ice, dirt, a pitch offset or a yaw error.
+  - alert: LidarOutOfFocus
+    expr: max by (site, asset) (streamproc_result_flag{plugin="lidar_transfer", flag="probe_drift"})
+    for: 30m
+    labels:
+      severity: warning
+    annotations:
+      summary: The probe length of {{ $labels.asset }} is not the nominal one
+      action: Clean its window and check its focus, or correct `probe` in the site file. Its dissipation rate is
+        off until then.
+  - alert: MessagesRejected
+    expr: sum by (site, asset, reason) (rate(streamproc_rejected_messages_total[10m])) > 0.01
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: Messages are rejected as {{ $labels.reason }}
+      action: The log shows one a minute, with the mend. They are in the journal, and can be replayed once the site
+        file is right.
+  - alert: SamplesLate
+    expr: rate(streamproc_late_samples_total[10m]) / rate(streamproc_samples_total[10m]) > 0.01
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Samples of {{ $labels.asset }} come after their windows have closed
+      action: Check its clock, or raise its `lateness`.
+  - alert: Backlog
+    expr: min by (site) (streamproc_data_age_seconds) > 300 or max by (site) (streamproc_outbox_depth) > 10000
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: Results of {{ $labels.site }} are behind
+      action: With a deep queue, look for the plugin that takes the most time. With a deep outbox, check the broker
+        and its access list. Else check the clocks.
+  - alert: PluginFailing
+    expr: max by (site, plugin) (increase(streamproc_plugin_errors_total[15m]) > 2 or streamproc_plugin_set_aside
+      > 0)
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: The plugin {{ $labels.plugin }} fails or is set aside
+      action: The log has its traceback. Mend it, or take it out of the site file, and send SIGHUP.

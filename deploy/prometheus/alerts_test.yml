@@ -1,0 +1,108 @@
+# promtool test rules alerts_test.yml: each alert is quiet at first, and fires once its fault has lasted.
+rule_files: [alerts.yml]
+tests:
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_ready{instance="edge"}', values: 1x10 0x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: StreamprocDown
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: StreamprocDown
+    exp_alerts:
+    - exp_labels: {instance: edge, severity: critical}
+      exp_annotations: {summary: streamproc at edge takes no samples, action: 'Open /readyz, which gives the reason,
+          and read the log. The broker keeps the samples meanwhile.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_asset_silent{asset="T01"}', values: 0x10 1x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: AssetSilent
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: AssetSilent
+    exp_alerts:
+    - exp_labels: {asset: T01, severity: warning}
+      exp_annotations: {summary: T01 sends nothing, action: 'Check its logger, its link, and that it publishes to
+          the topic that `streamproc check` shows.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_power_curve_alarm{asset="T01"}', values: 0x10 1x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: TurbineUnderperforming
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: TurbineUnderperforming
+    exp_alerts:
+    - exp_labels: {asset: T01, severity: warning}
+      exp_annotations: {summary: T01 has been short of its power curve for hours, action: 'Compare its anemometer
+          with its neighbours'', then look for ice, dirt, a pitch offset or a yaw error.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_result_flag{asset="L1", plugin="lidar_transfer", flag="probe_drift"}', values: _x10 1x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: LidarOutOfFocus
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: LidarOutOfFocus
+    exp_alerts:
+    - exp_labels: {asset: L1, severity: warning}
+      exp_annotations: {summary: The probe length of L1 is not the nominal one, action: 'Clean its window and check
+          its focus, or correct `probe` in the site file. Its dissipation rate is off until then.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_rejected_messages_total{asset="S1", reason="malformed"}', values: 0x10 0+60x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: MessagesRejected
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: MessagesRejected
+    exp_alerts:
+    - exp_labels: {asset: S1, reason: malformed, severity: warning}
+      exp_annotations: {summary: Messages are rejected as malformed, action: 'The log shows one a minute, with the
+          mend. They are in the journal, and can be replayed once the site file is right.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_late_samples_total{asset="S1"}', values: 0x10 0+60x60}
+  - {series: 'streamproc_samples_total{asset="S1"}', values: 0+1200x70}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: SamplesLate
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: SamplesLate
+    exp_alerts:
+    - exp_labels: {asset: S1, severity: warning}
+      exp_annotations: {summary: Samples of S1 come after their windows have closed, action: 'Check its clock, or
+          raise its `lateness`.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_outbox_depth{site="ridge"}', values: 0x10 50000x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: Backlog
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: Backlog
+    exp_alerts:
+    - exp_labels: {site: ridge, severity: warning}
+      exp_annotations: {summary: Results of ridge are behind, action: 'With a deep queue, look for the plugin that
+          takes the most time. With a deep outbox, check the broker and its access list. Else check the clocks.'}
+- interval: 1m
+  input_series:
+  - {series: 'streamproc_plugin_errors_total{plugin="wake"}', values: 0x10 0+1x60}
+  alert_rule_test:
+  - eval_time: 9m
+    alertname: PluginFailing
+    exp_alerts: []
+  - eval_time: 60m
+    alertname: PluginFailing
+    exp_alerts:
+    - exp_labels: {plugin: wake, severity: warning}
+      exp_annotations: {summary: The plugin wake fails or is set aside, action: 'The log has its traceback. Mend
+          it, or take it out of the site file, and send SIGHUP.'}
