@@ -1,0 +1,54 @@
+"""`python -m benchmarks.speed [PART...]` prints the table. A whole run also writes the docs' figures."""
+
+import os
+import platform
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.speed import archives, live, simulators, windows
+from benchmarks.speed.measuring import ROOT
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        windows.sliding,
+        windows.structure,
+        windows.kernels,
+        live.intake,
+        live.reference_live,
+        live.start,
+        archives.reference_replay,
+        archives.workers,
+        archives.scale,
+        simulators.simulators,
+    )
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"No part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    lines = ["| Work | Measured | Target | Met |", "|---|---|---|---|"]
+    print(*lines, sep="\n")
+    for name in names or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            for row in PARTS[name](Path(folder)):
+                met = {None: "", True: "yes", False: "**no**"}[row.met]
+                lines.append(f"| {row.work} | {row.measured} | {row.target} | {met} |")
+                print(lines[-1], flush=True)
+    if not names:
+        cpus = Path("/proc/cpuinfo")
+        model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
+        processor = model[1] if model else platform.machine()
+        machine = f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}"
+        page = ROOT / "docs" / "performance.md"
+        before, _, after = page.read_text("utf-8").split("<!-- figures -->")
+        figures = "\n".join(["<!-- figures -->", f"Measured on {machine}.", "", *lines, "<!-- figures -->"])
+        page.write_text(before + figures + after, "utf-8")
+
+
+main(sys.argv[1:])

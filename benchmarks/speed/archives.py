@@ -1,0 +1,109 @@
+"""Replay of the reference site, on one core and on Dask, and how its cost grows."""
+
+import gc
+import resource
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from types import FunctionType, ModuleType
+
+import numpy as np
+import psutil
+import yaml
+
+from benchmarks.speed.measuring import Row
+from streamproc.engine import Engine
+from streamproc.plan import make_plan
+from streamproc.samples import Batch
+from streamproc_simulators import Simulation
+from tests.processes import COMMAND, cli
+
+
+def measured(*arguments: object) -> tuple[float, float, list[float]]:
+    """A command's CPU seconds and wall seconds, and its memory in MB as it ran."""
+    before, began, memory = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), []
+    with psutil.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            memory.append(process.memory_info().rss / 1e6)
+            time.sleep(0.1)
+    assert process.returncode == 0, arguments
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return sum(after[:2]) - sum(before[:2]), time.monotonic() - began, memory
+
+
+def reference_replay(folder: Path, seconds: int = 10_800) -> Iterator[Row]:
+    """The whole command, from Parquet to JSON Lines."""
+    cli("simulate", "reference", "--duration", seconds, "--format", "parquet", "--out", folder)
+    cli("check", "--compile", folder / "site.yaml")
+    cpu, _, memory = measured("replay", folder / "site.yaml", folder, "--out", folder / "results.jsonl")
+    early, late = max(memory[: len(memory) // 2]), max(memory[len(memory) // 2 :])
+    text = f"{seconds / cpu:.0f} × real time; {early:.0f} MB by halfway, then {late:.0f}"
+    yield Row(
+        "Reference site, replay of 3 h", text, "300 ×, flat", seconds / cpu >= 300 and late < 1.1 * early
+    )
+
+
+def workers(folder: Path) -> Iterator[Row]:
+    """Wall time of the whole command, on a day of sixteen sonics."""
+    scenario = {
+        "duration": "1d",
+        "truth": {"every": "1d"},
+        "assets": {f"S{i}": {"kind": "sonic"} for i in range(16)},
+    }
+    (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
+    cli("simulate", folder / "scenario.yaml", "--format", "parquet", "--out", folder / "in")
+    cli("check", "--compile", folder / "in/site.yaml")
+    one, two = (
+        measured(
+            "replay", folder / "in/site.yaml", folder / "in", "--workers", n, "--out", folder / f"out{n}"
+        )[1]
+        for n in (1, 2)
+    )
+    yield Row(
+        "Two Dask workers",
+        f"{one / two:.2f} × one ({two:.0f} s for 16 sonic-days)",
+        "1.7 ×",
+        one / two >= 1.7,
+    )
+
+
+def scale(_: Path, seconds: int = 900) -> Iterator[Row]:
+    """The engine on the reference site, and on ten copies of it side by side as one farm."""
+    simulation = Simulation("reference", duration=seconds)
+    batches, costs = list(simulation.batches(10)), {}
+    for copies in (1, 1, 10):  # the first run warms the kernels
+        assets = {}
+        for copy in range(copies):
+            for name, asset in simulation.site["assets"].items():
+                moved = {"y": asset["y"] + 5000 * copy} if "y" in asset else {}
+                assets[f"{name}-{copy}"] = (
+                    asset | moved | ({"wind_from": f"M1-{copy}"} if "wind_from" in asset else {})
+                )
+        engine = Engine(make_plan(simulation.site | {"assets": assets}))
+        began = time.process_time()
+        for batch in batches:
+            for copy in range(copies):
+                engine.feed(Batch(f"{batch.asset}-{copy}", batch.time, batch.columns))
+        costs.setdefault(copies, []).append(((time.process_time() - began) / copies, _held(engine) / copies))
+        del engine
+    (cpu, held), (ten_cpu, ten_held) = costs[1][-1], costs[10][-1]
+    text = f"{ten_cpu / cpu:.2f} × the time and {ten_held / held:.2f} × the buffers for each sample"
+    yield Row(
+        "Ten times the reference site", text, "no growth", ten_cpu < 1.15 * cpu and ten_held < 1.15 * held
+    )
+
+
+def _held(root: object) -> int:
+    """Bytes in the arrays that can be reached from an object."""
+    seen, todo, total = set(), [root], 0
+    while todo:
+        if id(item := todo.pop()) in seen or isinstance(item, type | ModuleType | FunctionType):
+            continue
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            total += item.nbytes if item.base is None else 0
+            todo.append(item.base)
+        else:
+            todo += gc.get_referents(item)
+    return total

@@ -1,0 +1,158 @@
+"""Sliding windows without a broker."""
+
+import json
+import subprocess
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.speed.measuring import PEER_PYTHON, PEERS, Row, best_cpu, rate
+from streamproc.engine import Engine
+from streamproc.engine.grid import insert, lay_out
+from streamproc.engine.screening import make_rules, new_memory, screen
+from streamproc.physics import moments
+from streamproc.plan import Plan, make_plan
+from streamproc.replay import replay
+from streamproc.samples import Batch
+from streamproc.sources.inputs import Inputs
+from streamproc.testing import run
+from streamproc_simulators import Simulation
+
+NAMES = [f"A{i}" for i in range(5)]
+MAST, SONIC = {"kind": "mast", "heights": [80], "rate": 20}, {"kind": "sonic", "rate": 20}
+
+
+def records(seconds: int = 10_800) -> list[Batch]:
+    """Five sonics at 20 Hz, in Gaussian turbulence so that screening leaves the answers comparable."""
+    scenario = {
+        "duration": seconds,
+        "turbulence": {"intermittency": 0},
+        "assets": dict.fromkeys(NAMES, SONIC),
+    }
+    return list(Simulation(scenario).batches(seconds))
+
+
+def plan_for(asset: dict[str, object], plugin: str, window: float = 600) -> Plan:
+    """One plugin on the five."""
+    return make_plan(
+        {"site": "bench", "assets": dict.fromkeys(NAMES, asset), "plugins": {plugin: {"window": window}}}
+    )
+
+
+def sliding(folder: Path) -> Iterator[Row]:
+    """Mean and standard deviation beside both peers, whose answers must be ours."""
+    batches, path = records(), folder / "samples.csv"
+    count = sum(map(len, batches))
+    frames = [pl.DataFrame({"asset": b.asset, "time": b.time, **b.columns}) for b in batches]
+    pl.concat(frames).sort("time", maintain_order=True).write_csv(path)
+    speeds = [Batch(b.asset, b.time, {"wind_speed_80": b.columns["u"]}) for b in batches]
+    in_memory, results = best_cpu(partial(run, plan_for(MAST, "wind_stats"), speeds), 5)
+    ours = {
+        (r.asset, r.time): (r.values["wind_speed"], r.values["wind_speed_std"])
+        for r in results
+        if r.quality != "bad"
+    }
+    plan = plan_for(SONIC, "wind_stats")
+    from_csv, _ = best_cpu(
+        lambda: sum(map(len, replay(Engine(plan), Inputs(plan.site, [(None, path)]).steps())))
+    )
+    for source, seconds, work, target in (
+        ("memory", in_memory, "Sliding mean and standard deviation, in memory", 10),
+        (
+            "csv",
+            from_csv,
+            "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation",
+            3,
+        ),
+    ):
+        peers = {}
+        for peer in ("deque", "bytewax"):
+            printed = json.loads(
+                subprocess.check_output([PEER_PYTHON, PEERS / "sliding.py", peer, source, path])
+            )
+            pairs = [
+                (ours[key, end], theirs) for key, end, *theirs in printed["answers"] if (key, end) in ours
+            ]
+            assert len(pairs) >= len(ours) - len(NAMES)
+            np.testing.assert_allclose(*zip(*pairs, strict=True), rtol=1e-9)
+            peers[peer] = printed["cpu"]
+        ratio = min(peers.values()) / seconds
+        others = f"{peers['deque'] / seconds:.1f} × deque + numpy, {peers['bytewax'] / seconds:.1f} × Bytewax"
+        yield Row(
+            work,
+            f"{rate(count / seconds)} samples per CPU-second: {others}",
+            f"{target} × the faster",
+            ratio >= target,
+        )
+
+
+def _recomputed(wind: np.ndarray) -> float:
+    """ε of one window in plain numpy: rotate, take the structure function at the plugin's lags, and fit."""
+    mean = wind.mean(axis=1)
+    along = mean / np.linalg.norm(mean)
+    across = np.cross([0, 0, 1], along) / np.hypot(*along[:2])
+    turned = np.array([along, across, np.cross(along, across)]) @ wind
+    lags = np.array([1, 2, 3, 4, 6, 8, 11])
+    structure = np.array([np.nanmean((turned[:, lag:] - turned[:, :-lag]) ** 2, axis=1) for lag in lags])
+    slopes = np.polyfit((lags * np.linalg.norm(mean) / 20) ** (2 / 3), structure / [1, 4 / 3, 4 / 3], 1)[0]
+    return float((slopes[:2].mean() / 2.2357) ** 1.5)
+
+
+def structure(_: Path) -> Iterator[Row]:
+    """The plugin's own time, as the engine counts it, beside numpy on the whole window."""
+    batches, cost = records(21_600)[:1], {}
+    for window in (600, 3600):
+        for _turn in range(3):
+            engine = Engine(plan_for(SONIC, "dissipation", window), timer=time.process_time)
+            engine.feed(batches[0].take(slice(20 * 3600)))
+            before = engine.plugin_counters()["dissipation"].seconds
+            results = engine.feed(batches[0].take(slice(20 * 3600, None)))
+            spent = (engine.plugin_counters()["dissipation"].seconds - before) / len(results)
+            cost[window] = min(cost.get(window, spent), spent)
+    wind = np.array(list(batches[0].columns.values()))
+    direct, theirs = best_cpu(lambda: [_recomputed(wind[:, i : i + 12_000]) for i in range(0, 400_000, 2000)])
+    np.testing.assert_allclose(np.median(theirs), np.median([r.values["epsilon"] for r in results]), rtol=0.1)
+    ratio = direct / len(theirs) / cost[600]
+    yield Row(
+        "Rolling structure function and ε",
+        f"{1e6 * cost[600]:.0f} µs a hop: {ratio:.1f} × numpy",
+        "30 ×",
+        ratio >= 30,
+    )
+    growth = cost[3600] / cost[600]
+    yield Row(
+        "The same hop with a window six times as long", f"{growth:.2f} × the cost", "no dearer", growth < 1.15
+    )
+
+
+def kernels(_: Path) -> Iterator[Row]:
+    """Each kernel on a long array, beside numpy's sum of the same numbers, which memory alone limits."""
+    (batch, *_rest), rows = records(3600), 72_000
+    values, asset = (
+        np.array([*batch.columns.values(), *np.full((2, rows), np.nan)]),
+        plan_for(SONIC, "wind_stats").site.assets["A0"],
+    )
+    stamps, (rules, gates) = np.arange(rows) * 50_000, make_rules(asset, asset.screening)
+    spare_time, spare = np.empty(rows + 9, np.int64), np.empty((5, rows + 9))
+    marks, totals, wind = np.zeros((2, 26), np.int64), np.zeros((5, 5), np.int64), tuple(values[:3])
+    works = {
+        "sorting in": lambda: insert(spare_time, spare, 0, 0, stamps, values, 10**10, 10**6),
+        "laying out": lambda: lay_out(
+            stamps, values, 0, rows, spare_time, spare, 0, 3600 * 10**6, 3600 * 10**6, 5e4, np.nan
+        ),
+        "screening": lambda: screen(stamps, values, 0, rows, rules, gates, new_memory(5), marks, 1, totals),
+        "moments": lambda: moments.summarize(wind),
+    }
+    floor = best_cpu(lambda: [values.sum() for _ in range(20)], 5)[0] / 20
+    costs = {
+        name: best_cpu(lambda work=work: [work() for _ in range(20)], 5)[0] / 20
+        for name, work in works.items()
+    }
+    text = ", ".join(
+        f"{name} {1e9 * seconds / rows:.0f} ns ({seconds / floor:.0f} ×)" for name, seconds in costs.items()
+    )
+    yield Row("Kernels, for one sonic sample (and over reading it once)", text)
