@@ -1,0 +1,108 @@
+"""The demo, as a browser and as Prometheus see it."""
+
+import json
+import re
+import signal
+import subprocess
+from pathlib import Path
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.processes import COMMAND, Process, Service, fetch, free_port, tool, wait_until
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    address = f"127.0.0.1:{free_port()}"
+    demo = Process([*COMMAND, "demo", "--http", address], tmp_path_factory.mktemp("demo") / "log").start()
+    demo.url = f"http://{address}"
+    try:
+        wait_until(lambda: "streamproc_mann_fit_l_mm_meters{" in fetch(f"{demo.url}/metrics")[1], 300)
+        yield demo
+    finally:
+        demo.stop(signal.SIGKILL)
+
+
+def test_the_page_updates_and_shows_each_assets_charts(demo, page):
+    page.goto(demo.url)
+    expect(page.locator("#wind")).to_contain_text(re.compile(r"Wind \d\.\d m/s from 2\d\d°"))
+    first = page.locator("#clock").inner_text()
+    for asset, title in (
+        ("T01", "Power curve"),
+        ("S1", "structure function"),
+        ("L1", "Dissipation rate"),
+        ("M1", "length scale"),
+    ):
+        page.get_by_role("button", name=asset, exact=True).click()
+        expect(page.locator("#details h2").first).to_contain_text(asset)
+        expect(page.locator("#details .gtitle", has_text=title).first).to_be_visible()
+    expect(page.locator("#clock")).not_to_have_text(first, timeout=30_000)
+
+
+def test_promtool_accepts_the_metrics_of_every_plugin(demo):
+    text = fetch(f"{demo.url}/metrics")[1]
+    checked = subprocess.run(
+        [tool("promtool"), "check", "metrics"], input=text, capture_output=True, text=True
+    )
+    assert checked.returncode == 0, checked.stderr
+
+
+def test_every_dashboard_query_returns_data_from_a_real_prometheus(demo, tmp_path, keep):
+    settings = (DEPLOY / "prometheus/prometheus.yml").read_text().replace("15s", "1s")
+    settings = settings.replace("streamproc:9470", demo.url[7:]).replace(
+        "alerts.yml", str(DEPLOY / "prometheus/alerts.yml")
+    )
+    (tmp_path / "prometheus.yml").write_text(settings)
+    address = f"127.0.0.1:{free_port()}"
+    options = [
+        f"--config.file={tmp_path}/prometheus.yml",
+        f"--storage.tsdb.path={tmp_path}",
+        f"--web.listen-address={address}",
+    ]
+    keep(Process([tool("prometheus"), *options], tmp_path / "log").start())
+    queries = []
+    for dashboard in (json.loads(path.read_text()) for path in (DEPLOY / "grafana/dashboards").iterdir()):
+        queries += [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+        queries += re.findall(
+            r"label_values\((.*), \w+\)", "\n".join(v["query"] for v in dashboard["templating"]["list"])
+        )
+    assert len(queries) > 30
+
+    def answered(query):
+        query = query.replace("$site", "demo").replace("$asset", ".*").replace("$__rate_interval", "30s")
+        status, text = fetch(f"http://{address}/api/v1/query?{urlencode({'query': query})}")
+        return status == 200 and json.loads(text)["data"]["result"]
+
+    wait_until(lambda: answered("rate(streamproc_samples_total[30s])"))
+    assert [query for query in queries if not answered(query)] == []
+
+
+def test_the_demo_tells_its_story(demo, page):
+    page.goto(demo.url)
+    expect(page.locator("#wind")).to_contain_text(re.compile(r"from 2(6[7-9]|7[0-3])°"), timeout=120_000)
+    expect(page.locator("#map .shapelayer path")).to_have_count(4, timeout=60_000)
+    expect(page.locator("#map text", has_text=re.compile(r"T04 -[1-4]\d %"))).to_be_visible(timeout=90_000)
+
+
+def test_a_hundred_turbines_fit_a_phone_names_stay_text_and_a_lost_connection_is_shown(tmp_path, keep, page):
+    names = ["<b>bold<br>", *(f"T{i}" for i in range(99))]
+    assets = {
+        name: {"kind": "turbine", "x": i % 10 * 500, "y": i // 10 * 500} for i, name in enumerate(names)
+    }
+    site = {"site": "t", "mqtt": {"listen": "127.0.0.1:0"}, "assets": assets, "plugins": {"wind_stats": {}}}
+    service = keep(Service(tmp_path, site).start()).ready()
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto(service.url)
+    expect(page.locator("#map .point")).to_have_count(100)
+    expect(page.locator("#assets tr").first).to_contain_text("<b>bold<br>turbineno current resultno data yet")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.errors == []
+    service.stop()
+    expect(page.get_by_role("alert")).to_contain_text("connection to the service is lost")
+    service.start().ready()
+    expect(page.get_by_role("alert")).to_be_hidden()
+    page.errors.clear()  # the refused requests

@@ -1,0 +1,96 @@
+"""The wheel in a clean environment, outside the checkout, with an empty kernel cache."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from tests.processes import Process, fetch, free_port, wait_until
+
+
+def sh(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory, pytestconfig):
+    folder, root = tmp_path_factory.mktemp("installed"), pytestconfig.rootpath
+    sh(
+        sys.executable,
+        "-m",
+        "pip",
+        "wheel",
+        "--no-deps",
+        "--wheel-dir",
+        folder,
+        root,
+        root / "plugins/example",
+    )
+    sh(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    sh(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        folder / "env/bin/python",
+        "install",
+        "--no-compile",
+        *folder.glob("*.whl"),
+    )
+    return folder
+
+
+def test_the_wheel_holds_the_three_packages_and_no_other(installed):
+    names = zipfile.ZipFile(next(installed.glob("streamproc-*.whl"))).namelist()
+    packages = {name.split("/")[0] for name in names if "dist-info" not in name}
+    assert packages == {"streamproc", "streamproc_plugins", "streamproc_simulators"}
+    assert not [name for name in names if "__pycache__" in name]
+
+
+def test_the_installed_demo_shows_epsilon_and_the_example_plugins_metric(installed, keep):
+    address = f"127.0.0.1:{free_port()}"
+    demo = Process(
+        [installed / "env/bin/streamproc", "demo", "--http", address], installed / "demo.log", cwd=installed
+    )
+    keep(demo.start())
+    wait_until(lambda: "ε (epsilon) 0.00" in demo.log or demo.process.poll() is not None, 300)
+    assert f"http://{address}/metrics" in demo.log
+    assert (
+        'streamproc_gust_factor_gust_factor_ratio{asset="S1",site="demo"} 1.'
+        in fetch(f"http://{address}/metrics")[1]
+    )
+    assert fetch(f"http://{address}/page/plotly.min.js")[0] == 200
+    assert demo.stop() == 0
+    assert "Traceback" not in demo.log
+
+
+def test_the_installed_replay_runs(installed):
+    command = installed / "env/bin/streamproc"
+    sh(command, "simulate", "sonic", "--duration", "10min", "--out", "run", cwd=installed)
+    results = map(json.loads, sh(command, "replay", "run/site.yaml", "run", cwd=installed).splitlines())
+    assert [r["values"]["epsilon"] for r in results if r["plugin"] == "dissipation"][-1] == pytest.approx(
+        0.02, rel=0.4
+    )
+
+
+@pytest.mark.parametrize("module", ["streamproc.jit", "streamproc.physics.jit"])
+def test_a_kernel_is_renewed_with_its_file_and_runs_without_a_cache(tmp_path, module):
+    def answer(number, **environment):
+        (path := tmp_path / "example.py").write_text(
+            f"from {module} import kernel\n@kernel\ndef f(): return {number}\n"
+        )
+        os.utime(path, (0, 0))  # as in an image whose files all have one date
+        code = "import example; print(example.f(), type(example.f._cache).__name__)"
+        return sh(sys.executable, "-B", "-c", code, cwd=tmp_path, env=os.environ | environment).split()
+
+    assert (answer(1), answer(2)) == (["1", "FunctionCache"], ["2", "FunctionCache"])
+    (blocked := tmp_path / "blocked").touch()
+    (tmp_path / "__pycache__").rename(tmp_path / "old")
+    (tmp_path / "__pycache__").touch()
+    nowhere = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(blocked))
+    assert answer(3, **nowhere) == ["3", "NullCache"]
