@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from streamproc.cli import offline, serving, setup, simulating
+from streamproc.cli import fitting, offline, serving, setup, simulating
 from streamproc.cli.console import start_logging
 from streamproc.errors import InputError
 
@@ -21,6 +21,7 @@ for command in (
     serving.run,
     offline.replay,
     simulating.simulate,
+    fitting.fit_power_curve,
     offline.report,
     offline.archive,
     setup.init,

@@ -1,6 +1,6 @@
 """Power and thrust curves, from CSV, windIO, FLORIS and fitted files."""
 
-from streamproc.curves.curve import Curve, load_curve, read_curve
-from streamproc.curves.documents import FITTED_FORMAT, FITTED_VERSION
+from streamproc.curves.curve import USUAL_TURBULENCE_FACTOR, Curve, load_curve, read_curve
+from streamproc.curves.writing import write_fitted
 
-__all__ = ["FITTED_FORMAT", "FITTED_VERSION", "Curve", "load_curve", "read_curve"]
+__all__ = ["USUAL_TURBULENCE_FACTOR", "Curve", "load_curve", "read_curve", "write_fitted"]

@@ -40,6 +40,8 @@ class Curve:
     """Whether `ti` was judged from the curve's shape, since nothing stated it."""
     measured: tuple[float, float] = (0.0, math.inf)
     """The wind speeds between which a fitted curve rests on data."""
+    measured_ti: float = 0.0
+    """The median turbulence intensity of those data."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -112,7 +114,8 @@ def _read(path: Path, make: TurbineType, *_version: int) -> Curve:
         make.rated_power or float(power.max()),
         float(cut_out),
         ti is None,
-        listing.measured or (0.0, math.inf),
+        listing.measured,
+        listing.measured_ti,
     )
 
 
@@ -120,7 +123,7 @@ def _likely_ti(speed: Floats, power: Floats, k: float) -> float:
     """0 for a knee so sharp that no curve in the usual turbulence has it, and otherwise the usual."""
     trial = Curve(speed, power, None, _USUAL_TI, k, float(power.max()))
     knee = speed[power > 0.5 * power.max()]
-    return 0.0 if np.abs(trial.misfit(knee)).max() > 0.01 * power.max() else _USUAL_TI
+    return 0.0 if np.abs(trial.misfit(knee)).max() > 0.015 * power.max() else _USUAL_TI
 
 
 def _check(path: Path, listing: Listing, make: TurbineType) -> None:

@@ -127,14 +127,14 @@ def _fitted(root: _Section) -> Listing:
             f"{root.path}: has format version {version:g}, and this streamproc reads up to {FITTED_VERSION}. "
             "Upgrade streamproc, or fit the curve again."
         )
-    seen = root.numbers("wind_speed_range") if "wind_speed_range" in root else None
     return Listing(
         root.pair("wind_speed", "power"),
         _thrust(root),
         ti=root.optional("ti", high=0.5) or (0.0 if "k" in root else None),
         turbulence_factor=root.optional("k", 0.01, 1.5),
         cut_out=root.optional("cut_out"),
-        measured=None if seen is None else (float(seen[0]), float(seen[-1])),
+        measured=(root.optional("measured_from") or 0.0, root.optional("measured_to") or math.inf),
+        measured_ti=root.optional("measured_ti") or 0.0,
         unit_mend="Give power in kW.",
     )
 

@@ -1,5 +1,6 @@
 """A curve as its file lists it, before it is checked."""
 
+import math
 from dataclasses import dataclass
 
 from streamproc.samples import Floats
@@ -15,6 +16,7 @@ class Listing:
     turbulence_factor: float | None = None
     density: float | None = None
     cut_out: float | None = None
-    measured: tuple[float, float] | None = None
+    measured: tuple[float, float] = (0.0, math.inf)
+    measured_ti: float = 0.0
     unit_mend: str = "Correct the file."
     """How to mend powers that are in the wrong unit."""

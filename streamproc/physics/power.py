@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 
 STANDARD_DENSITY = 1.225
 _DRY_AIR, _VAPOUR = 287.05, 461.5  # gas constants, J/(kg K)
-_REACH = 6.0  # standard deviations, beyond which the wind's distribution holds 1e-9
+_REACH = 5.0  # standard deviations, beyond which the wind's distribution holds 3e-7
 _STEP = 0.25  # m/s between the nodes of an inverted curve
 _STIFFNESS = 0.01  # of an inverted curve: enough to stop a table's rounding from ringing
 
@@ -87,15 +87,40 @@ def curve_at_turbulence(wind_speed: ArrayLike, power: ArrayLike, ti: float, k: f
     return expected_power(wind_speed, power, wind_speed, k * ti * np.asarray(wind_speed))
 
 
-def node_weights(wind_speed: Floats, mean: Floats, std: Floats) -> Floats:
-    """The matrix C, a row for each wind, for which `C @ power` is the expected power."""
-    from scipy.special import ndtr
+@kernel
+def _fill_weights(wind_speed: Floats, mean: Floats, std: Floats, linear: Floats, bowed: Floats) -> None:
+    last = len(wind_speed) - 1
+    for row in range(len(mean)):
+        centre, spread, i = mean[row], max(std[row], 1e-9), 0
+        while i < last and wind_speed[i + 1] < centre - _REACH * spread:
+            i += 1
+        z = (wind_speed[i] - centre) / spread
+        below, density = 0.5 * math.erfc(-z / math.sqrt(2)), math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        linear[row, i] = below
+        while i < last and z < _REACH:
+            next_z = (wind_speed[i + 1] - centre) / spread
+            next_below = 0.5 * math.erfc(-next_z / math.sqrt(2))
+            next_density = math.exp(-next_z * next_z / 2) / math.sqrt(2 * math.pi)
+            share, moment, width = next_below - below, density - next_density, next_z - z
+            along = (moment - z * share) / width
+            squared = (share * (1 + z * z) - 2 * z * moment + z * density - next_z * next_density) / width**2
+            linear[row, i] += share - along
+            linear[row, i + 1] = along
+            bowed[row, i] = along - squared
+            z, below, density = next_z, next_below, next_density
+            i += 1
+        linear[row, i] += 1 - below
 
-    std = np.maximum(std, 1e-9)[:, None]
-    z = (mean[:, None] - wind_speed) / std
-    excess = std * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))  # E max(x − node, 0)
-    passed = -np.diff(excess) / np.diff(wind_speed)
-    return -np.diff(passed, prepend=1.0, append=0.0)
+
+def node_weights(wind_speed: Floats, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
+    """Matrices C and B, with a row for each wind, for fitting curves (C.A).
+
+    For any powers y at these nodes, mean power is `C @ y` and its mean square `C @ y**2 - B @ diff(y)**2`.
+    """
+    linear, bowed = np.zeros((len(mean), len(wind_speed))), np.zeros((len(mean), len(wind_speed) - 1))
+    nodes, means, stds = (np.array(values, dtype=np.float64) for values in (wind_speed, mean, std))
+    _fill_weights(nodes, means, stds, linear, bowed)
+    return linear, bowed
 
 
 def zero_turbulence_curve(
@@ -121,7 +146,7 @@ def zero_turbulence_curve(
     steps = np.tri(len(nodes), k=-1)[:, :-1]  # the unknowns are the rises from node to node
     system = np.vstack(
         (
-            weights[:, None] * node_weights(nodes, speeds, k * ti * speeds) @ steps,
+            weights[:, None] * node_weights(nodes, speeds, k * ti * speeds)[0] @ steps,
             _STIFFNESS / _STEP * np.diff(np.eye(len(nodes) - 1), axis=0),
             100 * steps[-1],
         )

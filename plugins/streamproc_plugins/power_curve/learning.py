@@ -1,0 +1,128 @@
+"""Learning a curve on line, and freezing it so that a slow loss is not learned away."""
+
+import math
+import zlib
+from collections.abc import Mapping
+from datetime import UTC
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from streamproc.curves import Curve
+from streamproc.physics.power import power_moments
+from streamproc.physics.power_fit import FACTORS, THETAS, fit_power_curve
+from streamproc_plugins.power_curve.alarm import BLOCK
+from streamproc_plugins.power_curve.expectation import PowerModel
+from streamproc_plugins.power_curve.records import NO_POWER, Record
+from streamproc_plugins.power_curve.settings import PowerSettings
+from streamproc_plugins.power_curve.training import to_curve, train
+
+_DRAFT = 72  # records after which the first draft is fitted; each later one has twice as many
+_EXTENSION = 12  # records in winds beyond a frozen curve's, after which it is extended
+_RETRY = 24  # records after which a fit that failed is tried again
+
+
+class Learner:
+    """Gathers one record in ten minutes, and fits a few times in all.
+
+    Each turbine waits a delay of its own before it fits, so that a farm's fits fall on different hops.
+    The delay counts in the samples' time, so the results do not depend on the machine.
+    """
+
+    def __init__(self, settings: PowerSettings, name: str, k: float, rated: float | None) -> None:
+        self._k, self._rated, self._usual_ti = k, rated, settings.usual_ti
+        self._needed = round(settings.learning_period / max(settings.window, BLOCK))
+        self._delay = zlib.crc32(name.encode()) % BLOCK // settings.every * settings.every
+        since = settings.learn_from
+        self._next = since.replace(tzinfo=since.tzinfo or UTC).timestamp() if since else 0.0
+        self._records: list[Record] = []
+        self._goal = _DRAFT
+        self._due: float | None = None
+        self.model: PowerModel | None = None
+        self.frozen = False
+
+    @property
+    def progress(self) -> float:
+        """The share of the learning period that has been seen."""
+        return 1.0 if self.frozen else min(len(self._records) / max(self._needed, 1), 0.99)
+
+    def add(self, record: Record, start: float, end: float) -> None:
+        """Take a window of normal running, unless it overlaps an earlier one or the curve already covers it."""
+        if start < self._next or record.power <= NO_POWER:
+            return
+        self._next = max(end, start + BLOCK)
+        if self.frozen and self.model and not math.isnan(self.model.expect(record).power):
+            return
+        self._records.append(record)
+        goal = (
+            self._goal if self.frozen or len(self._records) > self._needed else min(self._goal, self._needed)
+        )
+        if self._due is None and len(self._records) >= goal:
+            self._due = end + self._delay
+
+    def work(self, now: float) -> None:
+        """Fit, if that is due."""
+        _warm_up()
+        if self._due is None or now < self._due:
+            return
+        self._due, count = None, len(self._records)
+        try:
+            self.model = PowerModel(self._extended() if self.frozen else self._fitted(), self._usual_ti)
+        except ValueError:  # too little normal running, or a wind that has not changed yet
+            self._records = self._records[-max(self._needed, _DRAFT) :]
+            self._goal = len(self._records) + _RETRY
+            return
+        self.frozen = self.frozen or count >= self._needed
+        self._records, self._goal = ([], _EXTENSION) if self.frozen else (self._records, 2 * count)
+
+    def _fitted(self) -> Curve:
+        return train(self._records, self._k, self._rated, self._usual_ti, FACTORS[::2], THETAS[::5]).curve
+
+    def _extended(self) -> Curve:
+        """The frozen curve stands in for the records that it came from, and outweighs the new ones."""
+        assert self.model
+        old, k = self.model.curve, self.model.curve.turbulence_factor
+        speed = np.linspace(old.measured[0], min(old.measured[1], old.wind_speed[-1]), 200).repeat(2)
+        std = speed * old.measured_ti * np.tile([0.6, 1.4], 200)
+        power, spread, _ = power_moments(old.wind_speed, old.power, speed, k * std)
+        anchors = [Record(*row) for row in np.array([speed, std, power, spread]).T.tolist()]
+        new = train(anchors + self._records, k, self._rated, self._usual_ti, (k,), THETAS[20:41:5]).curve
+        measured = min(old.measured[0], new.measured[0]), max(old.measured[1], new.measured[1])
+        return to_curve(new.wind_speed, new.power, k, measured, old.measured_ti, self._rated)
+
+    def save(self) -> dict[str, Any]:
+        """Plain data, with None for NaN and infinity."""
+        records = [[value if math.isfinite(value) else None for value in record] for record in self._records]
+        state = {"next": self._next, "goal": self._goal, "due": self._due, "frozen": self.frozen}
+        if not self.model:
+            return state | {"records": records}
+        curve = self.model.curve
+        learned = {
+            "wind_speed": curve.wind_speed.tolist(),
+            "power": curve.power.tolist(),
+            "k": curve.turbulence_factor,
+            "measured": [speed if speed < math.inf else None for speed in curve.measured],
+            "ti": curve.measured_ti,
+        }
+        return state | {"records": records, "curve": learned}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take back what `save` gave."""
+        self._next, self._goal, self._due = state["next"], state["goal"], state["due"]
+        self._records = [Record(*(math.nan if x is None else x for x in row)) for row in state["records"]]
+        self.frozen = state["frozen"]
+        if learned := state.get("curve"):
+            low, high = learned["measured"]
+            speed, power = np.array(learned["wind_speed"]), np.array(learned["power"])
+            curve = to_curve(speed, power, learned["k"], (low, high or math.inf), learned["ti"], self._rated)
+            self.model = PowerModel(curve, self._usual_ti)
+
+
+@cache
+def _warm_up() -> None:
+    """Import and compile on the first window, which the service gives before it is ready, not days later."""
+    speed = np.linspace(4, 9, 24)
+    fit = fit_power_curve(speed, 0.1 * speed, speed**3, thetas=THETAS[:1])
+    model = PowerModel(to_curve(fit.wind_speed, fit.power, fit.k, fit.measured, 0.1, None))
+    model.ti_from_power(Record(7.0, 0.7, 343.0, 80.0))

@@ -1,0 +1,72 @@
+"""What a turbine is doing, told from one record. A comparison with NaN is false, so a rule that lacks its
+channel, or a curve, does not fire."""
+
+import math
+
+from streamproc_plugins.power_curve.expectation import Expectation, PowerModel
+from streamproc_plugins.power_curve.records import NO_POWER, Record
+
+NORMAL, UNDERPERFORMING, IDLE, CUT_OUT = "normal", "underperforming", "idle", "cut_out"
+STOPPED, STARTING, CURTAILED, STUCK = "stopped", "starting", "curtailed", "stuck_anemometer"
+
+_USUAL_CUT_IN, _USUAL_CUT_OUT = 3.5, 25.0  # m/s
+_START_MARGIN = 1.0  # m/s over cut-in, below which a turbine may still be waiting for wind
+_FEATHERED, _PITCHED = 50.0, 5.0  # degrees
+
+
+def classify(record: Record, expected: Expectation, model: PowerModel | None, rated: float) -> str:
+    """Any state but underperforming, which takes many records to tell. `rated` may be NaN."""
+    speed, power = record.wind_speed, record.power
+    starts = (model.cut_in if model else _USUAL_CUT_IN) + _START_MARGIN
+    if record.stuck or _anemometer_fails(record, expected, rated):
+        return STUCK
+    cut_out = min(model.curve.cut_out, 2 * _USUAL_CUT_OUT) if model else _USUAL_CUT_OUT
+    standing = power <= NO_POWER or power <= 0.02 * expected.power or record.halted > 0.99
+    if speed > cut_out or (standing and speed > cut_out - 2):
+        return CUT_OUT
+    if record.limit < 0.98 * rated and speed > starts:
+        return CURTAILED
+    if standing or record.pitch > _FEATHERED:
+        return STOPPED if speed > starts else IDLE
+    if record.halted or record.off > _lulls(record, starts):
+        return STOPPED if record.ends_off else STARTING
+    if _is_held_down(record, expected, rated):
+        return CURTAILED
+    # Part of a statistic's interval at no power spreads it far more than the wind does.
+    short = expected.power - power > expected.per_std + 0.05 * rated
+    if math.isnan(record.off) and short and record.power_std > 1.5 * expected.power_std + 0.1 * rated:
+        return STARTING
+    return NORMAL
+
+
+def _anemometer_fails(record: Record, expected: Expectation, rated: float) -> bool:
+    """It stands still while power moves, or reads far too little for the power, as when iced."""
+    frozen = record.wind_speed_std < 0.02 and record.power_std > 0.02 * max(rated, record.power)
+    return frozen or record.power > 3 * max(expected.power, 0.0) + 0.1 * rated
+
+
+def _lulls(record: Record, starts: float) -> float:
+    """The most of a window that the wind's own lulls could leave without power."""
+    return math.erfc((record.wind_speed - starts) / (math.sqrt(2) * record.wind_speed_std + 1e-9)) + 0.005
+
+
+def _is_held_down(record: Record, expected: Expectation, rated: float) -> bool:
+    """Curtailment that no channel reports: power short of rated that does not follow the gusts."""
+    power = record.power
+    if not power < 0.95 * rated:
+        return False
+    if math.isnan(expected.power):
+        # Below rated, power swings by about twice the turbulence intensity.
+        return record.power_std * record.wind_speed < 0.35 * power * record.wind_speed_std
+    if not power < 0.98 * expected.power:
+        return False
+    if math.isnan(record.power_std):
+        return record.pitch > _PITCHED and power < 0.9 * expected.power
+    share = power / expected.power  # a turbine that loses a share of its power loses that of its swings too
+    if record.power_std < 0.4 * share * expected.power_std or (
+        expected.power > 0.97 * rated and record.power_std < 0.02 * rated
+    ):
+        return True
+    return record.at_peak > 0.12 and record.peak < min(
+        0.97 * rated, expected.power + 1.5 * expected.power_std
+    )
