@@ -91,7 +91,8 @@ class LidarTransfer(Plugin):
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
         yield time_series(results, "probe_length", "Probe length", "m")
-        for name, series in by_labels([r for r in results if r.values["probe_length"]]).items():
+        fitted = [r for r in results if r.values["probe_length"] and r.values["wavenumber"]]
+        for name, series in by_labels(fitted).items():
             values: Any = series[-1].values
             shown = [k for k in values["wavenumber"] if k * values["probe_length"] < 10]
             traces = [

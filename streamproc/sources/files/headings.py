@@ -91,6 +91,7 @@ class Headings:
         """The asset's channels in the table. InputError if those that matter are not there."""
         asset, found = self.asset, self._map(self._columns)
         main = asset.main_channels or tuple(c.name for c in asset.channels if c.name.startswith("wind_"))
+        main += ("power",) if asset.kind == "turbine" else ()
         if not found.keys() & main:
             found = self._behind_prefix(main) | found
         for channel, column in asset.columns.items():

@@ -18,6 +18,7 @@ from streamproc.sources.payloads.message import MAX_FIELDS, MAX_SAMPLES, Record,
 
 _FLOATS = frozenset({float})
 _SWITCHES = ("valid", "status", "diagnostic")
+_NEW_NAMES = 25_000  # in one message, since matching them to channels is slow
 _NO_VALUE = ("nan", "", "null", "inf", "-inf")  # as loggers spell it
 
 
@@ -47,10 +48,25 @@ class Collector:
     def __init__(self, asset: Asset) -> None:
         self._asset, self._read_time = asset, TimeReader(asset)
         self._shape_of = lru_cache(maxsize=256)(self._new_shape)
+        self._names_left = 0
         self._runs: list[tuple[_Shape, list[Sequence[Any]], list[Sequence[Any]]]] = []
 
-    def add(self, record: Record, received: float) -> bool:
-        """Take a record of one sample or of many. Returns whether it had any channel of the asset."""
+    def add(self, records: Sequence[Record], received: float) -> bool:
+        """Take a message's records. Returns whether any had a channel of the asset.
+
+        If some are bad, the others are taken before the last fault is raised.
+        """
+        used, fault, self._names_left = False, None, _NEW_NAMES
+        for record in records:
+            try:
+                used |= self._add(record, received)
+            except Rejected as rejection:
+                fault = rejection
+        if fault:
+            raise fault
+        return used
+
+    def _add(self, record: Record, received: float) -> bool:
         if len(record) > MAX_FIELDS:
             raise Rejected("too_large", f"it has more than {MAX_FIELDS} fields")
         shape = self._shape_of(tuple(record))
@@ -87,8 +103,9 @@ class Collector:
         return Batch.join(batches) if batches else None
 
     def _new_shape(self, names: tuple[str, ...]) -> _Shape | None:
-        if sum(map(len, names)) > 50 * MAX_FIELDS:
-            raise Rejected("too_large", "its field names are too long")
+        self._names_left -= max(len(names), 25)
+        if self._names_left < 0 or sum(map(len, names)) > 30 * MAX_FIELDS:
+            raise Rejected("too_large", "its field names are too long, or differ too much between records")
         asset = as_sent(self._asset, names)
         if not (sources := map_columns(asset, names)):
             return None

@@ -98,14 +98,7 @@ class Decoder:
 
     def _collect(self, route: _Route, records: list[Record], message: Message) -> None:
         self.messages[route.asset.name] += 1
-        used, fault = not records, None
-        for record in records:
-            try:
-                used |= route.collector.add(record, message.received)
-            except Rejected as rejection:  # the other records are still good
-                fault = rejection
-        if fault:
-            raise fault
+        used = route.collector.add(records, message.received) or not records
         if not used and route.asset.holds is None:  # values that come one by one are often other signals
             found = ", ".join(map(quote, list(records[0])[:12]))
             raise Rejected("no_channels", f"it has no channel of this asset, only {found}. Set columns")

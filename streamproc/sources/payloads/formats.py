@@ -10,7 +10,7 @@ import msgspec
 from streamproc.sources.payloads.message import (
     MAX_FIELDS,
     MAX_NESTING,
-    MAX_SAMPLES,
+    MAX_RECORDS,
     Message,
     Record,
     Rejected,
@@ -18,7 +18,7 @@ from streamproc.sources.payloads.message import (
 )
 
 _decode = msgspec.json.Decoder().decode
-_MOST_CONTAINERS = 2 * MAX_SAMPLES + MAX_FIELDS
+_MOST_CONTAINERS = 10 * MAX_RECORDS
 
 
 def parse_json(payload: bytes) -> Any:
@@ -26,6 +26,8 @@ def parse_json(payload: bytes) -> Any:
     # An empty list takes three bytes here and twenty times that in memory.
     if len(payload) > _MOST_CONTAINERS and payload.count(b"[") + payload.count(b"{") > _MOST_CONTAINERS:
         raise Rejected("too_large", f"it has more than {_MOST_CONTAINERS} lists and objects")
+    if len(payload) > 4_000_000 and payload.count(b'":') > 20 * MAX_RECORDS:
+        raise Rejected("too_large", f"it has more than {20 * MAX_RECORDS} fields in all")
     try:
         try:
             return _decode(payload)
@@ -44,7 +46,9 @@ def flatten(record: Record, prefix: str = "", depth: int = 0) -> Record:
     flat = {}
     for key, value in record.items():
         if type(value) is dict:
-            flat.update(flatten(value, f"{prefix[:1000]}{key}.", depth + 1))
+            if len(prefix) + len(key) > 200:  # every value below would repeat it
+                raise Rejected("too_large", "a path in it is longer than 200 characters")
+            flat.update(flatten(value, f"{prefix}{key}.", depth + 1))
         else:
             flat[prefix + key] = value
         if len(flat) > MAX_FIELDS:
@@ -54,8 +58,8 @@ def flatten(record: Record, prefix: str = "", depth: int = 0) -> Record:
 
 def _objects(value: Any) -> list[Record]:
     items = value if type(value) is list else [value]
-    if len(items) > MAX_SAMPLES:
-        raise Rejected("too_large", f"it has more than {MAX_SAMPLES} samples")
+    if len(items) > MAX_RECORDS:
+        raise Rejected("too_large", f"it has more than {MAX_RECORDS} records")
     if not items or any(type(item) is not dict for item in items):
         raise Rejected("malformed", "expected a JSON object, or a list of them")
     return items
@@ -124,8 +128,8 @@ _SWITCHES = {"t": True, "true": True, "f": False, "false": False}
 
 def read_influx(message: Message) -> list[Record]:
     """Line protocol. A line without a time gets that of its arrival."""
-    if message.payload.count(b"\n") > MAX_SAMPLES:
-        raise Rejected("too_large", f"it has more than {MAX_SAMPLES} lines")
+    if message.payload.count(b"\n") > MAX_RECORDS or message.payload.count(b"=") > 20 * MAX_RECORDS:
+        raise Rejected("too_large", f"it has more than {MAX_RECORDS} lines, or twenty times as many fields")
     return list(_influx_lines(message))
 
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 MAX_PAYLOAD = 16_000_000  # bytes
 MAX_SAMPLES = 500_000
+MAX_RECORDS = 50_000  # objects or lines, which cost far more than the items of a list
 MAX_FIELDS = 10_000
 MAX_NESTING = 32
 

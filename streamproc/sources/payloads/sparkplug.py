@@ -7,8 +7,9 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from streamproc.sources.payloads.message import MAX_FIELDS, MAX_SAMPLES, Message, Record, Rejected
+from streamproc.sources.payloads.message import MAX_FIELDS, MAX_RECORDS, Message, Record, Rejected
 
+_MOST_BYTES = 2_000_000  # an empty metric takes two here, and a hundred in memory
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by data type; these travel as unsigned numbers
 _VALUES = ("double_value", "float_value", "int_value", "long_value", "boolean_value")
 
@@ -63,11 +64,13 @@ class Sparkplug:
 
     def __call__(self, message: Message) -> list[Record]:
         kind = message.topic.split("/")[2][1:]
+        if len(message.payload) > _MOST_BYTES:
+            raise Rejected("too_large", f"it is larger than {_MOST_BYTES} bytes")
         try:
             payload = _payload_class().FromString(message.payload)
         except DecodeError:
             raise Rejected("malformed", "it is not a Sparkplug B payload") from None
-        if len(payload.metrics) > (MAX_FIELDS if kind == "BIRTH" else MAX_SAMPLES):
+        if len(payload.metrics) > (MAX_FIELDS if kind == "BIRTH" else MAX_RECORDS):
             raise Rejected("too_large", "it has too many metrics")
         if kind == "DEATH":
             # A node's will is written when it connects, so its time says nothing of when it died.
