@@ -16,12 +16,12 @@ WIDTH = 2 * MEANS + 1
 
 
 @kernel
-def add_values(summary: Floats, at: int, values: Floats, exponent: int) -> None:
-    """Count and sum the values, or with `exponent` 2 their squares, into the entry `at`. NaN is left out."""
+def _add_values(summary: Floats, at: int, values: Floats) -> None:
+    """Count and sum the values into the entry `at`. NaN is left out."""
     for i in range(len(values)):
         if values[i] == values[i]:
             summary[at] += 1
-            summary[MEANS + at] += values[i] * values[i] if exponent == 2 else values[i]
+            summary[MEANS + at] += values[i]
 
 
 @kernel
@@ -46,17 +46,24 @@ def add_samples(
     yaw: Floats,
 ) -> None:
     """Fill a summary of `WIDTH` zeros from one pane. Directions are in degrees."""
-    add_values(summary, int(POWER), power, int(1))
-    add_values(summary, int(SPEED), speed, int(1))
-    add_values(summary, int(PITCH), pitch, int(1))
-    add_values(summary, int(LIMIT), limit, int(1))
-    add_values(summary, int(DENSITY), density, int(1))
+    # int() keeps Numba from compiling the callee again for each constant.
+    _add_values(summary, int(POWER), power)
+    _add_values(summary, int(SPEED), speed)
+    _add_values(summary, int(PITCH), pitch)
+    _add_values(summary, int(LIMIT), limit)
+    _add_values(summary, int(DENSITY), density)
     _add_bearings(summary, int(VANE_EAST), vane)
     _add_bearings(summary, int(YAW_EAST), yaw)
     mean = summary[MEANS + SPEED] / summary[SPEED]
     for i in range(len(speed)):
         if speed[i] == speed[i]:
             summary[2 * MEANS] += (speed[i] - mean) * (speed[i] - mean)
+
+
+def add_spread(summary: Floats, std: Floats) -> None:
+    """Add the standard deviations of speed that come with statistics."""
+    known = std[~np.isnan(std)]
+    summary[VARIANCE], summary[MEANS + VARIANCE] = len(known), known @ known
 
 
 def merge(panes: Floats, starts: list[int]) -> tuple[Floats, Floats, Floats]:

@@ -99,7 +99,7 @@ def refine(flow: Flow, curves: Floats, power: Floats, direction: float, spread: 
     total = float(power[known].sum())
     if total <= 0:
         return Fit(direction, math.nan, math.nan)
-    weight = min(int(known.sum()), _INDEPENDENT) / 2
+    weight = max(min(int(known.sum()), _INDEPENDENT) - 2, 0.1) / 2  # free wind and expansion use up two
     turns, expansions = spread * np.linspace(-2.4, 2.4, 7), expansions_of(flow.model, 8)
     low, high, ratio = expansions[0], expansions[-1], expansions[1] / expansions[0]
     for _ in range(2):

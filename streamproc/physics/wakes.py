@@ -13,7 +13,7 @@ Ints = NDArray[np.int64]
 WakeModel = Literal["jensen", "frandsen", "frandsen_semilinear"]
 
 _STEP = 0.1
-SPEEDS = np.arange(401) * _STEP
+SPEEDS: Floats = np.arange(401, dtype=np.float64) * _STEP
 """The wind speeds in m/s at which curves are tabulated."""
 
 _MODELS = {"jensen": 0, "frandsen": 1, "frandsen_semilinear": 2}
@@ -101,7 +101,7 @@ def generic_thrust(wind_speed: Floats, power: Floats) -> Floats:
 
 @kernel
 def overlap(distance: float, wake: float, rotor: float) -> float:
-    """The share of a rotor's disc that lies in a wake's, from the distance of their centres and their radii."""
+    """The share of a rotor's disc that lies in a wake's, from their centres' distance and their radii."""
     if distance >= wake + rotor:
         return 0.0
     if distance <= abs(wake - rotor):
@@ -137,7 +137,7 @@ def _sweep(
         east, north = -math.sin(directions[d] * math.pi / 180), -math.cos(directions[d] * math.pi / 180)
         if east != east:
             continue
-        for i in range(len(order)):  # rows of work: along, across, neighbours, their offsets, thrusts
+        for i in range(len(order)):  # rows of work: along, across, neighbours, their offsets, √(1 − C_T)
             work[0, i] = places[i, 0] * east + places[i, 1] * north
             work[1, i] = places[i, 1] * east - places[i, 0] * north
         for a in range(1, len(order)):
@@ -165,8 +165,7 @@ def _sweep(
                 total = deepest = 0.0
                 for b in range(near):
                     j = int(work[2, b])
-                    behind, radius, ct = work[0, i] - work[0, j], places[j, 3], work[4 + e, j]
-                    slip = math.sqrt(1 - ct)
+                    behind, radius, slip = work[0, i] - work[0, j], places[j, 3], work[4 + e, j]
                     if model == 0:
                         wake = radius + expansions[e] * behind
                     else:
@@ -174,7 +173,7 @@ def _sweep(
                     if work[3, b] >= wake + places[i, 3]:
                         continue
                     share = overlap(work[3, b], wake, places[i, 3]) * radius * radius / (wake * wake)
-                    term = (1 - slip) * share if model == 0 else ct * share
+                    term = share * (1 - slip if model == 0 else 1 - slip * slip)
                     if model == 1:
                         term = (1 - math.sqrt(max(1 - 2 * term, 0.0))) / 2
                     total += term if model == 2 else term * term
@@ -187,4 +186,4 @@ def _sweep(
                 ct = thrust[make[i], node] + (place - node) * (
                     thrust[make[i], node + 1] - thrust[make[i], node]
                 )
-                work[4 + e, i] = min(max(ct * loading[i], 0.0), _MAX_THRUST)
+                work[4 + e, i] = math.sqrt(1 - min(max(ct * loading[i], 0.0), _MAX_THRUST))

@@ -91,7 +91,7 @@ def _read_table(path: Path) -> dict[str, dict[str, Any]]:
     for key in pair:
         heading, unit = columns[key]
         try:
-            factor = conversion(unit, "m")[0] if unit and key in "xy" else 1.0
+            factor = conversion(str(unit), "m")[0] if unit not in (None, "-") and key in "xy" else 1.0
         except ValueError as error:
             raise InputError(f'{path}, column "{heading}": {error}') from None
         numbers[key] = (factor * column_numbers(table, heading, path)).tolist()
@@ -100,6 +100,8 @@ def _read_table(path: Path) -> dict[str, dict[str, Any]]:
         where, row = f"{path}, row {i + 1} of the data", {key: numbers[key][i] for key in pair}
         if not name:
             raise InputError(f"{where}: the name is missing. Add it.")
+        if name.lower() in ("total", "sum", "mean", "average"):
+            raise InputError(f'{where}: "{name}" is no turbine. Remove the row.')
         if name in turbines:
             raise InputError(f'{where}: "{name}" is there already. Rename or remove one.')
         if missing := [key for key in pair if math.isnan(row[key])]:

@@ -102,7 +102,6 @@ def _types(farm: dict[str, Any], path: Path) -> tuple[Table, dict[str, str]]:
         name = str(turbine.get("name") or key)
         name = keys[key] = f"{name} ({key})" if name in types else name
         types[name] = {"rotor_diameter": turbine["rotor_diameter"], "hub_height": turbine.get("hub_height")}
-        # A curve is named by its file, so one that shares it with other types cannot be told apart.
-        if "performance" in turbine and (file != path or len(described) == 1):
+        if "performance" in turbine and isinstance(value, Path):  # a curve is a turbine's file of its own
             types[name]["curve"] = str(file.absolute())
     return types, keys

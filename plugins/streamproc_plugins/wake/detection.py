@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics.wakes import look_up
 from streamproc.plugin import Floats
 from streamproc_plugins.wake.free_wind import FreeWind
 from streamproc_plugins.wake.search import Posterior
 from streamproc_plugins.wake.turbines import Fleet, Mask, Measured, Operation, quantile
 
 _CALIBRATION = 0.02  # error of one turbine's speed against the others' that no averaging removes
+_OWN_FAULT = 0.06  # further error of a speed from power alone, which any fault of the turbine lowers
 _MODEL_ERROR = 0.3  # of the modelled deficit
 _Z90 = 1.645
 _erf = np.vectorize(math.erf, otypes=[np.float64])
@@ -30,15 +30,21 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    posterior: Posterior, free: FreeWind, operation: Operation, std: Floats, unsure: Mask, threshold: float
+    posterior: Posterior,
+    free: FreeWind,
+    operation: Operation,
+    means: Measured,
+    unsure: Mask,
+    threshold: float,
 ) -> Verdict:
     """Take the model as a normal prior, and update it with the measured deficit and turbulence.
 
     With nothing upstream the prior is zero and narrow, so no shortfall makes a wake. The model counts
     for less at the `unsure` turbines, whose source may or may not be running.
     """
-    measured = 1 - operation.speed / free.local
-    noise = (operation.noise**2 + _CALIBRATION**2) * (1 + 1 / len(free.front))
+    std, measured = means.std, 1 - operation.speed / free.local
+    shared = (operation.noise**2 + _CALIBRATION**2) * (1 + 1 / len(free.front))
+    noise = shared + np.isnan(means.anemometer) * _OWN_FAULT**2
     prior = posterior.variance + (np.where(unsure, 1.0, _MODEL_ERROR) * posterior.deficit) ** 2
     surprise = measured - posterior.deficit
     gain = np.where(np.isnan(measured), 0.0, prior / (prior + noise))
@@ -61,10 +67,11 @@ def power_lost(
 
     It counts up from the curve at the turbine's own wind, so a shortfall below that curve is no part of it.
     """
-    own = (
-        np.where(np.isnan(operation.speed), free.local * (1 - deficit), operation.speed) * operation.thinning
-    )
-    waked, unwaked = look_up(operation.curves, fleet.farm.make, np.array([own, own / (1 - deficit)]))
+    own = np.where(np.isnan(operation.speed), free.local * (1 - deficit), operation.speed)
+    speeds = np.array([own, own / (1 - deficit)])
+    std = operation.ti * speeds[1]
+    stirred = std + np.nan_to_num(measured.std - std) * np.minimum(deficit / 0.1, 1)
+    waked, unwaked = fleet.power(speeds * operation.thinning, np.array([stirred, std]) * operation.thinning)
     ceiling = np.where(operation.at_limit, 0.0, np.fmin(measured.limit, fleet.rated))
-    lost = np.minimum(unwaked, ceiling) - np.minimum(waked, ceiling)
+    lost = np.maximum(np.minimum(unwaked, ceiling) - np.minimum(waked, ceiling), 0)
     return np.asarray(lost * np.nan_to_num(operation.output, nan=1.0))

@@ -45,7 +45,7 @@ def free_wind(
 def carried(
     free: FreeWind, fleet: Fleet, direction: float, end: float, history: list[list[float]]
 ) -> FreeWind:
-    """The same in the co-moving frame. `history` has the ends and free winds of earlier windows, and gains this one."""
+    """The same in the co-moving frame. This window joins `history`, the earlier ends and free winds."""
     history[:] = [entry for entry in history if end - _HISTORY <= entry[0] < end] + [[end, free.speed]]
     downwind = wind_frame(fleet.farm, direction)[0]
     delay = _DELAY * np.maximum(downwind - downwind[free.front].mean(), 0) / np.maximum(free.local, 1)

@@ -13,9 +13,7 @@ from streamproc.plugin import (
     Chart,
     FarmPlugin,
     FarmWindow,
-    Flag,
     Floats,
-    Output,
     Reading,
     Result,
     Site,
@@ -27,12 +25,12 @@ from streamproc_plugins.wake import charts, turbines
 from streamproc_plugins.wake.detection import Verdict, judge, power_lost
 from streamproc_plugins.wake.free_wind import carried, free_wind
 from streamproc_plugins.wake.north import Compass, wrap
+from streamproc_plugins.wake.outputs import FLAGS, OUTPUTS
 from streamproc_plugins.wake.search import Evidence, Posterior
 from streamproc_plugins.wake.settings import WakeSettings
 from streamproc_plugins.wake.turbines import Fleet, Mask, Measured, Operation
 
-_TURBINE, _FARM = ("turbine",), ("farm",)
-_MISPLACED, _MISPLACED_MOST = 1800.0, 7200.0  # s for which a turbine has contradicted the model, net
+_MISPLACED, _MISPLACED_MOST = 1200.0, 7200.0  # s for which a turbine has contradicted the model, net
 _POOR_FIT = 0.35
 
 
@@ -40,62 +38,10 @@ class Wake(FarmPlugin):
     """Which turbines stand in a wake, whose wake it is, and what it costs."""
 
     name = "wake"
-    kinds = _TURBINE
+    kinds = ("turbine",)
     inputs = {"turbine": ("power", "wind_speed", "nacelle_direction")}
-    outputs = (
-        Output("deficit", "1", "Share of its wind speed that wakes take", interval=True, kinds=_TURBINE),
-        Output(
-            "waked", "", "1 when wakes take 5 % (the threshold) or more of its wind speed", kinds=_TURBINE
-        ),
-        Output("wake_probability", "1", "Probability that the deficit reaches the threshold", kinds=_TURBINE),
-        Output(
-            "source", "", "The turbine that causes most of it; null unless waked", text=True, kinds=_TURBINE
-        ),
-        Output("wake_loss", "1", "Share of the farm's power without wakes that wakes take", kinds=_FARM),
-        Output("power_lost", "kW", "Power that wakes take, by the power curve"),
-        Output("free_wind_speed", "m/s", "Wind without wakes, at the turbine's or the mean hub height"),
-        Output("wind_direction", "deg", "Where the wind comes from, by turbines and wakes", kinds=_FARM),
-        Output("expansion", "1", "The fitted wake expansion: Jensen's k or Frandsen's α", kinds=_FARM),
-        Output("fit_error", "1", "Σ|P − P_model| / ΣP over the turbines that run freely", kinds=_FARM),
-        Output("waked_turbines", "", "How many turbines are waked", kinds=_FARM),
-        Output("model_deficit", "1", "The deficit by the fitted model", kinds=_TURBINE),
-        Output(
-            "measured_deficit", "1", "Its wind's shortfall from the free wind, of any cause", kinds=_TURBINE
-        ),
-        Output(
-            "north_offset", "deg", "How much too high its directions read, given and learned", kinds=_TURBINE
-        ),
-        Output("x", "m", "Its place, east", kinds=_TURBINE),
-        Output("y", "m", "Its place, north", kinds=_TURBINE),
-    )
-    flags = (
-        Flag(
-            "stopped", "good", "The turbine makes no power in a wind that would allow it, and casts no wake"
-        ),
-        Flag("curtailed", "good", "The turbine is held well below its curve, and casts a weaker wake"),
-        Flag("from_anemometers", "good", "Power gives no wind near cut-in or rated, so anemometers gave it"),
-        Flag("assumed_thrust", "good", "A curve has no thrust coefficients, so generic ones are used"),
-        Flag("no_wakes", "good", "No wake meets a rotor, so there is no expansion to fit"),
-        Flag("no_power", "good", "No turbine reports power while running freely, so nothing is fitted to it"),
-        Flag("turbines_missing", "good", "Some turbines gave too few samples; totals leave them out"),
-        Flag("source_silent", "good", "The source gave no power, and is taken to be running"),
-        Flag("unexplained_deficit", "good", "Its wind is much weaker than the farm's wakes explain"),
-        Flag(
-            "north_jump",
-            "suspect",
-            "A direction jumped against the others' in the last hour, and is relearned",
-        ),
-        Flag("layout_mismatch", "suspect", "Wakes keep falling elsewhere: check the coordinates and north"),
-        Flag("poor_fit", "suspect", "The model misses the turbines' power by more than 35 %"),
-        Flag(
-            "no_free_turbine",
-            "suspect",
-            "No unwaked turbine gave a speed, so the free wind rests on the model",
-        ),
-        Flag("no_vanes", "suspect", "No turbine gave a direction, so it comes from the wakes alone"),
-        Flag("no_direction", "bad", "No turbine gave a direction, and the wakes single none out"),
-        Flag("no_free_wind", "bad", "No anemometer works, and no power lies between cut-in and rated"),
-    )
+    outputs = OUTPUTS
+    flags = FLAGS
 
     Settings = WakeSettings
     settings: WakeSettings
@@ -154,6 +100,8 @@ class Wake(FarmPlugin):
             return self._nothing(measured, "no_direction")
         varying = settings.free_wind == "heterogeneous"
         free = free_wind(fleet, operation, posterior.direction, posterior.deficit, varying)
+        if (operation.saturated & (posterior.deficit < FREE)).sum() > len(free.front):
+            return self._nothing(measured, "no_free_wind")
         if settings.frame == "co_moving":
             free = carried(free, fleet, posterior.direction, window.end, self._history)
         power = np.where(operation.output == 1, measured.power, np.nan)
@@ -161,11 +109,11 @@ class Wake(FarmPlugin):
         fit = refine(flow, operation.curves, power, posterior.direction, posterior.spread)
 
         unsure = np.isnan(operation.output)[posterior.source] & (posterior.deficit > FREE)
-        verdict = judge(posterior, free, operation, measured.std, unsure, settings.threshold)
+        verdict = judge(posterior, free, operation, measured, unsure, settings.threshold)
         known = np.isfinite(measured.power) | np.isfinite(measured.anemometer)
         waked = verdict.probability > 0.5 + settings.hysteresis * (1 - 2 * self._waked)
         self._waked = np.where(known, waked, 0.5)
-        misplaced = self._track_places(posterior, verdict, np.where(unsure, 0.0, fresh))
+        misplaced = self._track_places(posterior, verdict, operation.noise, np.where(unsure, 0.0, fresh))
         lost = power_lost(fleet, measured, operation, free, verdict.deficit)
 
         shared = free.flags + _raised(
@@ -220,12 +168,12 @@ class Wake(FarmPlugin):
             self._learned_to = end
         return min(max(since, 0.0), self.settings.window)
 
-    def _track_places(self, posterior: Posterior, verdict: Verdict, fresh: Floats) -> Mask:
+    def _track_places(self, posterior: Posterior, verdict: Verdict, noise: float, fresh: Floats) -> Mask:
         """Which turbines keep having deep wakes that the model lacks, or lacking those that it has."""
-        wrong = np.abs(verdict.surprise) > np.minimum(verdict.tolerance, 0.15)
+        wrong = np.abs(verdict.surprise) > max(0.12, 3 * noise)
         wrong &= np.minimum(verdict.measured, posterior.deficit) < 0.05
         right = np.abs(verdict.surprise) < 0.1
-        step = np.where(wrong, 1.0, np.where(posterior.deficit > 0.1, -1.0, -0.25) * right)
+        step = np.where(wrong, 1.0, np.where(posterior.deficit > 0.1, -1.0, -0.1) * right)
         self._misplaced = np.clip(self._misplaced + step * fresh, 0, _MISPLACED_MOST)
         return self._misplaced > _MISPLACED
 

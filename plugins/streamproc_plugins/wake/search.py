@@ -17,7 +17,7 @@ _SECTORS = 36
 _MEMORY = 1800.0  # s of one sector, so that a steady wind cannot pile up the model's own error
 _MEANDER = 2.5  # degrees by which a wake's place is blurred
 _RIVALS = (np.array([90.0, 180.0, 270.0])[:, None] + np.arange(-9.0, 10.0, 3.0)).ravel()
-_DOUBT_FLAGGED, _DOUBT_MOST = 6.0, 30.0
+_DOUBT_FLAGGED, _DOUBT_MOST = 10.0, 30.0
 
 
 class Posterior(NamedTuple):
@@ -40,11 +40,12 @@ def _normalized(weight: Floats) -> Floats:
 
 def _peak(weight: Floats, angles: Floats) -> tuple[float, float]:
     """The centre and width of the highest peak. A mean over several peaks would lie in none."""
-    top = angles[np.argmax(weight)]
-    away = wrap(angles - top)
-    near = _normalized(weight * np.exp(-((away / 4) ** 2) / 2))
-    shift = float(near @ away)
-    return float(top + shift), math.sqrt(near @ (away - shift) ** 2)
+    away = wrap(angles[:, None] - angles)
+    near = weight * np.exp(-((away / 4) ** 2) / 2)
+    top = np.argmax(near.sum(axis=1))
+    near = _normalized(near[top])
+    shift = float(near @ away[top])
+    return float(angles[top] - shift), math.sqrt(near @ (away[top] - shift) ** 2)
 
 
 class Evidence:
@@ -89,8 +90,11 @@ class Evidence:
             directions, expected = _CIRCLE, np.ones(len(_CIRCLE))
             if self._heading is not None:
                 expected += 30 * _student(wrap(_CIRCLE - self._heading), 6.0)
-        deficit, source = flow.deficits(directions, self._expansions)
-        fit = log_likelihood(deficit, speed, noise)
+        cases = directions[::2] if bearing else directions  # meandering smooths over anything finer than 2°
+        deficit, source = flow.deficits(cases, self._expansions)
+        sway = np.exp(-((wrap(directions[:, None] - cases) / _MEANDER) ** 2) / 2)
+        sway /= sway.sum(axis=1, keepdims=True)
+        fit = log_likelihood(np.tensordot(sway, deficit, 1), speed, noise)
         likelihood = np.maximum(np.exp(fit - fit.max()), 1e-30)
         expansions = _normalized(np.exp(self._by_expansion - ((np.arange(_EXPANSIONS) - 2.5) / 1.3) ** 2 / 2))
         weight = likelihood * _normalized(expected)[:, None] * expansions
@@ -118,8 +122,7 @@ class Evidence:
                 lead = float(np.clip(lead if lead < 0 else max(lead - 1.5, 0), -3, 3))
                 self._doubt = min(max(self._doubt + lead * fresh / max(length, 300), 0.0), _DOUBT_MOST)
 
-        blur = np.exp(-((wrap(directions[:, None] - directions) / _MEANDER) ** 2) / 2)
-        weight = ((blur / blur.sum(axis=0)) @ weight).ravel()
+        weight = (sway.T @ weight).ravel()
         deficit, source = deficit.reshape(len(weight), -1), source.reshape(len(weight), -1)
         parts = weight[:, None] * deficit
         mean = parts.sum(axis=0)

@@ -66,6 +66,14 @@ class Fleet:
             self._tables[step] = np.maximum.accumulate(np.maximum(rows, 0), axis=1)
         return self._tables[step]
 
+    def power(self, speed: Floats, std: Floats) -> Floats:
+        """Mean power at these winds in standard air. Turbines are the last axis."""
+        power = np.empty(speed.shape)
+        for kind, curve in enumerate(self._curves):
+            own = self.farm.make == kind
+            power[..., own] = curve.expected(speed[..., own], std[..., own])
+        return power
+
 
 class Measured(NamedTuple):
     """Each turbine's means over a window, NaN where it gave too few samples."""
@@ -94,8 +102,12 @@ class Operation(NamedTuple):
     """Its wind by the inverse power curve, where that can be trusted."""
     output: Floats
     """The share of its possible power that it was allowed: 1 unless stopped or curtailed; NaN if unknown."""
+    saturated: Mask
+    """At rated power with no anemometer, so that its wind is strong but unknown."""
     stopped: Mask
     at_limit: Mask
+    ti: float
+    """The turbulence intensity outside wakes."""
     noise: float
     """Standard error of a speed as an estimate of the wind around it, as a share."""
     calibration: float
@@ -116,7 +128,7 @@ def summarize(pane: Window) -> Floats:
         pane["nacelle_direction"],
     )
     if pane.asset.period:
-        scada.add_values(summary, scada.VARIANCE, pane["wind_speed_std"], 2)
+        scada.add_spread(summary, pane["wind_speed_std"])
     return summary
 
 
@@ -176,8 +188,13 @@ def interpret(fleet: Fleet, measured: Measured, length: float, calibration: floa
         inverted[make == kind] = np.interp(power[make == kind], curve, SPEEDS) / thinning
     at_limit = (measured.limit < 0.98 * rated) & (power > 0.93 * measured.limit)
     inverted[at_limit | ~((power > _INVERTIBLE[0] * rated) & (power < _INVERTIBLE[1] * rated))] = np.nan
+    # Near rated only the faulty turbines can be inverted, so it takes most of them to calibrate.
     ratio = inverted / anemometer
-    found = quantile(np.where((abs(ratio - 1) < 0.2) & ~(measured.pitch > 5), ratio, np.nan), 0.5)
+    sound = (abs(ratio - 1) < 0.2) & ~(measured.pitch > 5)
+    sound &= wakes.look_up(curves, make, anemometer * calibration * thinning) < _INVERTIBLE[1] * rated
+    found = (
+        quantile(ratio[sound], 0.5) if 2 * sound.sum() > np.isfinite(power + anemometer).sum() else math.nan
+    )
     anemometer = anemometer * (calibration if math.isnan(found) else found)
 
     # A silent anemometer is stood in for by the others, only to tell a stop from a calm.
@@ -201,7 +218,10 @@ def interpret(fleet: Fleet, measured: Measured, length: float, calibration: floa
     eddies = length * max(quantile(speed, 0.7, 8.0), 1.0) / _EDDY
     hidden = 2 / eddies * (1 + math.expm1(-eddies) / eddies)
     noise = max(ti, 0.02) * math.sqrt(hidden / max(1 - hidden, 0.4))
-    return Operation(curves, thinning, speed, inverted, output, stopped, at_limit, noise, found)
+    saturated = np.isnan(speed) & (power >= _INVERTIBLE[1] * rated)
+    return Operation(
+        curves, thinning, speed, inverted, output, saturated, stopped, at_limit, ti, noise, found
+    )
 
 
 def power_made(fleet: Fleet, measured: Measured, operation: Operation) -> Floats:

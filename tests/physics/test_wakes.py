@@ -1,0 +1,110 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamproc.physics import scada
+from streamproc.physics.wake_fit import Flow, crosswind_profile, front_turbines, refine
+from streamproc.physics.wakes import SPEEDS, Farm, generic_thrust, overlap, throttled_thrust, wake_deficits
+
+MODELS = ["jensen", "frandsen", "frandsen_semilinear"]
+
+
+def farm(places, thrust=0.8):
+    rows = np.array([(*place, 80, 40)[:4] for place in places], np.float64)
+    return Farm(rows, np.zeros(len(rows), np.int64), np.full((1, len(SPEEDS)), thrust))
+
+
+ROW = farm([(560 * i, 0) for i in range(4)])
+
+
+def test_an_aligned_row_has_the_reference_speeds(reference):
+    for model, expansion, speeds in reference["wake_row"]:
+        deficit, _ = wake_deficits(ROW, 8, 270, expansion, model)
+        assert 8 * (1 - deficit[0, 0]) == pytest.approx([8, *speeds], abs=1e-4)
+
+
+@pytest.mark.parametrize(("distance", "wake"), [(0, 20), (30, 60), (55, 30), (95, 60), (101, 60)])
+def test_overlap_is_the_share_of_the_rotors_points_in_the_wake(distance, wake):
+    y, z = np.meshgrid(*[np.linspace(-40, 40, 801)] * 2)
+    inside = (np.hypot(y - distance, z) < wake)[np.hypot(y, z) < 40]
+    assert overlap(float(distance), float(wake), 40.0) == pytest.approx(inside.mean(), abs=1e-3)
+
+
+@given(st.integers(0, 999), st.floats(0, 360), st.floats(0, 360), st.floats(0, 1.5), st.sampled_from(MODELS))
+def test_turning_farm_and_wind_together_changes_nothing(seed, direction, turn, thrust, model):
+    places = np.random.default_rng(seed).uniform(0, 1500, (35, 2))
+    c, s = math.cos(math.radians(turn)), math.sin(math.radians(turn))
+    before, source = wake_deficits(farm(places, thrust), 8, direction, 0.1, model)
+    after, _ = wake_deficits(farm(places @ [[c, -s], [s, c]], thrust), 8, direction + turn, 0.1, model)
+    assert after == pytest.approx(before, abs=1e-6)
+    assert before.min() == 0
+    assert before.max() < 1
+    assert (source[before > 0] >= 0).all()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_many_cases_at_once_equal_each_alone(model):
+    scattered = farm(np.random.default_rng(1).uniform(0, 1500, (12, 2)))
+    together = wake_deficits(scattered, 8, [10, 200], [0.03, 0.9], model)[0]
+    assert together[1, 0] == pytest.approx(wake_deficits(scattered, 8, 200, 0.03, model)[0][0, 0])
+
+
+def test_a_stopped_turbine_casts_no_wake():
+    deficit, source = wake_deficits(ROW, 8, 270, 0.04, loading=[0, 1, 0, 1])
+    assert (deficit[0, 0, 1], source[0, 0].tolist()) == (0, [-1, -1, 1, 1])
+
+
+def test_a_wake_passes_under_a_much_taller_turbine():
+    assert wake_deficits(farm([(0, 0, 50, 20), (300, 0, 150, 60)]), 8, 270, 0.04)[0].max() == 0
+
+
+@pytest.mark.parametrize("case", [(np.nan, 270, 0.04), (8, np.nan, 0.04), (8, 270, np.nan), (8, 270, -1)])
+def test_an_invalid_case_gives_nan(case):
+    assert np.isnan(wake_deficits(ROW, *case)[0]).all()
+
+
+def test_throttled_thrust_follows_the_actuator_disc():
+    usual = (1 - math.sqrt(0.2)) / 2
+    share = 0.1 * 0.9**2 / (usual * (1 - usual) ** 2)
+    assert throttled_thrust(np.array([0, share, 1])) == pytest.approx([0, 4 * 0.1 * 0.9 / 0.8, 1], abs=1e-3)
+
+
+def test_generic_thrust_is_near_that_of_a_published_turbine(data):
+    path = data / "metadata/power_curves/IEA_Reference_3.4MW_130.csv"
+    speed, power, *_, thrust = np.loadtxt(path, delimiter=",", skiprows=1).T
+    assert np.abs(generic_thrust(speed, power) - thrust)[speed > 4].mean() < 0.05
+
+
+def test_the_fit_finds_the_direction_and_expansion_of_exact_powers():
+    scattered = farm(np.random.default_rng(2).uniform(0, 1500, (16, 2)))
+    power = (8 * (1 - wake_deficits(scattered, 8, 1.0, 0.06)[0][0, 0])) ** 3
+    fit = refine(
+        Flow(scattered, "jensen", np.full(16, 8.0), np.ones(16)), SPEEDS[None] ** 3, power, -1.0, 2.0
+    )
+    assert fit[:2] == (pytest.approx(1, abs=0.3), pytest.approx(0.06, rel=0.08))
+    assert fit.error < 0.01
+
+
+def test_the_front_is_the_nine_foremost_free_turbines_with_data():
+    deficit, usable = np.zeros(13), np.ones(13)
+    deficit[1], usable[2] = 0.1, 0
+    assert front_turbines(np.arange(13.0), deficit, usable).tolist() == [0, *range(3, 11)]
+
+
+def test_the_crosswind_parabola_is_level_past_its_ends():
+    across = np.array([-200.0, -100, 0, 100, 200, 50, 900])
+    profile = crosswind_profile(across, np.arange(5), 8 + (across[:5] / 200) ** 2)
+    assert profile[5:] == pytest.approx([8.0625, 9])
+
+
+@given(st.lists(st.floats(0, 30) | st.just(np.nan), min_size=2, max_size=30), st.integers(0, 30))
+def test_merged_panes_give_the_variance_of_all_their_samples(speeds, cut):
+    speeds, panes = np.array([*speeds, 5.0]), np.zeros((2, scada.WIDTH))
+    speeds.flags.writeable = False
+    for pane, part in zip(panes, (speeds[:cut], speeds[cut:]), strict=True):
+        scada.add_samples(pane, *[part] * 7)
+    _, means, variance = scada.merge(panes, [0])
+    assert (means[scada.SPEED, 0], variance[0]) == pytest.approx((np.nanmean(speeds), np.nanvar(speeds)))
