@@ -15,7 +15,7 @@ def kernel(function: F) -> F:
     Numba renews a cached kernel when the kernel's own file changes. A kernel must therefore call only
     kernels, and read only constants, of its own file, or a stale copy of them would outlive an upgrade.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no writable folder: compile in every process
         compiled.enable_caching()
     return cast(F, compiled)

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import io
 import os
 import sys
 
@@ -45,6 +46,8 @@ def main() -> None:
     """Exit with 0, with 2 for a wrong call, site file or input file, and with 1 otherwise."""
     # The matrices are tiny, and idle BLAS threads spin on a core that the edge server needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # ε and σ are not in every terminal's code page
     start_logging()
     try:
         app(prog_name="streamproc")

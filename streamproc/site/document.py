@@ -79,11 +79,8 @@ class Document:
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}. Check the path.") from None
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            return raw.decode("utf-16" if utf16 else "utf-8-sig")
-        except UnicodeDecodeError as error:
-            line = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{self.path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+        # Bytes of another code page do no harm in a comment, and are refused in a value.
+        return raw.decode("utf-16" if utf16 else "utf-8-sig", "replace").replace("\xa0", " ")
 
     def _convert(self, node: yaml.Node, location: Location) -> Any:
         self._nodes += 1
@@ -98,6 +95,7 @@ class Document:
             return [self._convert(item, (*location, i)) for i, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
         text: str = node.value
+        self._check_encoding(text, location)
         if "${" in text:
             return re.sub(r"\$\{(\w+)\}", lambda match: self._environment(match[1], location), text)
         if node.style is not None:
@@ -121,10 +119,15 @@ class Document:
                 continue
             before = self._lines.get((*location, key))
             self._lines[*location, key] = key_node.start_mark.line + 1
+            self._check_encoding(key, (*location, key))
             if key in own:
                 raise self.error((*location, key), f"given on line {before} already. Remove or rename one.")
             own[key] = self._convert(value, (*location, key))
         return merged | own
+
+    def _check_encoding(self, text: str, location: Location) -> None:
+        if "\ufffd" in text:
+            raise self.error(location, "not UTF-8 text. Save the file as UTF-8.")
 
     def _environment(self, name: str, location: Location) -> str:
         if name not in os.environ:

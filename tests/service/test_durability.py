@@ -43,7 +43,7 @@ def test_kills_broker_restarts_and_a_cut_link_leave_the_results_of_an_undisturbe
     turbines = {f"T{i}": {"kind": "turbine", "type": "a", "x": 450 * i, "y": 0} for i in range(3)}
     traffic = Traffic(
         600 * (KILLS + 2),
-        PLUGINS | {"length_scale": {"every": "1min"}},
+        PLUGINS | {"length_scale": {"every": "1min"}, "power_curve": {}, "wake": {}},
         assets=ASSETS | turbines | {"M1": {"kind": "mast", "heights": [40, 80]}},
         turbine_types={"a": {}},
         wind={"shear_exponent": 0.2},

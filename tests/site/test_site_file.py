@@ -98,10 +98,22 @@ def test_scalars_mean_what_they_look_like(load):
 
 
 @pytest.mark.parametrize(
-    "saved", [GOOD.replace("\n", "\r\n").encode(), codecs.BOM_UTF8 + GOOD.encode(), GOOD.encode("utf-16")]
+    "saved",
+    [
+        GOOD.replace("\n", "\r\n").encode(),
+        codecs.BOM_UTF8 + GOOD.encode(),
+        GOOD.encode("utf-16"),
+        f"{GOOD}# 10 °C".encode("cp1252"),
+        GOOD.replace(": ", ":\xa0").encode(),
+    ],
 )
 def test_a_file_saved_on_windows_reads_the_same(load, saved):
     assert load(saved).site == load(GOOD).site
+
+
+def test_a_name_in_an_unknown_code_page_is_refused(load):
+    with pytest.raises(InputError, match="line 1: site: not UTF-8"):
+        load(GOOD.replace("ridge", "Høj").encode("cp1252"))
 
 
 def test_aliases_that_unfold_without_end_are_refused(load):

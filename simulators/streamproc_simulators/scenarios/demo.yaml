@@ -19,3 +19,12 @@ assets:
 timeline:
   - {at: 1815s, over: 30s, wind_direction: 270}
   - {at: 1840s, asset: T04, power_loss: 0.3}
+plugins:  # `demo` runs all that are installed; these are quicker than by default
+  wind_stats: {}
+  dissipation: {}
+  wake: {window: 30s, every: 10s}
+  power_curve: {window: 1min}
+  length_scale: {}
+  mann_fit: {every: 1min}
+  intermittency: {every: 1min}
+  lidar_transfer: {window: 30min, every: 1min}
