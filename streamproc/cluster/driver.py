@@ -124,8 +124,7 @@ def _sum(rows: list[list[Part]], receipts: dict[Part, dict[str, Any]]) -> tuple[
 def _fingerprint(
     site_file: Path, plan: Plan, files: list[SampleFile], rows: list[list[Part]], suffix: str | None
 ) -> str:
-    curves = [make.curve for make in plan.site.turbine_types.values() if make.curve]
-    paths = [site_file, *plan.site.plugin_files, *curves, *(file.path for file in files)]
+    paths = [site_file, *plan.site.files, *(file.path for file in files)]
     stamps = [
         (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.exists()
     ]

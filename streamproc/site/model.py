@@ -89,6 +89,12 @@ class Site(Model):
         on_plane = {n: (a.x, a.y) for n, a in assets if a.x is not None and a.y is not None}
         return on_plane if len(on_plane) >= len(on_globe) else to_plane(on_globe)
 
+    @property
+    def files(self) -> list[Path]:
+        """The curves, layout and plugins that the site file names."""
+        curves = [make.curve for make in self.turbine_types.values() if make.curve]
+        return [*curves, *([self.layout.file] if self.layout else []), *self.plugin_files]
+
     def screening_of(self, asset: Asset) -> Screening:
         """The site's screening with the asset's own settings laid over it."""
         own = asset.screening.model_dump(exclude_unset=True)

@@ -63,8 +63,8 @@ def _is_sample(path: Path, folder: Path, site: Site) -> bool:
     """Whether a file in a folder is neither hidden nor one of the site's own."""
     if not path.is_file() or any(part.startswith(".") for part in path.relative_to(folder).parts):
         return False
-    curves = {make.curve.resolve() for make in site.turbine_types.values() if make.curve}
-    return path.resolve() not in curves and not path.resolve().is_relative_to(site.state_dir.resolve())
+    own = {file.resolve() for file in site.files}
+    return path.resolve() not in own and not path.resolve().is_relative_to(site.state_dir.resolve())
 
 
 @dataclass
