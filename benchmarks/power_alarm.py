@@ -85,10 +85,9 @@ def main():
         first = [rises[0] - LOSS_FROM if rises else np.inf for day in faulty for rises in day[i].values()]
         hours = np.where(np.array(first) > 0, first, np.inf)
         longest = f"{hours.max():.1f}" if hours.max() < np.inf else "not found"
+        found = f"{(hours <= 12).sum()} of {len(hours)}"
         false = sum(map(len, healthy[i].values()))
-        print(
-            f"| {title} | {false} | {(hours <= 12).sum()} of {len(hours)} | {np.median(hours):.1f} | {longest} |"
-        )
+        print(f"| {title} | {false} | {found} | {np.median(hours):.1f} | {longest} |")
 
 
 if __name__ == "__main__":

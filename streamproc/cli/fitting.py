@@ -62,7 +62,7 @@ def fit_power_curve(
         training = train(everything, k, rated_power, getattr(plan.tasks[0].settings, "usual_ti", None))
     except ValueError as error:
         raise InputError(
-            f"No curve can be fitted: {error} Give more data, and check each turbine's columns and rate or period."
+            f"No curve can be fitted: {error} Give more data, or check the columns and rate or period."
         ) from None
     left_out = +Counter([fate for fate in training.fates if fate != USED] + ["incomplete"] * incomplete)
     notes = {"theta": training.fit.theta, "turbines": list(records), "records": training.fates.count(USED)}
@@ -77,7 +77,7 @@ def fit_power_curve(
 
 
 def _plan(path: Path, assets: list[str], type_name: str | None) -> "Plan":
-    """The site with one plugin, which makes records that do not overlap. The type's curve need not exist yet."""
+    """The site with one plugin, whose records do not overlap. The type's curve need not exist yet."""
     from streamproc.plan import make_plan
     from streamproc.site import Site, Turbine
     from streamproc.site.document import Document
@@ -117,7 +117,9 @@ def _read(plan: "Plan", inputs: "Inputs") -> tuple[dict[str, list["Record"]], in
                 values = (result.values[name] for name in Record._fields)
                 record = Record(*(value if isinstance(value, float | int) else math.nan for value in values))
                 found.setdefault(result.asset, {})[result.time] = record
-    for line in (*inputs.notes(), *replay.losses(engine)):
+    tally = replay.Tally()
+    tally.count(engine)
+    for line in (*inputs.notes(), *(f"{text}: {count}" for text, count in tally.losses.items())):
         say(line)
     return {name: list(found[name].values()) for name in sorted(found)}, incomplete
 
@@ -155,12 +157,14 @@ def _summarize(
     speed, std, power, _ = training.table[:, fit.weights > 0]
     error = np.sqrt(np.mean((power - curve.expected(speed, std)) ** 2))
     say(
-        f"Used {len(speed)} of {len(speed) + left_out.total()} records, from {speed.min():.1f} to {speed.max():.1f} m/s."
+        f"Used {len(speed)} of {len(speed) + left_out.total()} records, "
+        f"from {speed.min():.1f} to {speed.max():.1f} m/s."
     )
     for reason, count in left_out.most_common():
         say(f"  Left out, {reason.replace('_', ' ')}: {count}")
     say(
-        f"k = {fit.k:.2f}, theta = {fit.theta:.1e}, highest power {fit.power.max():.0f} kW, RMS error {error:.1f} kW."
+        f"k = {fit.k:.2f}, theta = {fit.theta:.1e}, highest power {fit.power.max():.0f} kW, "
+        f"RMS error {error:.1f} kW."
     )
     given = make.turbulence_factor if make else None
     if not fit.k_fitted:

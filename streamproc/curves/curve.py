@@ -58,7 +58,7 @@ class Curve:
         return given - expected_power(*self.zero_turbulence, wind_speed, spread)
 
     def expected(self, wind_speed: Floats, wind_speed_std: Floats) -> Floats:
-        """Mean power in standard air. At its own turbulence the curve is met exactly, as in IEC 61400-12-1."""
+        """Mean power in standard air. At its own turbulence the curve is met exactly, as IEC asks."""
         modelled = expected_power(*self.zero_turbulence, wind_speed, self.turbulence_factor * wind_speed_std)
         return np.asarray(np.clip(modelled + self.misfit(wind_speed), self.power.min(), self.power.max()))
 
@@ -93,6 +93,8 @@ def _read(path: Path, make: TurbineType, *_version: int) -> Curve:
     end = np.flatnonzero(power > 0)[-1] + 1
     cut_out = listing.cut_out or (speed[end - 1] if end < len(speed) or speed[-1] >= 20 else math.inf)
     speed, power = speed[:end], power[:end]
+    if listing.from_coefficient:  # an aerodynamic coefficient may lack the generator's losses
+        power = np.minimum(power, make.rated_power or math.inf)
     if power[0] > 0 and speed[0] > _CUT_IN_STEP:
         speed, power = np.r_[speed[0] - _CUT_IN_STEP, speed], np.r_[0.0, power]
     thrust = None
@@ -143,8 +145,8 @@ def _check(path: Path, listing: Listing, make: TurbineType) -> None:
     specific = 1000 * peak / (math.pi * make.rotor_diameter**2 / 4)
     if not _SPECIFIC_POWER[0] < specific < _SPECIFIC_POWER[1]:
         raise InputError(
-            f"{path}: power reaches {peak:.10g} kW, which no rotor of {make.rotor_diameter:g} m gives. The unit "
-            f"looks like {'W' if specific > _SPECIFIC_POWER[0] else 'MW'}, unless rotor_diameter is wrong. "
+            f"{path}: power reaches {peak:.10g} kW, which no rotor of {make.rotor_diameter:g} m gives. "
+            f"The unit looks like {'W' if specific > _SPECIFIC_POWER[0] else 'MW'}, unless rotor_diameter is wrong. "
             f"{listing.unit_mend}"
         )
     if not 3 < (half := speed[(power >= peak / 2).argmax()]) < 16:
@@ -160,6 +162,6 @@ def _check(path: Path, listing: Listing, make: TurbineType) -> None:
         )
     if listing.thrust and not (listing.thrust[1].min() >= 0 and listing.thrust[1].max() < 3):
         raise InputError(
-            f"{path}: thrust coefficients run from {listing.thrust[1].min():g} to {listing.thrust[1].max():g}. "
-            "Give them as ratios near 0 to 1, not as per cent or a force."
+            f"{path}: thrust coefficients run from {listing.thrust[1].min():g} to "
+            f"{listing.thrust[1].max():g}. Give them as ratios near 0 to 1, not as per cent or a force."
         )

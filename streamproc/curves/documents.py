@@ -101,7 +101,13 @@ def _windio(root: _Section) -> Listing:
         speed = np.r_[ramp, given.number("cutout_wind_speed")]
         power = given.number("rated_power") / 1000 * np.r_[share**3, 1.0]
     thrust = given.section("Ct_curve").pair("Ct_wind_speeds", "Ct_values") if "Ct_curve" in given else None
-    return Listing((speed, power), thrust, cut_out=cut_out, unit_mend="windIO gives power in watts.")
+    return Listing(
+        (speed, power),
+        thrust,
+        cut_out=cut_out,
+        from_coefficient="power_curve" not in given and "Cp_curve" in given,
+        unit_mend="windIO gives power in watts.",
+    )
 
 
 def _floris(root: _Section) -> Listing:

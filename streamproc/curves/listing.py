@@ -18,5 +18,6 @@ class Listing:
     cut_out: float | None = None
     measured: tuple[float, float] = (0.0, math.inf)
     measured_ti: float = 0.0
+    from_coefficient: bool = False
     unit_mend: str = "Correct the file."
     """How to mend powers that are in the wrong unit."""

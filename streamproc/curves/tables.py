@@ -43,8 +43,8 @@ def read_listing(path: Path) -> Listing:
     speed, power = column("wind_speed", "m/s"), column("power", "kW")
     if speed is None or power is None:
         raise InputError(
-            f"{path}: no column {'wind_speed' if speed is None else 'power'} among {', '.join(table.columns)}. "
-            "Head the columns wind_speed, power and thrust_coefficient."
+            f"{path}: no column {'wind_speed' if speed is None else 'power'} among "
+            f"{', '.join(table.columns)}. Head the columns wind_speed, power and thrust_coefficient."
         )
     for name, values in (("wind speed", speed), ("power", power)):
         if np.isnan(values).any():

@@ -66,7 +66,7 @@ def power_moments(wind_speed: ArrayLike, power: ArrayLike, mean: ArrayLike, std:
     """Mean power, its standard deviation and dP/dU, along the first axis.
 
     `mean` and `std` (m/s) are those of the wind that the rotor feels, so `std` is kσ_u. They broadcast.
-    The result is NaN where either is not finite or `std` is negative. Nodes that do not rise are a ValueError.
+    The result is NaN where either is not finite or `std` is negative. Unsorted nodes are a ValueError.
     """
     nodes, values = np.array(wind_speed, dtype=np.float64), np.array(power, dtype=np.float64)
     if nodes.ndim != 1 or nodes.shape != values.shape or not len(nodes) or not (np.diff(nodes) > 0).all():

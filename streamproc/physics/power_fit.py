@@ -36,7 +36,7 @@ class PowerFit(NamedTuple):
     weights: Floats
     """For each record: near 1 where it fits, and 0 for an outlier or a record with a missing value."""
     measured: tuple[float, float]
-    """The mean winds between which it holds: from 0 if cut-in was seen, and to infinity if rated power was."""
+    """The mean winds in which it holds: from 0 if cut-in was seen, to infinity if rated power was."""
     k_fitted: bool
 
 
@@ -69,14 +69,14 @@ def fit_power_curve(
         raise ValueError("power is never above zero, or the wind never changes. A fit needs both.")
     problem = _Problem(mean, std, level / scale, pinned=bool(rated_power))
     k_fitted = bool(np.mean(spread > 0) > 0.5)
-    # Least absolute deviations first, on a stiff curve: the biweight needs a start that outliers have not bent.
+    # Least absolute deviations first, on a stiff curve: the biweight needs a start unbent by outliers.
     for _ in range(5):
         problem.reweight(problem.solve(k, 1e-7), k, biweight=False)
     for _ in range(2):
         problem.reweight(problem.solve(k, 1e-8), k)
     k, theta = problem.search(factors if k_fitted else (k,), thetas, spread / scale if k_fitted else None)
     problem.reweight(problem.solve(k, theta), k)
-    curve, weights = problem.solve(k, theta), np.zeros(len(whole))
+    curve, weights = problem.solve(k, theta), np.zeros(table.shape[1])
     weights[whole] = problem.weights
     return PowerFit(problem.nodes, scale * curve, k, theta, weights, problem.measured(curve, k), k_fitted)
 
@@ -142,7 +142,7 @@ class _Problem:
         weights: Floats,
         power_std: Floats | None,
     ) -> Floats:
-        """The mean squared error for each θ. A block of like winds touches few nodes, which halves the work."""
+        """The mean squared error for each θ. A block of like winds touches few nodes, which saves work."""
         middle = thetas[len(thetas) // 2]
         normal, right, parts = middle * self._penalty, np.zeros(len(self.nodes)), []
         for rows in blocks:

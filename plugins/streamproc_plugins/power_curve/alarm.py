@@ -11,6 +11,7 @@ BLOCK = 600.0  # seconds that make one piece of evidence
 _MOST_PER_BLOCK = 0.2  # of the threshold, so that no less than 50 minutes raise the alarm
 _CLEARS, _CEILING = 0.2, 1.3  # likewise
 _MEMORY = 144  # blocks over which the scatter is learned
+_LAG = 6  # blocks
 _PRIOR = 3  # blocks that the published scatter counts as
 _MODEL_ERROR = 0.01  # of expected power; it keeps smooth air from making every small deviation certain
 
@@ -36,9 +37,11 @@ class Alarm:
     firm: float = 0.0
     """The evidence after the last block in which a small loss would have shown."""
     variance: float = SCATTER**2
-    """Of residuals, in units of σ_u · dP/dU."""
+    """Of residuals, in units of σ_u · dP/dU, as neighbouring blocks show it."""
+    slow_variance: float = SCATTER**2
+    """The same, as blocks an hour apart show it."""
     blocks: int = 0
-    previous: float | None = None
+    recent: list[float] = field(default_factory=list)
     seconds: float = 0.0
     sums: list[float] = field(default_factory=lambda: [0.0] * len(Block._fields))
 
@@ -55,7 +58,7 @@ class Alarm:
     def _weigh(self, block: Block, rated: float, loss: float, threshold: float) -> None:
         excess = block.shortfall - block.cross_wind - block.wake
         floor = math.hypot(_MODEL_ERROR * block.expected, 0.001 * rated)
-        scatter = math.hypot(math.sqrt(self.variance) * block.per_std, floor)
+        scatter = math.hypot(self._scatter() * block.per_std, floor)
         # Healthy is as short as cross wind allows. Faulty is short by `loss`, or by half of it beyond that.
         gap = max(loss * block.expected - block.cross_wind, loss * block.expected / 2)
         ratio = gap / scatter * min(max((excess - gap / 2) / scatter, -4.0), 4.0)
@@ -68,10 +71,20 @@ class Alarm:
         if block.per_std > 5 * floor:
             self._learn_scatter((block.shortfall - block.cross_wind) / block.per_std)
 
+    def _scatter(self) -> float:
+        """Real residuals drift for hours with shear and stability, so that blocks are not independent."""
+        correlation = min(
+            max(1 - 1.25 * self.variance / self.slow_variance, 0.0), 0.8
+        )  # chance gives the 1.25
+        return math.sqrt(self.variance * (1 + correlation)) / (1 - correlation)
+
     def _learn_scatter(self, residual: float) -> None:
-        """From the change between blocks, which a steady loss does not enter."""
-        if self.previous is not None:
+        """From the changes between blocks, which a steady loss does not enter."""
+        if self.recent:
             self.blocks = min(self.blocks + 1, _MEMORY)
-            square = min((residual - self.previous) ** 2 / 2, 9 * self.variance + 0.01)
-            self.variance += (square - self.variance) / (self.blocks + _PRIOR)
-        self.previous = residual
+            self.variance = self._updated(self.variance, residual - self.recent[-1])
+            self.slow_variance = self._updated(self.slow_variance, residual - self.recent[0])
+        self.recent = [*self.recent, residual][-_LAG:]
+
+    def _updated(self, variance: float, change: float) -> float:
+        return variance + (min(change**2 / 2, 9 * variance + 0.01) - variance) / (self.blocks + _PRIOR)

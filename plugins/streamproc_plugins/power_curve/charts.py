@@ -68,8 +68,9 @@ def present(results: Sequence[Result], curve: Curve | None) -> Iterator[Chart]:
 def fitted(training: Training, title: str) -> Chart:
     """A fit's records by their fate, under its curves."""
     fates, curve = np.array(training.fates), training.curve
+    speed, _, power, _ = training.table
     traces = [
-        Trace(fate.replace("_", " "), *training.table[[0, 2]][:, fates == fate].tolist(), style="points")
+        Trace(fate.replace("_", " "), speed[fates == fate].tolist(), power[fates == fate].tolist(), "points")
         for fate in sorted(set(training.fates), key=lambda fate: (fate != USED, fate))
     ]
     traces += [_curve_trace(curve, ti, f"TI {ti:g}") for ti in (0.0, 0.07, 0.13, 0.19)]

@@ -18,8 +18,10 @@ from streamproc_plugins.power_curve.records import NO_POWER, Record
 from streamproc_plugins.power_curve.settings import PowerSettings
 from streamproc_plugins.power_curve.training import to_curve, train
 
+SEARCH = FACTORS[::2], THETAS[::5]  # a few days of records tell k and θ no more finely
+
 _DRAFT = 72  # records after which the first draft is fitted; each later one has twice as many
-_EXTENSION = 12  # records in winds beyond a frozen curve's, after which it is extended
+_EXTENSION = 12  # records in winds beyond a frozen curve's, after which an extension is drafted
 _RETRY = 24  # records after which a fit that failed is tried again
 
 
@@ -37,10 +39,20 @@ class Learner:
         since = settings.learn_from
         self._next = since.replace(tzinfo=since.tzinfo or UTC).timestamp() if since else 0.0
         self._records: list[Record] = []
-        self._goal = _DRAFT
+        self._goal = min(_DRAFT, self._needed)
         self._due: float | None = None
         self.model: PowerModel | None = None
-        self.frozen = False
+        self._settled: tuple[float, float] | None = None  # the winds in which the curve is frozen
+
+    @property
+    def frozen(self) -> bool:
+        """Whether the learning period is over. Winds that it did not see are still learned."""
+        return self._settled is not None
+
+    def covers(self, record: Record) -> bool:
+        """Whether the curve is frozen at this record's wind."""
+        speed = record.wind_speed * record.to_standard_air
+        return self._settled is not None and self._settled[0] <= speed <= self._settled[1]
 
     @property
     def progress(self) -> float:
@@ -48,17 +60,14 @@ class Learner:
         return 1.0 if self.frozen else min(len(self._records) / max(self._needed, 1), 0.99)
 
     def add(self, record: Record, start: float, end: float) -> None:
-        """Take a window of normal running, unless it overlaps an earlier one or the curve already covers it."""
+        """Take a normal window, unless it overlaps an earlier one or the frozen curve covers it."""
         if start < self._next or record.power <= NO_POWER:
             return
         self._next = max(end, start + BLOCK)
-        if self.frozen and self.model and not math.isnan(self.model.expect(record).power):
+        if self.covers(record):
             return
         self._records.append(record)
-        goal = (
-            self._goal if self.frozen or len(self._records) > self._needed else min(self._goal, self._needed)
-        )
-        if self._due is None and len(self._records) >= goal:
+        if self._due is None and len(self._records) >= self._goal:
             self._due = end + self._delay
 
     def work(self, now: float) -> None:
@@ -73,17 +82,19 @@ class Learner:
             self._records = self._records[-max(self._needed, _DRAFT) :]
             self._goal = len(self._records) + _RETRY
             return
-        self.frozen = self.frozen or count >= self._needed
-        self._records, self._goal = ([], _EXTENSION) if self.frozen else (self._records, 2 * count)
+        needed = self._needed // 2 if self.frozen else self._needed
+        self._goal = min(2 * count, needed)
+        if count >= needed:
+            self._records, self._goal, self._settled = [], _EXTENSION, self.model.curve.measured
 
     def _fitted(self) -> Curve:
-        return train(self._records, self._k, self._rated, self._usual_ti, FACTORS[::2], THETAS[::5]).curve
+        return train(self._records, self._k, self._rated, self._usual_ti, *SEARCH).curve
 
     def _extended(self) -> Curve:
         """The frozen curve stands in for the records that it came from, and outweighs the new ones."""
-        assert self.model
+        assert self.model and self._settled
         old, k = self.model.curve, self.model.curve.turbulence_factor
-        speed = np.linspace(old.measured[0], min(old.measured[1], old.wind_speed[-1]), 200).repeat(2)
+        speed = np.linspace(self._settled[0], min(self._settled[1], old.wind_speed[-1]), 200).repeat(2)
         std = speed * old.measured_ti * np.tile([0.6, 1.4], 200)
         power, spread, _ = power_moments(old.wind_speed, old.power, speed, k * std)
         anchors = [Record(*row) for row in np.array([speed, std, power, spread]).T.tolist()]
@@ -94,7 +105,12 @@ class Learner:
     def save(self) -> dict[str, Any]:
         """Plain data, with None for NaN and infinity."""
         records = [[value if math.isfinite(value) else None for value in record] for record in self._records]
-        state = {"next": self._next, "goal": self._goal, "due": self._due, "frozen": self.frozen}
+        state = {
+            "next": self._next,
+            "goal": self._goal,
+            "due": self._due,
+            "settled": _to_plain(self._settled),
+        }
         if not self.model:
             return state | {"records": records}
         curve = self.model.curve
@@ -102,7 +118,7 @@ class Learner:
             "wind_speed": curve.wind_speed.tolist(),
             "power": curve.power.tolist(),
             "k": curve.turbulence_factor,
-            "measured": [speed if speed < math.inf else None for speed in curve.measured],
+            "measured": _to_plain(curve.measured),
             "ti": curve.measured_ti,
         }
         return state | {"records": records, "curve": learned}
@@ -111,12 +127,21 @@ class Learner:
         """Take back what `save` gave."""
         self._next, self._goal, self._due = state["next"], state["goal"], state["due"]
         self._records = [Record(*(math.nan if x is None else x for x in row)) for row in state["records"]]
-        self.frozen = state["frozen"]
+        self._settled = _from_plain(state["settled"]) if state["settled"] else None
         if learned := state.get("curve"):
-            low, high = learned["measured"]
             speed, power = np.array(learned["wind_speed"]), np.array(learned["power"])
-            curve = to_curve(speed, power, learned["k"], (low, high or math.inf), learned["ti"], self._rated)
+            curve = to_curve(
+                speed, power, learned["k"], _from_plain(learned["measured"]), learned["ti"], self._rated
+            )
             self.model = PowerModel(curve, self._usual_ti)
+
+
+def _to_plain(winds: tuple[float, float] | None) -> list[float | None] | None:
+    return [speed if speed < math.inf else None for speed in winds] if winds else None
+
+
+def _from_plain(winds: list[Any]) -> tuple[float, float]:
+    return winds[0], winds[1] or math.inf
 
 
 @cache

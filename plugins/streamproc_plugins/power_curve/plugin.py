@@ -113,11 +113,11 @@ class PowerCurve(Plugin):
         expected = model.expect(record) if model else Expectation()
         self._highest = max(self._highest, record.power)
         rated = self._rated or max(model.curve.rated_power if model else 0.0, self._highest)
-        state = self._state(window, record, expected, rated)
+        waked, deficit, wake_cost = _wake(window.followed)
+        state = self._state(window, record, expected, rated, deficit if waked else 0.0)
         if state in (states.STUCK, states.CUT_OUT):
             expected = Expectation() if state == states.STUCK else Expectation(max(record.power, 0.0))
-        waked, deficit, wake_cost = _wake(window.followed)
-        learning = learner is not None and (not learner.frozen or math.isnan(expected.power))
+        learning = learner is not None and not learner.covers(record)
         deviation = z = rotor_ti = math.nan
         if state == states.NORMAL:
             if model:
@@ -155,13 +155,18 @@ class PowerCurve(Plugin):
             learned=learner.progress if learner else math.nan,
         )
 
-    def _state(self, window: Window, record: Record, expected: Expectation, rated: float) -> str:
-        state = states.classify(record, expected, self._model, rated)
+    def _state(
+        self, window: Window, record: Record, expected: Expectation, rated: float, deficit: float
+    ) -> str:
+        model = self._model
+        if deficit and not self._recorder.own_wind:  # judge it by the wind that reaches it
+            record = record._replace(wind_speed=record.wind_speed * (1 - deficit))
+            expected = model.expect(record) if model else expected
+        state = states.classify(record, expected, model, rated)
         if state == states.STOPPED:
             self._stood = window.end
         elif state == states.NORMAL and window.start < self._stood + _RAMP and self._stood < window.end:
-            ramping = not expected.power - record.power < SCATTER * expected.per_std + _METER_ERROR * rated
-            return states.STARTING if ramping else state
+            return states.NORMAL if expected.power - record.power < _METER_ERROR * rated else states.STARTING
         return state
 
     def _weigh(

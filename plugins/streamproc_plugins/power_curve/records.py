@@ -193,7 +193,7 @@ def _wind_source(settings: PowerSettings, turbine: Turbine, site: Site) -> Asset
 
 
 def _levels(source: Asset, hub: float | None) -> tuple[tuple[str, ...], float]:
-    """The cups nearest the hub as endings of channel names, and how far from the first to the second it is."""
+    """The cups nearest the hub as endings of channel names, and its place from the first to the second."""
     heights = getattr(source, "cup_heights", None) or getattr(source, "heights", None)
     if not heights:
         return ("",), 0.0

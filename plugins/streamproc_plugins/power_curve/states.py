@@ -32,11 +32,16 @@ def classify(record: Record, expected: Expectation, model: PowerModel | None, ra
         return STOPPED if record.ends_off else STARTING
     if _is_held_down(record, expected, rated):
         return CURTAILED
-    # Part of a statistic's interval at no power spreads it far more than the wind does.
-    short = expected.power - power > expected.per_std + 0.05 * rated
-    if math.isnan(record.off) and short and record.power_std > 1.5 * expected.power_std + 0.1 * rated:
-        return STARTING
-    return NORMAL
+    return STARTING if math.isnan(record.off) and _stood_in_part(record, expected, rated) else NORMAL
+
+
+def _stood_in_part(record: Record, expected: Expectation, rated: float) -> bool:
+    """Statistics that are far short, with the spread that standing for part of the time would give."""
+    if not expected.power - record.power > expected.per_std + 0.05 * rated:
+        return False
+    share = record.power / expected.power
+    if_stood = math.sqrt(share * (expected.power_std**2 + expected.power**2) - record.power**2)
+    return record.power_std > max(0.7 * if_stood, 1.5 * share * expected.power_std)
 
 
 def _anemometer_fails(record: Record, expected: Expectation, rated: float) -> bool:
@@ -58,7 +63,7 @@ def _is_held_down(record: Record, expected: Expectation, rated: float) -> bool:
     if math.isnan(expected.power):
         # Below rated, power swings by about twice the turbulence intensity.
         return record.power_std * record.wind_speed < 0.35 * power * record.wind_speed_std
-    if not power < 0.98 * expected.power:
+    if not power < expected.power - 0.02 * rated:
         return False
     if math.isnan(record.power_std):
         return record.pitch > _PITCHED and power < 0.9 * expected.power
