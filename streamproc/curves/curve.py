@@ -146,8 +146,8 @@ def _check(path: Path, listing: Listing, make: TurbineType) -> None:
     if not _SPECIFIC_POWER[0] < specific < _SPECIFIC_POWER[1]:
         raise InputError(
             f"{path}: power reaches {peak:.10g} kW, which no rotor of {make.rotor_diameter:g} m gives. "
-            f"The unit looks like {'W' if specific > _SPECIFIC_POWER[0] else 'MW'}, unless rotor_diameter is wrong. "
-            f"{listing.unit_mend}"
+            f"The unit looks like {'W' if specific > _SPECIFIC_POWER[0] else 'MW'}, "
+            f"unless rotor_diameter is wrong. {listing.unit_mend}"
         )
     if not 3 < (half := speed[(power >= peak / 2).argmax()]) < 16:
         raise InputError(
