@@ -9,7 +9,7 @@ from benchmarks.power_records import K, records, steady_power, true_power
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
 from streamproc.plugin import FarmPlugin, Output, Reading, SettingError
-from streamproc.testing import batch, run
+from streamproc.testing import batch, replay_scenario, run
 from streamproc_plugins.power_curve.charts import energy_by_cause
 from streamproc_simulators import Simulation
 
@@ -254,3 +254,10 @@ def test_changing_learn_from_discards_the_learned_curve():
     assert first.feed(samples.take(slice(440)))[-1].values["learned"] == 1
     second = Engine(make_plan(site(None, STATISTICS, learn_from="2026-01-04T00:00:00Z")), first.state())
     assert second.feed(samples.take(slice(440, None)))[-1].values["learned"] < 0.1
+
+
+def test_a_healthy_turbine_is_seldom_called_curtailed_in_short_windows():
+    turbine = {"kind": "turbine", "type": "a", "x": 0, "y": 0}
+    scenario = {"turbulence": {"intensity": 0.08}, "turbine_types": {"a": {}}, "assets": {"T": turbine}}
+    results = replay_scenario(scenario, {"power_curve": {"window": "1min"}}, duration="2h", seed=5).results
+    assert sum("curtailed" in result.flags for result in results) < 0.01 * len(results)

@@ -162,7 +162,7 @@ class PowerCurve(Plugin):
         if deficit and not self._recorder.own_wind:  # judge it by the wind that reaches it
             record = record._replace(wind_speed=record.wind_speed * (1 - deficit))
             expected = model.expect(record) if model else expected
-        state = states.classify(record, expected, model, rated)
+        state = states.classify(record, expected, model, rated, window.length)
         if state == states.STOPPED:
             self._stood = window.end
         elif state == states.NORMAL and window.start < self._stood + _RAMP and self._stood < window.end:

@@ -11,10 +11,13 @@ STOPPED, STARTING, CURTAILED, STUCK = "stopped", "starting", "curtailed", "stuck
 
 _USUAL_CUT_IN, _USUAL_CUT_OUT = 3.5, 25.0  # m/s
 _START_MARGIN = 1.0  # m/s over cut-in, below which a turbine may still be waiting for wind
+_LONG = 300.0  # s
 _FEATHERED, _PITCHED = 50.0, 5.0  # degrees
 
 
-def classify(record: Record, expected: Expectation, model: PowerModel | None, rated: float) -> str:
+def classify(
+    record: Record, expected: Expectation, model: PowerModel | None, rated: float, length: float = 600.0
+) -> str:
     """Any state but underperforming, which takes many records to tell. `rated` may be NaN."""
     speed, power = record.wind_speed, record.power
     starts = (model.cut_in if model else _USUAL_CUT_IN) + _START_MARGIN
@@ -30,7 +33,8 @@ def classify(record: Record, expected: Expectation, model: PowerModel | None, ra
         return STOPPED if speed > starts else IDLE
     if record.halted or record.off > _lulls(record, starts):
         return STOPPED if record.ends_off else STARTING
-    if _is_held_down(record, expected, rated):
+    # For a minute or two a rotor's power is often smooth by itself, so there only a level line counts.
+    if _is_held_down(record, expected, rated) and (length >= _LONG or not record.power_std > 0.01 * rated):
         return CURTAILED
     return STARTING if math.isnan(record.off) and _stood_in_part(record, expected, rated) else NORMAL
 
