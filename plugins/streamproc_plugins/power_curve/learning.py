@@ -2,10 +2,11 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,22 +26,38 @@ _EXTENSION = 12  # records in winds beyond a frozen curve's, after which an exte
 _RETRY = 24  # records after which a fit that failed is tried again
 
 
+_FITTER = ThreadPoolExecutor(1, "power_curve")
+
+
+class _Fit:
+    """A fit that runs beside the engine. Copies of the plugin share it, since they would get the same."""
+
+    def __init__(self, work: Callable[[], Curve]) -> None:
+        self.result = _FITTER.submit(work).result
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
 class Learner:
     """Gathers one record in ten minutes, and fits a few times in all.
 
-    Each turbine waits a delay of its own before it fits, so that a farm's fits fall on different hops.
-    The delay counts in the samples' time, so the results do not depend on the machine.
+    A fit runs on another thread, and is taken up some hops later: each turbine has a delay of its own,
+    so that a farm's fits need not end together. The delay counts in the samples' time, so the results do
+    not depend on the machine. Only a replay can get there first, and then it waits.
     """
 
     def __init__(self, settings: PowerSettings, name: str, k: float, rated: float | None) -> None:
         self._k, self._rated, self._usual_ti = k, rated, settings.usual_ti
         self._needed = round(settings.learning_period / max(settings.window, BLOCK))
-        self._delay = zlib.crc32(name.encode()) % BLOCK // settings.every * settings.every
+        self._delay = (zlib.crc32(name.encode()) % BLOCK // settings.every + 1) * settings.every
         since = settings.learn_from
         self._next = since.replace(tzinfo=since.tzinfo or UTC).timestamp() if since else 0.0
         self._records: list[Record] = []
         self._goal = min(_DRAFT, self._needed)
         self._due: float | None = None
+        self._count = 0  # of the records that the fit which is due rests on
+        self._fit: _Fit | None = None
         self.model: PowerModel | None = None
         self._settled: tuple[float, float] | None = None  # the winds in which the curve is frozen
 
@@ -68,16 +85,22 @@ class Learner:
             return
         self._records.append(record)
         if self._due is None and len(self._records) >= self._goal:
-            self._due = end + self._delay
+            self._due, self._count = end + self._delay, len(self._records)
 
     def work(self, now: float) -> None:
-        """Fit, if that is due."""
+        """Start a fit if one is wanted, and take it up when it is due."""
         _warm_up()
-        if self._due is None or now < self._due:
+        if self._due is None:
             return
-        self._due, count = None, len(self._records)
+        count = self._count
+        fit = self._fit = self._fit or _Fit(
+            partial(self._extended if self.frozen else self._fitted, self._records[:count])
+        )
+        if now < self._due:
+            return
+        self._due = self._fit = None
         try:
-            self.model = PowerModel(self._extended() if self.frozen else self._fitted(), self._usual_ti)
+            self.model = PowerModel(fit.result(), self._usual_ti)
         except ValueError:  # too little normal running, or a wind that has not changed yet
             self._records = self._records[-max(self._needed, _DRAFT) :]
             self._goal = len(self._records) + _RETRY
@@ -87,10 +110,10 @@ class Learner:
         if count >= needed:
             self._records, self._goal, self._settled = [], _EXTENSION, self.model.curve.measured
 
-    def _fitted(self) -> Curve:
-        return train(self._records, self._k, self._rated, self._usual_ti, *SEARCH).curve
+    def _fitted(self, records: list[Record]) -> Curve:
+        return train(records, self._k, self._rated, self._usual_ti, *SEARCH).curve
 
-    def _extended(self) -> Curve:
+    def _extended(self, records: list[Record]) -> Curve:
         """The frozen curve stands in for the records that it came from, and outweighs the new ones."""
         assert self.model and self._settled
         old, k = self.model.curve, self.model.curve.turbulence_factor
@@ -98,7 +121,7 @@ class Learner:
         std = speed * old.measured_ti * np.tile([0.6, 1.4], 200)
         power, spread, _ = power_moments(old.wind_speed, old.power, speed, k * std)
         anchors = [Record(*row) for row in np.array([speed, std, power, spread]).T.tolist()]
-        new = train(anchors + self._records, k, self._rated, self._usual_ti, (k,), THETAS[20:41:5]).curve
+        new = train(anchors + records, k, self._rated, self._usual_ti, (k,), THETAS[20:41:5]).curve
         measured = min(old.measured[0], new.measured[0]), max(old.measured[1], new.measured[1])
         return to_curve(new.wind_speed, new.power, k, measured, old.measured_ti, self._rated)
 
@@ -109,6 +132,7 @@ class Learner:
             "next": self._next,
             "goal": self._goal,
             "due": self._due,
+            "count": self._count,
             "settled": _to_plain(self._settled),
         }
         if not self.model:
@@ -126,6 +150,7 @@ class Learner:
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take back what `save` gave."""
         self._next, self._goal, self._due = state["next"], state["goal"], state["due"]
+        self._count = state["count"]
         self._records = [Record(*(math.nan if x is None else x for x in row)) for row in state["records"]]
         self._settled = _from_plain(state["settled"]) if state["settled"] else None
         if learned := state.get("curve"):
