@@ -1,5 +1,6 @@
 """Endless random sequences that can be read at any place, in pieces of any size."""
 
+import math
 import zlib
 from collections.abc import Callable
 from typing import Any, Literal
@@ -31,7 +32,9 @@ class Blocks:
 def generator(*key: int | str) -> np.random.Generator:
     """A generator of its own for each key."""
     words = [zlib.crc32(k.encode()) if isinstance(k, str) else 2 * abs(k) + (k < 0) for k in key]
-    return np.random.Generator(np.random.SFC64([len(words), *words]))
+    words.insert(0, len(words))
+    # The same seed either way, but numpy takes an array in several times sooner than a list.
+    return np.random.Generator(np.random.SFC64(np.array(words, np.uint32) if max(words) < 2**32 else words))
 
 
 def random_blocks(key: Key, draw: Callable[[np.random.Generator, int], Array], size: int = 4096) -> Blocks:
@@ -41,8 +44,12 @@ def random_blocks(key: Key, draw: Callable[[np.random.Generator, int], Array], s
 
 def nig(rng: np.random.Generator, alpha: float, beta: float, delta: float, shape: Any) -> Array:
     """Normal inverse Gaussian numbers with location 0: normals whose variance is inverse Gaussian."""
-    variance = rng.wald(delta / np.sqrt(alpha**2 - beta**2), delta**2, shape).clip(0)
-    return np.asarray(beta * variance + np.sqrt(variance) * rng.standard_normal(shape))
+    variance: Array = rng.wald(delta / math.sqrt(alpha**2 - beta**2), delta**2, shape)
+    np.maximum(variance, 0.0, out=variance)
+    draws: Array = rng.standard_normal(shape)
+    draws *= np.sqrt(variance)
+    draws += beta * variance
+    return draws
 
 
 def white(rng: np.random.Generator, basis: Basis, kurtosis: float, shape: tuple[int, ...]) -> Array:
