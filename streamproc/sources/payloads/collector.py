@@ -13,7 +13,7 @@ import numpy as np
 from streamproc.samples import Batch
 from streamproc.site import Asset
 from streamproc.sources.columns import Source, find_column, map_columns
-from streamproc.sources.payloads.instants import TimeReader, to_seconds
+from streamproc.sources.payloads.instants import SECONDS_BELOW, TimeReader, to_seconds
 from streamproc.sources.payloads.message import MAX_FIELDS, MAX_SAMPLES, Record, Rejected, quote
 
 _FLOATS = frozenset({float})
@@ -30,6 +30,8 @@ class _Shape:
     get: "itemgetter[Any]"
     date: str | None
     has_rate: bool
+    converted: tuple[str, ...]
+    """The channels that are not taken as they are sent."""
 
 
 def as_sent(asset: Asset, names: Sequence[str]) -> Asset:
@@ -90,14 +92,15 @@ class Collector:
         for shape, rows, blocks in self._runs:
             if rows:
                 table = np.array(rows, np.float64).T
-                time = to_seconds(table[0])
+                time = table[0] if len(rows) == 1 and rows[0][0] < SECONDS_BELOW else to_seconds(table[0])
             else:
-                table = np.array([list(chain(*parts)) for parts in zip(*blocks, strict=True)], np.float64)
+                lists = blocks[0] if len(blocks) == 1 else [[*chain(*x)] for x in zip(*blocks, strict=True)]
+                table = np.array(lists, np.float64)
                 time = to_seconds(table[0]) + table[-1]
-            columns = {
-                name: source.convert(x)
-                for (name, source), x in zip(shape.sources.items(), table[1:], strict=False)
-            }
+            # Indexing is several times quicker than iterating over so small an array.
+            columns = {name: table[i] for i, name in enumerate(shape.sources, 1)}
+            for name in shape.converted:
+                columns[name] = shape.sources[name].convert(columns[name])
             batches.append(Batch(self._asset.name, time, columns))
         self._runs = []
         return Batch.join(batches) if batches else None
@@ -113,7 +116,9 @@ class Collector:
         time = find_column("time", names, asset.columns.get("time"))
         if time is None:
             raise Rejected("bad_time", f"it has no time among {', '.join(map(quote, names[:12]))}")
-        return _Shape(sources, itemgetter(time, *(s.column for s in sources.values())), date, "rate" in names)
+        get = itemgetter(time, *(source.column for source in sources.values()))
+        converted = tuple(name for name, source in sources.items() if source != Source(source.column))
+        return _Shape(sources, get, date, "rate" in names, converted)
 
     def _check(self, shape: _Shape, record: Record, row: Sequence[Any], received: float) -> list[Any]:
         """A row of numbers, or lists: time, the channels, and last the seconds to add to each time."""

@@ -9,14 +9,15 @@ from streamproc.samples import Floats
 from streamproc.site import Asset
 from streamproc.sources.payloads.message import Rejected, quote
 
+SECONDS_BELOW = 1e11
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?:[ T,]+(\d{1,2})(:.*))?")
 
 
 def to_seconds(numbers: Floats) -> Floats:
     """Epoch seconds from seconds, milli-, micro- or nanoseconds, told apart by their size."""
-    if not (numbers >= 1e11).any():
+    if not np.count_nonzero(numbers >= SECONDS_BELOW):
         return numbers
-    per_second = np.select([numbers >= 1e17, numbers >= 1e14, numbers >= 1e11], [1e9, 1e6, 1e3], 1.0)
+    per_second = np.select([numbers >= 1e17, numbers >= 1e14, numbers >= SECONDS_BELOW], [1e9, 1e6, 1e3], 1.0)
     return np.asarray(numbers / per_second)
 
 

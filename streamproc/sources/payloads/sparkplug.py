@@ -1,7 +1,9 @@
 """Sparkplug B, as a listener: it follows births, aliases and deaths, and never commands a node."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -12,35 +14,44 @@ from streamproc.sources.payloads.message import MAX_FIELDS, MAX_RECORDS, Message
 _MOST_BYTES = 2_000_000  # an empty metric takes two here, and a hundred in memory
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by data type; these travel as unsigned numbers
 _VALUES = ("double_value", "float_value", "int_value", "long_value", "boolean_value")
+_BAD_QUALITIES = (0, 500)  # bad and stale
+
+# The fields that are needed of Eclipse Tahu's sparkplug_b.proto. Protobuf skips the others.
+_SCHEMA = {
+    "Payload": {"timestamp": (1, "uint64"), "metrics": (2, "Metric[]")},
+    "Metric": {
+        "name": (1, "bytes"),
+        "alias": (2, "uint64"),
+        "timestamp": (3, "uint64"),
+        "datatype": (4, "uint32"),
+        "is_null": (7, "bool"),
+        "properties": (9, "PropertySet"),
+        "int_value": (10, "uint32"),
+        "long_value": (11, "uint64"),
+        "float_value": (12, "float"),
+        "double_value": (13, "double"),
+        "boolean_value": (14, "bool"),
+        "template_value": (18, "Template"),
+    },
+    "Template": {"metrics": (2, "Metric[]"), "is_definition": (5, "bool")},
+    "PropertySet": {"keys": (1, "bytes[]"), "values": (2, "PropertyValue[]")},
+    "PropertyValue": {"int_value": (3, "uint32")},
+}
 
 
 @cache
 def _payload_class() -> Any:
-    """The fields of the specification's schema that carry numbers. Protobuf skips the others."""
     kinds = descriptor_pb2.FieldDescriptorProto
     file = descriptor_pb2.FileDescriptorProto(name="sparkplug.proto", package="sparkplug")
-    metric, payload = file.message_type.add(name="Metric"), file.message_type.add(name="Payload")
-    for number, name, kind in (
-        (1, "name", kinds.TYPE_BYTES),
-        (2, "alias", kinds.TYPE_UINT64),
-        (3, "timestamp", kinds.TYPE_UINT64),
-        (4, "datatype", kinds.TYPE_UINT32),
-        (7, "is_null", kinds.TYPE_BOOL),
-        (10, "int_value", kinds.TYPE_UINT32),
-        (11, "long_value", kinds.TYPE_UINT64),
-        (12, "float_value", kinds.TYPE_FLOAT),
-        (13, "double_value", kinds.TYPE_DOUBLE),
-        (14, "boolean_value", kinds.TYPE_BOOL),
-    ):
-        metric.field.add(name=name, number=number, type=kind, label=kinds.LABEL_OPTIONAL)
-    payload.field.add(name="timestamp", number=1, type=kinds.TYPE_UINT64, label=kinds.LABEL_OPTIONAL)
-    payload.field.add(
-        name="metrics",
-        number=2,
-        type=kinds.TYPE_MESSAGE,
-        type_name=".sparkplug.Metric",
-        label=kinds.LABEL_REPEATED,
-    )
+    for message_name, fields in _SCHEMA.items():
+        message = file.message_type.add(name=message_name)
+        for name, (number, kind) in fields.items():
+            label = kinds.LABEL_REPEATED if kind.endswith("[]") else kinds.LABEL_OPTIONAL
+            field = message.field.add(name=name, number=number, label=label)
+            if (kind := kind.removesuffix("[]")) in _SCHEMA:
+                field.type, field.type_name = kinds.TYPE_MESSAGE, f".sparkplug.{kind}"
+            else:
+                field.type = getattr(kinds, f"TYPE_{kind.upper()}")
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
     return message_factory.GetMessageClass(pool.FindMessageTypeByName("sparkplug.Payload"))
@@ -55,7 +66,7 @@ def sparkplug_topics(address: str) -> list[str]:
 
 
 class Sparkplug:
-    """The metrics of one node or device. A null or a death gives infinity, which ends a hold."""
+    """The metrics of one node or device. A null, a bad quality or a death gives infinity, which ends a hold."""
 
     def __init__(self) -> None:
         self._names: dict[int, str] = {}
@@ -70,33 +81,50 @@ class Sparkplug:
             payload = _payload_class().FromString(message.payload)
         except DecodeError:
             raise Rejected("malformed", "it is not a Sparkplug B payload") from None
-        if len(payload.metrics) > (MAX_FIELDS if kind == "BIRTH" else MAX_RECORDS):
+        most = MAX_FIELDS if kind == "BIRTH" else MAX_RECORDS
+        if len(payload.metrics) > most:
             raise Rejected("too_large", "it has too many metrics")
         if kind == "DEATH":
             # A node's will is written when it connects, so its time says nothing of when it died.
             time = max(payload.timestamp, self._newest + 1) / 1000
             return [dict.fromkeys(self._types, math.inf) | {"time": time}] if self._newest else []
         if kind == "BIRTH":
-            self._types = {_name(m): m.datatype for m in payload.metrics}
             self._names = {m.alias: _name(m) for m in payload.metrics if m.HasField("alias")}
+        metrics = list(islice(self._unfold(payload.metrics, "", payload.timestamp), most + 1))
+        if len(metrics) > most:
+            raise Rejected("too_large", "it has too many metrics")
+        if kind == "BIRTH":
+            self._types = {name: metric.datatype for name, _, metric in metrics}
         records: dict[int, Record] = {}
-        for metric in payload.metrics:
+        for name, time, metric in metrics:
+            if (value := self._value(metric, name)) is not None:
+                if not time:
+                    raise Rejected("bad_time", "it has no timestamp")
+                # A birth restates values that may have last changed long ago.
+                time = max(time, payload.timestamp) if kind == "BIRTH" else time
+                records.setdefault(time, {"time": time / 1000})[name] = value
+        if records:
+            # A node sends what it stored while offline late, and a death must still come after all.
+            self._newest = max(*records, min(self._newest, payload.timestamp))
+        return list(records.values())
+
+    def _unfold(self, metrics: Iterable[Any], prefix: str, time: int) -> Iterator[tuple[str, int, Any]]:
+        """Each metric with its name and time. The members of a template are named like `instance/member`."""
+        for metric in metrics:
             name = _name(metric) or self._names.get(metric.alias)
             if name is None:
                 raise Rejected(
                     "unknown_alias", "no birth has named its aliases. Have the node send a rebirth"
                 )
-            if (value := self._value(metric, name)) is not None:
-                if not (time := metric.timestamp or payload.timestamp):
-                    raise Rejected("bad_time", "it has no timestamp")
-                # A birth restates values that may have last changed long ago.
-                time = max(time, payload.timestamp) if kind == "BIRTH" else time
-                records.setdefault(time, {"time": time / 1000})[name] = value
-        self._newest = max(records, default=self._newest)
-        return list(records.values())
+            yield prefix + name, metric.timestamp or time, metric
+            if metric.HasField("template_value") and not metric.template_value.is_definition:
+                if len(prefix) + len(name) > 200:  # every member would repeat it
+                    raise Rejected("too_large", "a path in it is longer than 200 characters")
+                members = metric.template_value.metrics
+                yield from self._unfold(members, f"{prefix}{name}/", metric.timestamp or time)
 
     def _value(self, metric: Any, name: str) -> float | None:
-        if metric.is_null:
+        if metric.is_null or (metric.HasField("properties") and _is_bad(metric.properties)):
             return math.inf
         field = next((field for field in _VALUES if metric.HasField(field)), None)
         if field is None:
@@ -106,6 +134,13 @@ class Sparkplug:
         if bits and isinstance(value, int):
             value = (value + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
         return float(value)
+
+
+def _is_bad(properties: Any) -> bool:
+    return any(
+        key == b"Quality" and value.HasField("int_value") and value.int_value in _BAD_QUALITIES
+        for key, value in zip(properties.keys, properties.values, strict=False)
+    )
 
 
 def _name(metric: Any) -> str:
