@@ -23,7 +23,7 @@ def read_listing(path: Path) -> Listing:
     """Wind speed, power and, if it is there, the thrust coefficient. Other columns are ignored."""
     from streamproc.sources.files import column_numbers, read_table
 
-    table = read_table(path)
+    table = read_table(path, spelling_matters=lambda heading: False)
 
     def column(quantity: str, unit: str | None) -> Floats | None:
         found = [(name, given) for name in table.columns if (given := _unit_in(name, quantity)) is not None]

@@ -79,7 +79,7 @@ def apply_layout(site: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _read_table(path: Path) -> dict[str, dict[str, Any]]:
     from streamproc.sources.files import column_numbers, read_table
 
-    table = read_table(path)
+    table = read_table(path, lambda heading: bool(_find_columns([heading], path).keys() & {"name", "type"}))
     columns = _find_columns(table.columns, path)
     pair = next((p for p in (_PLACES[:2], _PLACES[2:]) if set(p) <= columns.keys()), None)
     if pair is None or "name" not in columns:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -77,6 +78,12 @@ ALIASES: dict[str, tuple[str, ...]] = {
 
 def simplify(name: str) -> str:
     """A name without case and punctuation, but for a decimal point."""
+    # A sender could fill the cache with long names.
+    return _simplify(name) if len(name) < 100 else _simplify.__wrapped__(name)
+
+
+@lru_cache(maxsize=4096)
+def _simplify(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\d)\.(?=\d)", "p", name.lower()))
 
 

@@ -44,11 +44,7 @@ def find_files(site: Site, arguments: Sequence[str]) -> list[tuple[str | None, P
         paths = []
         for match in matches:
             if match.is_dir() and not is_journal(match):
-                paths += [
-                    inner
-                    for inner in sorted(match.rglob("*"))
-                    if _is_sample(inner, match, site) and is_data_file(inner)
-                ]
+                paths += filter(is_data_file, _files_in(match, site))
             elif match == path or is_journal(match) or is_data_file(match):
                 paths.append(match)
         if not paths:
@@ -59,12 +55,18 @@ def find_files(site: Site, arguments: Sequence[str]) -> list[tuple[str | None, P
     return list(dict.fromkeys(found))
 
 
-def _is_sample(path: Path, folder: Path, site: Site) -> bool:
-    """Whether a file in a folder is neither hidden nor one of the site's own."""
-    if not path.is_file() or any(part.startswith(".") for part in path.relative_to(folder).parts):
-        return False
-    own = {file.resolve() for file in site.files}
-    return path.resolve() not in own and not path.resolve().is_relative_to(site.state_dir.resolve())
+def _files_in(folder: Path, site: Site) -> Iterator[Path]:
+    """The files in a folder that are neither hidden nor the site's own."""
+    own, state = {file.resolve() for file in site.files}, site.state_dir.resolve()
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if (
+            path.is_file()
+            and not hidden
+            and (real := path.resolve()) not in own
+            and not real.is_relative_to(state)
+        ):
+            yield path
 
 
 @dataclass
@@ -73,6 +75,8 @@ class _Cursor:
     chunks: Iterator[tuple[list[Batch], float]]
     batches: list[Batch]
     share: float = 0.0
+    end: float = math.inf
+    """The last time in `batches`."""
 
 
 class Inputs:
@@ -123,13 +127,13 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
         ended = []
         for cursor in [cursor for cursor in cursors if not cursor.batches]:
             cursor.batches, cursor.share = next(cursor.chunks, ([], 1.0))
-            if not cursor.batches:
+            if cursor.batches:
+                cursor.end = max(float(batch.time[-1]) for batch in cursor.batches)
+            else:
                 cursors = [other for other in cursors if other is not cursor]
                 left.subtract(cursor.file.assets)
                 ended += [name for name in cursor.file.assets if not left[name]]
-        horizon = min(
-            (max(float(b.time[-1]) for b in cursor.batches) for cursor in cursors), default=math.inf
-        )
+        horizon = min((cursor.end for cursor in cursors), default=math.inf)
         parts: dict[str, list[Batch]] = {}
         if queue and (queue[0].first_time or 0.0) <= horizon:
             file = queue.popleft()

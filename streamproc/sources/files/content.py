@@ -10,11 +10,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import cast
 
 from streamproc.errors import InputError
+from streamproc.sources.files.code_pages import find_page
 
 BLOCK_BYTES = 4 << 20
 HEAD_BYTES = 256 << 10
@@ -101,23 +102,24 @@ class Content:
 
     def whole(self) -> Path | bytes:
         """For libraries that seek: the path, or the unpacked bytes if the file is packed."""
-        with self._open(), self.path.open("rb") as raw:
-            packed = self.member or raw.read(8).startswith(tuple(_PACKERS))
+        with self._open() as stream:
+            packed = self.member or not isinstance(stream, BufferedReader)
         return b"".join(self.blocks(Counter())) if packed else self.path
 
     def text(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
         """Blocks of whole lines in UTF-8, ended by LF. Only the last line of the file may lack its end."""
-        rest = b""
+        rest, as_utf8 = b"", _Recoder(notes)
         for block in self._narrowed(notes, size):
-            block = rest + block
             # A CR at the very end may be half of a CRLF.
-            cut = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
-            block, rest = block[:cut], block[cut:]
+            if cut := (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1):
+                block, rest = b"".join((rest, memoryview(block)[:cut])), block[cut:]
+            else:
+                block, rest = b"", rest + block
             if len(rest) > 16 << 20:
                 raise InputError(f"{self}: a line is longer than 16 MB. This is not a table of text.")
             if block:
-                yield _as_utf8(block)
-        if rest := _as_utf8(rest):
+                yield as_utf8(block)
+        if rest := as_utf8(rest):
             yield rest
 
     def first_lines(self) -> list[str]:
@@ -147,14 +149,24 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _as_utf8(lines: bytes) -> bytes:
-    if not lines.isascii():
+class _Recoder:
+    """Turns one file's lines into UTF-8 with LF. The first that are not UTF-8 settle the code page."""
+
+    def __init__(self, notes: Counter[str]) -> None:
+        self._notes = notes
+        self._page: str | None = None
+
+    def __call__(self, lines: bytes) -> bytes:
+        if b"\r" in lines:
+            lines = lines.replace(b"\r", b"") if b"\n" in lines else lines.replace(b"\r", b"\n")
+        if lines.isascii():
+            return lines
         lines = lines.replace(codecs.BOM_UTF8, b"")
         try:
             lines.decode()
         except UnicodeDecodeError:
-            lines = lines.decode("cp1252", "replace").encode()
-        lines = lines.replace("\u00a0".encode(), b" ")
-    if b"\r" in lines:
-        lines = lines.replace(b"\r", b"") if b"\n" in lines else lines.replace(b"\r", b"\n")
-    return lines
+            if self._page is None:
+                self._page, doubt = find_page(lines)
+                self._notes.update(filter(None, [doubt]))
+            lines = lines.decode(self._page, "replace").encode()
+        return lines.replace("\u00a0".encode(), b" ")

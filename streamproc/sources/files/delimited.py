@@ -37,6 +37,9 @@ class TextTable(Table):
         self.content, self.names, self.units = content, layout.names, layout.units
         self.decimal, self.has_header = layout.decimal, layout.has_header
         self._separator = "\t" if layout.separator == SPACES else layout.separator
+        self.numeric = () if self.fixed_format else layout.numeric
+        self._regular: dict[tuple[int, int], int] = {}
+        """The number of lines in each block, by first line and size, that had all its fields when last read."""
 
     def frames(
         self, text: Collection[str], numbers: Collection[str], notes: Counter[str]
@@ -53,8 +56,9 @@ class TextTable(Table):
                 block = self._last_line(block, before, {*text, *numbers}, notes)
             if block:
                 frame, count = self._parse(block, line, text, numbers, notes)
-                yield frame
                 line, before = line + count, block[-20_000:]
+                del block
+                yield frame
 
     def _tabbed(self, block: bytes) -> bytes:
         cells = pl.Series([block.decode()]).str.replace_all(r"(?m)^[ \t]+|[ \t]+$", "")
@@ -86,17 +90,14 @@ class TextTable(Table):
     def _parse(
         self, block: bytes, line: int, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> tuple[pl.DataFrame, int]:
-        separator, width = self._separator.encode(), self._layout.width
-        skeleton = block.translate(None, bytes(set(range(256)) - {*separator, *b"\n"}))
-        count = skeleton.count(b"\n")
-        regular = 1 < width <= len(self.names) and skeleton == (separator * (width - 1) + b"\n") * count
+        count, regular = self._count_lines(block, line)
         frame = None
         if self.decimal != ",":
-            frame = self._read(block, text, numbers, count, '"')
+            frame = self._read(block, text, numbers, count, regular, '"')
         if frame is None:
-            frame = self._read(block, [*text, *numbers], (), count, '"')
+            frame = self._read(block, [*text, *numbers], (), count, regular, '"')
         if frame is None:  # a stray quote, or a line break within quotes
-            frame = self._read(block, [*text, *numbers], (), count, None)
+            frame = self._read(block, [*text, *numbers], (), count, regular, None)
         if frame is None:
             raise InputError(f"{self.place(line)} or below: the text is not a table. Export it as CSV again.")
         frame = frame.with_row_index(ROW, line)
@@ -104,26 +105,49 @@ class TextTable(Table):
             frame = self._screen_lines(frame, block, notes)
         return frame, count
 
+    def _count_lines(self, block: bytes, line: int) -> tuple[int, bool]:
+        """How many there are, and whether each has the usual number of fields."""
+        if count := self._regular.get((line, len(block))):
+            return count, True
+        separator, width = self._separator.encode(), self._layout.width
+        skeleton = block.translate(None, bytes(set(range(256)) - {*separator, *b"\n"}))
+        count = len(skeleton) // max(width, 1)
+        if not (1 < width <= len(self.names) and skeleton == (separator * (width - 1) + b"\n") * count):
+            return skeleton.count(b"\n"), False
+        self._regular[line, len(block)] = count
+        return count, True
+
     def _read(
-        self, block: bytes, text: Collection[str], numbers: Collection[str], count: int, quote: str | None
+        self,
+        block: bytes,
+        text: Collection[str],
+        numbers: Collection[str],
+        count: int,
+        regular: bool,
+        quote: str | None,
     ) -> pl.DataFrame | None:
-        wanted = {f"c{i}": name for i, name in enumerate(self.names) if name in text or name in numbers}
+        wanted = {i: name for i, name in enumerate(self.names) if name in text or name in numbers}
+        # Polars takes the width from the first line, so where that may be short it is given a header.
+        bare = regular and self._layout.width == len(self.names)
         schema = {
             f"c{i}": pl.Float64 if name in numbers and name not in text else pl.String
             for i, name in enumerate(self.names)
         }
         try:
             frame = pl.read_csv(
-                self._separator.join(schema).encode() + b"\n" + block,
+                block if bare else self._separator.join(schema).encode() + b"\n" + block,
+                has_header=not bare,
                 separator=self._separator,
                 schema=schema,
-                columns=list(wanted) or ["c0"],
-                quote_char=quote,
+                columns=list(wanted) or [0],
+                quote_char=quote if b'"' in block else None,
                 truncate_ragged_lines=True,
             )
         except pl.exceptions.PolarsError:
             return None
-        return frame.rename(wanted) if len(frame) == count else None
+        if wanted:
+            frame.columns = list(wanted.values())
+        return frame if len(frame) == count else None
 
     def _screen_lines(self, frame: pl.DataFrame, block: bytes, notes: Counter[str]) -> pl.DataFrame:
         """Drop blank lines and comments, and empty the rows in which fields have slipped."""

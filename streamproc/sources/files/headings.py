@@ -59,7 +59,9 @@ def list_columns(table: Table) -> str:
     """A sentence for messages."""
     if not table.has_header:
         return f"The file has {len(table.names)} columns and no header."
-    return f"Columns found: {', '.join(table.names[:60])[:2000]}{', …' if len(table.names) > 60 else ''}."
+    listed = ", ".join(table.names[:60])[:2000]
+    garbled = " (if they look garbled, save the file as UTF-8)" if re.search(r"[^\0-\x7f]{2}", listed) else ""
+    return f"Columns found: {listed}{', …' if len(table.names) > 60 else ''}{garbled}."
 
 
 @dataclass

@@ -13,6 +13,7 @@ SPACES = " "
 """Stands for columns lined up with any run of blanks."""
 DATE_THEN_TIME = r"(\d[-/.]\d+[-/.]\d+)\t(\d\d?:\d\d)"
 
+_PLAIN = re.compile(r"\d+(\.\d+)?")
 _VALUE = re.compile(
     r"[-+−]?(\d{1,3}([.,' \u00a0\u202f]\d{3})+|\d*)[.,]?\d+\.?([eE][-+]?\d+)?"
     r"|\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}([T _]+\d\d?:[\d:]+([.,]\d+)?)?"
@@ -34,6 +35,8 @@ class Layout:
     decimal: str | None
     joins_date: bool = False
     """Whether a blank between date and time lies inside one column."""
+    numeric: tuple[str, ...] = ()
+    """The columns whose first rows hold plain numbers."""
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -126,7 +129,9 @@ def find_layout(lines: list[str]) -> Layout:
     if decimal is None and separator == ";":
         decimal = "," if any("," in cell and _is_value(cell) for row in data for cell in row) else None
     stated = {name: unit.strip("[]() ") for name, unit in zip(names, units, strict=False) if as_unit(unit)}
-    return Layout(separator, names, stated, header is not None, skip, width, decimal, joins_date)
+    columns = zip(names, *data[:5], strict=False) if data else ()
+    numeric = tuple(name for name, *cells in columns if all(map(_PLAIN.fullmatch, cells)))
+    return Layout(separator, names, stated, header is not None, skip, width, decimal, joins_date, numeric)
 
 
 def _holds_data(row: list[str]) -> bool:

@@ -44,6 +44,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def to_numbers(column: pl.Series, decimal: str | None = None) -> tuple[Floats, NDArray[np.bool_]]:
     """A column's values, NaN where there is none, and which cells held text that is no number."""
+    if column.dtype == pl.Float64:
+        return column.to_numpy(), np.zeros(len(column), bool)
     if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
         return column.cast(pl.Float64).to_numpy(), np.zeros(len(column), bool)
     cells = column.cast(pl.String)
@@ -73,5 +75,6 @@ def to_numbers(column: pl.Series, decimal: str | None = None) -> tuple[Floats, N
 
 def missing_codes(values: Floats) -> NDArray[np.intp]:
     """Where the values are −9999 or the like, even after passing through single precision."""
-    low = np.flatnonzero(values < -99)
+    if not len(low := np.flatnonzero(values < -99)):
+        return low
     return low[np.isin(np.maximum(values[low], -1e9).astype(np.float32), np.array(MISSING_CODES, np.float32))]

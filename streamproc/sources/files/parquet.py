@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
+from itertools import count
 
 import polars as pl
 
 from streamproc.sources.files.content import Content
 from streamproc.sources.files.table import ROW, Table
 
-_FRAME_ROWS = 500_000
+# A site's files are open together, each holding a frame. Smaller ones would unpack a page many times over.
+_FRAME_VALUES = 400_000
+_FEWEST_ROWS = 16_384
 
 
 class ParquetTable(Table):
@@ -25,7 +28,12 @@ class ParquetTable(Table):
         self, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> Iterator[pl.DataFrame]:
         wanted = [i for i, name in enumerate(self.names) if name in text or name in numbers]
-        scan = self._scan()
-        for first in range(0, scan.select(pl.len()).collect().item(), _FRAME_ROWS):
-            frame = scan.select(pl.nth(wanted or [0])).slice(first, _FRAME_ROWS).collect()
-            yield frame.with_row_index(ROW, first + 1)
+        scan = self._scan() if len(wanted) == len(self.names) else self._scan().select(pl.nth(wanted or [0]))
+        rows = max(_FRAME_VALUES // max(len(self.names), 1), _FEWEST_ROWS)
+        for first in count(0, rows):
+            # Handed over through a list, so that no name here keeps the frame alive.
+            held = [scan.slice(first, rows).collect().with_row_index(ROW, first + 1)]
+            if found := len(held[0]):
+                yield held.pop()
+            if found < rows:
+                return

@@ -73,7 +73,7 @@ class RowTimes:
         given = asset.columns.get("time")
         self._unit = (given.unit if given else None) or (units[-1] if units else "")
         self._per_second: float | None = None
-        self.numeric = False
+        self.numeric = len(self.columns) == 1 and self.columns[0] in table.numeric
         """Whether the column has been seen to hold numbers, which are quicker read as such."""
         self.doubts: list[str] = []
 
@@ -112,7 +112,7 @@ class RowTimes:
         else:
             time, zoned = parse_stamps(cells, has_short_dates(cells) and self._day_first)
             local = ~zoned
-        return np.where((time > -2e9) & (time < LAST_INSTANT), time, np.nan), local
+        return _between(time, -2e9, LAST_INSTANT), local
 
     def _cells(self, frame: pl.DataFrame) -> pl.Series:
         last = frame[self.columns[-1]]
@@ -141,13 +141,13 @@ class RowTimes:
         return 2 * sample.str.contains(r"^\W*\d+([.,]\d*)?([eE][-+]?\d+)?\W*$").sum() > len(sample)
 
     def _from_numbers(self, values: Floats) -> tuple[Floats, bool]:
+        values = _between(values, -1e20, 1e20)
         if self._per_second is None:
-            if not len(finite := values[np.abs(values) < 1e20]):
+            if not len(finite := values[~np.isnan(values)]):
                 return values, False
-            self._typical = float(np.median(finite))
+            self._typical = float(np.median(finite, overwrite_input=True))
             self._per_second = self._scale(finite)
             self.numeric = len(self.columns) == 1
-        values = np.where(np.abs(values) < 1e20, values, np.nan)
         if self._per_second < 1:
             return np.round((values - _EXCEL_1970) * 86400, 3), True
         if 1.97e11 < self._typical < 2.1e11 or 1.97e13 < self._typical < 2.1e13:  # as in 202601011000
@@ -230,3 +230,10 @@ class RowTimes:
             "and time. Write epoch seconds or ISO 8601 like 2026-01-01T10:00:00Z, or name other columns on "
             f"asset {self._asset.name}, like columns: {{date: NAME, time: NAME}}."
         )
+
+
+def _between(values: Floats, low: float, high: float) -> Floats:
+    """NaN in place of the values outside these bounds."""
+    if values.min(initial=np.inf) > low and values.max(initial=-np.inf) < high:
+        return values
+    return np.where((values > low) & (values < high), values, np.nan)

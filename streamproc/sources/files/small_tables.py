@@ -1,6 +1,7 @@
 """Whole small tables, such as power curves and layouts, read with the tolerance that samples are."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import polars as pl
 
 from streamproc.errors import InputError
 from streamproc.samples import Floats
+from streamproc.sources.files.code_pages import UNKNOWN_PAGE
 from streamproc.sources.files.delimited import TextTable
 from streamproc.sources.files.formats import open_tables, reading
 from streamproc.sources.files.headings import split_unit
@@ -15,8 +17,11 @@ from streamproc.sources.files.numbers import AmbiguousNumberError, decimal_mark,
 from streamproc.sources.files.table import ROW
 
 
-def read_table(path: Path) -> pl.DataFrame:
-    """Every cell as trimmed text, without empty rows. A row of units joins the headings, as `name [unit]`."""
+def read_table(path: Path, spelling_matters: Callable[[str], bool] = lambda heading: True) -> pl.DataFrame:
+    """Every cell as trimmed text, without empty rows. A row of units joins the headings, as `name [unit]`.
+
+    Text in a code page that cannot be told is an InputError, in the columns whose `spelling_matters`.
+    """
     with reading(path):
         table, *others = open_tables(path)
         if others:
@@ -29,6 +34,10 @@ def read_table(path: Path) -> pl.DataFrame:
         if lost := [note for note in notes if "skipped" in note or "cut short" in note]:
             raise InputError(f"{path}: {lost[0].removesuffix(', skipped')}. Mend the file.")
         cells = pl.concat([empty, *frames]).select(pl.all().str.strip_chars(' \t\u00a0"').replace("", None))
+    if doubt := next((note for note in notes if note.startswith(UNKNOWN_PAGE)), None):
+        for name in filter(spelling_matters, table.names):
+            if not "".join([name, *cells[name].drop_nulls()]).isascii():
+                raise InputError(f'{path}, column "{name}": {doubt}. Save the file as UTF-8.')
     if table.decimal == ",":
         # A column of "1,234" alone would not show what the file as a whole does.
         cells = cells.select(pl.all().str.replace(r"^([-+]?\d{1,3},\d{3})$", "${1}0"))

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamproc.samples import Batch
+from streamproc.samples import Batch, Floats
 
 _FEW = 10
+_KEPT = 3 * _FEW
 
 
 class Survey:
@@ -33,9 +34,7 @@ class Survey:
                 first, last = spans.get(batch.asset, (np.inf, -np.inf))
                 spans[batch.asset] = min(first, float(time[0])), max(last, float(time[-1]))
                 self.count += len(time)
-                distinct = time[np.append(True, time[1:] != time[:-1])]
-                ends = np.union1d(ends, np.append(distinct[: 3 * _FEW], distinct[-3 * _FEW :]))
-                ends = np.union1d(ends[: 3 * _FEW], ends[-3 * _FEW :])
+                ends = _ends(np.union1d(ends, _distinct_ends(time)))
         self.assets = tuple(latest)
         self.first_time = float(ends[0]) if len(ends) else None
         self.low, self.high = -np.inf, np.inf
@@ -47,3 +46,15 @@ class Survey:
             if len(late := wide[wide >= len(ends) - 1 - few]):
                 self.high = float(ends[late[0]])
         self.spans = {name: (max(a, self.low), min(b, self.high)) for name, (a, b) in spans.items()}
+
+
+def _ends(times: Floats) -> Floats:
+    return times if len(times) <= 2 * _KEPT else np.concatenate((times[:_KEPT], times[-_KEPT:]))
+
+
+def _distinct_ends(times: Floats) -> Floats:
+    """The first and last few different ones of times that are in order."""
+    outer = _ends(times)
+    return (
+        outer if (outer[1:] != outer[:-1]).all() else _ends(times[np.append(True, times[1:] != times[:-1])])
+    )

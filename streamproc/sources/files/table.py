@@ -13,13 +13,15 @@ ROW = "\0row"
 
 
 class Table:
-    """A file's columns. A table holds no data and nothing open, and can be read many times."""
+    """A file's columns. A table holds no rows and nothing open, and can be read many times."""
 
     content: Content
     names: list[str]
     units: dict[str, str]
     decimal: str | None = None
     """The decimal mark of numbers held as text, if the file shows it."""
+    numeric: Collection[str] = ()
+    """Columns of text whose first rows hold plain numbers."""
     has_header = True
     row_word = "row"
     fixed_format = False

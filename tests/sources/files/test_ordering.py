@@ -1,9 +1,12 @@
+import io
+
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamproc.sources.files import content, ordering
+from streamproc.sources.files import content, ordering, parquet
 
 T0 = 1741946400
 FARM = {"A": {"kind": "turbine"}, "B": {"kind": "turbine"}}
@@ -40,6 +43,31 @@ def test_a_reversed_file_comes_in_chunks_of_bounded_size(read, monkeypatch):
     got = read(table((T0 - i, "A") for i in range(20_000)), **FARM)
     assert len(got.time) == 20_000
     assert max(len(batches[0]) for batches, _ in got.chunks) < 2000
+
+
+def test_an_asset_that_first_appears_late_is_read_from_its_own_columns(read, monkeypatch):
+    monkeypatch.setattr(content, "BLOCK_BYTES", 200)
+    rows = [f"A,{T0 + i},,{i},\n" for i in range(40)] + [f"B,,{T0 + i},,{-i}\n" for i in range(40)]
+    other = {"kind": "turbine", "columns": {"time": "logged", "wind_speed": "anemometer"}}
+    text = "asset,time,logged,wind_speed,anemometer\n" + "".join(rows) + f"C,{T0},,1,\n"
+    got = read(text, A=FARM["A"], B=other)
+    assert list(got.assets["A"].columns["wind_speed"]) == list(range(40))
+    assert (
+        list(got.assets["B"].columns["wind_speed"])
+        == list(T0 - got.assets["B"].time)
+        == [-i for i in range(40)]
+    )
+    assert got.notes == '1 rows skipped of "C", which is not in the site'
+
+
+@pytest.mark.parametrize("count", [99, 100, 101])
+def test_parquet_comes_whole_in_frames_of_bounded_size(read, monkeypatch, count):
+    monkeypatch.setattr(parquet, "_FRAME_VALUES", 100)
+    monkeypatch.setattr(parquet, "_FEWEST_ROWS", 1)
+    pl.DataFrame({"time": T0 + np.arange(count), "wind_speed": 7.5}).write_parquet(buffer := io.BytesIO())
+    got = read(buffer.getvalue())
+    assert list(got.time - T0) == list(range(count))
+    assert max(len(batches[0]) for batches, _ in got.chunks) == 50
 
 
 def test_wild_timestamps_are_counted_and_do_not_date_the_file(read):
