@@ -69,24 +69,45 @@ def load_curve(site: Site, type_name: str) -> Curve:
     if make.curve is None:
         raise SettingError("missing. Name a CSV, windIO, FLORIS or fitted file.", *location)
     try:
-        return read_curve(make.curve, make)
+        return read_curve(make.curve, make, type_name)
     except InputError as error:
         raise SettingError(str(error), *location) from None
 
 
-def read_curve(path: Path, make: TurbineType) -> Curve:
-    """The curve in a file, for a turbine of this type. What is wrong with it is an InputError."""
+def read_curve(path: Path, make: TurbineType, name: str | None = None) -> Curve:
+    """The curve in a file, for a turbine of this type. What is wrong with it is an InputError.
+
+    The type's `name` chooses among the turbines of a windIO farm.
+    """
     try:
-        status = path.stat()
-        return _read(path, make, status.st_mtime_ns, status.st_size)
+        curve, versions = _read(path, make, name)
+        if any(_version(file) != version for file, version in versions.items()):
+            _read.cache_clear()
+            curve, _ = _read(path, make, name)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+        raise InputError(
+            f"{error.filename or path}: cannot be read: {error.strerror}. Check the path."
+        ) from None
+    return curve
+
+
+def _version(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
 
 
 @lru_cache(maxsize=64)
-def _read(path: Path, make: TurbineType, *_version: int) -> Curve:
-    reader = documents if path.suffix.lower() in (".json", ".yaml", ".yml") else tables
-    listing = reader.read_listing(path)
+def _read(path: Path, make: TurbineType, name: str | None) -> tuple[Curve, dict[Path, tuple[int, int]]]:
+    """The curve, and the versions of the files that it came from."""
+    before = {path: _version(path)}
+    if path.suffix.lower() in (".json", ".yaml", ".yml"):
+        listing = documents.read_listing(path, name, make.rotor_diameter)
+    else:
+        listing = tables.read_listing(path)
+    return _checked(path, listing, make), {file: _version(file) for file in listing.files} | before
+
+
+def _checked(path: Path, listing: Listing, make: TurbineType) -> Curve:
     _check(path, listing, make)
     speed, power = listing.power
     # Files mark cut-out with a fall to zero, which is no part of the curve that gusts run along.

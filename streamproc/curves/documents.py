@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from streamproc.curves.listing import Listing
 from streamproc.errors import InputError
 from streamproc.physics.power import STANDARD_DENSITY
 from streamproc.samples import Floats
-from streamproc.site.document import Document
+from streamproc.site.windio import read_turbine
 
 FITTED_FORMAT, FITTED_VERSION = "streamproc-power-curve", 1
 
@@ -60,21 +61,27 @@ class _Section:
         return x, y
 
 
-def read_listing(path: Path) -> Listing:
-    """The curve in a file of any of the three formats, which its keys tell apart."""
+def read_listing(path: Path, name: str | None = None, rotor_diameter: float = math.nan) -> Listing:
+    """The curve in a file of any of the three formats, which its keys tell apart.
+
+    `name` and `rotor_diameter` choose among the turbines of a windIO farm.
+    """
     try:
         data = json.loads(path.read_bytes())  # YAML refuses the tabs that JSON may be indented with
     except (ValueError, RecursionError):
-        data = Document(path).data
+        data = None
+    files: list[Path] = []
+    if data is None or (isinstance(data, dict) and data.keys() & {"wind_farm", "turbines", "turbine_types"}):
+        data, files = read_turbine(path, name, rotor_diameter)
     root = _Section(path, data)
     if "performance" in root:
-        return _windio(root)
+        return replace(_windio(root), files=tuple(files))
     if "power_thrust_table" in root:
         return _floris(root)
     if "wind_speed" in root:
         return _fitted(root)
     raise InputError(
-        f"{path}: holds no curve. Name a windIO turbine (with performance), a FLORIS turbine (with "
+        f"{path}: holds no curve. Name a windIO farm or turbine (with performance), a FLORIS turbine (with "
         "power_thrust_table) or a file from fit-power-curve."
     )
 

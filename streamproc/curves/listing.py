@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from streamproc.samples import Floats
 
@@ -21,3 +22,5 @@ class Listing:
     from_coefficient: bool = False
     unit_mend: str = "Correct the file."
     """How to mend powers that are in the wrong unit."""
+    files: tuple[Path, ...] = ()
+    """Those that it was read from, where one includes others."""

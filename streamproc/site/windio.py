@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -11,6 +11,16 @@ from streamproc.site.document import Document
 from streamproc.site.fields import Location
 
 Table = dict[str, dict[str, Any]]
+
+_POWER_KEYS = {"power_curve", "Cp_curve", "rated_wind_speed"}
+
+
+class _Described(NamedTuple):
+    """A turbine's settings, the file that they are written in, and its key in the farm."""
+
+    settings: dict[str, Any]
+    file: Path
+    key: str
 
 
 class _Including(Document):
@@ -27,13 +37,17 @@ def _opened(value: Any, path: Path) -> tuple[Any, Path]:
     return (_Including(value).data, value) if isinstance(value, Path) else (value, path)
 
 
+def _farm(path: Path) -> tuple[Any, Path]:
+    system, path = _opened(path, path)
+    return _opened(system.get("wind_farm", system), path)
+
+
 def read_wind_farm(path: Path, choice: str | None, listed: list[str]) -> tuple[Table, Table]:
     """The turbines of one layout and their types, each as settings by name.
 
     Turbines without identifiers take the `listed` names if there are as many, or else T01, T02, ….
     """
-    farm, path = _opened(path, path)
-    farm, path = _opened(farm.get("wind_farm", farm), path)
+    farm, path = _farm(path)
     layout = _choose(farm.get("layouts") if isinstance(farm, dict) else None, choice, path)
     coordinates = _opened(layout["coordinates"], path)[0]
     x, y = (_numbers(coordinates, key, path) for key in "xy")
@@ -90,18 +104,61 @@ def _numbers(coordinates: Any, key: str, path: Path) -> list[float]:
 
 def _types(farm: dict[str, Any], path: Path) -> tuple[Table, dict[str, str]]:
     """Turbine types by name, and their names by the file's own keys."""
-    described, path = _opened(farm.get("turbine_types"), path)
-    if not isinstance(described, dict):
-        described = {"0": farm["turbines"]} if farm.get("turbines") else {}
     types: Table = {}
     keys = {}
-    for key, value in described.items():
-        turbine, file = _opened(value, path)
-        if not isinstance(turbine, dict) or "rotor_diameter" not in turbine:
-            raise InputError(f'{file}: a turbine has no "rotor_diameter". Add it.')
-        name = str(turbine.get("name") or key)
-        name = keys[key] = f"{name} ({key})" if name in types else name
+    for name, (turbine, file, key) in _turbines(farm, path).items():
+        keys[key] = name
         types[name] = {"rotor_diameter": turbine["rotor_diameter"], "hub_height": turbine.get("hub_height")}
-        if "performance" in turbine and isinstance(value, Path):  # a curve is a turbine's file of its own
+        performance = turbine.get("performance")
+        if isinstance(performance, Path) or (
+            isinstance(performance, dict) and performance.keys() & _POWER_KEYS
+        ):
             types[name]["curve"] = str(file.absolute())
     return types, keys
+
+
+def _turbines(farm: dict[str, Any], path: Path) -> dict[str, _Described]:
+    """The turbine types of a farm, by the names that they get in the site."""
+    described, file = _opened(farm.get("turbine_types"), path)
+    if not isinstance(described, dict):
+        described, file = {"0": farm["turbines"]} if farm.get("turbines") else {}, path
+    found: dict[str, _Described] = {}
+    for key, value in described.items():
+        turbine, own = _opened(value, file)
+        if not isinstance(turbine, dict) or "rotor_diameter" not in turbine:
+            raise InputError(f'{own}: a turbine has no "rotor_diameter". Add it.')
+        name = str(turbine.get("name") or key)
+        found[f"{name} ({key})" if name in found else name] = _Described(
+            turbine, own if isinstance(value, Path) else path, key
+        )
+    return found
+
+
+def read_turbine(path: Path, name: str | None, rotor_diameter: float) -> tuple[dict[str, Any], list[Path]]:
+    """A file's turbine with what it includes, and the files that were read. Any other YAML comes as it is.
+
+    Of a farm's turbines it is the one with this name, or else the only one, or the only one of this size.
+    """
+    data, file = _farm(path)
+    files = [path, file]
+    if isinstance(data, dict) and "performance" not in data and (found := _turbines(data, file)):
+        alike = [n for n in found if len(found) == 1 or found[n].settings["rotor_diameter"] == rotor_diameter]
+        if name not in found and len(alike) != 1:
+            raise InputError(
+                f"{path}: has the turbines {', '.join(found)}. Give the type one of these names."
+            )
+        files += [value for value in [data.get("turbine_types")] if isinstance(value, Path)]
+        data, file, _ = found[name if name in found else alike[0]]
+        files.append(file)
+    if isinstance(data, dict) and "performance" in data:
+        data = data | {"performance": _unfolded(data["performance"], files, 3)}
+    return data, files
+
+
+def _unfolded(value: Any, files: list[Path], depth: int) -> Any:
+    if isinstance(value, Path):
+        files.append(value)
+        value = _Including(value).data
+    if isinstance(value, dict) and depth:
+        return {key: _unfolded(inner, files, depth - 1) for key, inner in value.items()}
+    return value

@@ -1,5 +1,6 @@
 import pytest
 
+from streamproc.curves import load_curve, read_curve
 from streamproc.errors import InputError
 from streamproc.plan import load_plan
 
@@ -12,7 +13,9 @@ PLACES = {"T01": (0, 10), "T02": (500, -20)}
 def load(tmp_path):
     def load(text, **files):
         for name, content in files.items():
-            (tmp_path / name.replace("_", ".")).write_text(content)
+            (tmp_path / name.replace("_", ".")).write_bytes(
+                content if isinstance(content, bytes) else content.encode()
+            )
         (tmp_path / "site.yaml").write_text(f"site: s\nplugins: {{}}\n{text}")
         return load_plan(tmp_path / "site.yaml").site
 
@@ -59,6 +62,45 @@ def test_windio_includes_are_followed_only_where_needed(load):
         c_yaml="name: large\nrotor_diameter: 120\nhub_height: 100",
     )
     assert [site.turbine_types[site.assets[name].type].rotor_diameter for name in "PQ"] == [50, 120]
+
+
+def turbine(name, watts):
+    curve = f"{{power_wind_speeds: [4, 8, 12], power_values: [0, {watts / 2}, {watts}]}}"
+    return f"{{name: {name}, rotor_diameter: 90, performance: {{power_curve: {curve}}}}}"
+
+
+@pytest.mark.parametrize("types", ["%s", "!include b.yaml"])
+def test_turbines_written_inside_a_windio_farm_bring_their_own_curves(load, types):
+    both = f"{{0: {turbine('quiet', 1.8e6)}, 1: {turbine('loud', 2e6)}}}"
+    farm = f"layouts: [{{{COORDINATES}, turbine_types: [1, 0]}}]\nturbine_types: {types.replace('%s', both)}"
+    site = load("layout: a.yaml", a_yaml=farm, b_yaml=both)
+    assert [load_curve(site, site.assets[name].type).rated_power for name in PLACES] == [2000, 1800]
+    make = site.turbine_types["loud"]
+    with pytest.raises(InputError, match="has the turbines quiet, loud"):
+        read_curve(make.curve, make)
+
+
+def test_a_curve_that_a_windio_turbine_includes_is_read_again_when_it_changes(load):
+    farm = f"layouts: [{{{COORDINATES}}}]\n"
+    farm += "turbines: {name: a, rotor_diameter: 90, performance: {power_curve: !include b.yaml}}"
+    site = load("layout: a.yaml", a_yaml=farm)
+    for watts in (2_000_000, 900_000):
+        curve = f"power_wind_speeds: [4, 8, 12]\npower_values: [0, 600000, {watts}]"
+        site.layout.file.with_name("b.yaml").write_text(curve)
+        assert load_curve(site, "a").rated_power == watts / 1000
+
+
+def test_a_curve_in_the_site_file_comes_before_the_windio_farms(load):
+    farm = f"layouts: [{{{COORDINATES}}}]\nturbines: {turbine('a', 2e6)}"
+    text = "layout: a.yaml\nturbine_types: {a: {curve: b.csv}}"
+    site = load(text, a_yaml=farm, b_csv="wind_speed,power\n4,0\n8,700\n12,1500\n")
+    assert load_curve(site, "a").rated_power == 1500
+
+
+def test_an_unknown_code_page_stops_a_layout_only_in_its_names(load):
+    assert list(load("layout: a.csv", a_csv="name,x,y,note\nT,1,2,风机\n".encode("gbk")).positions) == ["T"]
+    with pytest.raises(InputError, match=r'column "name": .*"风机" in gbk.*Save the file as UTF-8'):
+        load("layout: a.csv", a_csv="name,x,y\n风机1,1,2\n".encode("gbk"))
 
 
 def test_unnamed_windio_turbines_take_the_listed_names_in_order(load):
