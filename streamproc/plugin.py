@@ -8,10 +8,10 @@ from pydantic import model_validator
 
 from streamproc.charts import Chart, Trace, by_labels, time_series
 from streamproc.results import Quality, Result
-from streamproc.samples import Floats
+from streamproc.samples import Floats, Ints
 from streamproc.site import Asset, Lidar, Mast, Site, Sonic, Turbine
 from streamproc.site.fields import Duration, Fraction, Model, Positive, PositiveDuration, SettingError
-from streamproc.window import NO_LABELS, FarmWindow, Standing, Window
+from streamproc.window import NO_LABELS, FarmWindow, Standing, Window, Windows
 
 __all__ = [
     "Asset",
@@ -23,6 +23,7 @@ __all__ = [
     "Flag",
     "Floats",
     "Fraction",
+    "Ints",
     "Lidar",
     "Mast",
     "Output",
@@ -30,6 +31,7 @@ __all__ = [
     "Positive",
     "PositiveDuration",
     "Reading",
+    "Readings",
     "Result",
     "SettingError",
     "Site",
@@ -39,6 +41,7 @@ __all__ = [
     "Turbine",
     "Window",
     "WindowSettings",
+    "Windows",
     "by_labels",
     "time_series",
 ]
@@ -210,6 +213,19 @@ class Plugin(BasePlugin):
     Where that plugin runs on the asset, each window waits for it.
     """
 
+    in_bulk = False
+    """Whether it defines `summarize_many` and `process_many` in place of `summarize` and `process`.
+
+    A replay then costs one call for many hops. Neither may change the plugin, and a window's readings must
+    not depend on which others come with it. It is for assets with one series.
+    """
+
+    slow: ClassVar[bool] = False
+    """Whether a window takes milliseconds, as in a fit.
+
+    The service and `replay` then process it after the quick plugins, on several threads at once.
+    """
+
     def __init__(self, settings: Any, asset: Asset, site: Site) -> None:
         self.settings, self.asset, self.site = settings, asset, site
 
@@ -226,7 +242,19 @@ class Plugin(BasePlugin):
 
     def process(self, window: Window) -> Readings:
         """The reading, or the labelled readings, of one window."""
+        (readings,) = self.process_many(Windows.of(window))
+        return readings
+
+    def summarize(self, pane: Window) -> Floats | None:
+        return self.summarize_many(Windows.of(pane))[0] if self.in_bulk else None
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """With `in_bulk`: a line for each pane."""
         raise NotImplementedError
+
+    def process_many(self, windows: Windows) -> Iterable[Readings]:
+        """With `in_bulk`: what `process` would give for each window, those under `min_coverage` too."""
+        raise NotImplementedError(f"{type(self).__name__} must define process")
 
 
 class FarmPlugin(BasePlugin):

@@ -1,22 +1,25 @@
 """What a plugin is given: a stretch of screened samples."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.errors import suggest
+from streamproc.jit import kernel
 from streamproc.results import Result
 from streamproc.samples import Floats, Ints
 from streamproc.site import Asset
-from streamproc.times import MICROSECONDS
+from streamproc.times import MICROSECONDS, microseconds
 
 SCREEN_REASONS = ("out_of_range", "spikes", "stuck", "diagnostic")
 TALLY_WIDTH = 1 + len(SCREEN_REASONS)
 NO_LABELS: Mapping[str, str] = MappingProxyType({})
 
+_FLAGS = (*SCREEN_REASONS, "screened", "wrong_rate")
 _NO_SUMMARIES = np.empty((0, 0))
 
 
@@ -47,6 +50,21 @@ class Rows:
     values: Floats
     marks: Ints
     dropped: int
+    tallies: dict[tuple[str, ...], Ints] = field(default_factory=dict)
+
+    def row_of(self, channel: str) -> int:
+        """Where a channel lies in `values`."""
+        try:
+            return self.index[channel]
+        except KeyError:
+            mend = suggest(channel, self.index)
+            raise KeyError(f'a {self.asset.kind} has no channel "{channel}". {mend}') from None
+
+    def tallies_of(self, channels: tuple[str, ...]) -> Ints:
+        """The column of `marks` at which each channel's counts begin."""
+        if channels not in self.tallies:
+            self.tallies[channels] = np.array([1 + TALLY_WIDTH * self.row_of(c) for c in channels], np.int64)
+        return self.tallies[channels]
 
 
 class Window:
@@ -99,7 +117,7 @@ class Window:
         return int(self._span.stop - self._span.start)
 
     def __getitem__(self, channel: str) -> Floats:
-        return self._rows.values[self._index(channel), self._span]
+        return self._rows.values[self._rows.row_of(channel), self._span]
 
     @property
     def asset(self) -> Asset:
@@ -144,36 +162,84 @@ class Window:
 
         Ask for no more rows than a window has.
         """
-        return self._rows.values[self._index(channel), max(self._span.start - rows, 0) : self._span.stop]
+        return self._rows.values[
+            self._rows.row_of(channel), max(self._span.start - rows, 0) : self._span.stop
+        ]
 
     def standing(self, *channels: str) -> Standing:
         """The share of due samples that are valid in the worst of `channels`, and why others are not."""
-        mark, first, last = self._rows.marks.item, self._first, self._last
-        rows = valid = len(self)
-        flags: tuple[str, ...] = ()
-        due = (self.end - self.start) / self._rows.interval if self._rows.interval else rows
-        for channel in channels:
-            at = 1 + TALLY_WIDTH * self._index(channel)
-            count = mark(last, at) - mark(first, at)
-            if count < rows:
-                valid = min(valid, count)
-                if any(dropped := [mark(last, i) - mark(first, i) for i in range(at + 1, at + TALLY_WIDTH)]):
-                    reasons = zip(SCREEN_REASONS, dropped, strict=True)
-                    flags += tuple(reason for reason, n in reasons if n and reason not in flags)
-                    if sum(dropped) > 0.05 * due and "screened" not in flags:
-                        flags += ("screened",)
-        if rows > 1.02 * due + 2:
-            flags += ("wrong_rate",)
-        if valid and valid >= due and not flags:
-            return WHOLE
-        return Standing(min(round(valid / due, 9), 1.0) if due else 0.0, flags)
+        rows = self._rows
+        due = self.length / rows.interval if rows.interval else -1.0
+        return _standing(*_stand(rows.marks, self._first, self._last, rows.tallies_of(channels), due))
 
-    def _index(self, channel: str) -> int:
-        try:
-            return self._rows.index[channel]
-        except KeyError:
-            mend = suggest(channel, self._rows.index)
-            raise KeyError(f'a {self.asset.kind} has no channel "{channel}". {mend}') from None
+
+class Windows:
+    """Consecutive windows of an asset with one series, for a plugin that takes many at a time.
+
+    `windows[channel]` holds the rows of them all, and up to a window's rows before those. Pane `p` has
+    rows `edges[p]` to `edges[p + 1]`, and line `p` of `summaries`. Window `i` has the panes from
+    `bounds[i, 0]` up to `bounds[i, 1]`. In `summarize_many`, each pane is a window.
+    """
+
+    __slots__ = ("_ends", "_length", "_marks", "_pane", "_rows", "summaries")
+
+    def __init__(self, rows: Rows, marks: slice, ends: range, length: int, pane: int) -> None:
+        self._rows, self._marks, self._ends, self._length, self._pane = rows, marks, ends, length, pane
+        self.summaries: Floats = _NO_SUMMARIES
+
+    @staticmethod
+    def of(window: Window) -> "Windows":
+        """One window by itself."""
+        first, last, end = window._first, window._last, microseconds(window.end)
+        panes, length = max(len(window.summaries), 1), end - microseconds(window.start)
+        marks = slice(first, last + 1, (last - first) // panes)
+        windows = Windows(window._rows, marks, range(end, end + 1), length, length // panes)
+        windows.summaries = window.summaries
+        return windows
+
+    def __len__(self) -> int:
+        return len(self._ends)
+
+    def __getitem__(self, channel: str) -> Floats:
+        rows = self._rows
+        return rows.values[rows.row_of(channel), : rows.marks.item(self._marks.stop - 1, 0) - rows.dropped]
+
+    def __iter__(self) -> Iterator[Window]:
+        first, stride = self._marks.start, self._marks.step
+        for end, (low, high) in zip(self._ends, self.bounds.tolist(), strict=True):
+            times = (end - self._length) / MICROSECONDS, end / MICROSECONDS
+            window = Window(self._rows, first + low * stride, first + high * stride, *times)
+            window.summaries = self.summaries[low:high]
+            yield window
+
+    @property
+    def ends(self) -> list[float]:
+        """The end of each window, in epoch seconds."""
+        return [end / MICROSECONDS for end in self._ends]
+
+    @property
+    def due(self) -> float:
+        """How many samples a window should have; NaN for an asset whose samples come irregularly."""
+        return self._length / MICROSECONDS / (self._rows.interval or np.nan)
+
+    @property
+    def edges(self) -> Ints:
+        """The row at which each pane begins, and last the number of rows."""
+        return self._rows.marks[self._marks, 0] - self._rows.dropped
+
+    @property
+    def bounds(self) -> Ints:
+        """The first pane of each window, and the one after its last."""
+        marks, ends = self._marks, self._ends
+        panes = (marks.stop - 1 - marks.start) // marks.step
+        return _bounds(panes, len(ends), ends.step // self._pane, self._length // self._pane)
+
+    def standing(self, *channels: str) -> list[Standing]:
+        """`Window.standing` of each."""
+        rows, marks = self._rows, self._marks
+        due = self.due if rows.interval else -1.0
+        found = _stand_all(rows.marks, marks.start, marks.step, self.bounds, rows.tallies_of(channels), due)
+        return [_standing(coverage, flags) for coverage, flags in found.tolist()]
 
 
 class FarmWindow(NamedTuple):
@@ -182,3 +248,41 @@ class FarmWindow(NamedTuple):
     start: float
     end: float
     assets: Mapping[str, Window]
+
+
+@lru_cache(maxsize=256)
+def _bounds(panes: int, count: int, hop: int, length: int) -> Ints:
+    stops = panes - hop * np.arange(count)[::-1]
+    bounds = np.column_stack((np.maximum(stops - length, 0), stops))
+    bounds.flags.writeable = False
+    return bounds
+
+
+@lru_cache(maxsize=1024)
+def _standing(coverage: float, flags: float) -> Standing:
+    return Standing(coverage, tuple(flag for bit, flag in enumerate(_FLAGS) if int(flags) >> bit & 1))
+
+
+@kernel
+def _stand(marks: Ints, first: int, last: int, tallies: Ints, due: float) -> tuple[float, float]:
+    """The coverage, and a bit for each of `_FLAGS`. A negative `due` stands for as many as came."""
+    rows = valid = marks[last, 0] - marks[first, 0]
+    due, flags = rows if due < 0 else due, 0
+    for at in tallies:
+        valid, dropped = min(valid, marks[last, at] - marks[first, at]), 0
+        for reason in range(TALLY_WIDTH - 1):
+            count = marks[last, at + 1 + reason] - marks[first, at + 1 + reason]
+            flags |= (count > 0) << reason
+            dropped += count
+        flags |= (dropped > 0.05 * due) << (TALLY_WIDTH - 1)
+    flags |= (rows > 1.02 * due + 2) << TALLY_WIDTH
+    return min(np.rint(valid / due * 1e9) / 1e9, 1.0) if due else 0.0, float(flags)
+
+
+@kernel
+def _stand_all(marks: Ints, first: int, stride: int, bounds: Ints, tallies: Ints, due: float) -> Floats:
+    found = np.empty((len(bounds), 2))
+    for i in range(len(bounds)):
+        low, high = first + stride * bounds[i, 0], first + stride * bounds[i, 1]
+        found[i, 0], found[i, 1] = _stand(marks, low, high, tallies, due)
+    return found

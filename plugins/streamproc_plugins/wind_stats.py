@@ -1,8 +1,8 @@
 """Means and spreads of the wind."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from streamproc.plugin import (
     Plugin,
     Positive,
     Reading,
+    Readings,
     Result,
     Site,
     Sonic,
     Standing,
-    Window,
+    Windows,
     WindowSettings,
     time_series,
 )
@@ -65,6 +66,7 @@ class WindStats(Plugin):
         Flag("no_direction", "good", "The vane stuck, or gave too few valid samples"),
         Flag("no_heat_flux", "good", "Too few valid temperatures for an Obukhov length"),
     )
+    in_bulk = True
 
     class Settings(WindowSettings):
         calm: Positive = 0.5
@@ -89,90 +91,75 @@ class WindStats(Plugin):
     def required(self) -> tuple[str, ...]:
         return () if isinstance(self.asset, Mast) else super().required()
 
-    def summarize(self, pane: Window) -> Floats:
+    def summarize_many(self, panes: Windows) -> Floats:
+        edges = panes.edges
         if isinstance(self.asset, Sonic):
-            velocity = pane["u"], pane["v"], pane["w"]
-            return np.concatenate(
-                (moments.summarize(velocity), moments.summarize((*velocity, pane["temperature"])))
-            )
-        parts = [moments.summarize_wind(pane[level.speed], pane[level.direction]) for level in self._levels]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            velocity = panes["u"], panes["v"], panes["w"]
+            parts = [moments.summarize_parts(x, edges) for x in (velocity, (*velocity, panes["temperature"]))]
+        else:
+            parts = [moments.summarize_winds(panes[x.speed], panes[x.direction], edges) for x in self._levels]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
-    def process(self, window: Window) -> Reading | list[Reading]:
+    def process_many(self, windows: Windows) -> Iterable[Readings]:
         if isinstance(self.asset, Sonic):
-            return self._sonic(window, self.asset)
-        return [self._level(window, level) for level in self._levels]
+            return self._sonic(windows, self.asset)
+        return zip(*[self._level(windows, level) for level in self._levels], strict=True)
 
-    def _level(self, window: Window, level: _Level) -> Reading:
-        speed, std, count, direction, spread = moments.merge_wind(window.summaries, level.offset)
+    def _level(self, windows: Windows, level: _Level) -> Iterator[Reading]:
+        winds = moments.merge_winds(windows.summaries, level.offset, windows.bounds).tolist()
+        least, calm, whole = self.settings.min_coverage, self.settings.calm, windows.due - 1
         if self.asset.period:
-            std, spread = self._pooled(window, level, std), math.nan
-        flags, standing = [], window.standing(level.speed)
-        if count < self.settings.window * window.rate - 1:
-            vane = window.standing(level.direction)
-            if vane.coverage < self.settings.min_coverage or "stuck" in vane.flags:
-                direction = spread = math.nan
-                flags += (
-                    ["no_direction"]
-                    if (count or vane.flags) and standing.coverage >= self.settings.min_coverage
-                    else []
-                )
-        return self._reading(
-            speed,
-            std,
-            flags,
-            standing,
-            labels=level.labels,
-            wind_direction=direction,
-            wind_direction_std=spread,
-        )
+            for wind, window in zip(winds, windows, strict=True):
+                wind[1], wind[4] = moments.pooled_std(window[level.speed], window[level.std], least), math.nan
+        vanes: list[Standing] = []
+        for i, standing in enumerate(windows.standing(level.speed)):
+            (speed, std, count, direction, spread), flags = winds[i], []
+            if count < whole:
+                vanes = vanes or windows.standing(level.direction)
+                coverage, screening = vanes[i]
+                if coverage < least or "stuck" in screening:
+                    direction = spread = math.nan
+                    if (count or screening) and standing.coverage >= least:
+                        flags.append("no_direction")
+            yield Reading(
+                flags=[*flags, "calm"] if speed < calm else flags,
+                labels=level.labels,
+                standing=standing,
+                wind_speed=speed,
+                wind_speed_std=std,
+                ti=math.nan if speed < calm else std / speed,
+                wind_direction=direction,
+                wind_direction_std=spread,
+            )
 
-    def _pooled(self, window: Window, level: _Level, between: float) -> float:
-        """The standard deviation that the samples behind these statistics would have given."""
-        counted = ~np.isnan(window[level.speed])
-        within = window[level.std][counted]
-        known = within[~np.isnan(within)]
-        if not len(known) or len(known) < self.settings.min_coverage * len(within):
-            return math.nan
-        return math.sqrt(between**2 + np.mean(known**2))
-
-    def _sonic(self, window: Window, sonic: Sonic) -> Reading:
-        count, mean, covariance = moments.merge(window.summaries, 0, 3)
-        axes = surface_layer.double_rotation(mean)
-        (uu, _, uw), (_, vv, vw), (_, _, ww) = surface_layer.rotate_covariance(covariance, axes).tolist()
-        u, v, w = mean.tolist()
-        u_star = surface_layer.friction_velocity(uw, vw)
-        due, flags, obukhov = window.length * window.rate, [], math.nan
-        heat_count, heat_mean, heat = moments.merge(window.summaries, _VELOCITY_WIDTH, 4)
-        if heat_count >= max(self.settings.min_coverage * due, 1):
-            flux = surface_layer.rotate_covariance(heat, axes).item(2, 3)
-            obukhov = surface_layer.obukhov_length(u_star, flux, heat_mean.item(3))
-        elif heat_count:
-            flags.append("no_heat_flux")
-        sigma_u = math.sqrt(abs(uu))  # abs: rounding can leave a zero variance just below zero
-        return self._reading(
-            math.hypot(u, v, w),
-            sigma_u,
-            flags,
-            Standing(min(round(count / due, 9), 1.0), window.standing("u", "v", "w").flags),
-            wind_direction=surface_layer.wind_direction(u, v, sonic.azimuth),
-            sigma_u=sigma_u,
-            sigma_v=math.sqrt(abs(vv)),
-            sigma_w=math.sqrt(abs(ww)),
-            u_star=u_star,
-            tke=(uu + vv + ww) / 2,
-            obukhov_length=obukhov,
+    def _sonic(self, windows: Windows, sonic: Sonic) -> Iterator[Reading]:
+        counts, means, covariances = moments.merge_ranges(windows.summaries, 0, 3, windows.bounds)
+        stresses, due = surface_layer.in_mean_winds(means, covariances)[1], windows.due
+        heat_counts, heat_means, heat = moments.merge_ranges(
+            windows.summaries, _VELOCITY_WIDTH, 4, windows.bounds
         )
-
-    def _reading(
-        self, speed: float, std: float, flags: list[str], standing: Standing, **rest: Any
-    ) -> Reading:
-        calm = speed < self.settings.calm
-        return Reading(
-            flags=[*flags, "calm"] if calm else flags,
-            standing=standing,
-            wind_speed=speed,
-            wind_speed_std=std,
-            ti=math.nan if calm else std / speed,
-            **rest,
-        )
+        fluxes = surface_layer.in_mean_winds(means, heat)[1]
+        for i, standing in enumerate(windows.standing("u", "v", "w")):
+            (u, v, w), ((uu, _, uw), (_, vv, vw), (_, _, ww)) = means[i].tolist(), stresses[i].tolist()
+            u_star, speed = surface_layer.friction_velocity(uw, vw), math.hypot(u, v, w)
+            calm, obukhov = speed < self.settings.calm, math.nan
+            flags = ["calm"] if calm else []
+            if heat_counts.item(i) >= max(self.settings.min_coverage * due, 1):
+                obukhov = surface_layer.obukhov_length(u_star, fluxes.item(i, 2, 3), heat_means.item(i, 3))
+            elif heat_counts.item(i):
+                flags.append("no_heat_flux")
+            sigma_u = math.sqrt(abs(uu))  # abs: rounding can leave a zero variance just below zero
+            yield Reading(
+                flags=flags,
+                standing=Standing(min(round(counts.item(i) / due, 9), 1.0), standing.flags),
+                wind_speed=speed,
+                wind_speed_std=sigma_u,
+                ti=math.nan if calm else sigma_u / speed,
+                wind_direction=surface_layer.wind_direction(u, v, sonic.azimuth),
+                sigma_u=sigma_u,
+                sigma_v=math.sqrt(abs(vv)),
+                sigma_w=math.sqrt(abs(ww)),
+                u_star=u_star,
+                tke=(uu + vv + ww) / 2,
+                obukhov_length=obukhov,
+            )

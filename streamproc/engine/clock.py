@@ -16,6 +16,17 @@ _NOW, _STRIKES, _BEGAN, _LOW, _HIGH, _DISTINCT = range(6)
 
 
 @kernel
+def to_microseconds(seconds: Floats, last: float, shift: int, time: Ints) -> int:
+    """Fill `time`, less `shift`, with NEVER for what is not from 0 to `last`. Returns how many those are."""
+    bad = 0
+    for i in range(len(seconds)):
+        valid = 0 <= seconds[i] < last
+        time[i] = np.int64(np.rint(seconds[i] * 1e6)) - shift if valid else NEVER
+        bad += not valid
+    return bad
+
+
+@kernel
 def _release(time: Ints, verdict: NDArray[np.int8], held: Ints, count: int, state: Ints, step: int) -> int:
     """Accept the held samples that the clock has come within `step` of. Returns how many remain."""
     while count and state[_LOW] <= state[_NOW] + step:
@@ -33,6 +44,18 @@ def _release(time: Ints, verdict: NDArray[np.int8], held: Ints, count: int, stat
                 state[_LOW], state[_HIGH] = min(state[_LOW], t), max(state[_HIGH], t)
         count = kept
     return count
+
+
+@kernel
+def _advance(time: Ints, state: Ints, step: int) -> bool:
+    """Move the clock to the last sample if each lies within `step` after the one before, as most do."""
+    faults = int(not 0 <= time[0] - state[_NOW] <= step)
+    for i in range(len(time) - 1):
+        gap = time[i + 1] - time[i]
+        faults += (gap < 0) | (gap > step)
+    if not faults:
+        state[_NOW] = time[len(time) - 1]
+    return not faults
 
 
 @kernel
@@ -140,6 +163,8 @@ class Clock:
         Returns the accepted samples, how many of the given ones were judged, and the late and wild counts.
         """
         waiting = len(self._held_time)
+        if not waiting and self._period <= self._lateness and _advance(time, self._state, self._step):
+            return time, values, len(time), 0, 0
         if waiting:
             time, values = np.concatenate((self._held_time, time)), np.hstack((self._held, values))
         verdict, stop, refused, ended = _judge(

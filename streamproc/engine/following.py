@@ -27,7 +27,7 @@ class Follower(Runner):
         self._limit = limit * -(-leader.every // self.every) + leader.every // self.every
         self._held: dict[int, Mapping[str, Window]] = {}
         self._heard: dict[int, Result] = {}
-        self._settled = self._guessed = NEVER
+        self._settled = self._guessed = self._guessable = NEVER
         self._ahead: Runner | None = None
 
     def run(self, windows: Mapping[str, Window], out: list[Result]) -> None:
@@ -39,6 +39,8 @@ class Follower(Runner):
         if len(self._held) > self._limit:
             oldest = next(iter(self._held))
             self._run(oldest, self._held.pop(oldest), out)
+        if end - end % self._hop <= self._guessable:
+            self.leader_guessed(self._guessable, out)
 
     def hear(self, result: Result) -> None:
         """Take the leader's result for this asset."""
@@ -56,10 +58,15 @@ class Follower(Runner):
 
     def leader_guessed(self, time: int, out: list[Result]) -> None:
         """The leader has given provisional results up to `time`."""
+        self._guessable = time
         for end in sorted(end for end in self._held if self._guessed < end and end - end % self._hop <= time):
             self._ahead, self._guessed = self._ahead or self.provisional(), end
             if self._ahead:
                 self._ahead.run(self._held[end], out)
+
+    def stop_guessing(self) -> None:
+        """An asset speaks again, so new windows wait for the leader's next word."""
+        self._guessable = NEVER
 
     def oldest(self) -> int:
         return min(self._held, default=FOREVER)

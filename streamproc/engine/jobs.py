@@ -18,6 +18,8 @@ class Job:
 
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
+        self.in_bulk = runner.in_bulk and type(self) is Job and type(runner) is Runner
+        """Whether its windows wait for nothing, and its plugin takes many at a time."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # a copy of an asset's buffers still feeds the same plugins
@@ -43,7 +45,7 @@ class Join(Job):
 
     def __init__(self, runner: Runner, limit: int) -> None:
         super().__init__(runner)
-        self._limit, self._owner = limit, runner.task.owner
+        self.limit, self._owner = limit, runner.task.owner
         self._closed = dict.fromkeys(runner.task.members, NEVER)
         self._waiting: dict[int, dict[str, Window]] = {}
         self._queued: Counter[str] = Counter()
@@ -62,7 +64,7 @@ class Join(Job):
             return
         self._offers += 1
         self._last_offer[asset] = self._offers
-        if end > self._done - self._limit // 2 * self.runner.every:
+        if end > self._done - self.limit // 2 * self.runner.every:
             self._given_up.discard(asset)  # it has all but caught up
         if end <= self._done:
             self.runner.counters.unjoined += not self.runner.muted
@@ -70,7 +72,7 @@ class Join(Job):
         windows = self._waiting.setdefault(end, {})
         self._queued[asset] += asset not in windows
         windows[asset] = window
-        if self._queued[asset] > self._limit:
+        if self._queued[asset] > self.limit:
             self._make_room(asset)
         self.passed(asset, end, out)
 
@@ -107,7 +109,9 @@ class Join(Job):
 
     def wake(self, asset: str) -> None:
         """The asset speaks again."""
-        self._silent.pop(asset, None)
+        if self._silent.pop(asset, None) is not None:
+            for follower in chain(*self.followers.values()):
+                follower.stop_guessing()
 
     def position(self) -> dict[str, Any]:
         """How far it has come, as plain data."""
@@ -155,7 +159,7 @@ class Join(Job):
         oldest = min(end for end, windows in self._waiting.items() if asset in windows)
         behind = {name for name, time in self._closed.items() if time < oldest}
         if self._owner == FARM:
-            active = sum(self._last_offer[name] > self._offers - self._limit // 2 for name in behind)
+            active = sum(self._last_offer[name] > self._offers - self.limit // 2 for name in behind)
             odd = active > len(self._waiting[oldest])
         else:
             odd = asset != self._owner

@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,18 @@ import numpy as np
 from streamproc.engine.clock import FOREVER
 from streamproc.engine.counters import PluginCounters
 from streamproc.plan import Task
-from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output, Reading
-from streamproc.results import FARM, QUALITIES, Result, Value
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output, Plugin, Reading, Readings
+from streamproc.results import FARM, QUALITIES, Quality, Result, Value
+from streamproc.samples import Floats
 from streamproc.times import microseconds
-from streamproc.window import WHOLE, FarmWindow, Standing, Window
+from streamproc.window import WHOLE, FarmWindow, Standing, Window, Windows
 
 log = logging.getLogger(__name__)
 
 _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
 _REST = 60  # windows for which it stays aside before it is tried again
+_NOTHING = Reading()
 
 
 class Runner:
@@ -34,7 +37,12 @@ class Runner:
         self.plugin = task.build()
         self.window, self.every = microseconds(task.settings.window), microseconds(task.settings.every)
         self.pane = math.gcd(self.window, self.every)
-        self.summarizes = task.plugin.summarize is not BasePlugin.summarize
+        bulk = isinstance(self.plugin, Plugin) and self.plugin.in_bulk
+        self.summarizes = bulk or task.plugin.summarize not in (BasePlugin.summarize, Plugin.summarize)
+        self.in_bulk = bulk and _keeps_bulk(task.plugin) and not task.site.assets[task.owner].series_keys
+        self._name, self._site, self._length = task.plugin.name, task.site.site, task.settings.window
+        self._least = max(task.settings.min_coverage, 1e-300)  # no sample at all is always too few
+        self._verdicts: dict[tuple[str, ...], tuple[Quality, tuple[str, ...]]] = {}
         self._required = () if isinstance(self.plugin, FarmPlugin) else self.plugin.required()
         self._severity = {f.name: QUALITIES.index(f.quality) for f in task.plugin.flags + ENGINE_FLAGS}
         self._outputs = {output.name: output for output in task.plugin.all_outputs()}
@@ -50,6 +58,11 @@ class Runner:
     def summarizing(self) -> bool:
         """Whether panes are to be summarized."""
         return self.summarizes and self.resting < math.inf
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether its last window went well."""
+        return not (self._failures or self._overruns or self._aside)
 
     def set_aside(self, windows: float = math.inf) -> None:
         """Skip this many windows."""
@@ -91,8 +104,34 @@ class Runner:
         seconds = self.timer() - began
         counters.seconds += seconds
         self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
-        if (self._failures or self._overruns or self._aside) and not self.is_provisional:
+        if not self.is_sound and not self.is_provisional:
             self._review()
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """The plugin's summaries, checked."""
+        assert isinstance(self.plugin, Plugin)
+        summaries = self.plugin.summarize_many(panes)
+        if len(summaries) != len(panes):
+            raise ValueError(f"summarize_many gave {len(summaries)} lines for {len(panes)} panes")
+        return summaries
+
+    def run_many(self, windows: Windows, out: list[Result]) -> None:
+        """`run` for each window in one call to the plugin. After a fault they go one by one."""
+        if self.muted:
+            return
+        counters, began, results = self.counters, self.timer(), None
+        counters.running = True
+        with suppress(Exception):
+            results = self._process_many(windows)
+        counters.running = False
+        seconds = self.timer() - began
+        counters.seconds += seconds
+        if results is None or seconds > len(windows) * self.task.settings.every:
+            for window in windows:
+                self.run({self.task.owner: window}, out)
+        else:
+            counters.windows += len(windows)
+            out += results
 
     def _review(self) -> None:
         name, owner = self.task.plugin.name, self.task.owner
@@ -128,40 +167,58 @@ class Runner:
             if len(task.members) > 1:
                 window.others = {name: windows[name] for name in task.members[1:] if name in windows}
             standing = window.standing(*self._required) if self._required else WHOLE
-            too_few = not standing.coverage or standing.coverage < task.settings.min_coverage
-            readings = Reading() if too_few else plugin.process(window)
-        if isinstance(readings, Reading):
-            return [self._result(readings, window.end, standing)]
-        return [self._result(reading, window.end, standing) for reading in readings or ()]
+            readings = _NOTHING if standing.coverage < self._least else plugin.process(window)
+        results: list[Result] = []
+        self._add(readings, window.end, standing, results)
+        return results
 
-    def _result(self, reading: Reading, end: float, standing: Standing) -> Result:
-        task = self.task
-        asset = reading.asset or task.owner
-        coverage, screening = reading.standing or standing
-        values = (self._nulls.get(asset) or self._null_values(asset)).copy()
-        flags = [*screening, *reading.flags]
-        if self.is_provisional:
-            flags.append("incomplete")
-        if not coverage or coverage < task.settings.min_coverage:
-            flags.append("low_coverage")
-        else:
-            for name, value in reading.values.items():
-                if name not in values:
+    def _process_many(self, windows: Windows) -> list[Result]:
+        assert isinstance(self.plugin, Plugin)
+        standings = windows.standing(*self._required) if self._required else [WHOLE] * len(windows)
+        results: list[Result] = []
+        for readings, end, standing in zip(
+            self.plugin.process_many(windows), windows.ends, standings, strict=True
+        ):
+            self._add(_NOTHING if standing.coverage < self._least else readings, end, standing, results)
+        return results
+
+    def _add(self, readings: Readings, end: float, standing: Standing, results: list[Result]) -> None:
+        for reading in (readings,) if isinstance(readings, Reading) else readings or ():
+            asset = reading.asset or self.task.owner
+            coverage, screening = reading.standing or standing
+            nulls = self._nulls.get(asset) or self._null_values(asset)
+            flags = (*screening, *reading.flags)
+            if self.is_provisional:
+                flags += ("incomplete",)
+            if coverage < self._least:
+                flags += ("low_coverage",)
+                values = nulls.copy()
+            else:
+                values = nulls | reading.values
+                if len(values) > len(nulls):
+                    name = next(name for name in values if name not in nulls)
                     raise ValueError(f'the value "{name}" is not among the outputs declared for {asset}')
-                if type(value) is not float:
-                    values[name] = _plain(value, self._outputs[name])
-                elif value - value == 0:
-                    values[name] = value
-        values["coverage"] = float(coverage)
-        severity = 0
-        if flags:
-            flags = sorted(set(flags))
-            if unknown := [flag for flag in flags if flag not in self._severity]:
-                raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
-            severity = max(self._severity[flag] for flag in flags)
-        labels = {key: str(text) for key, text in reading.labels.items()} if reading.labels else {}
-        name, window = task.plugin.name, task.settings.window
-        return Result(end, task.site.site, asset, name, window, labels, QUALITIES[severity], flags, values)
+                for name, value in reading.values.items():
+                    if type(value) is not float:
+                        values[name] = _plain(value, self._outputs[name])
+                    elif value - value:
+                        values[name] = None
+            values["coverage"] = float(coverage)
+            quality, flags = self._verdicts.get(flags) or self._verdict(flags)
+            labels = {key: str(text) for key, text in reading.labels.items()} if reading.labels else {}
+            results.append(
+                Result(end, self._site, asset, self._name, self._length, labels, quality, [*flags], values)
+            )
+
+    def _verdict(self, flags: tuple[str, ...]) -> tuple[Quality, tuple[str, ...]]:
+        """The quality that these flags allow, and each of them once, in order."""
+        if unknown := sorted(flag for flag in flags if flag not in self._severity):
+            raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
+        if len(self._verdicts) > 100:
+            self._verdicts.clear()
+        severity = max((self._severity[flag] for flag in flags), default=0)
+        self._verdicts[flags] = QUALITIES[severity], tuple(sorted(set(flags)))
+        return self._verdicts[flags]
 
     def _null_values(self, asset: str) -> dict[str, Value]:
         kind = FARM if asset == FARM else self.task.site.assets[asset].kind
@@ -171,6 +228,15 @@ class Runner:
         return self._nulls[asset]
 
 
+def _keeps_bulk(plugin: type[BasePlugin]) -> bool:
+    """False for a subclass that changes a method for one window, which those for many would pass by."""
+
+    def depth(method: str) -> int:
+        return next(depth for depth, base in enumerate(plugin.__mro__) if method in vars(base))
+
+    return depth("process_many") <= depth("process") and depth("summarize_many") <= depth("summarize")
+
+
 def _plain(value: Any, output: Output) -> Value:
     """A value in Python's own types, with None for what is not finite."""
     if value is None:
@@ -178,7 +244,8 @@ def _plain(value: Any, output: Output) -> Value:
     if output.text:
         return str(value)
     if output.array:
-        return [x if x - x == 0 else None for x in np.asarray(value, np.float64).tolist()]
+        numbers = np.asarray(value, np.float64).tolist()
+        return numbers if math.isfinite(sum(numbers)) else [x if x - x == 0 else None for x in numbers]
     if isinstance(value, int | np.integer | np.bool_):
         return int(value)
     return float(value) if math.isfinite(value) else None

@@ -8,12 +8,15 @@ import math
 from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.jit import kernel
 from streamproc.samples import Floats, Ints
 from streamproc.site import Asset
 from streamproc.site.assets import Screening
 from streamproc.times import MICROSECONDS
+
+Causes = NDArray[np.int8]
 
 # Columns of the rules and of the memory; both have a row for each channel.
 _LOW, _HIGH, _FLOOR, _THRESHOLD, STUCK_COLUMN, _VECTOR = range(6)
@@ -60,8 +63,26 @@ def new_memory(channels: int) -> Floats:
 
 
 @kernel
-def _mark_stuck(time: Ints, x: Floats, why: Ints, limit: float, memory: Floats) -> None:
-    value, start, length = memory[_RUN_VALUE], memory[_RUN_START], memory[_RUN_LENGTH]
+def _mark_gated(values: Floats, start: int, stop: int, gates: Floats, why: Causes) -> int:
+    """Like the other tests, it notes the cause in `why` and returns how many samples it hit."""
+    hits = 0
+    for g in range(len(gates)):
+        word, guarded, bits = values[int(gates[g, 0])][start:stop], int(gates[g, 1]), int(gates[g, 4])
+        low, high, doubtful = gates[g, 2], gates[g, 3], 0
+        for i in range(len(word)):
+            doubtful += (word[i] < low) | (word[i] > high)
+        for i in range(len(word) if doubtful or bits >= 0 else 0):
+            if not np.isnan(word[i]):
+                level = word[i] if bits < 0 else float(int(word[i]) & bits)
+                if not low <= level <= high:
+                    why[guarded, i] = _DIAGNOSTIC
+                    hits += 1
+    return hits
+
+
+@kernel
+def _mark_stuck(time: Ints, x: Floats, why: Causes, limit: float, memory: Floats) -> int:
+    value, start, length, hits = memory[_RUN_VALUE], memory[_RUN_START], memory[_RUN_LENGTH], 0
     for i in range(len(x)):
         if why[i] or np.isnan(x[i]):
             continue
@@ -71,11 +92,13 @@ def _mark_stuck(time: Ints, x: Floats, why: Ints, limit: float, memory: Floats) 
             length += 1
             if length >= _FEWEST_STUCK and time[i] - start >= limit:
                 why[i] = _IS_STUCK
+                hits += 1
     memory[_RUN_VALUE], memory[_RUN_START], memory[_RUN_LENGTH] = value, start, length
+    return hits
 
 
 @kernel
-def _next_valid(x: Floats, why: Ints, i: int) -> int:
+def _next_valid(x: Floats, why: Causes, i: int) -> int:
     i += 1
     while i < len(x) and (why[i] or np.isnan(x[i])):
         i += 1
@@ -83,7 +106,7 @@ def _next_valid(x: Floats, why: Ints, i: int) -> int:
 
 
 @kernel
-def _usual_step(x: Floats, why: Ints, i: int, most: int) -> float:
+def _usual_step(x: Floats, why: Causes, i: int, most: int) -> float:
     """The mean absolute step from sample i on, in a way that a spike among them does not raise."""
     total, count = 0.0, 0
     older = old = np.nan
@@ -99,7 +122,7 @@ def _usual_step(x: Floats, why: Ints, i: int, most: int) -> float:
 
 
 @kernel
-def _is_spike(x: Floats, why: Ints, i: int, previous: float, limit: float, threshold: float) -> bool:
+def _is_spike(x: Floats, why: Causes, i: int, previous: float, limit: float, threshold: float) -> bool:
     """Whether a jump beyond `limit` comes back at once, and stands out from what follows too."""
     jump = abs(x[i] - previous)
     j = i
@@ -113,18 +136,18 @@ def _is_spike(x: Floats, why: Ints, i: int, previous: float, limit: float, thres
 
 
 @kernel
-def _mark_spikes(x: Floats, why: Ints, floor: float, threshold: float, memory: Floats) -> None:
+def _mark_spikes(x: Floats, why: Causes, floor: float, threshold: float, memory: Floats) -> int:
     if np.isnan(memory[_SLOW]):
         a = _next_valid(x, why, -1)
         usual = _usual_step(x, why, a, 200)
         if np.isnan(usual):
-            return
+            return 0
         b = _next_valid(x, why, a)
         c = _next_valid(x, why, b)
         memory[_PREVIOUS] = max(min(x[a], x[b]), min(max(x[a], x[b]), x[c]))
         memory[_AGE], memory[_SLOW], memory[_FAST], memory[_DROPPED] = 0.0, usual, usual, 0.0
     previous, age, dropped = memory[_PREVIOUS], memory[_AGE], memory[_DROPPED]
-    slow, fast = memory[_SLOW], memory[_FAST]
+    slow, fast, hits = memory[_SLOW], memory[_FAST], 0
     for i in range(len(x)):
         age += 1
         if why[i] or np.isnan(x[i]):
@@ -137,6 +160,7 @@ def _mark_spikes(x: Floats, why: Ints, floor: float, threshold: float, memory: F
             if step > limit and _is_spike(x, why, i, previous, limit, threshold):
                 why[i] = _SPIKE
                 dropped += 1
+                hits += 1
                 continue
         if age != 1:
             step /= growth
@@ -145,6 +169,7 @@ def _mark_spikes(x: Floats, why: Ints, floor: float, threshold: float, memory: F
         previous, age, dropped = x[i], 0.0, 0.0
     memory[_PREVIOUS], memory[_AGE], memory[_DROPPED] = previous, age, dropped
     memory[_SLOW], memory[_FAST] = slow, fast
+    return hits
 
 
 @kernel
@@ -162,45 +187,59 @@ def screen(
 ) -> None:
     """Screen rows `start` to `stop` in place, write line `mark` of the marks, and add to `totals`."""
     channels, rows = len(rules), stop - start
-    why = np.zeros((channels, rows), np.int64)
-    for g in range(len(gates)):
-        word, guarded, bits = values[int(gates[g, 0]), start:stop], why[int(gates[g, 1])], int(gates[g, 4])
-        for i in range(rows):
-            if not np.isnan(word[i]):
-                level = word[i] if bits < 0 else float(int(word[i]) & bits)
-                if not gates[g, 2] <= level <= gates[g, 3]:
-                    guarded[i] = _DIAGNOSTIC
-    shared = np.zeros(rows, np.int64)
+    why = np.zeros((channels + 1, rows), np.int8)  # the last line is for all components of a vector
+    hits = _mark_gated(values, start, stop, gates, why)
+    marks[mark, 0] = marks[mark - 1, 0] + rows
     for c in range(channels):
-        x, reason = values[c, start:stop], why[c]
+        x, reason = values[c][start:stop], why[c]
         low, high = max(rules[c, _LOW], -1e300), min(rules[c, _HIGH], 1e300)
-        present = 0
+        present = outside = 0
         for i in range(rows):
-            present += not np.isnan(x[i])
+            present += x[i] == x[i]
+            outside += (x[i] < low) | (x[i] > high)
+        for column in range(1 + 5 * c, 6 + 5 * c):
+            marks[mark, column] = marks[mark - 1, column]
+        marks[mark, 1 + 5 * c + _VALID] += present
+        totals[c, _VALID] += present
+        if not present:
+            memory[c, _AGE] += rows
+            continue
+        for i in range(rows if outside else 0):
             if (x[i] < low or x[i] > high) and not reason[i]:
                 reason[i] = _OUT_OF_RANGE
-        if present and rules[c, STUCK_COLUMN] < np.inf:
-            _mark_stuck(time[start:stop], x, reason, rules[c, STUCK_COLUMN], memory[c])
+        hits += outside
+        if rules[c, STUCK_COLUMN] < np.inf:
+            hits += _mark_stuck(time[start:stop], x, reason, rules[c, STUCK_COLUMN], memory[c])
         if rules[c, _FLOOR] < np.inf:
-            _mark_spikes(x, reason, rules[c, _FLOOR], rules[c, _THRESHOLD], memory[c])
-        if rules[c, _VECTOR]:
-            for i in range(rows):
-                if reason[i] == _SPIKE or reason[i] == _OUT_OF_RANGE:
-                    shared[i] = reason[i]
-    for column in range(marks.shape[1]):
-        marks[mark, column] = marks[mark - 1, column]
-    marks[mark, 0] += rows
-    for c in range(channels):
-        x, vector, valid = values[c, start:stop], rules[c, _VECTOR] > 0, 0
+            hits += _mark_spikes(x, reason, rules[c, _FLOOR], rules[c, _THRESHOLD], memory[c])
+        for i in range(rows if hits and rules[c, _VECTOR] else 0):
+            if reason[i] == _SPIKE or reason[i] == _OUT_OF_RANGE:
+                why[channels, i] = reason[i]
+    for c in range(channels if hits else 0):
         for i in range(rows):
-            if np.isnan(x[i]):
-                continue
-            cause = why[c, i] if why[c, i] or not vector else shared[i]
-            if cause:
-                x[i] = np.nan
+            cause = why[c, i] if why[c, i] or not rules[c, _VECTOR] else why[channels, i]
+            if cause and not np.isnan(values[c, start + i]):
+                values[c, start + i] = np.nan
                 marks[mark, 1 + 5 * c + cause] += 1
+                marks[mark, 1 + 5 * c + _VALID] -= 1
                 totals[c, cause] += 1
-            else:
-                valid += 1
-        marks[mark, 1 + 5 * c + _VALID] += valid
-        totals[c, _VALID] += valid
+                totals[c, _VALID] -= 1
+
+
+@kernel
+def screen_panes(
+    time: Ints,
+    values: Floats,
+    start: int,
+    edges: Ints,
+    rules: Floats,
+    gates: Floats,
+    memory: Floats,
+    marks: Ints,
+    mark: int,
+    totals: Ints,
+) -> None:
+    """`screen` for panes one after another. `edges` has the row after each."""
+    for p in range(len(edges)):
+        screen(time, values, start, edges[p], rules, gates, memory, marks, mark + p, totals)
+        start = edges[p]

@@ -5,19 +5,19 @@ for as long as anything holds it, without a copy.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.engine.clock import FOREVER, NEVER
-from streamproc.engine.grid import hold_out, insert, lay_out
-from streamproc.engine.screening import new_memory, screen
+from streamproc.engine.grid import filled_panes, hold_out, insert, lay_out_panes
+from streamproc.engine.screening import new_memory, screen_panes
 from streamproc.samples import Floats, Ints
 from streamproc.site import Asset
 from streamproc.times import MICROSECONDS
-from streamproc.window import TALLY_WIDTH, Rows, Window
+from streamproc.window import TALLY_WIDTH, Rows, Window, Windows
 
 A = TypeVar("A", bound=NDArray[Any])
 
@@ -36,6 +36,10 @@ class Layout:
     """The longest window."""
     reach: int
     """How many panes are kept: a window back from the start of any plugin's own, longer pane."""
+    run: int = 1
+    """How many panes may be closed together."""
+    tallies: dict[tuple[str, ...], Ints] = field(default_factory=dict)
+    """For `Rows`."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -111,58 +115,61 @@ class Series:
         self._head += count
         return count
 
-    def close(self, end: int, totals: Ints) -> None:
-        """Close the pane that ends at `end`: lay its samples out and screen them."""
-        layout = self._layout
-        waiting = self._waiting_time[self._head : self._tail]
-        room = self._slots + (
-            int(waiting.searchsorted(end)) if self._row + self._slots + len(waiting) > len(self._time) else 0
-        )
-        if self._mark + 1 == len(self._marks) or self._row + room > len(self._time):
-            self._renew(room)
-        start, time, values = self._row, self._time, self._values
+    def filled(self, end: int, most: int) -> int:
+        """How many panes in a row, from the one that ends at `end` on, are sure to have a sample."""
+        if self._held is not None:
+            return 0
+        return filled_panes(self._waiting_time, self._head, self._tail, end, self._layout.pane, most)
+
+    def close(self, end: int, totals: Ints, panes: int = 1) -> None:
+        """Close the pane that ends at `end`, or so many `filled` ones: lay out and screen their samples."""
+        layout, room = self._layout, panes * self._slots
+        last = end + (panes - 1) * layout.pane
+        if self._row + room + self._tail - self._head > len(self._time):
+            room += int(self._waiting_time[self._head : self._tail].searchsorted(last))
+        if self._mark + panes >= len(self._marks) or self._row + room > len(self._time):
+            self._renew(room, panes)
+        start, time, values, edges = self._row, self._time, self._values, np.empty(panes, np.int64)
         place = self._waiting_time, self._waiting, self._head, self._tail, time, values, start, end
         if self._held is None:
-            head, self._row, self._due = lay_out(*place, layout.pane, layout.interval, self._due)
+            head, self._row, self._due = lay_out_panes(*place, layout.pane, layout.interval, self._due, edges)
             filled = head > self._head
         else:
             head, self._row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
-        self._head, self._mark = head, self._mark + 1
-        screen(
-            time,
-            values,
-            start,
-            self._row,
-            layout.rules,
-            layout.gates,
-            self._memory,
-            self._marks,
-            self._mark,
-            totals,
-        )
+            edges[0] = self._row
+        rules = layout.rules, layout.gates, self._memory
+        screen_panes(time, values, start, edges, *rules, self._marks, self._mark + 1, totals)
+        self._head, self._mark = head, self._mark + panes
         if filled or self.last == NEVER:
-            self.last = end
+            self.last = last
 
     def pad(self, panes: int) -> None:
         """Put empty panes before the first, so that every plugin's panes are whole."""
         self._adopt(self._time, self._values, np.zeros((panes + 16, self._marks.shape[1]), np.int64), 0)
         self._mark = panes
 
-    def window(self, end: int, length: int, panes: int) -> Window:
-        """The window of `length` that ends with the last closed pane, over at most `panes` of them."""
-        first = max(self._mark - panes, 0)
-        return Window(self._rows, first, self._mark, (end - length) / MICROSECONDS, end / MICROSECONDS)
+    def window(self, end: int, length: int, panes: int, ago: int = 0) -> Window:
+        """The window of `length`, over at most `panes`, that ends `ago` panes before the last closed one."""
+        last = self._mark - ago
+        first = last - panes if last > panes else 0
+        return Window(self._rows, first, last, (end - length) / MICROSECONDS, end / MICROSECONDS)
 
-    def _renew(self, room: int) -> None:
-        """Move what windows can still reach into new buffers, with room for at least `room` more rows."""
+    def windows(self, ends: range, length: int, pane: int, ago: int, panes: int) -> Windows:
+        """Like `window`, for several that together cover `panes` of a plugin's own, each `pane` long."""
+        last, stride = self._mark - ago, pane // self._layout.pane
+        marks = slice(last - panes * stride, last + 1, stride)
+        return Windows(self._rows, marks, ends, length, pane)
+
+    def _renew(self, room: int, panes: int) -> None:
+        """Move what windows can still reach into new buffers, with room for more rows and panes."""
         first = max(self._mark - self._layout.reach, 0)
         lines = self._mark + 1 - first
-        marks = np.empty((2 * lines + 16, self._marks.shape[1]), np.int64)
+        marks = np.empty((lines + max(lines, panes) + 16, self._marks.shape[1]), np.int64)
         marks[:lines] = self._marks[first : self._mark + 1]
         dropped = marks.item(0, 0)
         kept = slice(dropped - self._dropped, self._row)
         size = kept.stop - kept.start
-        capacity = size + max(size // 2, 4 * room)
+        capacity = size + max(size // 4, room + 3 * room // panes)
         time, values = np.empty(capacity, np.int64), np.empty((len(self._values), capacity))
         time[:size], values[:, :size] = self._time[kept], self._values[:, kept]
         self._row, self._mark = size, lines - 1
@@ -172,7 +179,8 @@ class Series:
         self._time, self._values, self._marks, self._dropped = time, values, marks, dropped
         layout = self._layout
         views = read_only(time), read_only(values), read_only(marks)
-        self._rows = Rows(layout.asset, self._labels, layout.index, layout.asset.interval, *views, dropped)
+        asset = layout.asset
+        self._rows = Rows(asset, self._labels, layout.index, asset.interval, *views, dropped, layout.tallies)
 
 
 class Summaries:
@@ -189,18 +197,30 @@ class Summaries:
 
     def append(self, summary: Floats) -> None:
         """Add the newest pane's."""
-        if self._count and len(summary) != self._lines.shape[1]:
-            raise ValueError(f"summarize gave {len(summary)} numbers, and before {self._lines.shape[1]}")
-        if self._count == len(self._lines):
-            kept = self.latest()
-            self._lines = np.empty((2 * len(kept) + 4, len(summary)))
-            self._count = len(kept)
-            if self._count:
-                self._lines[: self._count] = kept
+        if self._count == len(self._lines) or len(summary) != self._lines.shape[1]:
+            self._make_room(1, len(summary))
         self._lines[self._count] = summary
         self._count += 1
         if self._lost:
             self._lost -= 1
+
+    def extend(self, summaries: Floats) -> Floats:
+        """Add a line for each of the newest panes. Returns them after those of one window before them."""
+        count, width = summaries.shape
+        if self._count + count > len(self._lines) or width != self._lines.shape[1]:
+            self._make_room(count, width)
+        first, self._count = self._count, self._count + count
+        self._lines[first : self._count] = summaries
+        self._lost = max(self._lost - count, 0)
+        return self._lines[max(first - self._keep, 0) : self._count]
+
+    def _make_room(self, count: int, width: int) -> None:
+        if self._count and width != self._lines.shape[1]:
+            raise ValueError(f"summarize gave {width} numbers, and before {self._lines.shape[1]}")
+        kept = self.latest()
+        self._lines, self._count = np.empty((len(kept) + count + len(kept) // 2 + 4, width)), len(kept)
+        if self._count:
+            self._lines[: self._count] = kept
 
     def skip(self) -> None:
         """The newest pane has no summary, so no window that holds it can be given."""

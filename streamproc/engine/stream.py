@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamproc.engine.clock import FOREVER, NEVER
+from streamproc.engine.clock import FOREVER, NEVER, to_microseconds
 from streamproc.engine.counters import AssetCounters
 from streamproc.engine.jobs import Job, Join
 from streamproc.engine.screening import STUCK_COLUMN, make_rules
@@ -22,6 +22,7 @@ from streamproc.times import LAST_INSTANT, MICROSECONDS, microseconds
 from streamproc.window import SCREEN_REASONS, TALLY_WIDTH, Window
 
 _CHUNK = 16_384  # samples judged at a time, which bounds the buffers whatever the size of a batch
+_RUN = 256  # panes closed at a time, likewise
 
 
 class Stream:
@@ -45,6 +46,8 @@ class Stream:
             pane=pane,
             span=max((runner.window for runner in runners), default=pane),
             reach=max((runner.window + runner.pane for runner in runners), default=0) // pane,
+            # Jobs take their turns at a run of panes, so none may get so far ahead that a join overflows.
+            run=min([_RUN, *(job.limit * job.runner.every // pane // 4 for job in self._joins)]),
         )
         self._rows = {channel.name: row for row, channel in enumerate(asset.channels + asset.series_keys)}
         self._lateness = microseconds(site.lateness_of(asset))
@@ -111,10 +114,11 @@ class Stream:
             for job in self._joins:
                 job.wake(self._asset.name)
         self._counters.samples += len(batch)
+        name = batch.asset
         for start in range(0, len(batch), _CHUNK):
             time, values = self._arrays(batch, slice(start, start + _CHUNK))
             while len(time):
-                taken = self._main.feed(time, values, lambda job, end, w: job.offer(batch.asset, end, w, out))
+                taken = self._main.feed(time, values, lambda job, end, w: job.offer(name, end, w, out), out)
                 if taken < len(time):
                     taken += self._feed_earlier(time[taken:], values[:, taken:], out)
                 time, values = time[taken:], values[:, taken:]
@@ -149,16 +153,15 @@ class Stream:
         return Timeline(self._layout, self._jobs, self._lateness, counters, totals)
 
     def _arrays(self, batch: Batch, rows: slice) -> tuple[Ints, Floats]:
-        seconds = np.asarray(batch.time[rows], np.float64)
+        seconds = np.array(batch.time[rows], np.float64)  # a copy is of the one type that the kernel knows
         values = np.full((len(self._rows), len(seconds)), np.nan)
         for name, column in batch.columns.items():
             values[self._rows[name]] = column[rows]
-        if not 0 <= seconds.min() <= seconds.max() < LAST_INSTANT:
-            valid = (seconds >= 0) & (seconds < LAST_INSTANT)
-            self._counters.rejected["bad_time"] += int((~valid).sum())
-            seconds, values = seconds[valid], values[:, valid]
-        time = np.rint(seconds * MICROSECONDS).astype(np.int64)
-        return (time - self._shift if self._shift else time), values
+        time = np.empty(len(seconds), np.int64)
+        if bad := to_microseconds(seconds, LAST_INSTANT, self._shift, time):
+            self._counters.rejected["bad_time"] += bad
+            return time[time != NEVER], values[:, time != NEVER]
+        return time, values
 
     def _feed_earlier(self, time: Ints, values: Floats, out: list[Result]) -> int:
         """Give the second timeline the leading samples that are its own. Returns how many it took."""

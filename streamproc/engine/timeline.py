@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 
 import numpy as np
 
 from streamproc.engine.clock import FOREVER, NEVER, Clock
+from streamproc.engine.closed import Closed
 from streamproc.engine.counters import AssetCounters
 from streamproc.engine.jobs import Job
-from streamproc.engine.series import Layout, Series, Summaries
-from streamproc.results import FARM
+from streamproc.engine.series import Layout, Series
+from streamproc.results import Result
 from streamproc.samples import Floats, Ints
 from streamproc.times import microseconds
 from streamproc.window import Window
@@ -49,8 +51,11 @@ class Timeline:
         self.published = np.empty((0, 2), np.int64)
         """Stretches that have results from another timeline, which only whole windows may replace."""
 
-    def feed(self, time: Ints, values: Floats, deliver: Deliver) -> int:
-        """Take samples up to the first from an earlier time not seen before. Returns how many it took."""
+    def feed(self, time: Ints, values: Floats, deliver: Deliver, out: list[Result] | None = None) -> int:
+        """Take samples up to the first from an earlier time not seen before. Returns how many it took.
+
+        Given the list `out` to which `deliver` adds results, it works through many panes at a time.
+        """
         taken = 0
         while taken < len(time):
             good_time, good, judged, late, wild = self.clock.admit(time[taken:], values[:, taken:])
@@ -63,7 +68,7 @@ class Timeline:
             self._add(good_time, good)
             if len(self.clock.past) == 1 and self._closed == NEVER:
                 self._drop_wild_start()
-            self._close_until(self.clock.frontier, deliver)
+            self._close_until(self.clock.frontier, deliver, out=out)
         return taken
 
     def finish(self, deliver: Deliver) -> None:
@@ -128,7 +133,9 @@ class Timeline:
         self._series[key] = Series(self._layout, {channel.name: f"{x:.9g}" for channel, x in given})
         return self._series[key]
 
-    def _close_until(self, frontier: int, deliver: Deliver, last: int = FOREVER) -> None:
+    def _close_until(
+        self, frontier: int, deliver: Deliver, last: int = FOREVER, out: list[Result] | None = None
+    ) -> None:
         """Close panes up to `frontier`. No window is delivered whose last hop begins after `last`."""
         pane, span = self._layout.pane, self._layout.span
         if self._closed + pane > frontier:
@@ -145,16 +152,49 @@ class Timeline:
                 return
             if len(active) < len(self._series):
                 active = [s for s in self._series.values() if s.last != NEVER or self._start(s, end)]
+            bulk = None if len(self.published) else out
+            panes = 1 if bulk is None or end + pane > frontier else self._run(end, frontier)
             for series in active:
-                series.close(end, self.totals)
+                series.close(end, self.totals, panes)
+            first, end = end, end + (panes - 1) * pane
             self._closed = end
-            for index, job in enumerate(self._jobs):
-                if end % job.runner.pane == 0:
-                    self._serve(index, job, active, end, deliver, last)
+            self._serve(Closed(self._layout, active, first, end), deliver, last, bulk)
             for series in active:
                 if end - series.last >= span:
                     active = self._retire(end)
                     break
+
+    def _run(self, end: int, frontier: int) -> int:
+        """How many panes, from the one that ends at `end` on, pass without a series beginning or pausing."""
+        pane = self._layout.pane
+        most = min((frontier - end) // pane + 1, self._layout.run)
+        for series in self._series.values():
+            if series.last == NEVER:
+                most = min(most, (series.next_time - end) // pane + 1)
+            else:
+                most = series.filled(end, most)
+        return max(most, 1)
+
+    def _serve(self, closed: Closed, deliver: Deliver, last: int, out: list[Result] | None) -> None:
+        """Let each job summarize its panes among those just closed, and hand it the windows that end."""
+        before = len(out or ())
+        for index, job in enumerate(self._jobs):
+            runner = job.runner
+            ends = closed.ends(runner.pane)
+            if not ends or (
+                out is not None and job.in_bulk and closed.serve_in_bulk(index, runner, ends, out)
+            ):
+                continue
+            for end in ends:
+                closed.summarize(index, runner, end)
+                if end % runner.every or end - runner.every > last:
+                    continue
+                if len(self.published) and not self._may_replace(end - runner.window, end):
+                    continue
+                if (window := closed.window(index, runner, end)) is not None:
+                    deliver(job, end, window)
+        if out and closed.first < closed.last and len(self._jobs) > 1:
+            out[before:] = sorted(out[before:], key=attrgetter("time"))  # as if closed one by one
 
     def _start(self, series: Series, end: int) -> bool:
         if series.next_time >= end:
@@ -170,49 +210,6 @@ class Timeline:
                 if series.next_time == FOREVER:
                     del self._series[key]
         return [series for series in self._series.values() if series.last != NEVER]
-
-    def _serve(
-        self, index: int, job: Job, active: list[Series], end: int, deliver: Deliver, last: int
-    ) -> None:
-        """Summarize the job's pane that ends here, and deliver its window if one does."""
-        runner, layout = job.runner, self._layout
-        summarizes = runner.summarizing and runner.task.owner in (layout.asset.name, FARM)
-        if summarizes:
-            began, runner.counters.running = runner.timer(), True
-            for series in active:
-                self._summarize(index, job, series, end)
-            runner.counters.running = False
-            runner.counters.seconds += runner.timer() - began
-        if end % runner.every or end - runner.every > last:
-            return
-        if len(self.published) and not self._may_replace(end - runner.window, end):
-            return
-        windows = []
-        for series in active:
-            if series.last <= end - runner.window:
-                continue
-            if not summarizes:
-                windows.append(series.window(end, runner.window, runner.window // layout.pane))
-            elif (summaries := series.summaries.get(index)) and summaries.whole:
-                lines = summaries.latest()
-                windows.append(series.window(end, runner.window, len(lines) * runner.pane // layout.pane))
-                windows[-1].summaries = lines
-        if windows:
-            deliver(job, end, Window.of(windows))
-
-    def _summarize(self, index: int, job: Job, series: Series, end: int) -> None:
-        runner = job.runner
-        summaries = series.summaries.get(index)
-        if summaries is None:
-            summaries = series.summaries[index] = Summaries(runner.window // runner.pane)
-        try:
-            summary = runner.plugin.summarize(
-                series.window(end, runner.pane, runner.pane // self._layout.pane)
-            )
-            summaries.append(np.empty(0) if summary is None else summary)
-        except Exception:
-            summaries.skip()
-            runner.fail()
 
     def _may_replace(self, start: int, end: int) -> bool:
         if not ((self.published[:, 0] < end) & (start <= self.published[:, 1])).any():

@@ -70,8 +70,16 @@ def fit_structure(
     Errors come from leaving out one block at a time, so they hold whatever correlates the lags, and
     intermittency on scales shorter than a block. Components that differ by more than chance widen them.
     """
-    scalars, parts, lines = _fit(curves, sums, counts, drift, lags, first, shares)
-    return Fit._make((*scalars, *parts.tolist(), lines[0], lines[1]))
+    return fit_structures(curves, sums[None], counts[None], drift[None], lags, first, shares)[0]
+
+
+def fit_structures(
+    curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, first: int, shares: Floats
+) -> list[Fit]:
+    """`fit_structure` for several windows, which are the first axis of `sums`, `counts` and `drift`."""
+    scalars, parts, lines = _fit_each(curves, sums, counts, drift, lags, first, shares)
+    found = zip(scalars.tolist(), parts.tolist(), lines[:, 0], lines[:, 1], strict=True)
+    return [Fit._make((*own, *each, measured, fitted)) for own, each, measured, fitted in found]
 
 
 @kernel
@@ -126,9 +134,30 @@ def _scatter(replicates: Floats, used: int) -> float:
 
 
 @kernel
-def _fit(
+def _fit_each(
     curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, first: int, shares: Floats
-) -> tuple[tuple[float, float, float, float, float, float], Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
+    n, k, _, columns = sums.shape
+    scalars, parts, lines = np.zeros((n, 6)), np.zeros((n, 3, k)), np.zeros((n, 2, columns))
+    for i in range(n):
+        found = _fit(curves, sums[i], counts[i], drift[i], lags, first, shares, parts[i], lines[i])
+        for j in range(6):
+            scalars[i, j] = found[j]
+    return scalars, parts, lines
+
+
+@kernel
+def _fit(
+    curves: Floats,
+    sums: Floats,
+    counts: Floats,
+    drift: Floats,
+    lags: Floats,
+    first: int,
+    shares: Floats,
+    parts: Floats,
+    lines: Floats,
+) -> tuple[float, float, float, float, float, float]:
     k, blocks, columns = sums.shape
     last = columns - 2
     middle = (first + last) // 2
@@ -138,8 +167,7 @@ def _fit(
             count[j] += counts[b, j]
             for c in range(k):
                 whole[c, j] += sums[c, b, j]
-    parts, lines, weight = np.zeros((3, k)), np.zeros((2, columns)), np.zeros((k, columns))
-    d, levels = np.zeros(columns), np.zeros((k, blocks + 1))
+    weight, d, levels = np.zeros((k, columns)), np.zeros(columns), np.zeros((k, blocks + 1))
     pooled, log_epsilon, slope = np.zeros(blocks + 1), np.zeros(blocks + 1), np.zeros(blocks + 1)
     span, used, model_slope = math.log(lags[last] / lags[first]), -1, 0.0
     for b in range(-1, blocks):  # -1 leaves nothing out
@@ -182,8 +210,4 @@ def _fit(
             levels[c, b] = 1.5 * (levels[c, b] / pooled[b] - 1)
         beyond_chance += shares[c] * (levels[c, 0] ** 2 - _scatter(levels[c], used))
     error = math.sqrt(variance + max(beyond_chance, 0.0) / k)
-    return (
-        (pooled[0], error, float(used), slope[0], model_slope, math.sqrt(_scatter(slope, used))),
-        parts,
-        lines,
-    )
+    return pooled[0], error, float(used), slope[0], model_slope, math.sqrt(_scatter(slope, used))

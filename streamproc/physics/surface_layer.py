@@ -1,10 +1,12 @@
 """A sonic's mean-wind axes, and the surface-layer scales that follow from its covariances."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.physics import moments
 from streamproc.physics.jit import kernel
 
 Floats = NDArray[np.float64]
@@ -12,6 +14,9 @@ Floats = NDArray[np.float64]
 VON_KARMAN = 0.4
 GRAVITY = 9.81
 ZERO_CELSIUS = 273.15
+
+_ONLY = np.array([[0, 1]])
+_ONLY.flags.writeable = False  # like the bounds of windows, so that one compiled kernel serves both
 
 
 @kernel
@@ -46,6 +51,39 @@ def rotate_covariance(covariance: Floats, axes: Floats) -> Floats:
                         total += axes[a, i] * covariance[i, j] * axes[b, j]
             rotated[a, b] = rotated[b, a] = total
     return rotated
+
+
+@kernel
+def in_mean_winds(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """`double_rotation` of each mean, and each covariance in those axes."""
+    axes, rotated = np.empty((len(means), 3, 3)), np.empty(covariances.shape)
+    for i in range(len(means)):
+        own = double_rotation(means[i])
+        turned = rotate_covariance(covariances[i], own)
+        for a in range(len(turned)):
+            for b in range(len(turned)):
+                rotated[i, a, b] = turned[a, b]
+                if a < 3 and b < 3:
+                    axes[i, a, b] = own[a, b]
+    return axes, rotated
+
+
+class MeanWind(NamedTuple):
+    """A sonic's record in the axes of its mean wind."""
+
+    mean: Floats
+    """Of u, v and w in instrument axes."""
+    speed: float
+    axes: Floats
+    covariance: Floats
+
+
+def mean_wind(u: Floats, v: Floats, w: Floats) -> MeanWind:
+    """From velocities in m/s, over the rows in which none is NaN. Without such a row, all is NaN."""
+    summary = moments.summarize_parts((u, v, w), np.array([0, len(u)]))
+    _, means, covariances = moments.merge_ranges(summary, 0, 3, _ONLY)
+    axes, rotated = in_mean_winds(means, covariances)
+    return MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
 
 
 def friction_velocity(uw: float, vw: float) -> float:

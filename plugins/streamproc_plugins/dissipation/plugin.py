@@ -15,6 +15,7 @@ from streamproc.plugin import (
     Sonic,
     Trace,
     Window,
+    Windows,
     by_labels,
     time_series,
 )
@@ -63,7 +64,7 @@ class Dissipation(Plugin):
             self._estimator = (StareEstimator if asset.mode == "stare" else ScanEstimator)(settings, asset)
         else:
             assert isinstance(asset, Sonic)
-            self._estimator = SonicEstimator(settings, asset)
+            self._estimator, self.in_bulk = SonicEstimator(settings, asset), True
 
     @classmethod
     def fits(cls, asset: Asset, site: Site) -> bool:
@@ -101,3 +102,11 @@ class Dissipation(Plugin):
 
     def process(self, window: Window) -> Reading | list[Reading]:
         return self._estimator.process(window)
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        assert isinstance(self._estimator, SonicEstimator)
+        return self._estimator.summarize_many(panes)
+
+    def process_many(self, windows: Windows) -> list[Reading]:
+        assert isinstance(self._estimator, SonicEstimator)
+        return self._estimator.process_many(windows)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from streamproc.physics import increments, moments
-from streamproc.plugin import Floats, Window, WindowSettings
+from streamproc.plugin import Floats, Ints, Window, Windows, WindowSettings
 
 BLOCKS = 6
 """Stretches of a window whose scatter sets the interval. Few and long, as turbulence comes in bursts."""
@@ -30,6 +30,39 @@ class Rolling:
         """The pane's cells, end to end."""
         columns = [pane.with_lead(channel, self.lags[-1]) for channel in self._channels]
         return self.cut(columns, len(columns[0]) - len(pane))
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """`summarize` of each pane of three channels."""
+        (u, v, w), edges = (panes[channel] for channel in self._channels), self._cell_edges(panes)
+        parts = (
+            moments.summarize_parts((u, v, w), edges),
+            increments.vector_sums_of_parts(u, v, w, edges, self._lags),
+        )
+        return np.concatenate(parts, axis=1).reshape(len(panes), -1)
+
+    def cell_bounds(self, windows: Windows) -> Ints:
+        """The first cell of each window, and the one after its last."""
+        if self._cuts == 1:
+            return windows.bounds
+        bounds = self._cuts * windows.bounds
+        bounds.flags.writeable = False
+        return bounds
+
+    def gather(
+        self, windows: Windows, which: slice, means: Floats, axes: Floats, lags: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """`increments.gather_windows` of some windows of three channels, for the first `lags` lags."""
+        u, v, w = (windows[channel] for channel in self._channels)
+        cells = self._cell_edges(windows), self.cells(windows.summaries), self.cell_bounds(windows)[which]
+        return increments.gather_windows(
+            (u, v, w), *cells, means[which], axes[which], self._lags[:lags], BLOCKS
+        )
+
+    def _cell_edges(self, windows: Windows) -> Ints:
+        edges, cuts = windows.edges, self._cuts
+        if cuts == 1:
+            return edges
+        return np.append(edges[:-1, None] + np.diff(edges)[:, None] * np.arange(cuts) // cuts, edges[-1])
 
     def cut(self, columns: Sequence[Floats], lead: int = 0, cells: int = 0) -> Floats:
         """Read-only columns after `lead` rows as so many cells, end to end; by default as many as a pane."""

@@ -2,12 +2,13 @@
 
 import math
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
-from streamproc.physics import increments, kolmogorov, moments, surface_layer
-from streamproc.physics.structure_fit import fit_structure, window_weights
-from streamproc.plugin import Floats, Reading, Sonic, Window
+from streamproc.physics import kolmogorov, moments, surface_layer
+from streamproc.physics.structure_fit import Fit, fit_structures, window_weights
+from streamproc.plugin import Floats, Reading, Sonic, Standing, Window, Windows
 from streamproc_plugins.dissipation.rolling import BLOCKS, Rolling
 from streamproc_plugins.dissipation.settings import DissipationSettings
 from streamproc_plugins.dissipation.verdict import choose_lags, judge, taylor_flags
@@ -38,45 +39,72 @@ class SonicEstimator:
         self._samples = settings.window * sonic.rate
         longest_lag = min(max(self._longest / settings.calm * sonic.rate, 8), self._samples / BLOCKS)
         self._rolling = Rolling(settings, _CHANNELS, longest_lag)
+        self._scales = _SCALES[settings.outer_scale]
 
     def summarize(self, pane: Window) -> Floats:
-        """Moments and increment products in the instrument's axes."""
-        return self._rolling.summarize(pane)
+        """`summarize_many` of one pane."""
+        summary: Floats = self.summarize_many(Windows.of(pane))[0]
+        return summary
 
     def process(self, window: Window) -> Reading:
-        """The window's reading."""
-        standing = window.standing(*_CHANNELS)
+        """`process_many` of one window."""
+        return self.process_many(Windows.of(window))[0]
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """Moments and increment products in the instrument's axes."""
+        return self._rolling.summarize_many(panes)
+
+    def process_many(self, windows: Windows) -> list[Reading]:
+        """Each window's reading."""
+        rolling, readings = self._rolling, list[Reading]()
+        _, means, covariances = moments.merge_ranges(
+            rolling.cells(windows.summaries), 0, 3, rolling.cell_bounds(windows)
+        )
+        axes, turned = surface_layer.in_mean_winds(means, covariances)
+        speeds = [math.hypot(*mean) for mean in means.tolist()]
+        choices = map(self._choose, speeds, turned[:, 0, 0].tolist(), windows.standing(*_CHANNELS))
+        # The lags change only as the wind does, so most windows are fitted together.
+        for (flags, chosen), alike in groupby(choices):
+            which = slice(len(readings), len(readings) + len(list(alike)))
+            if chosen is None:
+                readings += [Reading(flags=flags)] * (which.stop - which.start)
+                continue
+            (first, stop), speed = chosen, np.array(speeds[which])[:, None]
+            sums, counts, drift = rolling.gather(windows, which, means, axes, stop)
+            curves = _curves(tuple(rolling.lags[:stop]), self._samples, self._settings.outer_scale)
+            fits = fit_structures(curves, sums, counts, drift / speed, rolling.lag_axis, first, _SHARES)
+            separations = speed / self._rate * rolling.lag_axis[:stop]
+            for fit, separation, own in zip(fits, separations, speeds[which], strict=True):
+                readings.append(self._reading(fit, first, separation, own / self._rate, flags))
+        return readings
+
+    def _choose(
+        self, speed: float, variance: float, standing: Standing
+    ) -> tuple[list[str], tuple[int, int] | None]:
+        """Flags, and the range of lags to fit if there is one."""
         if "wrong_rate" in standing.flags:
-            return Reading(flags=["unknown_rate"])
-        rolling, settings = self._rolling, self._settings
-        cells = rolling.cells(window.summaries)
-        _, mean, covariance = moments.merge(cells, 0, 3)
-        axes, speed = surface_layer.double_rotation(mean), math.hypot(*mean.tolist())
-        sigma = math.sqrt(abs(surface_layer.rotate_covariance(covariance, axes).item(0)))
-        flags, frozen = taylor_flags(speed, sigma, settings)
+            return ["unknown_rate"], None
+        flags, frozen = taylor_flags(speed, math.sqrt(abs(variance)), self._settings)
         if not frozen:
-            return Reading(flags=flags)
+            return flags, None
         step = speed / self._rate
         shortest = max(self._shortest / step, 2)
-        chosen = choose_lags(rolling.lags, shortest, max(self._longest / step, 4 * shortest))
-        if chosen is None:
-            return Reading(flags=[*flags, "no_inertial_range"])
-        first, stop = chosen
-        sums, counts, drift = increments.gather(cells, rolling.head(window, stop), mean, axes, stop, BLOCKS)
-        curves = _curves(tuple(rolling.lags[:stop]), self._samples, settings.outer_scale)
-        fit = fit_structure(curves, sums, counts, drift / speed, rolling.lag_axis, first, _SHARES)
-        separation, scales = step * rolling.lag_axis[:stop], _SCALES[settings.outer_scale]
-        remarks, values = judge(fit, first, separation, step, scales, settings.alpha)
+        chosen = choose_lags(self._rolling.lags, shortest, max(self._longest / step, 4 * shortest))
+        return flags if chosen else [*flags, "no_inertial_range"], chosen
+
+    def _reading(self, fit: Fit, first: int, separation: Floats, step: float, flags: list[str]) -> Reading:
+        alpha = self._settings.alpha
+        remarks, values = judge(fit, first, separation, step, self._scales, alpha)
         if "epsilon" in values:
-            each = [(level / settings.alpha) ** 1.5 / step for level in fit.levels]
-            if max(each) > _DISAGREEMENT * min(each):
-                flags.append("components_disagree")
-                if each[0] / 1.3 > each[1] > each[2]:  # near the ground only u keeps its inertial range
-                    ratio = each[0] / values["epsilon"]
-                    values.update(
-                        {key: ratio * values[key] for key in ("epsilon", "epsilon_low", "epsilon_high")}
-                    )
+            u, v, w = fit.levels
+            u, v, w = (u / alpha) ** 1.5 / step, (v / alpha) ** 1.5 / step, (w / alpha) ** 1.5 / step
+            if max(u, v, w) > _DISAGREEMENT * min(u, v, w):
+                remarks.append("components_disagree")
+                if u / 1.3 > v > w:  # near the ground only u keeps its inertial range
+                    ratio = u / values["epsilon"]
+                    for key in ("epsilon", "epsilon_low", "epsilon_high"):
+                        values[key] *= ratio
             noise = sum(fit.constants) / 3 + fit.level * kolmogorov.path_loss(self._path / step)
-            values["epsilon_u"], values["epsilon_v"], values["epsilon_w"] = each
+            values["epsilon_u"], values["epsilon_v"], values["epsilon_w"] = u, v, w
             values["noise_std"] = math.sqrt(max(noise, 0.0) / 2)
         return Reading(flags=flags + remarks, **values)

@@ -77,7 +77,7 @@ def judge(
     if fit.blocks < 3:
         return ["no_inertial_range"], values
     # Behind a probe as long as the outer scale, a larger ε and a smaller scale look much the same.
-    flat, vague = fit.measured[first] > 0.5 * fit.measured[-2], not fit.error < _MAX_ERROR
+    flat, vague = fit.measured.item(first) > 0.5 * fit.measured.item(-2), not fit.error < _MAX_ERROR
     if not min(fit.levels) > 0 or (vague and (flat or not probe or not fit.error < 3)):
         return ["noise" if flat and separation[first] < COARSE_STEP else "no_inertial_range"], values
     flags, outer_scale = [], math.inf
@@ -87,7 +87,7 @@ def judge(
         outer_scale = unit * scales[below] * (scales[below + 1] / scales[below]) ** (node - below)
     elif len(scales) > 1:
         flags.append("outer_scale_unresolved")
-    if outer_scale <= separation[first] > probe:
+    if outer_scale <= separation.item(first) > probe:
         return ["no_inertial_range"], values
     if vague:
         flags.append("uncertain")

@@ -1,0 +1,95 @@
+"""Panes that have just closed, as summaries and windows for each plugin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamproc.engine.runner import Runner
+from streamproc.engine.series import Layout, Series, Summaries
+from streamproc.results import FARM, Result
+from streamproc.window import Window
+
+
+class Closed:
+    """The panes of these series that end from `first` to `last`. An `index` tells the asset's jobs apart."""
+
+    __slots__ = ("_layout", "_series", "first", "last")
+
+    def __init__(self, layout: Layout, series: Sequence[Series], first: int, last: int) -> None:
+        self._layout, self._series, self.first, self.last = layout, series, first, last
+
+    def ends(self, hop: int) -> range:
+        """The multiples of `hop` among the panes' ends."""
+        return range(self.first + -self.first % hop, self.last + 1, hop)
+
+    def summarize(self, index: int, runner: Runner, end: int) -> None:
+        """Have a plugin summarize its own pane that ends here."""
+        if not self._summarizes(runner):
+            return
+        pane, counters, began = self._layout.pane, runner.counters, runner.timer()
+        counters.running = True
+        for series in self._series:
+            summaries = self._summaries(index, runner, series)
+            try:
+                summary = runner.plugin.summarize(
+                    series.window(end, runner.pane, runner.pane // pane, (self.last - end) // pane)
+                )
+                summaries.append(np.empty(0) if summary is None else summary)
+            except Exception:
+                summaries.skip()
+                runner.fail()
+        counters.running = False
+        counters.seconds += runner.timer() - began
+
+    def window(self, index: int, runner: Runner, end: int) -> Window | None:
+        """A plugin's window that ends with the pane that it summarized last; None if it has no samples."""
+        pane, summarizes, windows = self._layout.pane, self._summarizes(runner), []
+        ago = (self.last - end) // pane
+        for series in self._series:
+            if series.last <= end - runner.window:
+                continue
+            if not summarizes:
+                windows.append(series.window(end, runner.window, runner.window // pane, ago))
+            elif (summaries := series.summaries.get(index)) and summaries.whole:
+                lines = summaries.latest()
+                windows.append(series.window(end, runner.window, len(lines) * runner.pane // pane, ago))
+                windows[-1].summaries = lines
+        return Window.of(windows) if windows else None
+
+    def serve_in_bulk(self, index: int, runner: Runner, ends: range, out: list[Result]) -> bool:
+        """Summarize the panes with these ends, and process their windows, in one call each.
+
+        False, with nothing done, if they must go one by one. A fault is then met again in its own pane.
+        """
+        series, pane = self._series[0], self._layout.pane
+        summaries = self._summaries(index, runner, series)
+        if not (runner.is_sound and summaries.whole and series.last == self.last):
+            return False
+        counters, began = runner.counters, runner.timer()
+        counters.running = True
+        try:
+            panes = series.windows(ends, runner.pane, runner.pane, (self.last - ends[-1]) // pane, len(ends))
+            lines = summaries.extend(runner.summarize_many(panes))
+        except Exception:
+            return False
+        finally:
+            counters.running = False
+            counters.seconds += runner.timer() - began
+        if hops := self.ends(runner.every):
+            stop = len(lines) - (ends[-1] - hops[-1]) // runner.pane
+            lines = lines[max(stop - (hops[-1] - hops[0] + runner.window) // runner.pane, 0) : stop]
+            windows = series.windows(
+                hops, runner.window, runner.pane, (self.last - hops[-1]) // pane, len(lines)
+            )
+            windows.summaries = lines
+            runner.run_many(windows, out)
+        return True
+
+    def _summarizes(self, runner: Runner) -> bool:
+        return runner.summarizing and runner.task.owner in (self._layout.asset.name, FARM)
+
+    @staticmethod
+    def _summaries(index: int, runner: Runner, series: Series) -> Summaries:
+        if index not in series.summaries:
+            series.summaries[index] = Summaries(runner.window // runner.pane)
+        return series.summaries[index]
