@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.jit import kernel
+from streamproc.physics.jit import kernel, summing_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,7 +21,7 @@ def log_lags(longest: float) -> Ints:
     return np.unique(np.rint(2 ** (powers / 2)).astype(np.int64))
 
 
-@kernel
+@summing_kernel
 def scalar_sums(x: Floats, start: int, stop: int, lags: Ints) -> Floats:
     """For each lag, the count and the sum of squares of the increments that end in rows start to stop."""
     sums = np.zeros(2 * len(lags))
@@ -31,9 +31,8 @@ def scalar_sums(x: Floats, start: int, stop: int, lags: Ints) -> Floats:
         count, total = 0, 0.0
         for i in range(len(late)):
             step = late[i] - early[i]
-            if not np.isnan(step):
-                count += 1
-                total += step * step
+            count += step == step
+            total += step * step if step == step else 0.0
         sums[2 * j], sums[2 * j + 1] = count, total
     return sums
 
@@ -55,22 +54,24 @@ def vector_sums_of_parts(u: Floats, v: Floats, w: Floats, edges: Ints, lags: Int
     return sums
 
 
-@kernel
+@summing_kernel
 def _vector_sums(u: Floats, v: Floats, w: Floats, start: int, stop: int, lags: Ints, sums: Floats) -> None:
     for j in range(len(lags)):
-        lag = np.uint64(lags[j])  # unsigned indices spare the test for a negative one
+        first = max(start, lags[j])
+        late, early = np.uint64(first), np.uint64(first - lags[j])  # unsigned: no test for a negative index
         count = uu = vu = vv = wu = wv = ww = 0.0
-        for row in range(max(start, lags[j]), stop):
+        for row in range(stop - first):
             i = np.uint64(row)
-            a, b, c = u[i] - u[i - lag], v[i] - v[i - lag], w[i] - w[i - lag]
-            if not np.isnan(a + b + c):
-                count += 1
-                uu += a * a
-                vu += b * a
-                vv += b * b
-                wu += c * a
-                wv += c * b
-                ww += c * c
+            a, b, c = u[late + i] - u[early + i], v[late + i] - v[early + i], w[late + i] - w[early + i]
+            valid = (a == a) & (b == b) & (c == c)
+            a, b, c = a if valid else 0.0, b if valid else 0.0, c if valid else 0.0
+            count += 1.0 if valid else 0.0
+            uu += a * a
+            vu += b * a
+            vv += b * b
+            wu += c * a
+            wv += c * b
+            ww += c * c
         at = 7 * j
         sums[at], sums[at + 1], sums[at + 2], sums[at + 3] = count, uu, vu, vv
         sums[at + 4], sums[at + 5], sums[at + 6] = wu, wv, ww
@@ -121,36 +122,99 @@ def gather(
 
 
 @kernel
+def _block_edge(first: int, stop: int, block: int, blocks: int) -> int:
+    """The stretch with which a block begins, as `gather` counts."""
+    return first - (-block * (stop - first)) // blocks
+
+
+@kernel
+def _merge_block(summaries: Floats, line: Floats) -> None:
+    """One summary of three components from several. Deviations are taken from the first mean among them."""
+    for i in range(len(line)):
+        line[i] = 0.0
+    origin = 0
+    while origin < len(summaries) - 1 and not summaries[origin, 0]:
+        origin += 1
+    for p in range(len(summaries)):
+        count = summaries[p, 0]
+        line[0] += count
+        for i in range(len(line) - 4):
+            line[4 + i] += summaries[p, 4 + i]
+        for a in range(3):
+            shift = count * (summaries[p, 1 + a] - summaries[origin, 1 + a])
+            line[1 + a] += shift
+            for b in range(3):
+                line[4 + 3 * a + b] += shift * (summaries[p, 1 + b] - summaries[origin, 1 + b])
+    for a in range(3 if line[0] else 0):
+        for b in range(3):
+            line[4 + 3 * a + b] -= line[1 + a] * line[1 + b] / line[0]
+    for a in range(3 if line[0] else 0):
+        line[1 + a] = summaries[origin, 1 + a] + line[1 + a] / line[0]
+
+
+@kernel
+def merge_blocks(summaries: Floats, bounds: Ints, blocks: int) -> Floats:
+    """The summaries of each window's blocks, one window after another, for three components.
+
+    Window `i` has the stretches from `bounds[i, 0]` up to `bounds[i, 1]`. A block that several of them
+    share is merged once.
+    """
+    lines, known = (
+        np.empty((len(bounds) * blocks, summaries.shape[1])),
+        np.zeros((len(summaries) + 1, 2), np.int64),
+    )
+    for at in range(len(lines)):
+        first, stop = bounds[at // blocks, 0], bounds[at // blocks, 1]
+        low, high = (
+            _block_edge(first, stop, at % blocks, blocks),
+            _block_edge(first, stop, at % blocks + 1, blocks),
+        )
+        if high and known[low, 0] == high:
+            line, twin = lines[at], lines[known[low, 1]]
+            for i in range(len(line)):
+                line[i] = twin[i]
+        else:
+            _merge_block(summaries[low:high], lines[at])
+            known[low, 0], known[low, 1] = high, at
+    return lines
+
+
+@kernel
 def gather_windows(
     velocity: tuple[Floats, Floats, Floats],
     edges: Ints,
     summaries: Floats,
     bounds: Ints,
+    lines: Floats,
     means: Floats,
     axes: Floats,
     lags: Ints,
-    blocks: int,
 ) -> tuple[Floats, Floats, Floats]:
-    """`gather` for each of some windows, without the pairs that reach before its start.
+    """`gather` for each window of `merge_blocks`, without the pairs that reach before the window's start.
 
-    Stretch `p` has rows `edges[p]` to `edges[p + 1]`. Window `i` has the stretches from `bounds[i, 0]` up to
-    `bounds[i, 1]`. What is returned has a first axis for the windows.
+    Stretch `p` has rows `edges[p]` to `edges[p + 1]`. What is returned has a first axis for the windows.
     """
-    n, columns = len(bounds), len(lags) + 1
+    n, columns, blocks = len(bounds), len(lags) + 1, len(lines) // len(bounds)
     sums, counts, drift = (
         np.empty((n, 3, blocks, columns)),
         np.empty((n, blocks, columns)),
         np.empty((n, blocks)),
     )
-    head, (u, v, w) = np.empty((len(summaries), 7 * len(lags))), velocity
+    head, (u, v, w), reach = np.empty((blocks, 7 * len(lags))), velocity, lags[len(lags) - 1]
     for i in range(n):
         first, stop = bounds[i, 0], bounds[i, 1]
-        begin, p = edges[first], first
-        while p < stop and edges[p] - begin < lags[len(lags) - 1]:
-            low, high = edges[p] - begin, edges[p + 1] - begin
-            _vector_sums(u[begin:], v[begin:], w[begin:], low, high, lags, head[p - first])
-            p += 1
-        own = gather(summaries[first:stop], head[: p - first], means[i], axes[i], len(lags), blocks)
+        begin, p, block = edges[first], first, 0
+        while block < blocks and edges[p] - begin < reach:
+            low, high, pairs = p, _block_edge(first, stop, block + 1, blocks), head[block]
+            while p < high and edges[p] - begin < reach:
+                p += 1
+            _vector_sums(u[begin:], v[begin:], w[begin:], edges[low] - begin, edges[p] - begin, lags, pairs)
+            while p < high:
+                for j in range(len(pairs)):
+                    pairs[j] += summaries[p, 13 + j]
+                p += 1
+            block += 1
+        own = gather(lines[i * blocks : (i + 1) * blocks], head[:block], means[i], axes[i], len(lags), blocks)
         for block in range(blocks):
             drift[i, block] = own[2][block]
             for j in range(columns):

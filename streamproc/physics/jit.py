@@ -11,7 +11,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Compile lazily and cache if possible. A kernel may use kernels and constants of its own file only."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _compile(function, set())
+
+
+def summing_kernel(function: F) -> F:
+    """A kernel whose sums may be reordered, and so vectorised. Rounding then depends on the processor."""
+    return _compile(function, {"reassoc"})
+
+
+def _compile(function: F, freedoms: set[str]) -> F:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=freedoms)(function)
     with suppress(RuntimeError):
         compiled.enable_caching()
     return cast(F, compiled)

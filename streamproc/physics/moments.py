@@ -7,29 +7,23 @@ end, and `bounds` has the first summary of each and the one after its last.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.jit import kernel
+from streamproc.physics.jit import kernel, summing_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
-@kernel
+@summing_kernel
 def _dot(x: Floats, y: Floats, count: int) -> float:
-    """Four running sums in a fixed order: as quick as a vectorised sum, and the same on every machine."""
-    a = b = c = d = 0.0
-    for j in range(count // 4):
-        i = np.uint64(4 * j)
-        a += x[i] * y[i]
-        b += x[i + np.uint64(1)] * y[i + np.uint64(1)]
-        c += x[i + np.uint64(2)] * y[i + np.uint64(2)]
-        d += x[i + np.uint64(3)] * y[i + np.uint64(3)]
-    for j in range(count // 4 * 4, count):
-        a += x[j] * y[j]
-    return (a + b) + (c + d)
+    total = 0.0
+    for i in range(count):
+        total += x[i] * y[i]
+    return total
 
 
 @kernel
@@ -113,6 +107,14 @@ def merge(summaries: Floats, offset: int, k: int) -> tuple[float, Floats, Floats
     """
     mean, covariance = np.empty(k), np.empty((k, k))
     return _merge(summaries, offset, mean, covariance), mean, covariance
+
+
+@lru_cache(maxsize=64)
+def even_bounds(count: int, length: int) -> Ints:
+    """Bounds of ranges that follow each other; read-only like a window's, so that one kernel serves."""
+    bounds = length * (np.arange(count)[:, None] + np.arange(2))
+    bounds.flags.writeable = False
+    return bounds
 
 
 @kernel

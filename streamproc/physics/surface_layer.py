@@ -15,9 +15,6 @@ VON_KARMAN = 0.4
 GRAVITY = 9.81
 ZERO_CELSIUS = 273.15
 
-_ONLY = np.array([[0, 1]])
-_ONLY.flags.writeable = False  # like the bounds of windows, so that one compiled kernel serves both
-
 
 @kernel
 def double_rotation(mean: Floats) -> Floats:
@@ -81,7 +78,7 @@ class MeanWind(NamedTuple):
 def mean_wind(u: Floats, v: Floats, w: Floats) -> MeanWind:
     """From velocities in m/s, over the rows in which none is NaN. Without such a row, all is NaN."""
     summary = moments.summarize_parts((u, v, w), np.array([0, len(u)]))
-    _, means, covariances = moments.merge_ranges(summary, 0, 3, _ONLY)
+    _, means, covariances = moments.merge_ranges(summary, 0, 3, moments.even_bounds(1, 1))
     axes, rotated = in_mean_winds(means, covariances)
     return MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
 

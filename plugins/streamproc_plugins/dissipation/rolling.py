@@ -40,23 +40,19 @@ class Rolling:
         )
         return np.concatenate(parts, axis=1).reshape(len(panes), -1)
 
-    def cell_bounds(self, windows: Windows) -> Ints:
-        """The first cell of each window, and the one after its last."""
-        if self._cuts == 1:
-            return windows.bounds
-        bounds = self._cuts * windows.bounds
-        bounds.flags.writeable = False
-        return bounds
+    def blocks(self, windows: Windows) -> tuple[Floats, Floats, Floats]:
+        """For windows of three channels: the summaries of their blocks, their means and their covariances."""
+        lines = increments.merge_blocks(self.cells(windows.summaries), self._cuts * windows.bounds, BLOCKS)
+        return lines, *moments.merge_ranges(lines, 0, 3, moments.even_bounds(len(windows), BLOCKS))[1:]
 
     def gather(
-        self, windows: Windows, which: slice, means: Floats, axes: Floats, lags: int
+        self, windows: Windows, which: slice, blocks: Floats, means: Floats, axes: Floats, lags: int
     ) -> tuple[Floats, Floats, Floats]:
-        """`increments.gather_windows` of some windows of three channels, for the first `lags` lags."""
+        """`increments.gather_windows` of some of these windows, for the first `lags` lags."""
         u, v, w = (windows[channel] for channel in self._channels)
-        cells = self._cell_edges(windows), self.cells(windows.summaries), self.cell_bounds(windows)[which]
-        return increments.gather_windows(
-            (u, v, w), *cells, means[which], axes[which], self._lags[:lags], BLOCKS
-        )
+        cells = self._cell_edges(windows), self.cells(windows.summaries), self._cuts * windows.bounds[which]
+        own = blocks[BLOCKS * which.start : BLOCKS * which.stop], means[which], axes[which]
+        return increments.gather_windows((u, v, w), *cells, *own, self._lags[:lags])
 
     def _cell_edges(self, windows: Windows) -> Ints:
         edges, cuts = windows.edges, self._cuts

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from streamproc.physics import kolmogorov, moments, surface_layer
+from streamproc.physics import kolmogorov, surface_layer
 from streamproc.physics.structure_fit import Fit, fit_structures, window_weights
 from streamproc.plugin import Floats, Reading, Sonic, Standing, Window, Windows
 from streamproc_plugins.dissipation.rolling import BLOCKS, Rolling
@@ -57,9 +57,7 @@ class SonicEstimator:
     def process_many(self, windows: Windows) -> list[Reading]:
         """Each window's reading."""
         rolling, readings = self._rolling, list[Reading]()
-        _, means, covariances = moments.merge_ranges(
-            rolling.cells(windows.summaries), 0, 3, rolling.cell_bounds(windows)
-        )
+        blocks, means, covariances = rolling.blocks(windows)
         axes, turned = surface_layer.in_mean_winds(means, covariances)
         speeds = [math.hypot(*mean) for mean in means.tolist()]
         choices = map(self._choose, speeds, turned[:, 0, 0].tolist(), windows.standing(*_CHANNELS))
@@ -70,7 +68,7 @@ class SonicEstimator:
                 readings += [Reading(flags=flags)] * (which.stop - which.start)
                 continue
             (first, stop), speed = chosen, np.array(speeds[which])[:, None]
-            sums, counts, drift = rolling.gather(windows, which, means, axes, stop)
+            sums, counts, drift = rolling.gather(windows, which, blocks, means, axes, stop)
             curves = _curves(tuple(rolling.lags[:stop]), self._samples, self._settings.outer_scale)
             fits = fit_structures(curves, sums, counts, drift / speed, rolling.lag_axis, first, _SHARES)
             separations = speed / self._rate * rolling.lag_axis[:stop]
