@@ -4,7 +4,7 @@ import logging
 import re
 import sys
 import zlib
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from traceback import extract_tb
 from types import ModuleType
@@ -24,7 +24,11 @@ def plugin_names() -> list[str]:
 
 def load_plugin(name: str) -> type[BasePlugin]:
     """Import one installed plugin. ValueError says what is wrong with it."""
-    entry = entry_points(group=GROUP)[name]
+    return _load(entry_points(group=GROUP)[name])
+
+
+def _load(entry: EntryPoint) -> type[BasePlugin]:
+    name = entry.name
     try:
         plugin: type[BasePlugin] = entry.load()
         check_declaration(plugin)
@@ -62,9 +66,10 @@ def load_plugin_file(path: Path) -> list[type[BasePlugin]]:
 def installed_plugins() -> dict[str, type[BasePlugin]]:
     """Every plugin that loads. A broken one is logged and left out."""
     plugins = {}
-    for name in plugin_names():
+    entries = entry_points(group=GROUP)
+    for name in sorted(entries.names):
         try:
-            plugins[name] = load_plugin(name)
+            plugins[name] = _load(entries[name])
         except ValueError as error:
             log.error("%s", error)
     return plugins

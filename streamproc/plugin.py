@@ -223,7 +223,8 @@ class Plugin(BasePlugin):
     slow: ClassVar[bool] = False
     """Whether a window takes milliseconds, as in a fit.
 
-    The service and `replay` then process it after the quick plugins, on several threads at once.
+    The service then publishes the other plugins' results first, and runs its instances on several threads,
+    unless it defines `save`. They must share nothing that changes.
     """
 
     def __init__(self, settings: Any, asset: Asset, site: Site) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 MICROSECONDS = 1_000_000
 LAST_INSTANT = 2e11  # in the year 8307: any window around it can still be written as ISO 8601
@@ -49,6 +50,7 @@ def parse_instant(text: str, zone: tzinfo = UTC) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
+@lru_cache(maxsize=256)  # many results share a time
 def format_instant(seconds: float) -> str:
     """ISO 8601 in UTC, with a fraction only where there is one."""
     return (_EPOCH + timedelta(seconds=seconds)).isoformat().replace("+00:00", "Z")

@@ -27,7 +27,7 @@ class Closed:
         if not self._summarizes(runner):
             return
         pane, counters, began = self._layout.pane, runner.counters, runner.timer()
-        counters.running = True
+        counters.running += 1
         for series in self._series:
             summaries = self._summaries(index, runner, series)
             try:
@@ -38,7 +38,7 @@ class Closed:
             except Exception:
                 summaries.skip()
                 runner.fail()
-        counters.running = False
+        counters.running -= 1
         counters.seconds += runner.timer() - began
 
     def window(self, index: int, runner: Runner, end: int) -> Window | None:
@@ -66,14 +66,14 @@ class Closed:
         if not (runner.is_sound and summaries.whole and series.last == self.last):
             return False
         counters, began = runner.counters, runner.timer()
-        counters.running = True
+        counters.running += 1
         try:
             panes = series.windows(ends, runner.pane, runner.pane, (self.last - ends[-1]) // pane, len(ends))
             lines = summaries.extend(runner.summarize_many(panes))
         except Exception:
             return False
         finally:
-            counters.running = False
+            counters.running -= 1
             counters.seconds += runner.timer() - began
         if hops := self.ends(runner.every):
             stop = len(lines) - (ends[-1] - hops[-1]) // runner.pane

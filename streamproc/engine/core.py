@@ -1,7 +1,7 @@
 """The engine as its drivers see it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -23,6 +23,9 @@ from streamproc.samples import Batch
 State = dict[str, dict[str, dict[str, Any]]]
 """JSON data by plugin and asset: what it has `learned`, a join's `position`, what a follower `heard`."""
 
+Spread = Callable[[Sequence[Callable[[], list[Result]]]], Iterable[list[Result]]]
+"""Calls functions, in any order or at once, and gives what each returned."""
+
 
 class Engine:
     """Turns batches into results. The same samples give the same results, however they are batched.
@@ -40,6 +43,14 @@ class Engine:
         self._jobs = [
             self._job(task, timer) for task in sorted(plan.tasks, key=lambda task: task.owner != FARM)
         ]
+        # One that learns must be up to date when a silence makes a copy of it, so only the others wait.
+        self._slow = [
+            job.runner
+            for job in self._jobs
+            if type(job.runner) is Runner
+            and getattr(job.runner.plugin, "slow", False)
+            and job.runner.task.plugin.save is BasePlugin.save
+        ]
         self._turn = min((_patience(t) * t.settings.every / 4 for t in plan.tasks), default=math.inf)
         jobs: dict[str, list[Job]] = {name: [] for name in plan.site.assets}
         for job in self._jobs:
@@ -55,10 +66,11 @@ class Engine:
         self._stream(batch.asset).feed(batch, results)
         return results
 
-    def turns(self, batches: Sequence[Batch]) -> Iterator[list[Result]]:
+    def turns(self, batches: Sequence[Batch], spread: Spread | None = None) -> Iterator[list[Result]]:
         """Take a batch for each of several assets, and give the results turn by turn.
 
         A turn is so short a time that no asset outruns a join, and that its results fit in memory.
+        With `spread`, slow plugins run through that, once the turn's other results have been given.
         """
         # The earliest time still to come in each batch; unlike the times themselves, that never falls.
         rest = [(batch, np.fmin.accumulate(batch.time[::-1])[::-1]) for batch in batches if len(batch)]
@@ -66,6 +78,8 @@ class Engine:
             horizon = min(float(floor[0]) for _, floor in rest) + self._turn
             results: list[Result] = []
             turn, rest = rest, []
+            for runner in self._slow if spread else ():
+                runner.put_off = []
             for batch, floor in turn:
                 if not floor[-1] > horizon:
                     results += self.feed(batch)
@@ -73,7 +87,11 @@ class Engine:
                 if cut := int(floor.searchsorted(horizon, side="right")):
                     results += self.feed(batch.take(slice(cut)))
                 rest.append((batch.take(slice(cut, None)), floor[cut:]))
+            for runner in self._slow:
+                runner.put_off = runner.put_off or None
             yield results
+            if spread and (waiting := [runner.catch_up for runner in self._slow if runner.put_off]):
+                yield [result for found in spread(waiting) for result in found]
 
     def silence(self, asset: str) -> list[Result]:
         """Stop waiting for an asset until it speaks again. Returns the results that waited, as incomplete."""

@@ -36,6 +36,7 @@ class PluginCounters:
     seconds: float = 0.0
     set_aside: int = 0
     """Instances that are not being run, because they keep failing or overrun."""
-    running: bool = False
+    running: int = 0
+    """Calls that have not yet returned."""
     unjoined: int = 0
     """Windows of an asset that was too far from the others in time to be joined with them."""

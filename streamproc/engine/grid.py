@@ -50,7 +50,7 @@ def insert(
     Returns the new tail and the counts of duplicates, of conflicts, and of samples beyond `most` a pane.
     """
     if _follow_on(time, head, tail, new_time, pane, most):
-        _copy(new_values, np.int64(0), values, tail, len(new_time))
+        _copy(new_values, head - head, values, tail, len(new_time))  # a literal 0 would compile it twice
         return tail + len(new_time), 0, 0, 0
     duplicates = conflicts = overflow = 0
     for i in range(len(new_time)):

@@ -53,6 +53,8 @@ class Runner:
         self._aside = False
         self.muted = False
         """While set, windows are not processed: their results were given before a restart."""
+        self.put_off: list[Mapping[str, Window]] | None = None
+        """While it is a list, windows go there, for `catch_up`."""
 
     @property
     def summarizing(self) -> bool:
@@ -74,7 +76,7 @@ class Runner:
         if self._aside or self.muted:
             return None
         twin = copy.copy(self)
-        twin.is_provisional = True
+        twin.is_provisional, twin.put_off = True, None
         site = self.task.site
         shared = [site, self.task.settings, *site.assets.values()]
         try:
@@ -88,24 +90,34 @@ class Runner:
         """Process the members' windows of one time, and add the results to `out`."""
         if self.muted:
             return
+        if self.put_off is not None:
+            self.put_off.append(windows)
+            return
         if self.resting:
             self.resting -= 1
             return
         counters, began = self.counters, self.timer()
         counters.windows += 1
-        counters.running = True
+        counters.running += 1
         try:
             out += self._process(windows)
             self._failures = 0
         except Exception:
             self.fail()
             self._failures += 1
-        counters.running = False
+        counters.running -= 1
         seconds = self.timer() - began
         counters.seconds += seconds
         self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
         if not self.is_sound and not self.is_provisional:
             self._review()
+
+    def catch_up(self) -> list[Result]:
+        """Process the windows that were put off, and put off no more."""
+        waiting, self.put_off, results = self.put_off or [], None, list[Result]()
+        for windows in waiting:
+            self.run(windows, results)
+        return results
 
     def summarize_many(self, panes: Windows) -> Floats:
         """The plugin's summaries, checked."""
@@ -120,10 +132,10 @@ class Runner:
         if self.muted:
             return
         counters, began, results = self.counters, self.timer(), None
-        counters.running = True
+        counters.running += 1
         with suppress(Exception):
             results = self._process_many(windows)
-        counters.running = False
+        counters.running -= 1
         seconds = self.timer() - began
         counters.seconds += seconds
         if results is None or seconds > len(windows) * self.task.settings.every:

@@ -126,6 +126,7 @@ class Service:
         while True:
             store, last, results = await self._outgoing.get()
             await publisher.send(results)
+            self.worker.sent.set()
             self.worker.call(partial(self.worker.delivered, store, last))
 
     async def _watch(self) -> None:

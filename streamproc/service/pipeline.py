@@ -11,8 +11,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamproc.engine import Engine
+from streamproc.engine.core import Spread
 from streamproc.plan import Plan
 from streamproc.results import Result
+from streamproc.samples import Batch
 from streamproc.sources.payloads import Decoder, Message
 from streamproc.store import Store
 
@@ -56,22 +58,28 @@ class Pipeline:
                 for group, messages in self._store.groups(start, last):
                     held += messages
                     if len(held) >= _REBUILD_AT_ONCE or held[-1].received - held[0].received > _MARK_EVERY:
-                        yield self._feed(start, group, held, needed)
+                        yield from self.engine.turns(self._decode(start, group, held, needed))
                         held, start = [], group + 1
-                yield self._feed(start, last, held, needed)
+                yield from self.engine.turns(self._decode(start, last, held, needed))
                 reached = max(reached, last)
         self.decoder.messages.clear()
         self.decoder.rejected.clear()
         for group, messages in self._store.groups(done + 1, self._store.last_group):
-            yield self.process(group, messages)
+            yield from self.turns(group, messages)
 
     def process(self, group: int, messages: list[Message]) -> list[Result]:
         """The results of the journal's next group."""
+        return [result for turn in self.turns(group, messages) for result in turn]
+
+    def turns(
+        self, group: int, messages: list[Message], spread: Spread | None = None
+    ) -> Iterator[list[Result]]:
+        """The same, some at a time, as `Engine.turns` gives them."""
         for message in messages if self.decoder.has_births else ():
             if self.decoder.is_birth(message.topic):
                 self._births.setdefault(message.topic, []).append([group, message.payload.hex()])
         self.group = group
-        return self._feed(group, group, messages)
+        return self.engine.turns(self._decode(group, group, messages), spread)
 
     def checkpoint(self) -> int:
         """Write a checkpoint into the store's open transaction. Returns the oldest group that it needs."""
@@ -89,9 +97,9 @@ class Pipeline:
         self._store.set_fact("checkpoint", state)
         return oldest
 
-    def _feed(
+    def _decode(
         self, first: int, last: int, messages: list[Message], needed: dict[str, Any] | None = None
-    ) -> list[Result]:
+    ) -> list[Batch]:
         batches = []
         for batch in self.decoder.decode(messages):
             name = batch.asset
@@ -105,4 +113,4 @@ class Pipeline:
                 marks.append((first, before))
             self._last[name], self.heard[name] = last, messages[-1].received
             batches.append(batch)
-        return [result for turn in self.engine.turns(batches) for result in turn]
+        return batches

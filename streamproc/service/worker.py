@@ -1,5 +1,6 @@
 """The thread that owns the store and the engine: journal, acknowledge, process, post."""
 
+import gc
 import logging
 import threading
 import time
@@ -9,6 +10,7 @@ from queue import Empty, SimpleQueue
 from streamproc.plan import Plan
 from streamproc.results import Result
 from streamproc.service.pipeline import Pipeline
+from streamproc.service.threads import spread
 from streamproc.service.warming import warm
 from streamproc.sinks.json_lines import AppendingFile
 from streamproc.sinks.latest import Latest
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 _CHECKPOINT_EVERY = 30.0
 _RETRY_EVERY = 2.0
 _TICK = 0.25
+_GIVE_WAY = 0.1  # seconds for which long work waits while results are being sent
 
 
 class Worker(threading.Thread):
@@ -50,6 +53,8 @@ class Worker(threading.Thread):
         self.beat = time.monotonic()
         self.results = self.store_bytes = 0
         self.silent: set[str] = set()
+        self.sent = threading.Event()
+        """Set by the publisher when it has sent what it was given."""
         self._orders: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._stopping = threading.Event()
         self._finished = self._sending = False
@@ -65,6 +70,9 @@ class Worker(threading.Thread):
     def run(self) -> None:
         try:
             warm(self.plan)
+            # What is loaded by now stays, and a collection that went through it would hold up every thread.
+            gc.collect()
+            gc.freeze()
             while not self._finished:
                 try:
                     self._serve()
@@ -144,12 +152,26 @@ class Worker(threading.Thread):
         if stopping or now > self._checked + _TICK:
             self._checked = now
             self._notice_silence(store, self.pipeline, stopping)
+        self._send(store)
         overdue = now > self._saved + (1.0 if full else _CHECKPOINT_EVERY)
         if overdue or self._unsaved > min(self.plan.site.retention.size / 10, 50e6):
+            self._give_way()
             self._prune(store, self._checkpoint(store, self.pipeline))
+
+    def _send(self, store: Store) -> None:
         if store.unsent and not self._sending:
             self._sending = True
+            self.sent.clear()
             self._publish(*store.next_results())
+
+    def _give_way(self) -> None:
+        """Beside a busy thread, the publisher would wait for the GIL after every write to its socket."""
+        if self._sending:
+            self.sent.wait(_GIVE_WAY)
+
+    def _spread(self, calls: Sequence[Callable[[], list[Result]]]) -> list[list[Result]]:
+        self._give_way()
+        return spread(calls)
 
     def _take(self, store: Store) -> None:
         assert self.pipeline
@@ -159,7 +181,9 @@ class Worker(threading.Thread):
             store.commit()
             self._unstored, self._unsaved = Arrivals(), self._unsaved + arrivals.size
             arrivals.acknowledge()
-            self._emit(store, self.pipeline.process(group, arrivals.messages))
+            for results in self.pipeline.turns(group, arrivals.messages, self._spread):
+                self._emit(store, results)
+                self._send(store)
         self.problem = None
 
     def _notice_silence(self, store: Store, pipeline: Pipeline, everyone: bool) -> None:

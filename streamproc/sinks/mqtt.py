@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import socket
+import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 
@@ -18,26 +20,43 @@ def result_topic(result: Result) -> str:
     return f"wind/{result.site}/{result.asset}/results/{result.plugin}"
 
 
+class _Client(aiomqtt.Client):
+    async def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        """Publish at QoS 1, and wait until all are acknowledged.
+
+        aiomqtt's two tasks for each message would cost more than sending it, so most go straight to paho.
+        """
+        sent = [self._client.publish(topic, payload, 1) for topic, payload in messages[:-1]]
+        for topic, payload in messages[-1:]:
+            await self.publish(topic, payload, qos=1)
+        deadline = time.monotonic() + self.timeout
+        for receipt in sent:
+            while receipt.rc or not receipt.is_published():  # a broker may acknowledge out of order
+                if receipt.rc or time.monotonic() > deadline:
+                    raise aiomqtt.MqttError("the broker has not acknowledged every message")
+                await asyncio.sleep(0.005)
+
+
 class Publisher:
     """A connection that is opened when it is needed, and again after every loss."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint, self._stack = endpoint, AsyncExitStack()
-        self._client: aiomqtt.Client | None = None
+        self._client: _Client | None = None
 
-    async def connect(self) -> aiomqtt.Client:
+    async def connect(self) -> _Client:
         """Open the connection, unless it is open. `MqttError` if that fails."""
         if self._client is None:
             where = self._endpoint
-            client = aiomqtt.Client(
+            client = _Client(
                 where.host,
                 where.port,
                 username=where.username,
                 password=where.password,
                 tls_context=where.tls,
                 max_inflight_messages=1000,
+                socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             )
-            client.pending_calls_threshold = 10**6
             self._client = await self._stack.enter_async_context(client)
         return self._client
 
@@ -45,7 +64,7 @@ class Publisher:
         """Return once the broker has acknowledged them all. After a loss, some may be sent twice."""
         for wait in back_off():
             try:
-                await self._send(await self.connect(), messages)
+                await (await self.connect()).publish_all(messages)
                 return
             except aiomqtt.MqttError as error:
                 log.warning(
@@ -64,12 +83,3 @@ class Publisher:
             await self._stack.aclose()
         except aiomqtt.MqttError as error:
             log.debug("the connection had already ended: %s", error)
-
-    @staticmethod
-    async def _send(client: aiomqtt.Client, messages: Sequence[tuple[str, bytes]]) -> None:
-        sends = [asyncio.create_task(client.publish(topic, payload, qos=1)) for topic, payload in messages]
-        try:
-            await asyncio.gather(*sends)
-        finally:
-            for send in sends:
-                send.cancel()

@@ -71,11 +71,21 @@ class Inbox:
                 self._changed.notify_all()
 
     def take(self, timeout: float, linger: float = 0.015) -> Arrivals:
-        """All that has come. Waits `timeout` for a first message, then `linger` for more to go with it."""
+        """All that has come. Waits `timeout` for a first message, then `linger` for more to go with it.
+
+        A burst that is still coming in gets up to three times as long, so that it is processed in one piece.
+        """
         with self._changed:
             self._changed.wait_for(lambda: len(self) or self._woken, timeout)
             if len(self):
                 self._changed.wait_for(lambda: len(self) >= self.group, linger)
+                for _ in range(10):
+                    if (
+                        len(self) >= self.group
+                        or time.time() - self._arrivals.messages[-1].received > linger / 5
+                    ):
+                        break
+                    self._changed.wait(linger / 5)
             arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
             self._changed.notify_all()
         return arrivals

@@ -40,6 +40,7 @@ _SCHEMA = f"""
 _MESSAGES = msgspec.msgpack.Decoder(list[Message])
 _RESULTS = msgspec.msgpack.Decoder(list[tuple[str, bytes]])
 _RESULTS_A_ROW = 200
+_RESULTS_AT_ONCE = 800  # with one more row, still within the publisher's messages in flight
 
 Publication = tuple[str, bytes]
 
@@ -169,7 +170,7 @@ class Store:
         ):
             for last, blob in rows:  # noqa: B007
                 results += _RESULTS.decode(blob)
-                if len(results) >= _RESULTS_A_ROW:
+                if len(results) >= _RESULTS_AT_ONCE:
                     break
         return last, results
 

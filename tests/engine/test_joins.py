@@ -163,3 +163,11 @@ def test_a_silent_turbine_does_not_hold_back_the_followers_of_others():
     feed(engine, "ABC", 0, 20)
     results = engine.silence("C") + feed(engine, "AB", 20, 100)
     assert ends(r for r in results if (r.plugin, r.asset) == ("echo", "A")) == list(range(20, 100, 10))
+
+
+def test_beside_a_silent_turbine_a_follower_does_not_wait_for_its_leaders_next_hop():
+    engine = Engine(FOLLOWING)
+    feed(engine, "ABC", 0, 20)
+    engine.silence("C")
+    feed(engine, "AB", 20, 70)
+    assert ends(r for r in feed(engine, "AB", 70, 80) if (r.plugin, r.asset) == ("echo", "A")) == [70]

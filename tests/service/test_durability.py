@@ -1,12 +1,15 @@
+import json
 import os
 import random
 import resource
 import signal
 import threading
 import time
+from itertools import accumulate
 
 import pytest
 
+from streamproc.sources.mqtt import RECEIVE_MAXIMUM
 from streamproc.store.archive import read_messages
 from tests.processes import Link, Mosquitto, Peer, Service, fetch, wait_until
 from tests.service.traffic import ASSETS, PLUGINS, Traffic, holds
@@ -76,6 +79,29 @@ def test_kills_broker_restarts_and_a_cut_link_leave_the_results_of_an_undisturbe
     kept |= {message[1:3] for messages, _ in read_messages(tmp_path / "state") for message in messages}
     assert kept >= {message[1:] for message in traffic.messages if message[0] < traffic.messages[-1][0] - 10}
     assert "Traceback" not in service.log
+
+
+def test_a_flood_waits_in_the_broker_and_a_slow_asset_keeps_its_turn(tmp_path, keep, broker):
+    assets = {"S": {"kind": "sonic", "rate": 50}, "T": {"kind": "turbine"}}
+    site = {"site": "t", "assets": assets, "plugins": {"wind_stats": {"window": 10}}}
+    service = keep(Service(tmp_path, site | {"mqtt": {"url": broker.url}}).start()).ready()
+    service.stop()  # its session stays, so the whole flood is there when it comes back
+    messages = []
+    for i in range(15_000):
+        wind = 8 + i % 7 / 10
+        messages.append(
+            (0, "wind/t/S/data", json.dumps({"time": 1e9 + i / 50, "u": wind, "v": wind, "w": wind}))
+        )
+        if i % 50 == 0:
+            messages.append((0, "wind/t/T/data", json.dumps({"time": 1e9 + i / 50, "wind_speed": wind})))
+    keep(Peer(broker.port, topic="none")).send(messages)
+    service.start().ready()
+    wait_until(lambda: len(service.results()) >= 2 * 29)
+    results = [json.loads(line) for line in service.out.read_text().splitlines()]
+    assert {r["values"]["coverage"] for r in results} == {1}
+    # The fast asset never leads by more than the messages that the broker may have in flight.
+    leads = accumulate(1 if r["asset"] == "S" else -1 for r in results)
+    assert max(leads) <= RECEIVE_MAXIMUM // 500 + 1
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
