@@ -187,6 +187,12 @@ def merge_winds(summaries: Floats, offset: int, bounds: Ints) -> Floats:
     return winds
 
 
+def mean_direction(direction: Floats) -> float:
+    """The direction of `merge_wind` for one array."""
+    summary = summarize_winds(direction, direction, np.array([0, len(direction)]))
+    return merge_winds(summary, 0, even_bounds(1, 1)).item(3)
+
+
 def pooled_std(means: Floats, stds: Floats, least: float) -> float:
     """The standard deviation of the samples behind equally long records with these statistics.
 

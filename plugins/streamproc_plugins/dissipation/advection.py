@@ -1,6 +1,7 @@
 """The mean wind that carries turbulence through a fixed beam."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ class PartnerWind:
     def __init__(self, window: Window, min_coverage: float) -> None:
         self._speeds: dict[float, float] = {}
         self._directions: dict[float, float] = {}
+        self._vanes: dict[float, Floats] = {}  # their sines are dear, and a beam needs only the nearest
         asset = window.asset
 
         def covered(*channels: str) -> bool:
@@ -48,12 +50,10 @@ class PartnerWind:
             return
         levels = {z: f"_{z:g}" for z in sorted(asset.heights)} if isinstance(asset, Mast) else {1.0: ""}
         for height, at in levels.items():
-            summary = moments.summarize_wind(window[f"wind_speed{at}"], window[f"wind_direction{at}"])
-            speed, _, _, direction, _ = moments.merge_wind(summary[None], 0)
             if covered(f"wind_speed{at}"):
-                self._speeds[height] = speed
+                self._speeds[height] = moments.summarize((window[f"wind_speed{at}"],)).item(1)
             if covered(f"wind_direction{at}"):
-                self._directions[height] = direction
+                self._vanes[height] = window[f"wind_direction{at}"]
 
     def __bool__(self) -> bool:
         return bool(self._speeds)
@@ -72,12 +72,16 @@ class PartnerWind:
         z = height or levels[len(levels) // 2]
         speed = self._speeds[levels[0]]
         if len(levels) > 1:
-            above = min(max(int(np.searchsorted(levels, z)), 1), len(levels) - 1)
+            above = min(max(bisect_left(levels, z), 1), len(levels) - 1)
             low, high = levels[above - 1], levels[above]
             part = math.log(min(max(z, levels[0] / 2), 2 * levels[-1]) / low) / math.log(high / low)
             speed = self._speeds[low] + part * (self._speeds[high] - self._speeds[low])
-        vane = min(self._directions, key=lambda level: abs(level - z), default=None)
-        return speed, math.nan if vane is None else self._directions[vane]
+        vane = min(self._vanes or self._directions, key=lambda level: abs(level - z), default=None)
+        if vane is None:
+            return speed, math.nan
+        if vane not in self._directions:
+            self._directions[vane] = moments.mean_direction(self._vanes[vane])
+        return speed, self._directions[vane]
 
 
 def from_partner(lidar: Lidar, sight: Sight, partner: PartnerWind) -> Advection | None:
