@@ -13,7 +13,6 @@ from typing import Any
 
 import msgspec
 
-from streamproc import __version__
 from streamproc.cluster.part_run import WORK, run_part
 from streamproc.cluster.parts import Part, files_for, split
 from streamproc.errors import InputError
@@ -27,6 +26,7 @@ from streamproc.sources.inputs import check_start
 log = logging.getLogger(__name__)
 
 FORMAT = 1  # of the work folder: job.json, and a receipt for each finished part
+_SINCE = "0.1.0"  # the release that began this format, so that later ones resume its jobs
 
 
 @contextmanager
@@ -130,7 +130,7 @@ def _fingerprint(
     ]
     parts = [(part.name, sorted(part.tasks), part.start) for row in rows for part in row]
     return hashlib.sha256(
-        repr((__version__, stamps, [file.spans for file in files], parts, suffix)).encode()
+        repr((_SINCE, stamps, [file.spans for file in files], parts, suffix)).encode()
     ).hexdigest()
 
 
