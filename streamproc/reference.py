@@ -47,7 +47,7 @@ def setting_rows(model: type[BaseModel]) -> Iterator[Row]:
             text = format_duration(default)
         else:
             text = (
-                f"{default:.6g}"
+                f"{default:.{12 if default.is_integer() else 6}g}"
                 if isinstance(default, float)
                 else str(list(default) if isinstance(default, tuple) else default)
             )

@@ -32,10 +32,13 @@ class Wind(Model):
     """The mean wind at the start."""
 
     speed: Speed = 8.0
+    """In m/s."""
     direction: float = 270.0
+    """Where it comes from, in degrees clockwise from north."""
     height: Height = 80.0
     """Where speed and direction hold."""
     shear_exponent: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """Of the power law by which the speed grows with height."""
     veer: float = 0.0
     """Degrees clockwise per 100 m of height."""
 
@@ -44,7 +47,9 @@ class ScenarioTurbulence(Turbulence):
     """The field and its strength: `epsilon`, or an `intensity` that keeps σ_u in step with the wind."""
 
     epsilon: Annotated[float, Field(gt=0, le=100)] = 0.01
+    """The dissipation rate in m²/s³."""
     intensity: Intensity | None = None
+    """σ_u over the mean speed, in place of epsilon."""
 
     @model_validator(mode="after")
     def _one_strength(self) -> Self:
@@ -62,6 +67,7 @@ class VirtualAsset(Model):
     """What every virtual instrument has."""
 
     kind: str
+    """turbine, mast, sonic or lidar."""
     noise: Noise = 0.0
     """Standard deviation of white noise on the wind, in m/s."""
     dropouts: Fraction = 0.0
@@ -77,9 +83,13 @@ class VirtualSonic(VirtualAsset):
 
     kind: Literal["sonic"]
     rate: Rate = 20.0
+    """Samples per second."""
     height: Height | None = None
+    """Metres above ground. By default, the wind's height."""
     path_length: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Metres between two transducers. 0 measures at a point."""
     azimuth: float = 90.0
+    """The bearing that the u axis points to."""
     tilt: Annotated[float, Field(ge=-45, le=45)] = 0.0
     """Degrees by which the u axis points upward."""
 
@@ -89,14 +99,18 @@ class VirtualMast(VirtualAsset):
 
     kind: Literal["mast"]
     rate: Rate = 1.0
+    """Samples per second."""
     heights: Annotated[tuple[Height, ...], Field(min_length=1, max_length=50)]
+    """Metres above ground."""
 
 
 class VirtualProbe(Model):
     """How a beam averages: as a Lorentzian of half-width ℓ/2, or as a Gaussian of standard deviation ℓ."""
 
     type: Literal["cw", "pulsed"]
+    """cw has the Lorentzian, pulsed the Gaussian."""
     length: Annotated[float, Field(ge=0.1, le=1000)]
+    """ℓ in metres."""
 
 
 class VirtualLidar(VirtualAsset):
@@ -104,12 +118,19 @@ class VirtualLidar(VirtualAsset):
 
     kind: Literal["lidar"]
     mode: Literal["stare", "vad"]
+    """A fixed beam, or a cone."""
     rate: Rate = 10.0
+    """Samples per second at each range."""
     azimuth: float = 270.0
+    """Degrees clockwise from north to where a fixed beam points."""
     elevation: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    """Degrees above the horizontal."""
     range: Positive | Annotated[tuple[Positive, ...], Field(min_length=1, max_length=200)]
+    """Metres along the beam: one number, or a list of gates."""
     probe: VirtualProbe
+    """How it averages along the beam."""
     wind_from: str | None = None
+    """Copied into the site file."""
     reference: str | None = None
     """A sonic at the focus, which then sees the same eddies."""
     rays: Annotated[int, Field(ge=3, le=3600)] = 50
@@ -130,8 +151,11 @@ class VirtualTurbine(VirtualAsset):
 
     kind: Literal["turbine"]
     type: str
+    """A key of `turbine_types`."""
     x: float
+    """Metres east."""
     y: float
+    """Metres north."""
     north_offset: float | None = None
     """Degrees that its directions read too high. By default, drawn with the scenario's `north_error`."""
 
@@ -140,26 +164,42 @@ class VirtualTurbineType(Model):
     """A pitch-regulated turbine."""
 
     rotor_diameter: Annotated[float, Field(ge=5, le=400)] = 90.0
+    """In metres."""
     hub_height: Height = 80.0
+    """Metres above ground."""
     rated_power: Annotated[float, Field(gt=0, le=25_000)] = 2000.0
+    """In kW."""
 
 
 class Event(Model):
     """Changes that begin `at` a time, take `over` to complete, and are undone at `until`."""
 
     at: Duration
+    """Time since the scenario's start."""
     over: Duration = 0.0
+    """How long the change takes. By default it is a step."""
     until: Duration | None = None
+    """Time since the scenario's start at which it is undone. By default it stays."""
     asset: str | None = None
+    """Whose change it is. None for the weather, which is the whole site's."""
     wind_speed: Speed | None = None
+    """The new mean speed in m/s. 0 is a calm."""
     wind_direction: float | None = None
+    """The new direction, to which the wind turns the short way."""
     epsilon: Annotated[float, Field(gt=0, le=100)] | None = None
+    """The new dissipation rate in m²/s³."""
     intensity: Intensity | None = None
+    """The new turbulence intensity."""
     power_limit: Annotated[float, Field(ge=0)] | None = None
+    """Curtails a turbine to so many kW."""
     power_loss: Fraction | None = None
+    """The share of its power that a turbine falls short by."""
     stop: Literal[True] | None = None
+    """Stops a turbine."""
     north_offset: float | None = None
+    """Degrees that a turbine's directions then read too high."""
     probe_length: Positive | None = None
+    """A lidar's true probe length in metres, as when it loses focus."""
     stuck: str | None = None
     """A channel that repeats its last value."""
     iced: str | None = None
@@ -187,6 +227,7 @@ class Faults(Model):
     """What the network does to every asset's messages, each of which holds one second."""
 
     duplicates: Fraction = 0.0
+    """Share of messages that are sent twice."""
     reorder: Annotated[Duration, Field(le=3600)] = 0.0
     """The longest random delay."""
     garbage: Fraction = 0.0
@@ -197,7 +238,9 @@ class Truth(Model):
     """The windows for which true values are given."""
 
     window: Annotated[PositiveDuration, Field(multiple_of=1, le=86_400)] = 600.0
+    """Length of a window."""
     every: Annotated[PositiveDuration, Field(multiple_of=1)] = 10.0
+    """Time between windows."""
 
 
 AnyVirtual = Annotated[
@@ -209,18 +252,29 @@ class Scenario(Model):
     """A synthetic site."""
 
     site: Name = "virtual"
+    """The site's name."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The same seed gives the same samples."""
     start: Annotated[float, BeforeValidator(_instant)] = 1_767_225_600.0
+    """The time of the first sample, in ISO 8601 or epoch seconds."""
     duration: PositiveDuration = 3600.0
+    """How much time is simulated."""
     wind: Wind = Field(default_factory=Wind)
+    """The mean wind at the start."""
     turbulence: ScenarioTurbulence = Field(default_factory=ScenarioTurbulence)
+    """The turbulence, which all assets have alike."""
     turbine_types: dict[Name, VirtualTurbineType] = Field(default_factory=dict)
+    """Makes of turbine, by name."""
     north_error: Annotated[float, Field(ge=0, le=180)] = 0.0
     """Standard deviation in degrees of the turbines' north offsets."""
     assets: Annotated[dict[Name, AnyVirtual], Field(min_length=1)]
+    """Virtual turbines and instruments, by name."""
     timeline: tuple[Event, ...] = ()
+    """What changes, and when."""
     faults: Faults = Field(default_factory=Faults)
+    """What the network does to messages."""
     truth: Truth = Field(default_factory=Truth)
+    """The windows for which true values are given."""
     plugins: dict[str, dict[str, Any] | None] | None = None
     """Copied into the site file."""
 

@@ -28,6 +28,7 @@ class Layout(Model):
     """A file of turbines. A plain path stands for `file`."""
 
     file: RelativePath
+    """A table of names and places, or a windIO farm."""
     name: str | None = None
     """Which of a windIO file's layouts, if it has several: its key, or its number from 1."""
     turbine: dict[str, Any] = Field(default_factory=dict)

@@ -15,6 +15,7 @@ class Probe(Model):
     """How a lidar averages along its beam: its length, or the optics or the pulse and gate that set it."""
 
     type: Literal["cw", "pulsed"]
+    """A focused continuous-wave beam, or a pulsed one with range gates."""
     length: Positive | None = None
     """The probe length ℓ in metres. Of a cw lidar that has a `range`, it is the length at that range."""
     wavelength: Annotated[float, Field(gt=1e-7, lt=2e-5)] | None = None
@@ -26,6 +27,7 @@ class Probe(Model):
     gate_length: Positive | None = None
     """Metres of range that a gate spans."""
     gate_shape: Literal["flat", "gaussian"] = "flat"
+    """How a gate weights its range."""
 
     @model_validator(mode="after")
     def _has_one_length(self) -> Self:
@@ -40,7 +42,9 @@ class Beam(Model):
     """Where one of several fixed beams points, in degrees."""
 
     azimuth: float
+    """Clockwise from north; on a nacelle, from the rotor's axis."""
     elevation: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    """Above the horizontal."""
 
 
 class Lidar(Asset):
@@ -52,8 +56,11 @@ class Lidar(Asset):
     heights: tuple[Positive, ...] = ()
     """Metres above ground of a profile's levels."""
     azimuth: float | None = None
+    """Degrees clockwise from north to where a fixed beam points."""
     elevation: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees above the horizontal."""
     range: Positive | None = None
+    """Metres along the beam to the focus or gate."""
     beams: dict[Annotated[int, Field(ge=0)], Beam] = Field(default_factory=dict)
     """The angles of a staring lidar's beams, by the number in its samples' `beam`."""
     nacelle: bool = False
@@ -61,6 +68,7 @@ class Lidar(Asset):
     height: Annotated[float, Field(ge=0)] | None = None
     """Metres from the ground to the lidar."""
     probe: Probe | None = None
+    """How it averages along the beam. Without it there is no ε."""
     averaging_time: Duration | None = None
     """How long a sample averages. By default, all the time until the next sample of any beam."""
     wind_from: Name | None = None
@@ -68,7 +76,9 @@ class Lidar(Asset):
     reference: Name | None = None
     """A sonic at the beam's focus, to check the lidar against."""
     min_cnr: float | None = None
+    """Samples with a lower cnr, in dB, are dropped."""
     max_cnr: float | None = None
+    """Samples with a higher cnr, in dB, are dropped, such as those from hard targets."""
 
     references: ClassVar[dict[str, tuple[str, ...]]] = {
         "wind_from": ("mast", "sonic", "turbine"),

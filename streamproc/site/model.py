@@ -31,7 +31,9 @@ class TurbineType(Model):
     """What turbines of one make share."""
 
     rotor_diameter: Positive
+    """In metres."""
     hub_height: Positive | None = None
+    """Metres above ground."""
     rated_power: Positive | None = None
     """In kW. By default, the curve's highest power. A curve that is fitted or learned levels off at it."""
     curve: RelativePath | None = None
@@ -48,11 +50,15 @@ class Site(Model):
     """A wind farm or measurement site, and what to compute for it."""
 
     site: Name
+    """The site's name in topics, results and metrics."""
     mqtt: Mqtt = Field(default_factory=Mqtt)
+    """The broker. Left out, an embedded one on loopback."""
     http: Http = Field(default_factory=Http)
+    """Where metrics, health and the live page are served."""
     state_dir: RelativePath = Field(default="state", validate_default=True)
     """Where the journal, the outbox and learned state are kept."""
     retention: Retention = Field(default_factory=Retention)
+    """How much of the journal is kept."""
     lateness: Duration = 5.0
     """How far out of order samples may arrive."""
     idle_timeout: PositiveDuration = 60.0
@@ -64,10 +70,13 @@ class Site(Model):
     min_coverage: Fraction = 0.8
     """The default of every plugin's min_coverage."""
     screening: Screening = Field(default_factory=Screening)
+    """Which samples are dropped, unless an asset's own screening says otherwise."""
     turbine_types: dict[str, TurbineType] = Field(default_factory=dict)
+    """Makes of turbine, by a name of your choice."""
     layout: Layout | None = None
     """A CSV or windIO file that places turbines, and adds those that `assets` lacks."""
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
+    """Turbines and instruments, by the name that topics and results use."""
     plugin_files: tuple[RelativePath, ...] = ()
     """Python files whose plugins count as installed. They are run with the service's rights."""
     plugins: dict[str, dict[str, Any] | None] | None = None

@@ -93,6 +93,7 @@ class Mqtt(Model):
     password_file: File | None = None
     """A file that holds the password."""
     tls: Tls | None = None
+    """Certificates for an mqtts:// URL."""
     client_id: str | None = None
     """Names the session that the broker keeps for the service. By default, one for each state_dir."""
 

@@ -71,6 +71,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+def test_the_reference_gives_every_key_a_meaning():
+    tables = re.findall(r"\| Key \|.*\n.*\n((?:\|.*\n)+)", write_reference.files()["reference.md"])
+    rows = "".join(tables).splitlines()
+    assert len(rows) > 150
+    assert [row for row in rows if row.endswith("|  |")] == []
+
+
 def test_generated_files_are_up_to_date():
     for folder, files in (
         (write_reference.DOCS, write_reference.files()),

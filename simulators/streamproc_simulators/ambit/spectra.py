@@ -19,6 +19,7 @@ class Turbulence(Model):
     length_scale: Annotated[float, Field(ge=0.01, le=1e5)] = 50.0
     """The von Kármán scale L in metres."""
     spectrum: Literal["von_karman", "matern", "shkarofsky"] = "von_karman"
+    """The form of the energy spectrum."""
     smoothness: Annotated[float, Field(ge=0.2, le=3)] = 1 / 3
     """ν of the Matérn and Shkarofsky spectra."""
     inner_scale: Positive | None = None
@@ -28,11 +29,13 @@ class Turbulence(Model):
     kernel: Literal["causal", "even", "odd"] = "causal"
     """Three-dimensional fields have no causal kernel, and take the odd one in its place."""
     basis: Basis = "gaussian"
+    """The distribution of the noise that is convolved."""
     basis_kurtosis: Annotated[float, Field(gt=3, le=1000)] = 12.0
     """Kurtosis of one cell's noise in the NIG basis."""
     intermittency: Annotated[float, Field(ge=0, le=0.6)] = 0.2
     """The exponent τ(1,1) of the volatility. 0 turns the modulation off."""
     cascade_seed: Literal["nig", "normal"] = "nig"
+    """The distribution from which the logarithm of the volatility is summed."""
     cascade_scale: Annotated[float, Field(gt=0, le=1e5)] | None = None
     """Metres over which the volatility decorrelates. By default, L."""
 
