@@ -17,9 +17,31 @@ Floats = NDArray[np.float64]
 
 STANDARD_DENSITY = 1.225
 _DRY_AIR, _VAPOUR = 287.05, 461.5  # gas constants, J/(kg K)
+_FREEZING = 273.15  # K
 _REACH = 5.0  # standard deviations, beyond which the wind's distribution holds 3e-7
 _STEP = 0.25  # m/s between the nodes of an inverted curve
 _STIFFNESS = 0.01  # of an inverted curve: enough to stop a table's rounding from ringing
+
+_EDGE, _PER_UNIT = 8, 32  # the normal distribution is tabulated this far out, and this finely
+_Z = np.arange(-_EDGE * _PER_UNIT, _EDGE * _PER_UNIT + 1) / _PER_UNIT
+_BELOW = np.array([0.5 * math.erfc(-z / math.sqrt(2)) for z in _Z.tolist()])
+_DENSITY = np.exp(-_Z * _Z / 2) / math.sqrt(2 * math.pi)
+
+
+@kernel
+def _normal(z: float) -> tuple[float, float]:
+    """The standard normal distribution and density, to 1e-15. A Taylor step is far cheaper than erfc."""
+    if not abs(z) < _EDGE:
+        return 0.5 * math.erfc(-z / math.sqrt(2)), math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    node = int((z + _EDGE) * _PER_UNIT + 0.5)
+    at = node / _PER_UNIT - _EDGE
+    step = z - at
+    before, term, density, area = 0.0, 1.0, 1.0, 1.0
+    for n in range(1, 7):  # the recurrence of the Hermite polynomials
+        before, term = term, (at * step * term + step * step * before) * (-1 / n)
+        density += term
+        area += term * (1 / (n + 1))
+    return _BELOW[node] + _DENSITY[node] * step * area, _DENSITY[node] * density
 
 
 @kernel
@@ -35,13 +57,12 @@ def moments_at(wind_speed: Floats, power: Floats, mean: float, std: float) -> tu
     # Powers count from one near the mean, or the variance at rated power would drown in rounding.
     origin = power[first]
     z = (wind_speed[first] - mean) / std
-    below, density = 0.5 * math.erfc(-z / math.sqrt(2)), math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    below, density = _normal(z)
     total = squares = gradient = 0.0
     i = first
     while i < last and z < _REACH:
         next_z = (wind_speed[i + 1] - mean) / std
-        next_below = 0.5 * math.erfc(-next_z / math.sqrt(2))
-        next_density = math.exp(-next_z * next_z / 2) / math.sqrt(2 * math.pi)
+        next_below, next_density = _normal(next_z)
         slope = (power[i + 1] - power[i]) / (wind_speed[i + 1] - wind_speed[i])
         level, spread = power[i] - origin + slope * (mean - wind_speed[i]), slope * std
         share, moment = next_below - below, density - next_density
@@ -95,12 +116,11 @@ def _fill_weights(wind_speed: Floats, mean: Floats, std: Floats, linear: Floats,
         while i < last and wind_speed[i + 1] < centre - _REACH * spread:
             i += 1
         z = (wind_speed[i] - centre) / spread
-        below, density = 0.5 * math.erfc(-z / math.sqrt(2)), math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        below, density = _normal(z)
         linear[row, i] = below
         while i < last and z < _REACH:
             next_z = (wind_speed[i + 1] - centre) / spread
-            next_below = 0.5 * math.erfc(-next_z / math.sqrt(2))
-            next_density = math.exp(-next_z * next_z / 2) / math.sqrt(2 * math.pi)
+            next_below, next_density = _normal(next_z)
             share, moment, width = next_below - below, density - next_density, next_z - z
             along = (moment - z * share) / width
             squared = (share * (1 + z * z) - 2 * z * moment + z * density - next_z * next_density) / width**2
@@ -205,7 +225,7 @@ def wind_from_power(
 
 def air_density(temperature: ArrayLike, pressure: ArrayLike, humidity: ArrayLike = 0.0) -> Floats:
     """kg/m³ from °C, hPa and relative humidity (0 to 1), as in IEC 61400-12-1. NaN below absolute zero."""
-    kelvin = np.asarray(temperature, dtype=np.float64) + 273.15
+    kelvin = np.asarray(temperature, dtype=np.float64) + _FREEZING
     kelvin = np.where(kelvin > 0, kelvin, np.nan)
     vapour = np.asarray(humidity) * 2.05e-5 * np.exp(0.0631846 * kelvin)
     return np.asarray(
@@ -213,6 +233,12 @@ def air_density(temperature: ArrayLike, pressure: ArrayLike, humidity: ArrayLike
     )
 
 
+def dry_air_density(temperature: float, pressure: float) -> float:
+    """`air_density` of one temperature and pressure without humidity, at a small part of its cost."""
+    return 100 * pressure / _DRY_AIR / (temperature + _FREEZING) if temperature > -_FREEZING else math.nan
+
+
 def density_factor(density: ArrayLike) -> Floats:
     """(ρ/1.225)^⅓, which turns a wind into the one of equal power in standard air. 1 where ρ is NaN."""
-    return np.nan_to_num(np.cbrt(np.asarray(density, dtype=np.float64) / STANDARD_DENSITY), nan=1.0)
+    factor = np.cbrt(np.asarray(density, dtype=np.float64) / STANDARD_DENSITY)
+    return np.where(np.isnan(factor), 1.0, factor)[()]

@@ -249,6 +249,31 @@ def test_a_restart_while_learning_or_after_it_changes_no_result(cut):
     assert results + second.feed(after) + second.finish() == run(plan, [samples])
 
 
+def test_records_saved_by_the_first_version_are_learned_from():
+    table = records(7, 450)
+    plan, (samples,) = make_plan(site(None, STATISTICS)), statistics(table)
+    before, first = samples.take(slice(41)), Engine(plan)
+    results, state = first.feed(before), first.state()
+    saved = state["power_curve"]["T"]["learned"]
+    kept = [
+        row
+        for row, result in zip(table.T.tolist(), results, strict=False)
+        if result.values["state"] == "normal" and row[2] > 2
+    ]
+    assert len(kept) == len(saved["learner"]["records"]) > 20
+    saved["version"] = 1
+    saved["learner"]["records"] = [[*row, 1.225, *[None] * 5, 0.0, 0.0, False] for row in kept]
+    second = Engine(plan, state)
+    with second.rebuilding():
+        second.feed(before)
+    results += second.feed(samples.take(slice(41, 100))) + second.finish()
+    undisturbed = run(plan, [samples.take(slice(100))])
+    assert np.isfinite(column(results, "expected_power")).any()
+    assert column(results, "expected_power") == pytest.approx(
+        column(undisturbed, "expected_power"), nan_ok=True
+    )
+
+
 def test_changing_learn_from_discards_the_learned_curve():
     (samples,), first = statistics(records(7, 450)), Engine(make_plan(site(None, STATISTICS)))
     assert first.feed(samples.take(slice(440)))[-1].values["learned"] == 1

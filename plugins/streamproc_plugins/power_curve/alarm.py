@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamproc.physics.power_fit import SCATTER
 
@@ -13,6 +13,7 @@ _CLEARS, _CEILING = 0.2, 1.3  # likewise
 _MEMORY = 144  # blocks over which the scatter is learned
 _LAG = 6  # blocks
 _PRIOR = 3  # blocks that the published scatter counts as
+_BY_CHANCE = 1.25  # how far the slow variance may exceed the other with no correlation
 _MODEL_ERROR = 0.01  # of expected power; it keeps smooth air from making every small deviation certain
 
 
@@ -55,6 +56,10 @@ class Alarm:
             if block.expected > 0.05 * rated:
                 self._weigh(block, rated, loss, threshold)
 
+    def save(self) -> dict[str, Any]:
+        """The fields, which the constructor takes back. `dataclasses.asdict` is thirty times slower."""
+        return vars(self) | {"recent": self.recent.copy(), "sums": self.sums.copy()}
+
     def _weigh(self, block: Block, rated: float, loss: float, threshold: float) -> None:
         excess = block.shortfall - block.cross_wind - block.wake
         floor = math.hypot(_MODEL_ERROR * block.expected, 0.001 * rated)
@@ -73,9 +78,7 @@ class Alarm:
 
     def _scatter(self) -> float:
         """Real residuals drift for hours with shear and stability, so that blocks are not independent."""
-        correlation = min(
-            max(1 - 1.25 * self.variance / self.slow_variance, 0.0), 0.8
-        )  # chance gives the 1.25
+        correlation = min(max(1 - _BY_CHANCE * self.variance / self.slow_variance, 0.0), 0.8)
         return math.sqrt(self.variance * (1 + correlation)) / (1 - correlation)
 
     def _learn_scatter(self, residual: float) -> None:

@@ -1,6 +1,7 @@
 """What a curve leads one to expect of a record."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -45,9 +46,8 @@ class PowerModel:
         power, spread, slope = moments_at(self._nodes, self._power, speed, curve.turbulence_factor * std)
         if self._misfit is not None:
             power += moments_at(self._grid, self._misfit, speed, 0.0)[0]
-        return Expectation(
-            min(max(power, self._lowest), self._highest), spread, abs(slope) * std, slope * speed
-        )
+        power = self._lowest if power < self._lowest else self._highest if power > self._highest else power
+        return Expectation(power, spread, abs(slope) * std, slope * speed)
 
     def ti_from_power(self, record: Record) -> float:
         """The turbulence intensity that an anemometer would have seen, from power alone."""
@@ -55,3 +55,9 @@ class PowerModel:
         spread = k * (record.wind_speed_std if record.wind_speed_std > 0 else USUAL_TI * guess)
         speed, std = wind_from_power(self._nodes, self._power, record.power, record.power_std, guess, spread)
         return std / (k * speed) if speed > 0 else math.nan
+
+
+@lru_cache(maxsize=64)
+def shared_model(curve: Curve, usual_ti: float | None) -> PowerModel:
+    """One model for all the turbines that have this curve."""
+    return PowerModel(curve, usual_ti)

@@ -1,7 +1,9 @@
 """Learning a curve on line, and freezing it so that a slow loss is not learned away."""
 
 import math
+import struct
 import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC
@@ -24,8 +26,7 @@ SEARCH = FACTORS[::2], THETAS[::5]  # a few days of records tell k and θ no mor
 _DRAFT = 72  # records after which the first draft is fitted; each later one has twice as many
 _EXTENSION = 12  # records in winds beyond a frozen curve's, after which an extension is drafted
 _RETRY = 24  # records after which a fit that failed is tried again
-
-
+_PACKED = struct.Struct(f"<{len(Record._fields)}d")
 _FITTER = ThreadPoolExecutor(1, "power_curve")
 
 
@@ -53,7 +54,7 @@ class Learner:
         self._delay = (zlib.crc32(name.encode()) % BLOCK // settings.every + 1) * settings.every
         since = settings.learn_from
         self._next = since.replace(tzinfo=since.tzinfo or UTC).timestamp() if since else 0.0
-        self._records: list[Record] = []
+        self._records: list[str] = []  # packed: days of them are kept, and saved twice a minute
         self._goal = min(_DRAFT, self._needed)
         self._due: float | None = None
         self._count = 0  # of the records that the fit which is due rests on
@@ -83,7 +84,7 @@ class Learner:
         self._next = max(end, start + BLOCK)
         if self.covers(record):
             return
-        self._records.append(record)
+        self._records.append(_pack(record))
         if self._due is None and len(self._records) >= self._goal:
             self._due, self._count = end + self._delay, len(self._records)
 
@@ -110,10 +111,10 @@ class Learner:
         if count >= needed:
             self._records, self._goal, self._settled = [], _EXTENSION, self.model.curve.measured
 
-    def _fitted(self, records: list[Record]) -> Curve:
-        return train(records, self._k, self._rated, self._usual_ti, *SEARCH).curve
+    def _fitted(self, records: list[str]) -> Curve:
+        return train(_unpack(records), self._k, self._rated, self._usual_ti, *SEARCH).curve
 
-    def _extended(self, records: list[Record]) -> Curve:
+    def _extended(self, records: list[str]) -> Curve:
         """The frozen curve stands in for the records that it came from, and outweighs the new ones."""
         assert self.model and self._settled
         old, k = self.model.curve, self.model.curve.turbulence_factor
@@ -121,37 +122,39 @@ class Learner:
         std = speed * old.measured_ti * np.tile([0.6, 1.4], 200)
         power, spread, _ = power_moments(old.wind_speed, old.power, speed, k * std)
         anchors = [Record(*row) for row in np.array([speed, std, power, spread]).T.tolist()]
-        new = train(anchors + records, k, self._rated, self._usual_ti, (k,), THETAS[20:41:5]).curve
+        new = train(anchors + _unpack(records), k, self._rated, self._usual_ti, (k,), THETAS[20:41:5]).curve
         measured = min(old.measured[0], new.measured[0]), max(old.measured[1], new.measured[1])
         return to_curve(new.wind_speed, new.power, k, measured, old.measured_ti, self._rated)
 
     def save(self) -> dict[str, Any]:
-        """Plain data, with None for NaN and infinity."""
-        records = [[value if math.isfinite(value) else None for value in record] for record in self._records]
-        state = {
+        """Plain data, with None for infinity."""
+        state: dict[str, Any] = {
             "next": self._next,
             "goal": self._goal,
             "due": self._due,
             "count": self._count,
             "settled": _to_plain(self._settled),
+            "records": self._records.copy(),
         }
-        if not self.model:
-            return state | {"records": records}
-        curve = self.model.curve
-        learned = {
-            "wind_speed": curve.wind_speed.tolist(),
-            "power": curve.power.tolist(),
-            "k": curve.turbulence_factor,
-            "measured": _to_plain(curve.measured),
-            "ti": curve.measured_ti,
-        }
-        return state | {"records": records, "curve": learned}
+        if self.model:
+            curve = self.model.curve
+            state["curve"] = {
+                "wind_speed": curve.wind_speed.tolist(),
+                "power": curve.power.tolist(),
+                "k": curve.turbulence_factor,
+                "measured": _to_plain(curve.measured),
+                "ti": curve.measured_ti,
+            }
+        return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take back what `save` gave."""
         self._next, self._goal, self._due = state["next"], state["goal"], state["due"]
         self._count = state["count"]
-        self._records = [Record(*(math.nan if x is None else x for x in row)) for row in state["records"]]
+        self._records = [  # version 1 kept a list for each record, with None for NaN
+            row if isinstance(row, str) else _pack(Record(*(math.nan if x is None else x for x in row)))
+            for row in state["records"]
+        ]
         self._settled = _from_plain(state["settled"]) if state["settled"] else None
         if learned := state.get("curve"):
             speed, power = np.array(learned["wind_speed"]), np.array(learned["power"])
@@ -159,6 +162,14 @@ class Learner:
                 speed, power, learned["k"], _from_plain(learned["measured"]), learned["ti"], self._rated
             )
             self.model = PowerModel(curve, self._usual_ti)
+
+
+def _pack(record: Record) -> str:
+    return b64encode(_PACKED.pack(*record)).decode()
+
+
+def _unpack(records: list[str]) -> list[Record]:
+    return [Record._make(_PACKED.unpack(b64decode(text))) for text in records]
 
 
 def _to_plain(winds: tuple[float, float] | None) -> list[float | None] | None:

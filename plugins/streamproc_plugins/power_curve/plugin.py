@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from streamproc.curves import USUAL_TURBULENCE_FACTOR, load_curve
 from streamproc.physics.power_fit import SCATTER
-from streamproc.plugin import Asset, Chart, Flag, Output, Plugin, Reading, Result, Site, Turbine, Window
+from streamproc.plugin import Asset, Chart, Flag, Output, Reading, Result, Site, Turbine, Window
 from streamproc_plugins.power_curve import charts, states
 from streamproc_plugins.power_curve.alarm import BLOCK, Alarm, Block
-from streamproc_plugins.power_curve.expectation import Expectation, PowerModel
+from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, shared_model
 from streamproc_plugins.power_curve.learning import Learner
-from streamproc_plugins.power_curve.records import Record, Recorder
+from streamproc_plugins.power_curve.records import Record, RecordPlugin
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 _RAMP = 120.0  # seconds that a turbine may take to full power after a stop
@@ -21,11 +20,9 @@ _WAKE_ERROR = 0.03  # of the wind speed: how much faster than the rotor's a wake
 _CALM = 0.5  # m/s
 
 
-class PowerCurve(Plugin):
+class PowerCurve(RecordPlugin):
     """Power against the curve at this window's turbulence and density, energy lost, and an alarm."""
 
-    name = "power_curve"
-    kinds = ("turbine",)
     inputs = {"turbine": ("power", "wind_speed")}
     follows = "wake"
     outputs = (
@@ -66,19 +63,16 @@ class PowerCurve(Plugin):
         Flag("no_turbulence", "good", "The statistics lack wind_speed_std, so usual_ti stands in"),
         Flag("curve_ti_assumed", "good", "The type has no curve_ti, so it was judged from the curve's knee"),
     )
-    Settings = PowerSettings
-    settings: PowerSettings
 
     def __init__(self, settings: PowerSettings, asset: Asset, site: Site) -> None:
         super().__init__(settings, asset, site)
         assert isinstance(asset, Turbine)
         make = site.turbine_types[asset.type] if asset.type else None
-        self._recorder = Recorder(settings, asset, site)
         self._rated = make.rated_power if make else None
         self._given: PowerModel | None = None
         self._learner: Learner | None = None
         if asset.type and make and make.curve:
-            self._given = PowerModel(load_curve(site, asset.type), settings.usual_ti)
+            self._given = shared_model(load_curve(site, asset.type), settings.usual_ti)
             self._rated = self._given.curve.rated_power
         else:
             k = (make.turbulence_factor if make else None) or USUAL_TURBULENCE_FACTOR
@@ -86,6 +80,12 @@ class PowerCurve(Plugin):
         self._scatter = SCATTER * math.sqrt(max(BLOCK / settings.window, 1.0))
         self._alarm = Alarm()
         self._weighed, self._stood, self._highest = 0.0, -BLOCK, 0.0
+        # What the evidence and a learned curve rest on. When it changes, they no longer hold.
+        self._basis = [
+            self._recorder.source.name,
+            round(float(self._given.curve.power.sum()), 3) if self._given else None,
+            str(settings.learn_from) if self._learner else None,
+        ]
 
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
@@ -99,12 +99,6 @@ class PowerCurve(Plugin):
     def _model(self) -> PowerModel | None:
         return self._learner.model if self._learner else self._given
 
-    def required(self) -> tuple[str, ...]:
-        return ()
-
-    def partners(self) -> tuple[str, ...]:
-        return () if self._recorder.own_wind else (self._recorder.source.name,)
-
     def process(self, window: Window) -> Reading:
         record, standing = self._recorder.read(window)
         if not standing.coverage or standing.coverage < self.settings.min_coverage:
@@ -114,7 +108,7 @@ class PowerCurve(Plugin):
         self._highest = max(self._highest, record.power)
         rated = self._rated or max(model.curve.rated_power if model else 0.0, self._highest)
         waked, deficit, wake_cost = _wake(window.followed)
-        state = self._state(window, record, expected, rated, deficit if waked else 0.0)
+        state = self._state(window, record, expected, model, rated, deficit)
         if state in (states.STUCK, states.CUT_OUT):
             expected = Expectation() if state == states.STUCK else Expectation(max(record.power, 0.0))
         learning = learner is not None and not learner.covers(record)
@@ -124,7 +118,7 @@ class PowerCurve(Plugin):
                 deviation, rotor_ti = record.power - expected.power, model.ti_from_power(record)
                 z = deviation / math.hypot(self._scatter * expected.per_std, _METER_ERROR * rated)
                 if window.start >= self._weighed and not learning and not math.isnan(deviation):
-                    self._weigh(window, record, expected, model, deficit if waked else 0.0)
+                    self._weigh(window, record, expected, model, deficit)
             if learner and (self._recorder.own_wind or not waked):
                 learner.add(record, window.start, window.end)
             state = states.UNDERPERFORMING if self._alarm.on else state
@@ -135,34 +129,41 @@ class PowerCurve(Plugin):
             wake_cost = min(wake_cost, shortfall)  # a free wind's expected power holds the wake's cost too
             shortfall -= wake_cost
         hours = self.settings.window / 3600
-        return Reading(
-            flags=self._flags(state, record, expected, bool(waked), learning),
-            standing=standing,
-            deviation=deviation,
-            power=record.power,
-            expected_power=expected.power,
-            state=state,
-            alarm=int(self._alarm.on),
-            deviation_z=z,
-            energy_lost=shortfall * hours,
-            wake_energy_lost=wake_cost * hours,
-            waked=waked,
-            evidence=self._alarm.evidence / self.settings.alarm_evidence,
-            wind_speed=record.wind_speed,
-            ti=record.wind_speed_std / record.wind_speed if record.wind_speed >= _CALM else math.nan,
-            ti_from_power=rotor_ti,
-            air_density=record.density,
-            learned=learner.progress if learner else math.nan,
+        reading = Reading(
+            flags=self._flags(state, record, expected, bool(waked), learning), standing=standing
         )
+        reading.values = {  # several times cheaper than as many keyword arguments
+            "deviation": deviation,
+            "power": record.power,
+            "expected_power": expected.power,
+            "state": state,
+            "alarm": int(self._alarm.on),
+            "deviation_z": z,
+            "energy_lost": shortfall * hours,
+            "wake_energy_lost": wake_cost * hours,
+            "waked": waked,
+            "evidence": self._alarm.evidence / self.settings.alarm_evidence,
+            "wind_speed": record.wind_speed,
+            "ti": record.wind_speed_std / record.wind_speed if record.wind_speed >= _CALM else math.nan,
+            "ti_from_power": rotor_ti,
+            "air_density": record.density,
+            "learned": learner.progress if learner else math.nan,
+        }
+        return reading
 
     def _state(
-        self, window: Window, record: Record, expected: Expectation, rated: float, deficit: float
+        self,
+        window: Window,
+        record: Record,
+        expected: Expectation,
+        model: PowerModel | None,
+        rated: float,
+        deficit: float,
     ) -> str:
-        model = self._model
         if deficit and not self._recorder.own_wind:  # judge it by the wind that reaches it
             record = record._replace(wind_speed=record.wind_speed * (1 - deficit))
             expected = model.expect(record) if model else expected
-        state = states.classify(record, expected, model, rated, window.length)
+        state = states.classify(record, expected, model, rated, self.settings.window)
         if state == states.STOPPED:
             self._stood = window.end
         elif state == states.NORMAL and window.start < self._stood + _RAMP and self._stood < window.end:
@@ -204,22 +205,17 @@ class PowerCurve(Plugin):
             flags.append("curve_ti_assumed")
         return flags
 
-    def _basis(self) -> list[Any]:
-        """What the evidence and a learned curve rest on. When it changes, they no longer hold."""
-        given = round(float(self._given.curve.power.sum()), 3) if self._given else None
-        return [self._recorder.source.name, given, str(self.settings.learn_from) if self._learner else None]
-
     def save(self) -> dict[str, Any]:
         return {
-            "version": 1,
-            "basis": self._basis(),
-            "alarm": asdict(self._alarm),
+            "version": 2,
+            "basis": self._basis.copy(),
+            "alarm": self._alarm.save(),
             "marks": [self._weighed, self._stood, self._highest],
             "learner": self._learner.save() if self._learner else None,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        if state["basis"] == self._basis():
+        if state["basis"] == self._basis:
             self._alarm = Alarm(**state["alarm"])
             self._weighed, self._stood, self._highest = state["marks"]
             if self._learner:
@@ -227,7 +223,8 @@ class PowerCurve(Plugin):
 
 
 def _wake(result: Result | None) -> tuple[int | None, float, float]:
-    """Whether the turbine is waked, its deficit, and the kW that wakes cost it."""
+    """Whether the turbine is waked, its deficit if so, and the kW that wakes cost it."""
     values: Mapping[str, Any] = result.values if result else {}
     waked, lost = values.get("waked"), values.get("power_lost")
-    return waked, values.get("deficit") or _WAKE_ERROR, math.nan if lost is None else max(lost, 0.0)
+    deficit = (values.get("deficit") or _WAKE_ERROR) if waked else 0.0
+    return waked, deficit, math.nan if lost is None else max(lost, 0.0)

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.errors import suggest
-from streamproc.jit import kernel
-from streamproc.physics.power import STANDARD_DENSITY, air_density
-from streamproc.plugin import Asset, Floats, SettingError, Site, Sonic, Standing, Turbine, Window
+from streamproc.physics.power import STANDARD_DENSITY, dry_air_density
+from streamproc.plugin import Asset, Floats, Plugin, SettingError, Site, Sonic, Standing, Turbine, Window
+from streamproc_plugins.power_curve.reduction import NO_POWER, mean, reduce_rows, share_halted
 from streamproc_plugins.power_curve.settings import PowerSettings
 
-NO_POWER = 2.0  # kW up to which a turbine counts as not producing
+__all__ = ["NO_POWER", "Record", "RecordPlugin", "Recorder"]
+
 _LAST_SECONDS = 10.0  # of a window, which tell a stop from a start
+_NO_WIND = np.frombuffer(b"")  # read-only as a window's arrays are, or the kernel would compile again
 
 
 class Record(NamedTuple):
@@ -42,55 +44,6 @@ class Record(NamedTuple):
         return math.cbrt(self.density / STANDARD_DENSITY)
 
 
-@kernel
-def _pooled(means: Floats, stds: Floats, paired: Floats, statistics: bool) -> tuple[float, float]:
-    """Mean and standard deviation over the rows in which `paired` has a value too."""
-    count = known = total = squares = within = 0.0
-    origin = math.nan
-    for i in range(len(means)):
-        if not math.isnan(means[i] + paired[i]):
-            origin = origin if count else means[i]
-            count += 1
-            total += means[i] - origin
-            squares += (means[i] - origin) ** 2
-            if statistics and not math.isnan(stds[i]):
-                known += 1
-                within += stds[i] ** 2
-    variance = max(squares / count - (total / count) ** 2, 0.0) + (within / known if statistics else 0.0)
-    return origin + total / count, math.sqrt(variance)
-
-
-@kernel
-def _mean(values: Floats) -> float:
-    count = total = 0.0
-    for value in values:
-        if not math.isnan(value):
-            count += 1
-            total += value
-    return total / count
-
-
-@kernel
-def _shape(power: Floats, limits: Floats, std: float, last: int) -> tuple[float, float, float, float, float]:
-    """`limit`, `peak`, `at_peak`, `off` and `ends_off` of a record, from samples."""
-    count = off = bound = near = streak = 0.0
-    peak, limit = -math.inf, math.inf
-    for i in range(len(power)):
-        if not math.isnan(power[i]):
-            count += 1
-            off += power[i] <= NO_POWER
-            streak = streak + 1 if power[i] <= NO_POWER else 0.0
-            peak = max(peak, power[i])
-            if abs(power[i] - limits[i]) <= 0.02 * limits[i] + 5 * NO_POWER:
-                bound += 1
-                limit = min(limit, limits[i])
-    band = min(0.04 * peak, 0.4 * std)
-    for value in power:
-        near += value > peak - band
-    ends_off = 1.0 if streak >= min(last, off) and streak > 0 else 0.0
-    return limit if bound > 0.01 * count else math.nan, peak, near / count, off / count, ends_off
-
-
 class Recorder:
     """Makes the records of one turbine."""
 
@@ -103,33 +56,44 @@ class Recorder:
         hub = site.turbine_types[turbine.type].hub_height if turbine.type else None
         self._levels, self._reach = _levels(self.source, hub)
         speeds = tuple(f"wind_speed{at}" for at in self._levels)
-        self._channels = ("u", "v") if isinstance(self.source, Sonic) else speeds
+        self._sonic = isinstance(self.source, Sonic)
+        self._channels = ("u", "v") if self._sonic else speeds
+        self._wind_statistics = bool(self.source.period) and not self._sonic
+        self._std_is_lost = bool(self.source.period) and self._sonic
+        self._running = np.array(settings.running_status) if settings.running_status else None
 
     def read(self, window: Window) -> tuple[Record, Standing]:
         """The record, and the standing of the power and wind in it."""
-        power, wind = window["power"], window if self.own_wind else window.others.get(self.source.name)
+        wind = window if self.own_wind else window.others.get(self.source.name)
         if self.own_wind:
             standing = window.standing("power", "wind_speed")
         else:
             own, other = window.standing("power"), wind.standing(*self._channels) if wind else Standing(0.0)
             standing = Standing(min(own.coverage, other.coverage), own.flags + other.flags)
         # A stuck anemometer is a finding, which a result without values could not report.
-        stuck = "stuck" in standing.flags
-        standing = Standing(window.standing("power").coverage, standing.flags) if stuck else standing
-        paired = window["wind_speed"] if self.own_wind and not stuck else power
-        spreads = window["power_std"] if self._statistics else power
-        level, spread = _pooled(power, spreads, paired, self._statistics)
-        speed, std = self._wind(wind, power) if wind and not stuck else (math.nan, math.nan)
-        if self._statistics:
-            limit = _mean(window["power_limit"])
-            reached = 0.98 * limit - 2 * (spread if spread > 0 else 0.1 * level) <= level <= 1.05 * limit + 10
-            shape = (limit if reached else math.nan, math.nan, math.nan, math.nan, 0.0)
-        else:
-            shape = _shape(power, window["power_limit"], spread, self._last)
-        density, pitch = self._density(window, wind), _mean(window["pitch"])
-        return Record(
-            speed, std, level, spread, density, pitch, *shape, self._halted(window), stuck
-        ), standing
+        if stuck := "stuck" in standing.flags:
+            standing = Standing(window.standing("power").coverage, standing.flags)
+        power = window["power"]
+        speeds, stds = (_NO_WIND, _NO_WIND) if wind is None or stuck else self._wind(wind)
+        speed, std, level, spread, pitch, limit, peak, at_peak, off, ends_off = reduce_rows(
+            speeds,
+            stds,
+            power,
+            window["power_std"] if self._statistics else power,
+            window["pitch"],
+            window["power_limit"],
+            self._wind_statistics,
+            self._statistics,
+            self.own_wind and not stuck,
+            self._last,
+        )
+        if self._reach and wind and speed > 0 and (second := mean(wind[self._channels[1]])) > 0:
+            speed *= (second / speed) ** self._reach
+        std = math.nan if self._std_is_lost else std
+        density = self._density(window, wind)
+        halted = 0.0 if self._running is None else share_halted(window["status"], self._running)
+        fields = speed, std, level, spread, density, pitch, limit, peak, at_peak, off, ends_off, halted, stuck
+        return Record._make(fields), standing
 
     def off_axis(self, window: Window, ti: float) -> float:
         """The share of a cup's speed that blows across the rotor, and so drives nothing."""
@@ -142,45 +106,51 @@ class Recorder:
         # Behind the blades a vane swings more than the wind does, whose σ_v hardly exceeds σ_u.
         return min(1 - float(np.abs(np.exp(1j * angles).mean())), 0.75 * ti**2)
 
-    def _wind(self, wind: Window, power: Floats) -> tuple[float, float]:
-        if isinstance(self.source, Sonic):
+    def _wind(self, wind: Window) -> tuple[Floats, Floats]:
+        """The rows' speeds, and their standard deviations if they are statistics."""
+        if self._sonic:
             speeds = np.hypot(wind["u"], wind["v"])
-            speeds.flags.writeable = False  # as a window's arrays are, or the kernel would compile again
+            speeds.flags.writeable = False  # see _NO_WIND
         else:
             speeds = wind[self._channels[0]]
-        statistics = bool(self.source.period) and not isinstance(self.source, Sonic)
-        stds = wind[f"wind_speed_std{self._levels[0]}"] if statistics else speeds
-        speed, std = _pooled(speeds, stds, power if self.own_wind else speeds, statistics)
-        if self.source.period and not statistics:
-            std = math.nan
-        if self._reach and speed > 0 and (second := _mean(wind[self._channels[1]])) > 0:
-            speed *= (second / speed) ** self._reach
-        return speed, std
+        return speeds, wind[f"wind_speed_std{self._levels[0]}"] if self._wind_statistics else speeds
 
     def _density(self, window: Window, wind: Window | None) -> float:
-        if (density := _mean(window["air_density"])) > 0:
+        if (density := mean(window["air_density"])) > 0:
             return density
-        temperature, pressure = _mean(window["temperature"]), _mean(window["pressure"])
-        if wind and self.source.kind == "mast":
-            temperature = _mean(wind["temperature"]) if math.isnan(temperature) else temperature
-            pressure = _mean(wind["pressure"]) if math.isnan(pressure) else pressure
+        temperature, pressure = mean(window["temperature"]), mean(window["pressure"])
+        if self.source.kind == "mast" and wind:
+            temperature = mean(wind["temperature"]) if math.isnan(temperature) else temperature
+            pressure = mean(wind["pressure"]) if math.isnan(pressure) else pressure
         if math.isnan(temperature + pressure):
             return self._settings.air_density
-        return float(air_density(temperature, pressure))
+        return dry_air_density(temperature, pressure)
 
-    def _halted(self, window: Window) -> float:
-        if not self._settings.running_status:
-            return 0.0
-        status = window["status"]
-        running = np.isnan(status) | (status[:, None] == self._settings.running_status).any(axis=1)
-        return 1 - float(running.mean())
+
+class RecordPlugin(Plugin):
+    """What the plugin and `fit-power-curve` share, so that a curve is fitted to records made as in use."""
+
+    name = "power_curve"
+    kinds = ("turbine",)
+    Settings = PowerSettings
+    settings: PowerSettings
+
+    def __init__(self, settings: PowerSettings, asset: Asset, site: Site) -> None:
+        super().__init__(settings, asset, site)
+        self._recorder = Recorder(settings, asset, site)
+
+    def required(self) -> tuple[str, ...]:
+        return ()
+
+    def partners(self) -> tuple[str, ...]:
+        return () if self._recorder.own_wind else (self._recorder.source.name,)
 
 
 def _wind_source(settings: PowerSettings, turbine: Turbine, site: Site) -> Asset:
     given, location = settings.wind_from, ("plugins", "power_curve", "wind_from")
-    turbines = [name for name, asset in site.assets.items() if asset.kind == "turbine"]
     for name in given if isinstance(given, dict) else ():
-        if name not in turbines:
+        if name not in site.assets or site.assets[name].kind != "turbine":
+            turbines = [asset.name for asset in site.assets.values() if asset.kind == "turbine"]
             raise SettingError(f'no turbine "{name}". {suggest(name, turbines)}', *location, name)
     name = (given.get(turbine.name) if isinstance(given, dict) else given) or turbine.name
     if name not in site.assets:

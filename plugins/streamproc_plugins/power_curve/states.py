@@ -31,7 +31,7 @@ def classify(
         return CURTAILED
     if standing or record.pitch > _FEATHERED:
         return STOPPED if speed > starts else IDLE
-    if record.halted or record.off > _lulls(record, starts):
+    if record.halted or (record.off and record.off > _lulls(record, starts)):
         return STOPPED if record.ends_off else STARTING
     # For a minute or two a rotor's power is often smooth by itself, so there only a level line counts.
     if _is_held_down(record, expected, rated) and (length >= _LONG or not record.power_std > 0.01 * rated):
