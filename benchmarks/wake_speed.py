@@ -1,7 +1,7 @@
 """The cost of `wake`, and its Jensen model beside PyWake's and FLORIS's.
 
 python -m venv .venv-peers && .venv-peers/bin/pip install -r benchmarks/peers/requirements-wake.txt
-python -m benchmarks.wake_speed
+OPENBLAS_NUM_THREADS=1 python -m benchmarks.wake_speed
 """
 
 import json

@@ -18,20 +18,27 @@ WIDTH = 2 * MEANS + 1
 @kernel
 def _add_values(summary: Floats, at: int, values: Floats) -> None:
     """Count and sum the values into the entry `at`. NaN is left out."""
+    count, total = 0, 0.0
     for i in range(len(values)):
         if values[i] == values[i]:
-            summary[at] += 1
-            summary[MEANS + at] += values[i]
+            count += 1
+            total += values[i]
+    summary[at] += count
+    summary[MEANS + at] += total
 
 
 @kernel
 def _add_bearings(summary: Floats, at: int, degrees: Floats) -> None:
+    held = east = north = math.nan
     for i in range(len(degrees)):
         if degrees[i] == degrees[i]:
+            if degrees[i] != held:  # a nacelle mostly stands still
+                held = degrees[i]
+                east, north = math.sin(held * math.pi / 180), math.cos(held * math.pi / 180)
             summary[at] += 1
             summary[at + 1] += 1
-            summary[MEANS + at] += math.sin(degrees[i] * math.pi / 180)
-            summary[MEANS + at + 1] += math.cos(degrees[i] * math.pi / 180)
+            summary[MEANS + at] += east
+            summary[MEANS + at + 1] += north
 
 
 @kernel
@@ -77,5 +84,5 @@ def merge(panes: Floats, starts: list[int]) -> tuple[Floats, Floats, Floats]:
     with np.errstate(invalid="ignore"):
         means = total[MEANS : 2 * MEANS] / counts
         whole = np.repeat(means[SPEED], np.diff([*starts, len(panes)]))
-        between = np.nan_to_num(panes[:, SPEED] * (panes[:, MEANS + SPEED] / panes[:, SPEED] - whole) ** 2)
+        between = np.fmax(panes[:, SPEED] * (panes[:, MEANS + SPEED] / panes[:, SPEED] - whole) ** 2, 0)
         return counts, means, (total[2 * MEANS] + np.add.reduceat(between, starts)) / counts[SPEED]

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.physics.jit import kernel
 from streamproc.physics.wakes import Farm, Floats, Ints, WakeModel, look_up, wake_deficits
+from streamproc.physics.wakes import wind_frame as wind_frame
 
 FREE = 0.01
 """The modelled deficit under which a turbine counts as standing in free wind."""
@@ -13,6 +15,8 @@ FREE = 0.01
 _FRONT = 9
 _SPEED_ERROR = 0.025  # of the free wind: terrain, calibration and the shape of a wake
 _INDEPENDENT = 12  # turbines; the errors of more than these are taken to be shared
+_COARSE_TURNS, _FINE_TURNS = np.linspace(-2.4, 2.4, 7), np.linspace(-0.5, 0.5, 5)  # standard errors
+_FINE_EXPANSIONS = np.linspace(-0.75, 0.75, 7)  # steps of the coarse search
 
 
 class Flow(NamedTuple):
@@ -42,13 +46,6 @@ def expansions_of(model: WakeModel, count: int) -> Floats:
     return low * (high / low) ** (np.arange(count) / (count - 1))
 
 
-def wind_frame(farm: Farm, direction: float) -> tuple[Floats, Floats]:
-    """Each turbine's metres downwind and across the wind."""
-    east, north = -math.sin(math.radians(direction)), -math.cos(math.radians(direction))
-    x, y = farm.places[:, 0], farm.places[:, 1]
-    return x * east + y * north, y * east - x * north
-
-
 def front_turbines(downwind: Floats, deficit: Floats, usable: Floats) -> Ints:
     """At most nine of the `usable` (non-zero) turbines: the foremost free ones, or else the least waked."""
     candidates = np.flatnonzero(usable)
@@ -71,6 +68,26 @@ def crosswind_profile(across: Floats, front: Ints, speed: Floats) -> Floats:
     return np.asarray(np.clip(profile, speed.min(), speed.max()))
 
 
+@kernel
+def _log_misfits(deficit: Floats, speed: Floats, variance: float, sums: Floats) -> None:
+    """Σ log(1 + error² / variance) of each case, as the logarithm of a product, which is far cheaper."""
+    for case in range(len(deficit)):
+        cross = square = 0.0
+        for i in range(len(speed)):
+            if speed[i] == speed[i]:
+                left = 1 - deficit[case, i]
+                cross += left * speed[i]
+                square += left * left
+        per_level, product, total = square / cross, 1.0, 0.0
+        for i in range(len(speed)):
+            if speed[i] == speed[i]:
+                error = speed[i] * per_level - (1 - deficit[case, i])
+                product *= 1 + error * error * (1 / variance)
+                if product > 1e100:
+                    product, total = 1.0, total + math.log(product)
+        sums[case] = total + math.log(product)
+
+
 def log_likelihood(deficit: Floats, speed: Floats, noise: float) -> Floats:
     """How well each case of `deficit` (turbines last) explains the pattern of `speed`, up to a constant.
 
@@ -78,14 +95,13 @@ def log_likelihood(deficit: Floats, speed: Floats, noise: float) -> Floats:
     case, so that a poor first free wind does no harm. Errors follow Student's t with four degrees of
     freedom, so that one faulty turbine does not decide.
     """
-    known = ~np.isnan(speed)
-    count = int(known.sum())
-    if count < 2:
-        return np.zeros(deficit.shape[:-1])
-    left, speed = 1 - deficit[..., known], speed[known]
-    level = (left @ speed) / np.einsum("...i,...i", left, left)
-    misfit = (speed / level[..., None] - left) ** 2 / (4 * (noise**2 + _SPEED_ERROR**2))
-    return np.asarray(-2.5 * min(1.0, math.sqrt(_INDEPENDENT / count)) * np.log1p(misfit).sum(axis=-1))
+    count, sums = np.count_nonzero(speed == speed), np.zeros(deficit.shape[:-1])
+    if count >= 2:
+        cases = np.ascontiguousarray(deficit, np.float64).reshape(sums.size, len(speed))
+        variance = 4 * (noise**2 + _SPEED_ERROR**2)
+        _log_misfits(cases, np.array(speed, np.float64), variance, sums.reshape(-1))
+        sums *= -2.5 * min(1.0, math.sqrt(_INDEPENDENT / count))
+    return sums
 
 
 def refine(flow: Flow, curves: Floats, power: Floats, direction: float, spread: float) -> Fit:
@@ -95,20 +111,20 @@ def refine(flow: Flow, curves: Floats, power: Floats, direction: float, spread: 
     The error is flat wherever no wake meets a rotor, so a turn is charged for by its square over `spread`,
     the direction's standard error in degrees. Without any power the expansion and error are NaN.
     """
-    known = ~np.isnan(power)
-    total = float(power[known].sum())
+    known = np.flatnonzero(~np.isnan(power))
+    power, make, free_wind = power[known], flow.farm.make[known], flow.free_wind[known]
+    total = float(power.sum())
     if total <= 0:
         return Fit(direction, math.nan, math.nan)
-    weight = max(min(int(known.sum()), _INDEPENDENT) - 2, 0.1) / 2  # free wind and expansion use up two
-    turns, expansions = spread * np.linspace(-2.4, 2.4, 7), expansions_of(flow.model, 8)
+    weight = max(min(len(known), _INDEPENDENT) - 2, 0.1) / 2  # free wind and expansion use up two
+    turns, expansions = spread * _COARSE_TURNS, expansions_of(flow.model, 8)
     low, high, ratio = expansions[0], expansions[-1], expansions[1] / expansions[0]
     for _ in range(2):
-        speed = flow.free_wind * (1 - flow.deficits(direction + turns, expansions)[0])
-        modelled = look_up(curves, flow.farm.make[known], speed[..., known])
-        error = np.abs(modelled - power[known]).sum(axis=-1) / total
+        deficit = flow.deficits(direction + turns, expansions)[0].take(known, axis=-1)
+        error = np.abs(look_up(curves, make, free_wind * (1 - deficit)) - power).sum(axis=-1) / total
         cost = weight * np.log(error + 0.01) + (turns[:, None] / spread) ** 2 / 2
-        d, e = np.unravel_index(np.argmin(cost), cost.shape)
+        d, e = divmod(int(cost.argmin()), len(expansions))
         best = Fit(float(direction + turns[d]), float(expansions[e]), float(error[d, e]))
-        turns = turns[d] + spread * np.linspace(-0.5, 0.5, 5)
-        expansions = np.clip(expansions[e] * ratio ** np.linspace(-0.75, 0.75, 7), low, high)
+        turns = turns[d] + spread * _FINE_TURNS
+        expansions = (expansions[e] * ratio**_FINE_EXPANSIONS).clip(low, high)
     return best

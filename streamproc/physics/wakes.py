@@ -18,12 +18,25 @@ SPEEDS: Floats = np.arange(401, dtype=np.float64) * _STEP
 
 _MODELS = {"jensen": 0, "frandsen": 1, "frandsen_semilinear": 2}
 _MAX_THRUST = 0.96  # momentum theory ends here, and Frandsen's initial width grows without bound towards 1
-_MAX_WIDENING = 3.0  # Frandsen's β at that thrust
 _MAX_DEFICIT = 0.9
 _INDUCTION = np.linspace(0, 1 / 3, 201)
 _IDEAL_THRUST = 4 * _INDUCTION * (1 - _INDUCTION)
 _IDEAL_POWER = _IDEAL_THRUST * (1 - _INDUCTION)
 _USUAL_THRUST = 0.8
+_USUAL_POWER = float(np.interp(_USUAL_THRUST, _IDEAL_THRUST, _IDEAL_POWER))
+_PIECES = 256  # of the table of circular segments
+
+
+def _segment_table() -> Floats:
+    """Cubic pieces, highest power first, of a unit circle's segment of height h ≤ 1 over h^1.5."""
+    k = np.arange(1, 50)  # the series of the area, ∫ 2 √(2h − h²) dh
+    series = np.r_[1 / 1.5, np.cumprod((k - 1.5) / (2 * k)) / (k + 1.5)] * math.sqrt(8)
+    within = np.array([0.04, 0.31, 0.69, 0.96])
+    heights = (np.arange(_PIECES + 1)[:, None] + within) / _PIECES
+    return np.asarray(np.polyval(series[::-1], heights) @ np.linalg.inv(np.vander(within)).T)
+
+
+_SEGMENT = _segment_table()
 
 
 class Farm(NamedTuple):
@@ -62,29 +75,41 @@ def wake_deficits(
     free[:], load[:] = free_wind, loading
     shape = len(directions), len(expansions), count
     deficit, source = np.full(shape, np.nan), np.full(shape, -1, np.int64)
-    if not math.isfinite(free.sum() + load.sum()):
+    if not (deficit.size and math.isfinite(free.sum() + load.sum())):
         return deficit, source
-    order = np.arange(count)
-    if count > 30 and len(directions):  # the kernel sorts by insertion, which is quick only from close by
-        angle = np.radians(np.nan_to_num(directions[0]))
-        order = np.argsort(-farm.places[:, 0] * np.sin(angle) - farm.places[:, 1] * np.cos(angle))
-    work = np.empty((4 + len(expansions), count))
-    _sweep(*farm, free, load, directions, expansions, _MODELS[model], order, work, deficit, source)
+    by_along, by_across = np.arange(count), np.arange(count)
+    if count > 150 and math.isfinite(directions[0]):  # the kernel's insertion sort is quick from close by
+        by_along, by_across = (metres.argsort() for metres in wind_frame(farm, directions[0]))
+    # Every wake stays inside a wedge. Frandsen's is a parabola, so a tangent to it serves.
+    widest, largest = float(np.fmax.reduce(expansions, initial=0)), float(farm.places[:, 3].max())
+    wedge = (largest, widest) if model == "jensen" else (2.5 * largest, widest / 20)
+    # Arrays that a kernel makes for itself lengthen its compiling.
+    cases = len(expansions)
+    floats = *np.empty((4, count)), *np.empty((2, cases)), np.empty(count * cases)
+    ints = by_along, by_across, *np.empty((2, count), np.int64), np.empty(cases, np.int64)
+    _sweep(*farm, free, load, directions, expansions, _MODELS[model], *wedge, floats, ints, deficit, source)
     return deficit, source
+
+
+def wind_frame(farm: Farm, direction: float) -> tuple[Floats, Floats]:
+    """Each turbine's metres downwind and across the wind."""
+    east, north = -math.sin(math.radians(direction)), -math.cos(math.radians(direction))
+    x, y = farm.places[:, 0], farm.places[:, 1]
+    return x * east + y * north, y * east - x * north
 
 
 def look_up(table: Floats, make: Ints, speed: Floats) -> Floats:
     """Each turbine's row of `table`, given at `SPEEDS`, at its speed. Turbines are the last axis."""
-    place = np.clip(speed / _STEP, 0, len(SPEEDS) - 1.001)
-    node = np.nan_to_num(place).astype(np.int64)
-    below = table[make, node]
-    return np.asarray(below + (place - node) * (table[make, node + 1] - below))
+    place = np.minimum(np.maximum(speed / _STEP, 0), len(SPEEDS) - 1.001)
+    node = np.fmax(place, 0).astype(np.int64)
+    at = node + make * table.shape[1]
+    below = table.take(at)
+    return np.asarray(below + (place - node) * (table.take(at + 1) - below))
 
 
 def throttled_thrust(power_share: Floats) -> Floats:
     """The share of its normal thrust that a rotor exerts at this share of its power, by momentum theory."""
-    usual = np.interp(_USUAL_THRUST, _IDEAL_THRUST, _IDEAL_POWER)
-    thrust = np.interp(np.clip(power_share, 0, 1) * usual, _IDEAL_POWER, _IDEAL_THRUST)
+    thrust = np.interp(np.minimum(power_share, 1) * _USUAL_POWER, _IDEAL_POWER, _IDEAL_THRUST)
     return np.asarray(thrust / _USUAL_THRUST)
 
 
@@ -100,17 +125,58 @@ def generic_thrust(wind_speed: Floats, power: Floats) -> Floats:
 
 
 @kernel
+def _segment(height: float) -> float:
+    """The area of a unit circle's segment, to 1e-13. An arc cosine would double the time of `_sweep`."""
+    minor = max(min(height, 2 - height), 0.0)
+    piece = np.uint32(minor * _PIECES if minor > 0 else 0.0)
+    x = minor * _PIECES - piece
+    cubic = ((_SEGMENT[piece, 0] * x + _SEGMENT[piece, 1]) * x + _SEGMENT[piece, 2]) * x + _SEGMENT[piece, 3]
+    area: float = cubic * (minor * math.sqrt(minor))
+    return math.pi - area if height > 1 else area
+
+
+@kernel
 def overlap(distance: float, wake: float, rotor: float) -> float:
     """The share of a rotor's disc that lies in a wake's, from their centres' distance and their radii."""
     if distance >= wake + rotor:
         return 0.0
     if distance <= abs(wake - rotor):
         return min(wake * wake / (rotor * rotor), 1.0)
-    chord = (distance * distance + rotor * rotor - wake * wake) / (2 * distance)
-    half = math.sqrt(max(rotor * rotor - chord * chord, 0.0))
-    lens = rotor * rotor * math.acos(max(min(chord / rotor, 1.0), -1.0))
-    lens += wake * wake * math.acos(max(min((distance - chord) / wake, 1.0), -1.0))
-    return max(lens - distance * half, 0.0) / (math.pi * rotor * rotor)
+    depth = (wake + rotor - distance) / (2 * distance * wake * rotor)  # the discs share a segment of each
+    lens = rotor * rotor * _segment(depth * (distance + wake - rotor) * wake)
+    lens += wake * wake * _segment(depth * (distance + rotor - wake) * rotor)
+    return lens * (1 / (math.pi * rotor * rotor))
+
+
+@kernel
+def _sort(order: Ints, key: Floats) -> None:
+    for a in range(1, len(order)):
+        i, b = order[a], a
+        while b > 0 and key[order[b - 1]] > key[i]:
+            order[b] = order[b - 1]
+            b -= 1
+        order[b] = i
+
+
+@kernel
+def _upwind(
+    along: Floats, across: Floats, i: int, depth: float, margin: float, slope: float, near: Ints
+) -> int:
+    """Put into `near` the turbines whose wedge holds turbine i, and count them.
+
+    `across` rises, and `depth` is how far the turbine stands behind the farm's front.
+    """
+    x, y, strip = along[i], across[i], margin + slope * depth
+    first = last = i
+    while first > 0 and across[first] > y - strip:
+        first = max(first - 8, 0)
+    while last < len(across) and across[last] < y + strip:
+        last = min(last + 8, len(across))
+    found = 0
+    for j in range(np.uint64(first), np.uint64(last)):
+        near[np.uint64(found)] = j  # kept or overwritten: a branch here would often be guessed wrong
+        found += (abs(y - across[j]) < margin + slope * (x - along[j])) & (x - along[j] > 1e-6)
+    return found
 
 
 @kernel
@@ -123,67 +189,69 @@ def _sweep(
     directions: Floats,
     expansions: Floats,
     model: int,
-    order: Ints,
-    work: Floats,
+    margin: float,
+    slope: float,
+    floats: tuple[Floats, ...],
+    ints: tuple[Ints, ...],
     deficit: Floats,
     source: Ints,
 ) -> None:
-    """Fill `deficit` and `source`, going downwind. The neighbours in reach serve all expansions."""
-    widest = 0.0
-    for e in range(len(expansions)):
-        if expansions[e] > widest:
-            widest = expansions[e]
+    """Fill `deficit` and `source`, going downwind. The neighbours in reach serve all expansions.
+
+    No wake is wider than `margin` + `slope` · x. Unsigned indices spare Numba its test for negative ones.
+    """
+    count, cases = len(places), len(expansions)
+    along, across, sorted_along, sorted_across, total, deepest, slips = floats  # a slip is √(1 − C_T)
+    by_along, by_across, rank, near, culprit = ints
     for d in range(len(directions)):
         east, north = -math.sin(directions[d] * math.pi / 180), -math.cos(directions[d] * math.pi / 180)
         if east != east:
             continue
-        for i in range(len(order)):  # rows of work: along, across, neighbours, their offsets, √(1 − C_T)
-            work[0, i] = places[i, 0] * east + places[i, 1] * north
-            work[1, i] = places[i, 1] * east - places[i, 0] * north
-        for a in range(1, len(order)):
-            i, b = order[a], a
-            while b > 0 and work[0, order[b - 1]] > work[0, i]:
-                order[b] = order[b - 1]
-                b -= 1
-            order[b] = i
-        for a in range(len(order)):
-            i, near = order[a], 0
-            for b in range(a):
-                j = order[b]
-                behind, aside, radius = work[0, i] - work[0, j], work[1, i] - work[1, j], places[j, 3]
-                if model == 0:
-                    reach = radius + widest * behind
-                else:
-                    reach = math.sqrt(radius * max(_MAX_WIDENING * radius, widest * behind / 2))
-                if abs(aside) < reach + places[i, 3] and behind > 1e-6:
-                    above = places[i, 2] - places[j, 2]
-                    work[2, near], work[3, near] = j, math.sqrt(aside * aside + above * above)
-                    near += 1
-            for e in range(len(expansions)):
-                if not expansions[e] >= 0:
-                    continue
-                total = deepest = 0.0
-                for b in range(near):
-                    j = int(work[2, b])
-                    behind, radius, slip = work[0, i] - work[0, j], places[j, 3], work[4 + e, j]
+        for i in range(count):
+            along[i] = places[i, 0] * east + places[i, 1] * north
+            across[i] = places[i, 1] * east - places[i, 0] * north
+        _sort(by_along, along)
+        _sort(by_across, across)
+        for b in range(count):
+            i = by_across[b]
+            rank[i], sorted_along[b], sorted_across[b] = b, along[i], across[i]
+        for a in range(count):
+            i = by_along[a]
+            x, y, height, rotor = along[i], across[i], places[i, 2], places[i, 3]
+            depth = x - along[by_along[0]]
+            found = _upwind(sorted_along, sorted_across, rank[i], depth, margin + rotor, slope, near)
+            for e in range(cases):
+                total[e], deepest[e], culprit[e] = 0.0, 0.0, -1
+            for b in range(found):
+                j = by_across[np.uint64(near[b])]
+                u = np.uint64(j)
+                behind, aside, above = x - along[u], y - across[u], height - places[u, 2]
+                distance, radius = math.sqrt(aside * aside + above * above), places[u, 3]
+                for e in range(cases):
+                    slip = slips[np.uint64(j * cases + e)]
                     if model == 0:
                         wake = radius + expansions[e] * behind
                     else:
                         wake = radius * math.sqrt(max(1 + 1 / slip, expansions[e] * behind / radius) / 2)
-                    if work[3, b] >= wake + places[i, 3]:
+                    if distance >= wake + rotor:
                         continue
-                    share = overlap(work[3, b], wake, places[i, 3]) * radius * radius / (wake * wake)
+                    share = radius * radius / (wake * wake)
+                    if distance + rotor > wake:
+                        share *= overlap(distance, wake, rotor)
                     term = share * (1 - slip if model == 0 else 1 - slip * slip)
                     if model == 1:
                         term = (1 - math.sqrt(max(1 - 2 * term, 0.0))) / 2
-                    total += term if model == 2 else term * term
-                    if term > deepest:
-                        deepest, source[d, e, i] = term, j
-                lost = (1 - math.sqrt(max(1 - 2 * total, 0.0))) / 2 if model == 2 else math.sqrt(total)
+                    total[e] += term if model == 2 else term * term
+                    # Frandsen's near wakes can be equally deep. Then the foremost is the source.
+                    if term > deepest[e] or (term == deepest[e] > 0 and along[u] < along[culprit[e]]):
+                        deepest[e], culprit[e] = term, j
+            for e in range(cases):
+                if not expansions[e] >= 0:
+                    continue
+                lost = (1 - math.sqrt(max(1 - 2 * total[e], 0.0))) / 2 if model == 2 else math.sqrt(total[e])
                 lost = deficit[d, e, i] = min(lost, _MAX_DEFICIT)
+                source[d, e, i] = culprit[e]
                 place = min(max(free[i] * (1 - lost) / _STEP, 0.0), thrust.shape[1] - 1.001)
-                node = int(place)
-                ct = thrust[make[i], node] + (place - node) * (
-                    thrust[make[i], node + 1] - thrust[make[i], node]
-                )
-                work[4 + e, i] = math.sqrt(1 - min(max(ct * loading[i], 0.0), _MAX_THRUST))
+                node, row = int(place), make[i]
+                ct = thrust[row, node] + (place - node) * (thrust[row, node + 1] - thrust[row, node])
+                slips[i * cases + e] = math.sqrt(1 - min(max(ct * loading[i], 0.0), _MAX_THRUST))

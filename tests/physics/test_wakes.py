@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from streamproc.physics import scada
-from streamproc.physics.wake_fit import Flow, crosswind_profile, front_turbines, refine
+from streamproc.physics.wake_fit import Flow, crosswind_profile, front_turbines, log_likelihood, refine
 from streamproc.physics.wakes import SPEEDS, Farm, generic_thrust, overlap, throttled_thrust, wake_deficits
 
 MODELS = ["jensen", "frandsen", "frandsen_semilinear"]
@@ -50,6 +51,53 @@ def test_many_cases_at_once_equal_each_alone(model):
     scattered = farm(np.random.default_rng(1).uniform(0, 1500, (12, 2)))
     together = wake_deficits(scattered, 8, [10, 200], [0.03, 0.9], model)[0]
     assert together[1, 0] == pytest.approx(wake_deficits(scattered, 8, 200, 0.03, model)[0][0, 0])
+
+
+def every_pair(places, direction, expansion, model, thrust):
+    """Deficits and sources from the published equations, with a constant thrust and no pair left out."""
+    x, y, height, rotor = places.T
+    to = np.exp(1j * np.radians(270 - direction))
+    frame = (x + 1j * y) / to
+    apart = frame[:, None] - frame
+    behind, d = np.maximum(apart.real, 0), np.hypot(apart.imag, height[:, None] - height) + 1e-12
+    slip, r = math.sqrt(1 - thrust), rotor[:, None]
+    w = rotor + expansion * behind
+    if model != "jensen":
+        w = rotor * np.sqrt(np.maximum((1 + slip) / (2 * slip), expansion * behind / (2 * rotor)))
+    lens = 0
+    for own, other in ((r, w), (w, r)):
+        angle = 2 * np.arccos(np.clip((d * d + own * own - other * other) / (2 * d * own), -1, 1))
+        lens = lens + own * own * (angle - np.sin(angle)) / 2
+    share = (behind > 0) * lens / (np.pi * r * r) * (rotor / w) ** 2
+    if model == "frandsen_semilinear":
+        return (1 - np.sqrt(np.maximum(1 - 2 * thrust * share.sum(axis=1), 0))) / 2, share
+    terms = share * (1 - slip) if model == "jensen" else (1 - np.sqrt(1 - 2 * thrust * share)) / 2
+    return np.minimum(np.linalg.norm(terms, axis=1), 0.9), share
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("count", "thrust"), [(40, 0.96), (200, 0.7)])
+def test_no_wake_is_missed_in_a_long_farm_of_mixed_rotors(model, count, thrust):
+    places = np.random.default_rng(3).uniform([0, 0, 70, 20], [2000, 100 * count, 130, 80], (count, 4))
+    directions, expansion = [3.0, 5.0, 95.0, 181.0, 310.0], 0.1 if model == "jensen" else 2.0
+    deficits, sources = wake_deficits(farm(places, thrust), 8, directions, [expansion / 4, expansion], model)
+    for direction, deficit, source in zip(directions, deficits[:, 1], sources[:, 1], strict=True):
+        expected, share = every_pair(places, direction, expansion, model, thrust)
+        assert deficit == pytest.approx(expected, abs=1e-10)
+        assert share[np.arange(count), source] == pytest.approx(share.max(axis=1), abs=1e-10)
+
+
+def test_of_equally_deep_wakes_the_foremost_is_the_source():
+    row = farm([(0, 3), (200, -2), (400, 1), (600, 0)])
+    assert wake_deficits(row, 8, 270, 0.1, "frandsen")[1][0, 0].tolist() == [-1, 0, 0, 0]
+
+
+def test_the_likelihood_is_students_even_where_its_product_would_overflow():
+    rng = np.random.default_rng(4)
+    deficit, speed = rng.uniform(0, 0.6, (3, 1201)), np.r_[np.nan, rng.uniform(0.4, 1, 1200)]
+    errors = [speed[1:] / np.linalg.lstsq(x[:, None], speed[1:])[0] - x for x in 1 - deficit[:, 1:]]
+    expected = (stats.t.logpdf(np.array(errors) / 0.025, 4) - stats.t.logpdf(0, 4)).sum(axis=1)
+    assert log_likelihood(deficit, speed, 0.0) == pytest.approx(expected * math.sqrt(12 / 1200), rel=1e-10)
 
 
 def test_a_stopped_turbine_casts_no_wake():

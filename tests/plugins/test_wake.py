@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
@@ -11,6 +13,7 @@ from streamproc.site.fields import SettingError
 from streamproc.testing import batch, check_plugin, run
 from streamproc.testing.driving import START
 from streamproc_plugins.wake import Wake
+from streamproc_plugins.wake.north import _middle
 
 SPEEDS = np.arange(0, 25.1, 0.25)
 ROW = {"A": (0, 0), "B": (450, 0), "C": (0, 600)}
@@ -244,3 +247,11 @@ def test_the_report_has_a_map_and_the_loss_by_direction(site):
     places, loss = Wake.farm_charts(results)
     assert {trace.name: trace.x for trace in places.traces}["Waked"] == (450,)
     assert (loss.traces[0].x, loss.traces[0].y) == ([270], [100 * results[0].values["wake_loss"]])
+
+
+@given(st.lists(st.floats(-720, 720) | st.sampled_from([0.0, 180.0, 360.0]), min_size=1, max_size=12))
+def test_the_middle_direction_is_the_nearest_to_all_others_round_the_circle(votes):
+    def distance(direction):
+        return np.abs(np.angle(np.exp(1j * np.radians(np.array(votes) - direction)), deg=True)).sum()
+
+    assert distance(_middle(np.array(votes), None)) == pytest.approx(min(map(distance, votes)), abs=1e-6)

@@ -8,13 +8,12 @@ import numpy as np
 from streamproc.plugin import Floats
 from streamproc_plugins.wake.free_wind import FreeWind
 from streamproc_plugins.wake.search import Posterior
-from streamproc_plugins.wake.turbines import Fleet, Mask, Measured, Operation, quantile
+from streamproc_plugins.wake.turbines import Fleet, Mask, Measured, Operation, filled, quantile
 
 _CALIBRATION = 0.02  # error of one turbine's speed against the others' that no averaging removes
 _OWN_FAULT = 0.06  # further error of a speed from power alone, which any fault of the turbine lowers
 _MODEL_ERROR = 0.3  # of the modelled deficit
 _Z90 = 1.645
-_erf = np.vectorize(math.erf, otypes=[np.float64])
 
 
 class Verdict(NamedTuple):
@@ -48,13 +47,14 @@ def judge(
     prior = posterior.variance + (np.where(unsure, 1.0, _MODEL_ERROR) * posterior.deficit) ** 2
     surprise = measured - posterior.deficit
     gain = np.where(np.isnan(measured), 0.0, prior / (prior + noise))
-    deficit = np.clip(posterior.deficit + gain * np.nan_to_num(surprise), 0, 0.9)
+    deficit = (posterior.deficit + gain * filled(surprise, 0.0)).clip(0, 0.9)
     error = np.sqrt((1 - gain) * prior + 0.002**2)
-    probability = (1 + _erf((deficit - threshold) / (error * math.sqrt(2)))) / 2
+    z = (deficit - threshold) / (error * math.sqrt(2))
+    probability = (1 + np.array([math.erf(x) for x in z.tolist()])) / 2
     # Turbulence is raised beside a wake too, and scatters widely, so it only moves the odds a little.
     ambient = quantile(std[free.front], 0.5)
     if ambient > 0:
-        odds = np.exp(np.nan_to_num(np.clip(2 * (std / ambient - 1.3), -0.5, 1.0)))
+        odds = np.exp(filled((2 * (std / ambient - 1.3)).clip(-0.5, 1.0), 0.0))
         probability = probability * odds / (probability * odds + 1 - probability)
     low, high = np.maximum(deficit - _Z90 * error, 0), np.minimum(deficit + _Z90 * error, 1)
     return Verdict(probability, deficit, low, high, measured, surprise, 0.05 + 2 * np.sqrt(prior + noise))
@@ -67,11 +67,11 @@ def power_lost(
 
     It counts up from the curve at the turbine's own wind, so a shortfall below that curve is no part of it.
     """
-    own = np.where(np.isnan(operation.speed), free.local * (1 - deficit), operation.speed)
+    own = filled(operation.speed, free.local * (1 - deficit))
     speeds = np.array([own, own / (1 - deficit)])
     std = operation.ti * speeds[1]
-    stirred = std + np.nan_to_num(measured.std - std) * np.minimum(deficit / 0.1, 1)
+    stirred = std + filled(measured.std - std, 0.0) * np.minimum(deficit / 0.1, 1)
     waked, unwaked = fleet.power(speeds * operation.thinning, np.array([stirred, std]) * operation.thinning)
     ceiling = np.where(operation.at_limit, 0.0, np.fmin(measured.limit, fleet.rated))
     lost = np.maximum(np.minimum(unwaked, ceiling) - np.minimum(waked, ceiling), 0)
-    return np.asarray(lost * np.nan_to_num(operation.output, nan=1.0))
+    return np.asarray(lost * filled(operation.output, 1.0))

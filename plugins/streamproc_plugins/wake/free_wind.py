@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics.wake_fit import FREE, crosswind_profile, front_turbines, wind_frame
-from streamproc.physics.wakes import Ints
+from streamproc.physics.wake_fit import FREE, crosswind_profile, front_turbines
+from streamproc.physics.wakes import Ints, wind_frame
 from streamproc.plugin import Floats
-from streamproc_plugins.wake.turbines import Fleet, Operation
+from streamproc_plugins.wake.turbines import Fleet, Operation, filled
 
 _DELAY = 0.8  # of the free wind's travel time; Hedevang (2012), D.3.4
 _HISTORY = 3600.0  # s
@@ -32,14 +32,15 @@ def free_wind(
     downwind, across = wind_frame(fleet.farm, direction)
     front = front_turbines(downwind, deficit, np.isfinite(operation.speed) * 1.0)
     inverted, flags = operation.inverted[front], []
-    if np.isnan(inverted).mean() > 0.5:
+    if 2 * np.count_nonzero(np.isnan(inverted)) > len(front):
         flags.append("from_anemometers")
     if deficit[front].min() > 3 * FREE:
         flags.append("no_free_turbine")
-    speeds = np.where(np.isnan(inverted), operation.speed[front], inverted)
+    speeds = filled(inverted, operation.speed[front])
     speeds /= fleet.shear[front] * (1 - deficit[front])
-    level = crosswind_profile(across, front, speeds) if varying else speeds.mean()
-    return FreeWind(float(speeds.mean()), level * fleet.shear, front, flags)
+    mean = float(speeds.mean())
+    level = crosswind_profile(across, front, speeds) if varying else mean
+    return FreeWind(mean, level * fleet.shear, front, flags)
 
 
 def carried(

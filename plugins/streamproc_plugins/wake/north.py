@@ -14,11 +14,27 @@ _OUTLIER = 12.0  # degrees from the others, beyond which a reading has no vote
 _JUMP = 7.0  # degrees that the smoothed, clipped residual must pass
 _SMOOTHING = 600.0  # s
 _JUMP_SHOWN = 3600.0  # s
+_LAPS = np.array([[-360.0], [0.0], [360.0]])
 
 
 def wrap(degrees: Any) -> Any:
     """The same angles from −180 to 180."""
     return (degrees + 180) % 360 - 180
+
+
+def _middle(votes: Floats, previous: float | None) -> float:
+    """The vote that is nearest to all the others. The `previous` direction settles a tie, as between two."""
+    # Sums along the sorted circle find the contenders without comparing every pair.
+    count, at = len(votes), votes % 360
+    ring = (np.sort(at) + _LAPS).ravel()
+    sums = np.concatenate(([0.0], ring.cumsum()))
+    first, own = ring.searchsorted((at - 180, at))
+    distance = at * (2 * (own - first) - count) + sums[first] + sums[first + count] - 2 * sums[own]
+    pull = np.zeros(count) if previous is None else 0.5 * np.abs(wrap(votes - previous))
+    distance += pull
+    close = distance <= distance.min() + 1e-4
+    distance = np.abs(wrap(votes[close, None] - votes)).sum(axis=1) + pull[close]
+    return float(votes[close][distance.argmin()])
 
 
 class Bearing(NamedTuple):
@@ -81,10 +97,7 @@ class Compass:
             return None
         voters = known & (age > 0) if (known & (age > 0)).any() else known
         votes = reading[voters]
-        distance = np.abs(wrap(votes[:, None] - votes)).sum(axis=1)
-        if self._previous is not None:  # settles a tie, as between two turbines
-            distance += 0.5 * np.abs(wrap(votes - self._previous))
-        middle = votes[np.argmin(distance)]
+        middle = _middle(votes, self._previous)
         near = wrap(votes - middle)
         near = near[np.abs(near) <= _OUTLIER]
         direction = self._previous = float((middle + near.mean()) % 360)
@@ -95,7 +108,7 @@ class Compass:
             residual = np.where(known, wrap(reading - direction), 0.0)
             settled = known & (age >= _SMOOTHING)
             gain = min(fresh / _SMOOTHING, 0.4)
-            drift += settled * gain * (np.clip(residual, -_OUTLIER, _OUTLIER) - drift)
+            drift += settled * gain * (residual.clip(-_OUTLIER, _OUTLIER) - drift)
             jumped = np.abs(drift) > _JUMP
             age[jumped], drift[jumped], shown[jumped] = 0, 0, _JUMP_SHOWN
             taken = known & (~settled | jumped | (np.abs(residual) <= _JUMP))

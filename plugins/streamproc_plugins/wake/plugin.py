@@ -91,7 +91,7 @@ class Wake(FarmPlugin):
 
         # The front turbines depend on the direction, so the search starts from the higher speeds.
         first = turbines.quantile(operation.speed / fleet.shear, 0.8) * fleet.shear
-        loading = throttled_thrust(np.nan_to_num(operation.output, nan=1.0))
+        loading = throttled_thrust(turbines.filled(operation.output, 1.0))
         flow = Flow(fleet.farm, settings.model, first * operation.thinning, loading)
         posterior = self._evidence.search(
             flow, operation.speed / first, operation.noise, bearing, fresh, length
@@ -174,7 +174,7 @@ class Wake(FarmPlugin):
         wrong &= np.minimum(verdict.measured, posterior.deficit) < 0.05
         right = np.abs(verdict.surprise) < 0.1
         step = np.where(wrong, 1.0, np.where(posterior.deficit > 0.1, -1.0, -0.1) * right)
-        self._misplaced = np.clip(self._misplaced + step * fresh, 0, _MISPLACED_MOST)
+        self._misplaced = (self._misplaced + step * fresh).clip(0, _MISPLACED_MOST)
         return self._misplaced > _MISPLACED
 
     def _standing(self, measured: Measured) -> Standing:
@@ -211,17 +211,26 @@ class Wake(FarmPlugin):
         for flag, raised in own.items():
             for i in np.flatnonzero(raised).tolist():
                 flags[i] = [*flags[i], flag]
-        rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
-        readings = []
+        # Copying a dict is cheaper than building one, and filling by column cheaper than by row.
+        blank = dict.fromkeys(columns)
+        rows = [blank.copy() for _ in flags]
+        for name, column in columns.items():
+            for row, value in zip(rows, column.tolist(), strict=True):
+                row[name] = value
+        readings, names = [], self._fleet.names
         for i, standing in measured.standings.items():
-            readings.append(Reading(asset=self._fleet.names[i], standing=standing, flags=flags[i]))
-            readings[-1].values = dict(zip(columns, rows[i], strict=True))
+            reading = Reading(asset=names[i], standing=standing, flags=flags[i])
+            reading.values = rows[i]
+            readings.append(reading)
         return readings
+
+    def _places(self) -> dict[str, list[float]]:
+        return dict(zip(self._fleet.names, self._fleet.farm.places[:, :2].tolist(), strict=True))
 
     def save(self) -> dict[str, Any]:
         return {
             "version": 1,
-            "places": dict(zip(self._fleet.names, self._fleet.farm.places[:, :2].tolist(), strict=True)),
+            "places": self._places(),
             "compass": self._compass.save(),
             "evidence": self._evidence.save(),
             "turbines": {
@@ -236,7 +245,7 @@ class Wake(FarmPlugin):
     def restore(self, state: Mapping[str, Any]) -> None:
         self._compass.restore(state["compass"])
         self._calibration, self._learned_to = state["calibration"], state["learned_to"]
-        if state["places"] == self.save()["places"]:  # what wakes taught holds for one layout only
+        if state["places"] == self._places():  # what wakes taught holds for one layout only
             self._waked, self._misplaced = np.array([state["turbines"][name] for name in self._index]).T
             self._evidence.restore(state["evidence"])
             self._history, self._last = [list(entry) for entry in state["history"]], state["last"]

@@ -1,6 +1,7 @@
 """The search over directions and expansions, and what earlier windows have taught about both."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from streamproc.plugin import Floats
 from streamproc_plugins.wake.north import Bearing, wrap
 
 _TURNS = np.arange(-30.0, 31.0)  # degrees from the turbines' common reading
+_APART = np.abs(_TURNS[:, None] - _TURNS).astype(np.int64)
 _CIRCLE = np.arange(0.0, 360.0, 2.0)
 _EXPANSIONS = 6
+_EXPANSION_PRIOR = -(((np.arange(_EXPANSIONS) - 2.5) / 1.3) ** 2) / 2  # its logarithm
 _SECTORS = 36
 _MEMORY = 1800.0  # s of one sector, so that a steady wind cannot pile up the model's own error
 _MEANDER = 2.5  # degrees by which a wake's place is blurred
@@ -38,14 +41,35 @@ def _normalized(weight: Floats) -> Floats:
     return np.asarray(weight / weight.sum())
 
 
-def _peak(weight: Floats, angles: Floats) -> tuple[float, float]:
-    """The centre and width of the highest peak. A mean over several peaks would lie in none."""
-    away = wrap(angles[:, None] - angles)
-    near = weight * np.exp(-((away / 4) ** 2) / 2)
-    top = np.argmax(near.sum(axis=1))
-    near = _normalized(near[top])
-    shift = float(near @ away[top])
-    return float(angles[top] - shift), math.sqrt(near @ (away[top] - shift) ** 2)
+class _Grid:
+    """Directions to be weighed, and the tables that depend only on their differences."""
+
+    def __init__(self, angles: Floats, stride: int) -> None:
+        self.angles, self.stride = angles, stride
+        self._away = wrap(angles[:, None] - angles)
+        self._near = np.exp(-((self._away / 4) ** 2) / 2)
+        sway = np.exp(-((self._away[:, ::stride] / _MEANDER) ** 2) / 2)
+        self.sway: Floats = sway / sway.sum(axis=1, keepdims=True)
+        """For each angle, the share of time that meandering gives to every `stride`th one."""
+
+    def peak(self, weight: Floats) -> tuple[float, float]:
+        """The centre and width of the highest peak. A mean over several peaks would lie in none."""
+        top = (weight * self._near).sum(axis=1).argmax()
+        near, away = _normalized(weight * self._near[top]), self._away[top]
+        shift = float(near @ away)
+        return float(self.angles[top] - shift), math.sqrt(near @ (away - shift) ** 2)
+
+
+@cache
+def _grid(whole_circle: bool) -> _Grid:
+    """The model runs every 2° on both, since meandering smooths over anything finer."""
+    return _Grid(_CIRCLE, 1) if whole_circle else _Grid(_TURNS, 2)
+
+
+def _blur(scatter: float) -> Floats:
+    """For each common offset, the chance of each of `_TURNS`."""
+    blur = _student(np.arange(len(_TURNS), dtype=np.float64), scatter).take(_APART)
+    return np.asarray(blur / blur.sum(axis=1, keepdims=True))
 
 
 class Evidence:
@@ -62,7 +86,7 @@ class Evidence:
     @property
     def common_offset(self) -> float:
         """Degrees that the turbines' common reading is too high."""
-        return -_peak(self._turn_weights(), _TURNS)[0] if self._learn_north else 0.0
+        return -_grid(False).peak(self._turn_weights())[0] if self._learn_north else 0.0
 
     @property
     def contradicted(self) -> bool:
@@ -81,34 +105,33 @@ class Evidence:
         `speed` is each turbine's wind over its free wind, and `noise` its scatter. Without a `bearing` the
         whole circle is searched, and the direction is NaN unless the wakes single one out.
         """
+        grid, origin = _grid(not bearing), bearing.direction if bearing else 0.0
+        directions = origin + grid.angles
         if bearing:
-            directions = bearing.direction + _TURNS
-            blur = _student(_TURNS[:, None] - _TURNS, bearing.scatter)
-            blur /= blur.sum(axis=1, keepdims=True)
-            expected = self._turn_weights() @ blur
+            blur = _blur(bearing.scatter)
+            expected = _normalized(self._turn_weights() @ blur)
+        elif self._heading is None:
+            expected = _normalized(np.ones(len(_CIRCLE)))
         else:
-            directions, expected = _CIRCLE, np.ones(len(_CIRCLE))
-            if self._heading is not None:
-                expected += 30 * _student(wrap(_CIRCLE - self._heading), 6.0)
-        cases = directions[::2] if bearing else directions  # meandering smooths over anything finer than 2°
-        deficit, source = flow.deficits(cases, self._expansions)
-        sway = np.exp(-((wrap(directions[:, None] - cases) / _MEANDER) ** 2) / 2)
-        sway /= sway.sum(axis=1, keepdims=True)
-        fit = log_likelihood(np.tensordot(sway, deficit, 1), speed, noise)
+            expected = _normalized(1 + 30 * _student(wrap(_CIRCLE - self._heading), 6.0))
+        deficit, source = flow.deficits(directions[:: grid.stride], self._expansions)
+        swayed = grid.sway @ deficit.reshape(len(deficit), -1)
+        fit = log_likelihood(swayed.reshape(len(directions), _EXPANSIONS, -1), speed, noise)
         likelihood = np.maximum(np.exp(fit - fit.max()), 1e-30)
-        expansions = _normalized(np.exp(self._by_expansion - ((np.arange(_EXPANSIONS) - 2.5) / 1.3) ** 2 / 2))
-        weight = likelihood * _normalized(expected)[:, None] * expansions
+        expansions = _normalized(np.exp(self._by_expansion + _EXPANSION_PRIOR))
+        weight = likelihood * expected[:, None] * expansions
         explained = fit.max() + math.log(weight.sum())
         weight = _normalized(weight)
         by_direction = weight.sum(axis=1)
-        direction, spread = _peak(by_direction, directions)
+        turn, spread = grid.peak(by_direction)
+        direction = origin + turn
         if not bearing and by_direction[np.abs(wrap(directions - direction)) <= 15].sum() < 0.6:
             direction = math.nan
         self._heading = None if math.isnan(direction) else direction
 
         if fresh:
             keep, share = math.exp(-fresh / _MEMORY), fresh / length
-            support = np.log(_normalized(expected) @ likelihood)
+            support = np.log(expected @ likelihood)
             self._by_expansion = (
                 keep * self._by_expansion + share * np.maximum(support - support.max(), -3) / 2
             )
@@ -119,10 +142,10 @@ class Evidence:
                     support - support.max(), -6
                 )
                 lead = self._best_rival(flow, speed, noise, bearing.direction) - explained
-                lead = float(np.clip(lead if lead < 0 else max(lead - 1.5, 0), -3, 3))
+                lead = max(lead, -3) if lead < 0 else min(max(lead - 1.5, 0), 3)
                 self._doubt = min(max(self._doubt + lead * fresh / max(length, 300), 0.0), _DOUBT_MOST)
 
-        weight = (sway.T @ weight).ravel()
+        weight = (grid.sway.T @ weight).ravel()
         deficit, source = deficit.reshape(len(weight), -1), source.reshape(len(weight), -1)
         parts = weight[:, None] * deficit
         mean = parts.sum(axis=0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from streamproc.plugin import Floats, SettingError, Site, Standing, Turbine, Win
 
 Mask = NDArray[np.bool_]
 
+_WHOLE = Standing(1.0)
 _INVERTIBLE = 0.05, 0.92  # of rated power
 _TI_STEP = 0.02
 _USUAL_TI = 0.1
@@ -135,8 +137,8 @@ def summarize(pane: Window) -> Floats:
 def measure(windows: Mapping[str, Window], index: Mapping[str, int], min_coverage: float) -> Measured:
     """Merge the panes of every turbine. `index` gives each turbine's place in the arrays."""
     rows, own = [index[name] for name in windows], list(windows.values())
-    starts = np.cumsum([0, *(len(window.summaries) for window in own[:-1])]).tolist()
-    counts, means, variance = scada.merge(np.concatenate([window.summaries for window in own]), starts)
+    panes = [window.summaries for window in own]
+    counts, means, variance = scada.merge(np.concatenate(panes), [0, *accumulate(map(len, panes[:-1]))])
     share = counts / (own[0].length * np.array([window.rate for window in own]))
     enough = (share >= min_coverage - 1e-9) & (counts > 0)
     # Set points and headings are often sent only when they change, so any sample of them counts.
@@ -156,19 +158,27 @@ def measure(windows: Mapping[str, Window], index: Mapping[str, int], min_coverag
         np.degrees(np.arctan2(means[scada.VANE_EAST], means[scada.VANE_NORTH])),
         np.degrees(np.arctan2(means[scada.YAW_EAST], means[scada.YAW_NORTH])),
     )
-    standings = {}
-    for row, window, power, speed in zip(rows, own, *share[:2].tolist(), strict=True):
+    standings = dict.fromkeys(rows, _WHOLE)
+    whole = (share[:2] == 1).all(axis=0) & (counts[scada.POWER] == [len(window) for window in own])
+    for i in np.flatnonzero(~whole).tolist():
+        power, speed = share.item(scada.POWER, i), share.item(scada.SPEED, i)
         if min(power, speed) >= min_coverage:
-            standings[row] = window.standing("power", "wind_speed")
+            standings[rows[i]] = own[i].standing("power", "wind_speed")
         else:
-            standings[row] = window.standing("power" if power > speed else "wind_speed")
+            standings[rows[i]] = own[i].standing("power" if power > speed else "wind_speed")
     power, anemometer, std, pitch, limit, density, vane, yaw = table
     return Measured(power, anemometer, std, pitch, limit, density, vane, yaw, standings)
 
 
+def filled(values: Floats, otherwise: float | Floats) -> Floats:
+    """The values, with `otherwise` in place of NaN. `np.nan_to_num` takes five times as long."""
+    return np.where(np.isnan(values), otherwise, values)
+
+
 def quantile(values: Floats, share: float, default: float = math.nan) -> float:
     """The finite value that has this share of the others below it. A tie goes to the higher."""
-    known = np.sort(values[np.isfinite(values)])
+    known = values[np.isfinite(values)]
+    known.sort()
     return float(known[int(share * len(known))]) if len(known) else default
 
 
@@ -198,22 +208,21 @@ def interpret(fleet: Fleet, measured: Measured, length: float, calibration: floa
     anemometer = anemometer * (calibration if math.isnan(found) else found)
 
     # A silent anemometer is stood in for by the others, only to tell a stop from a calm.
-    wind = np.where(np.isnan(anemometer), quantile(np.fmax(anemometer, inverted), 0.5), anemometer)
+    wind = filled(anemometer, quantile(np.fmax(anemometer, inverted), 0.5))
     possible = wakes.look_up(curves, make, wind * thinning)
     idle = power <= 0.002 * rated
     stopped = idle & ((possible > 0.04 * rated) | (measured.pitch > 45) | (power > 0.9 * rated).any())
     with np.errstate(divide="ignore", invalid="ignore"):
-        share = np.clip(power / possible, 0, 1)
+        share = (power / possible).clip(0, 1)
     throttled = ((share < 0.6) & ~np.isnan(anemometer)) | ((share < 0.85) & (measured.pitch > 5))
     held = at_limit | (throttled & (possible > 0.1 * rated))
-    output = np.where(idle, 0.0, np.where(held, np.nan_to_num(share, nan=0.5), 1.0))
+    output = np.where(idle, 0.0, np.where(held, filled(share, 0.5), 1.0))
     output[np.isnan(power)] = np.nan
 
     inverted[held | (inverted < _SHORT * anemometer)] = np.nan
     # An anemometer far below what the rotor makes is iced or worn.
     anemometer[anemometer < 0.85 * inverted] = np.nan
-    both = (inverted + anemometer) / 2
-    speed = np.where(np.isnan(both), np.fmax(inverted, anemometer), both)
+    speed = filled((inverted + anemometer) / 2, np.fmax(inverted, anemometer))
     # With exponential correlation, the variance that a window hides is that of its mean.
     eddies = length * max(quantile(speed, 0.7, 8.0), 1.0) / _EDDY
     hidden = 2 / eddies * (1 + math.expm1(-eddies) / eddies)
@@ -227,4 +236,4 @@ def interpret(fleet: Fleet, measured: Measured, length: float, calibration: floa
 def power_made(fleet: Fleet, measured: Measured, operation: Operation) -> Floats:
     """Each turbine's kW, by its curve where it reports wind only."""
     by_curve = wakes.look_up(operation.curves, fleet.farm.make, operation.speed * operation.thinning)
-    return np.where(np.isnan(measured.power), by_curve, np.maximum(measured.power, 0))
+    return filled(np.maximum(measured.power, 0), by_curve)
