@@ -71,7 +71,7 @@ def read_listing(path: Path, name: str | None = None, rotor_diameter: float = ma
     except (ValueError, RecursionError):
         data = None
     files: list[Path] = []
-    if data is None or (isinstance(data, dict) and data.keys() & {"wind_farm", "turbines", "turbine_types"}):
+    if data is None or (isinstance(data, dict) and data.keys() & {"wind_farm", "layouts"}):
         data, files = read_turbine(path, name, rotor_diameter)
     root = _Section(path, data)
     if "performance" in root:

@@ -141,7 +141,7 @@ def read_turbine(path: Path, name: str | None, rotor_diameter: float) -> tuple[d
     """
     data, file = _farm(path)
     files = [path, file]
-    if isinstance(data, dict) and "performance" not in data and (found := _turbines(data, file)):
+    if isinstance(data, dict) and "layouts" in data and (found := _turbines(data, file)):
         alike = [n for n in found if len(found) == 1 or found[n].settings["rotor_diameter"] == rotor_diameter]
         if name not in found and len(alike) != 1:
             raise InputError(
