@@ -36,7 +36,7 @@ def read_listing(path: Path) -> Listing:
         if unit is None:
             return values / 100 if given == "%" else values
         try:
-            return values * conversion(given or unit, unit)[0]
+            return values * conversion(unit if given in ("", "-") else given, unit)[0]
         except ValueError as error:
             raise InputError(f'{path}, column "{name}": {error}') from None
 

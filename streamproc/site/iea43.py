@@ -1,5 +1,6 @@
 """A mast's settings from a file in the IEA Wind Task 43 WRA data model."""
 
+import json
 import logging
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -113,9 +114,12 @@ def complete_mast(given: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def _read(path: Path) -> list[_Location]:
     try:
-        return msgspec.json.decode(path.read_text("utf-8-sig"), type=_File).measurement_location
+        raw = path.read_bytes()
+        return msgspec.json.decode(raw.decode(json.detect_encoding(raw)), type=_File).measurement_location
     except OSError as error:
         raise SettingError(f"cannot read {path}: {error.strerror}. Check the path.", "iea43") from None
+    except UnicodeDecodeError:
+        raise SettingError(f"{path} is not UTF-8 text. Save it as UTF-8.", "iea43") from None
     except (msgspec.DecodeError, ValueError) as error:
         message = f"{path} is not a Task 43 data model: {error}. Check it against the schema."
         raise SettingError(message, "iea43") from None

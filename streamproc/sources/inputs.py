@@ -2,6 +2,7 @@
 
 import glob
 import math
+import os
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from streamproc.store.archive import is_journal, read_messages
 
 if TYPE_CHECKING:
     from streamproc.sources.files import SampleFile
+
+_WHOLE_CHUNKS = 40  # the memory that open files share
 
 
 class Step(NamedTuple):
@@ -41,7 +44,7 @@ def find_files(site: Site, arguments: Sequence[str]) -> list[tuple[str | None, P
             raise InputError(f'{argument}: no asset "{asset}". {suggest(asset, site.assets)}')
         path = Path(pattern).expanduser()
         matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
-        paths = []
+        paths: list[Path] = []
         for match in matches:
             if match.is_dir() and not is_journal(match):
                 paths += filter(is_data_file, _files_in(match, site))
@@ -91,7 +94,9 @@ class Inputs:
         self._journals = [path for _, path in found if is_journal(path)]
         if self._journals and len(self._journals) < len(found):
             raise InputError(f"{self._journals[0]} is a journal. Replay journals and other files apart.")
-        self.files = [] if self._journals else [open_file(path, site, asset, start) for asset, path in found]
+        named = () if self._journals else found
+        portions = _portions([path for _, path in named], len(site.assets))
+        self.files = [open_file(path, site, asset, start, portions[path]) for asset, path in named]
         check_start(self.files, start)
 
     def notes(self) -> Iterator[str]:
@@ -108,6 +113,13 @@ class Inputs:
         for number, path in enumerate(self._journals):
             for messages, share in read_messages(path):
                 yield Step(self._decoder.decode(messages), [], (number + share) / len(self._journals))
+
+
+def _portions(paths: list[Path], assets: int) -> dict[Path, float]:
+    """Each file's share of a whole chunk, by its size, so that a file for each asset fits in memory."""
+    sizes = {path: path.stat().st_size if os.path.isfile(path) else 0 for path in paths}  # noqa: PTH113
+    together = max(sum(sizes.values()) * min(assets / max(len(paths), 1), 1), 1)
+    return {path: min(max(_WHOLE_CHUNKS * size / together, 1 / 32), 1) for path, size in sizes.items()}
 
 
 def check_start(files: Sequence["SampleFile"], start: float | None) -> None:

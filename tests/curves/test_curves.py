@@ -130,3 +130,14 @@ def test_published_curves_reach_their_rated_power(data, name, diameter, rated):
 def test_a_types_rated_power_caps_a_curve_made_from_power_coefficients(data):
     path = data / "metadata/windio/plant_energy_turbine/IEA37_15MW_turbine.yaml"
     assert load(path, rotor_diameter=240, rated_power=15_000).power.max() == 15_000
+
+
+@pytest.mark.parametrize("row", [0, 2])
+def test_a_spreadsheets_error_in_the_first_column_is_not_taken_for_a_comment(tmp_path, row):
+    speeds = ["#DIV/0!" if i == row else speed for i, speed in enumerate(SPEEDS)]
+    with pytest.raises(SettingError, match=f'row {row + 1} of the data: "#DIV/0!" is not a number'):
+        load(tmp_path / "a.csv", table("wind_speed,power,ct", speeds))
+
+
+def test_a_dash_in_the_row_of_units_states_none(tmp_path):
+    assert load(tmp_path / "a.csv", table("wind_speed,power,ct\n-,kW,-")).wind_speed[-1] == 25

@@ -29,8 +29,8 @@ def mast(name="North", **logger):
 
 @pytest.fixture
 def load(tmp_path):
-    def load(*locations, **own):
-        (tmp_path / "mast.json").write_text(json.dumps({"measurement_location": locations}))
+    def load(*locations, encoding="utf-8", **own):
+        (tmp_path / "mast.json").write_text(json.dumps({"measurement_location": locations}), encoding)
         asset = json.dumps({"kind": "mast", "iea43": "mast.json"} | own)
         (tmp_path / "site.yaml").write_text(
             f"site: s\nassets:\n  M: {asset}\nplugins: {{length_scale: {{}}}}\n"
@@ -38,6 +38,11 @@ def load(tmp_path):
         return load_plan(tmp_path / "site.yaml")
 
     return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_model_is_read_as_windows_saves_it(load, encoding):
+    assert load(mast(), encoding=encoding).site.assets["M"].period == 600
 
 
 def test_a_loggers_file_replays_with_the_models_columns_units_zone_and_stamp(load, tmp_path):

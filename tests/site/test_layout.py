@@ -27,12 +27,18 @@ def load(tmp_path):
     [
         "name,x,y\nT01,0,10\nT02,500,-20\n",
         "Turbine;Northing (m);Easting (m)\nT01;10,0;0,0\nT02;-20,0;500,0\n",
+        'name,"x\n[m]",y,note\nT01,0,10,"new,\nin 2024, 5"\nT02,500,-20,\n',
         "id,Name,x [km],y_km\n1,T01,0,0.01\n2,T02,0.5,-0.02\n",
     ],
 )
 def test_a_table_adds_turbines_of_the_only_type(load, table):
     site = load(TYPES + "layout: a.csv", a_csv=table)
     assert (site.positions, site.assets["T02"].type) == (PLACES, "a")
+
+
+def test_thousands_may_be_parted_by_blanks(load):
+    site = load("layout: a.csv", a_csv="name;x;y\nA;423 974,5;6 151 447\nB;424 042;6 150 335\n")
+    assert site.positions == {"A": (423974.5, 6151447), "B": (424042, 6150335)}
 
 
 def test_an_assets_own_settings_come_before_the_layouts(load):

@@ -1,6 +1,6 @@
 """Payloads that other projects' encoders made from synthetic values.
 
-Sparkplug B is from pysparkplug 0.6.1: the template from its compiled schema, the rest from its message classes.
+Sparkplug B is from pysparkplug 0.6.1: the template from its compiled schema, the rest from its classes.
 The line is from influxdb-client 1.50.0.
 """
 

@@ -18,7 +18,10 @@ _WORD = re.compile(rf"(?:[A-Za-z]|{_WIDE})+")
 _SIGNS = "°²µ±·×÷§©®™€‰№–—‘’“”„«»…•´\u00a0\u00ad"
 # These signs are letters in other pages, so they pass only where they are at home.
 _UNITS = re.compile(r"[cdN]?[ms]³|[Nn]?[ºª][CF]?|[£¥³¹¼½¾]")
-_WESTERN_ALPHABETS = "äöüßé åäöéü æøåéóòôü àâæçéèêëîïôœùûü áéíóúñü áàâãçéêíóôõúü àèéìòóù àçèéíïòóúü áéíóúýþæðöø áéèëïóöü äöõüšž"
+_WESTERN_ALPHABETS = (
+    "äöüßé åäöéü æøåéóòôü àâæçéèêëîïôœùûü áéíóúñü áàâãçéêíóôõúü "
+    "àèéìòóù àçèéíïòóúü áéíóúýþæðöø áéèëïóöü äöõüšž"
+)
 # Western letters where Western languages do not put them, as Gdańsk gives Gdañsk.
 _MISPLACED = re.compile(
     "|".join(

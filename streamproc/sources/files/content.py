@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections import Counter
@@ -25,6 +26,7 @@ _PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ": lzma.LZMAFile,
 }
+_QUOTED = re.compile(rb'(?m)(?<![^\n,;\t|])"(?:[^"]|"")*+"(?=[,;\t|]|$)')
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -34,6 +36,10 @@ class Content:
 
     path: Path
     member: str | None = None
+    portion: float = 1.0
+    """How much is read at a time, as a share of the usual."""
+    wraps: bool = False
+    """Whether a line break within quotes lies inside a cell. In a logger's file it is damage."""
 
     def __str__(self) -> str:
         return f"{self.path} ({self.member})" if self.member else str(self.path)
@@ -79,7 +85,7 @@ class Content:
 
     def blocks(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
         """The unpacked bytes in order."""
-        size = size or BLOCK_BYTES
+        size = size or int(self.portion * BLOCK_BYTES)
         with self._open() as stream:
             parts: list[bytes] = []
             missing = size
@@ -109,7 +115,11 @@ class Content:
     def text(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
         """Blocks of whole lines in UTF-8, ended by LF. Only the last line of the file may lack its end."""
         rest, as_utf8 = b"", _Recoder(notes)
-        for block in self._narrowed(notes, size):
+        blocks = self._narrowed(notes, size)
+        if self.wraps:
+            whole = as_utf8(b"".join(blocks))
+            blocks = iter([_QUOTED.sub(lambda cell: cell[0].replace(b"\n", b" "), whole)])
+        for block in blocks:
             # A CR at the very end may be half of a CRLF.
             if cut := (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1):
                 block, rest = b"".join((rest, memoryview(block)[:cut])), block[cut:]

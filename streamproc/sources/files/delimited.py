@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamproc.errors import InputError
 from streamproc.sources.files.content import Content
-from streamproc.sources.files.layout import DATE_THEN_TIME, SPACES, find_layout, split
+from streamproc.sources.files.layout import DATE_THEN_TIME, SHEET_ERROR, SPACES, find_layout, split
 from streamproc.sources.files.table import ROW, Table
 
 
@@ -39,7 +39,7 @@ class TextTable(Table):
         self._separator = "\t" if layout.separator == SPACES else layout.separator
         self.numeric = () if self.fixed_format else layout.numeric
         self._regular: dict[tuple[int, int], int] = {}
-        """The number of lines in each block, by first line and size, that had all its fields when last read."""
+        """The number of lines in each block, by first line and size, that was found to lack no field."""
 
     def frames(
         self, text: Collection[str], numbers: Collection[str], notes: Counter[str]
@@ -152,7 +152,7 @@ class TextTable(Table):
     def _screen_lines(self, frame: pl.DataFrame, block: bytes, notes: Counter[str]) -> pl.DataFrame:
         """Drop blank lines and comments, and empty the rows in which fields have slipped."""
         lines = pl.Series([block[:-1].decode()]).str.split("\n")[0].str.replace_all(r'"[^"]*"', "q")
-        is_data = ~lines.str.contains(r"^\s*$|^#($|[^Nn]|[Nn][^/Vv])")
+        is_data = ~lines.str.contains(r"^\s*$|^#") | lines.str.contains(SHEET_ERROR)
         fields = self._count_fields(lines)
         filled = self._count_fields(lines.str.strip_chars_end(self._separator + " "))
         long = (filled > len(self.names)) & is_data.to_numpy()

@@ -12,6 +12,8 @@ from streamproc.sources.files.table import distinct
 SPACES = " "
 """Stands for columns lined up with any run of blanks."""
 DATE_THEN_TIME = r"(\d[-/.]\d+[-/.]\d+)\t(\d\d?:\d\d)"
+SHEET_ERROR = r"^#(?i:N/A|NV|[A-ZÜ]+(/0)?[!?]([,;|\t]|$))"
+"""A line that starts like `#DIV/0!` is no comment."""
 
 _PLAIN = re.compile(r"\d+(\.\d+)?")
 _VALUE = re.compile(
@@ -50,20 +52,25 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
+    return _is_unbroken_value(cell) or re.fullmatch(r"[-+−]?\d{1,3}([' \u202f]\d{3})+", cell) is not None
+
+
+def _is_unbroken_value(cell: str) -> bool:
+    """Not so `5 800`, which may as well be the end of one column and the next."""
     return len(cell) < 50 and _VALUE.fullmatch(cell.strip("'\"=")) is not None
 
 
 def _separator(lines: list[str]) -> str:
     sample = [line for line in lines if line.strip()][-12:]
     rows = {separator: [split(line, separator) for line in sample] for separator in "\t;,| "}
-    values = {key: [sum(map(_is_value, row)) for row in rows[key] if len(row) > 1] for key in rows}
+    values = {key: [sum(map(_is_unbroken_value, row)) for row in rows[key] if len(row) > 1] for key in rows}
     valued = {key: sum(map(bool, values[key])) for key in rows}
     most = max(valued[key] for key in "\t;,|")
     # A comma may part a number from its decimals, and a blank a date from its time: they come last.
     best = max("\t;,|", key=lambda key: (valued[key] > most * 0.75, key != ",", sum(values[key])))
     last = -2 if len(sample) > 2 else -1  # the very last line may be cut short
     lined_up = len(rows[SPACES][last]) > 1 and all(map(_is_value, rows[SPACES][last]))
-    if lined_up and best == "," and not all(map(_is_value, rows[best][last])):
+    if lined_up and best == "," and not all(map(_is_unbroken_value, rows[best][last])):
         return SPACES
     if 2 * most < valued[SPACES] and not (len(rows[best][last]) > 1 and most):
         return SPACES
@@ -104,7 +111,10 @@ def find_layout(lines: list[str]) -> Layout:
     rows = [split(line.lstrip("#% "), separator) for line in lines]
     # Campbell's first line, about the logger, has numbers enough to pass for data.
     rows = [[] if row[:1] == ["TOA5"] else row for row in rows]
-    plain = [[] if line.startswith("#") else row for line, row in zip(lines, rows, strict=True)]
+    plain = [
+        [] if line.startswith("#") and not re.match(SHEET_ERROR, line) else row
+        for line, row in zip(lines, rows, strict=True)
+    ]
     skip = _first_data(plain)
     data = [row for row in plain[skip:] if any(row)]
     width = Counter(map(len, data)).most_common(1)[0][0] if data else 0

@@ -1,5 +1,6 @@
 """Which asset each row of a table belongs to."""
 
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -117,10 +118,15 @@ def _match(text: str, names: list[str]) -> str | None:
     """The name that `text` is, in any letter case or code page if that leaves no doubt."""
     if text in names:
         return text
-    alike = [name for name in names if name.casefold() == text.casefold()]
+    alike = [name for name in names if _folded(name) == _folded(text)]
     if not alike and not text.isascii():
         alike = [name for name in names if not name.isascii() and text in misreadings(name)]
     return alike[0] if len(alike) == 1 else None
+
+
+def _folded(text: str) -> str:
+    """macOS writes an accent apart from its letter."""
+    return unicodedata.normalize("NFC", text).casefold()
 
 
 def filled(rows: pl.DataFrame) -> pl.DataFrame:

@@ -9,9 +9,8 @@ import polars as pl
 from streamproc.sources.files.content import Content
 from streamproc.sources.files.table import ROW, Table
 
-# A site's files are open together, each holding a frame. Smaller ones would unpack a page many times over.
 _FRAME_VALUES = 400_000
-_FEWEST_ROWS = 16_384
+_FEWEST_ROWS = 16_384  # every frame unpacks the whole of the pages that it touches
 
 
 class ParquetTable(Table):
@@ -29,7 +28,7 @@ class ParquetTable(Table):
     ) -> Iterator[pl.DataFrame]:
         wanted = [i for i, name in enumerate(self.names) if name in text or name in numbers]
         scan = self._scan() if len(wanted) == len(self.names) else self._scan().select(pl.nth(wanted or [0]))
-        rows = max(_FRAME_VALUES // max(len(self.names), 1), _FEWEST_ROWS)
+        rows = max(int(self.content.portion * _FRAME_VALUES) // max(len(self.names), 1), _FEWEST_ROWS)
         for first in count(0, rows):
             # Handed over through a list, so that no name here keeps the frame alive.
             held = [scan.slice(first, rows).collect().with_row_index(ROW, first + 1)]

@@ -58,11 +58,16 @@ class SampleFile:
         return kept
 
 
-def open_file(path: Path, site: Site, asset: str | None = None, start: float | None = None) -> SampleFile:
+def open_file(
+    path: Path, site: Site, asset: str | None = None, start: float | None = None, portion: float = 1.0
+) -> SampleFile:
     """Recognise a file and read its times. Every fault is an InputError.
 
     Without `asset`, an asset column decides, then the file's name, then that the site has only one.
     `start`, in epoch seconds, dates the first row of a file without timestamps.
+    A `portion` below 1 makes the chunks that much smaller, for a file that is open beside many others.
     """
     with reading(path):
-        return SampleFile(path, [TableSamples(table, site, asset, start) for table in open_tables(path)])
+        return SampleFile(
+            path, [TableSamples(table, site, asset, start, portion) for table in open_tables(path)]
+        )

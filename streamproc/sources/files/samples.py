@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -34,13 +34,20 @@ class _Reading:
 class TableSamples:
     """A table's samples in the order of the file."""
 
-    def __init__(self, table: Table, site: Site, asset: str | None, start: float | None) -> None:
+    def __init__(
+        self, table: Table, site: Site, asset: str | None, start: float | None, portion: float = 1.0
+    ) -> None:
         self._table, self._site, self._start = table, site, start
         self._ownership = Ownership(table, site, asset)
+        if len(self._ownership.assets) == 1:  # a table of many assets is seldom open beside many others
+            table.content = replace(table.content, portion=portion)
         self._readings = {name: self._plan(name) for name in self._ownership.assets}
 
     def blocks(self, notes: Counter[str], times_only: bool) -> Iterator[list[Batch]]:
-        """Each frame's batches. With `times_only` they have no columns, and are read sooner."""
+        """Each frame's batches. With `times_only` they have no columns, and are read sooner.
+
+        `notes` are exact once a pass has met all the assets.
+        """
         done: Counter[str] = Counter()
         refusals: list[InputError] = []
         any_time = False

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,9 @@ def read_table(path: Path, spelling_matters: Callable[[str], bool] = lambda head
         table, *others = open_tables(path)
         if others:
             raise InputError(f"{path}: the archive holds several tables. Unpack it and name one.")
+        if type(table) is TextTable:
+            content = replace(table.content, wraps=True)
+            table = TextTable(content, content.first_lines())
         if isinstance(table, TextTable):
             table.may_be_cut = False
         notes: Counter[str] = Counter()

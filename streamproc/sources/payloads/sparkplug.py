@@ -66,7 +66,7 @@ def sparkplug_topics(address: str) -> list[str]:
 
 
 class Sparkplug:
-    """The metrics of one node or device. A null, a bad quality or a death gives infinity, which ends a hold."""
+    """A node's or device's metrics. A null, a bad quality or a death gives infinity, which ends a hold."""
 
     def __init__(self) -> None:
         self._names: dict[int, str] = {}

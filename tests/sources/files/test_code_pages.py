@@ -41,6 +41,11 @@ def test_a_page_that_is_not_known_is_refused(tmp_path, page, name):
         names_in(tmp_path, [name], page)
 
 
+def test_an_accent_apart_from_its_letter_names_the_same_asset(read):
+    text = "time,asset,wind_speed\n1741946400,Su\u0308d,7.5\n"
+    assert list(read(text, **{"Süd": {"kind": "turbine"}, "B": {"kind": "turbine"}}).assets) == ["Süd"]
+
+
 @pytest.mark.parametrize(("page", "name"), [("gbk", "风机1"), ("cp1250", "Győr"), ("cp1251", "Т01")])
 def test_the_sites_own_names_are_found_in_any_page(read, page, name):
     text = f"time,asset,wind_speed\n1741946400,{name},7.5\n"

@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamproc.site import Site
 from streamproc.sources.files import content, ordering, parquet
+from streamproc.sources.inputs import Inputs, find_files
 
 T0 = 1741946400
 FARM = {"A": {"kind": "turbine"}, "B": {"kind": "turbine"}}
@@ -68,6 +70,18 @@ def test_parquet_comes_whole_in_frames_of_bounded_size(read, monkeypatch, count)
     got = read(buffer.getvalue())
     assert list(got.time - T0) == list(range(count))
     assert max(len(batches[0]) for batches, _ in got.chunks) == 50
+
+
+def test_many_files_share_the_memory_of_a_few(tmp_path, monkeypatch):
+    monkeypatch.setattr(content, "BLOCK_BYTES", 1500)
+    monkeypatch.setattr("streamproc.sources.inputs._WHOLE_CHUNKS", 2)
+    site = Site.model_validate({"site": "s", "assets": dict.fromkeys("ABCDEFGH", FARM["A"])})
+    for name in site.assets:
+        (tmp_path / f"{name}.csv").write_text(
+            "time,wind_speed\n" + "".join(f"{T0 + i},7.5\n" for i in range(120))
+        )
+    sizes = [sum(map(len, step.batches)) for step in Inputs(site, find_files(site, [str(tmp_path)])).steps()]
+    assert (sum(sizes), max(sizes)) == (8 * 120, 2 * 1500 // 15)
 
 
 def test_wild_timestamps_are_counted_and_do_not_date_the_file(read):
