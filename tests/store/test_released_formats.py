@@ -1,0 +1,37 @@
+"""What the first release stored, as it was left by a crash after 20 of 25 minutes."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from streamproc.plan import load_plan
+from streamproc.service.pipeline import Pipeline
+from streamproc.sinks.files import read_results
+from streamproc.store import Store
+from streamproc.store.archive import read_messages
+from streamproc.testing.driving import START
+from tests.probes import final
+
+
+def test_store_learned_state_curve_archive_and_results_of_format_1_open_and_agree(tmp_path):
+    folder = Path(shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "site"))
+    plan = load_plan(folder / "site.yaml")
+    archived = [message for part, _ in read_messages(folder / "archive.parquet") for message in part]
+    with closing(Store(folder)) as store:
+        unsent = {json.loads(payload)["time"] for _, payload in store.next_results()[1]}
+        pipeline = Pipeline(plan, store)
+        results = [result for some in pipeline.recover() for result in some]
+        rest = [message for message in archived if message.received >= START + 1200]
+        results += pipeline.process(store.append(rest), rest) + pipeline.engine.finish()
+    assert unsent == {f"2026-01-01T00:{minute}:00Z" for minute in (17, 18, 19)}
+    stored = read_results(folder / "results.parquet", plan.plugins, [])
+    expected, found = final(r for r in stored if r.time >= START + 1080), final(results)
+    assert found.keys() == expected.keys()
+    assert {result.plugin for result in results if result.quality != "bad"} == set(plan.plugins)
+    for key, result in found.items():
+        assert result.flags == expected[key].flags
+        for name, value in result.values.items():
+            assert value == pytest.approx(expected[key].values.get(name), rel=1e-6, abs=1e-9), (key, name)
