@@ -6,6 +6,7 @@ It prints its CPU seconds and its answers as JSON. It runs in an environment of 
 """
 
 import csv
+import gc
 import json
 import math
 import sys
@@ -100,6 +101,7 @@ def read(path: str) -> Iterator[Event]:
 if __name__ == "__main__":
     peer, source, path = sys.argv[1:]
     job = with_deques if peer == "deque" else with_bytewax
+    gc.set_threshold(50_000)
     job([("warm", 0.0, 0.0)])
     held, best = list(read(path)), math.inf
     for _ in range(3):

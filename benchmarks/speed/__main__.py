@@ -1,5 +1,6 @@
 """`python -m benchmarks.speed [PART...]` prints the table. A whole run also writes the docs' figures."""
 
+import gc
 import os
 import platform
 import re
@@ -9,7 +10,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.speed import archives, live, simulators, windows
+from benchmarks.speed import archives, kernels, live, simulators, windows
 from benchmarks.speed.measuring import ROOT
 
 PARTS = {
@@ -17,7 +18,7 @@ PARTS = {
     for part in (
         windows.sliding,
         windows.structure,
-        windows.kernels,
+        kernels.kernels,
         live.intake,
         live.reference_live,
         live.start,
@@ -32,6 +33,7 @@ PARTS = {
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(PARTS):
         sys.exit(f"No part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    gc.set_threshold(50_000)  # as the commands do, and the peers are given too
     lines = ["| Work | Measured | Target | Met |", "|---|---|---|---|"]
     print(*lines, sep="\n")
     for name in names or PARTS:

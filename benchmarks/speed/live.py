@@ -1,10 +1,11 @@
 """The service behind a real Mosquitto."""
 
 import json
+import sqlite3
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -101,8 +102,16 @@ def intake(folder: Path) -> Iterator[Row]:
     )
 
 
-def reference_live(folder: Path, past: int = 1740, seconds: int = 120) -> Iterator[Row]:
-    """The windows are filled first. Then the site runs in real time, all loggers sending on the second."""
+def _journal_bytes(folder: Path) -> int:
+    with closing(sqlite3.connect(f"file:{folder}/state/streamproc.db?mode=ro", uri=True)) as database:
+        return int(database.execute("SELECT total(length(messages)) FROM journal").fetchone()[0])
+
+
+def reference_live(folder: Path, past: int = 1740, seconds: int = 600) -> Iterator[Row]:
+    """The windows are filled first. Then the site runs in real time, all loggers sending on the second.
+
+    Ten minutes hold every plugin's hop, each as often as in a day.
+    """
     simulation = Simulation("reference", duration=past + seconds)
     site, start = make_plan(simulation.site).site, simulation.scenario.start
     history: list[Timed] = []
@@ -132,6 +141,7 @@ def reference_live(folder: Path, past: int = 1740, seconds: int = 120) -> Iterat
         listener.client.on_message = lambda _, __, message: arrived.append(
             (time.monotonic(), message.payload)
         )
+        stored = _journal_bytes(folder / "reference")
         sent, cpu, began = {}, _cpu(service), time.monotonic()
         for second, messages in sorted(by_second.items()):
             time.sleep(max(began + second - past - time.monotonic(), 0))
@@ -142,6 +152,7 @@ def reference_live(folder: Path, past: int = 1740, seconds: int = 120) -> Iterat
                 fetch(f"{service.url}/metrics")
         load = (_cpu(service) - cpu) / (time.monotonic() - began)
         memory = psutil.Process(service.process.pid).memory_info().rss / 1e6
+        daily = (_journal_bytes(folder / "reference") - stored) / seconds * 86_400
     members = {
         (t.plugin.name, asset): t.members for t in make_plan(simulation.site).tasks for asset in t.subjects
     }
@@ -162,6 +173,7 @@ def reference_live(folder: Path, past: int = 1740, seconds: int = 120) -> Iterat
         "99 % within 100 ms",
         worst <= 100,
     )
+    yield Row("Reference site, live: journal", f"{daily / 1e9:.1f} GB a day")
 
 
 def start(folder: Path) -> Iterator[Row]:

@@ -12,9 +12,6 @@ import polars as pl
 
 from benchmarks.speed.measuring import PEER_PYTHON, PEERS, Row, best_cpu, rate
 from streamproc.engine import Engine
-from streamproc.engine.grid import insert, lay_out
-from streamproc.engine.screening import make_rules, new_memory, screen
-from streamproc.physics import moments
 from streamproc.plan import Plan, make_plan
 from streamproc.replay import replay
 from streamproc.samples import Batch
@@ -127,32 +124,3 @@ def structure(_: Path) -> Iterator[Row]:
     yield Row(
         "The same hop with a window six times as long", f"{growth:.2f} × the cost", "no dearer", growth < 1.15
     )
-
-
-def kernels(_: Path) -> Iterator[Row]:
-    """Each kernel on a long array, beside numpy's sum of the same numbers, which memory alone limits."""
-    (batch, *_rest), rows = records(3600), 72_000
-    values, asset = (
-        np.array([*batch.columns.values(), *np.full((2, rows), np.nan)]),
-        plan_for(SONIC, "wind_stats").site.assets["A0"],
-    )
-    stamps, (rules, gates) = np.arange(rows) * 50_000, make_rules(asset, asset.screening)
-    spare_time, spare = np.empty(rows + 9, np.int64), np.empty((5, rows + 9))
-    marks, totals, wind = np.zeros((2, 26), np.int64), np.zeros((5, 5), np.int64), tuple(values[:3])
-    works = {
-        "sorting in": lambda: insert(spare_time, spare, 0, 0, stamps, values, 10**10, 10**6),
-        "laying out": lambda: lay_out(
-            stamps, values, 0, rows, spare_time, spare, 0, 3600 * 10**6, 3600 * 10**6, 5e4, np.nan
-        ),
-        "screening": lambda: screen(stamps, values, 0, rows, rules, gates, new_memory(5), marks, 1, totals),
-        "moments": lambda: moments.summarize(wind),
-    }
-    floor = best_cpu(lambda: [values.sum() for _ in range(20)], 5)[0] / 20
-    costs = {
-        name: best_cpu(lambda work=work: [work() for _ in range(20)], 5)[0] / 20
-        for name, work in works.items()
-    }
-    text = ", ".join(
-        f"{name} {1e9 * seconds / rows:.0f} ns ({seconds / floor:.0f} ×)" for name, seconds in costs.items()
-    )
-    yield Row("Kernels, for one sonic sample (and over reading it once)", text)
