@@ -77,17 +77,14 @@ def wake_deficits(
     deficit, source = np.full(shape, np.nan), np.full(shape, -1, np.int64)
     if not (deficit.size and math.isfinite(free.sum() + load.sum())):
         return deficit, source
-    by_along, by_across = np.arange(count), np.arange(count)
+    orders = np.arange(count), np.arange(count)
     if count > 150 and math.isfinite(directions[0]):  # the kernel's insertion sort is quick from close by
-        by_along, by_across = (metres.argsort() for metres in wind_frame(farm, directions[0]))
+        downwind, across = wind_frame(farm, directions[0])
+        orders = downwind.argsort(), across.argsort()
     # Every wake stays inside a wedge. Frandsen's is a parabola, so a tangent to it serves.
     widest, largest = float(np.fmax.reduce(expansions, initial=0)), float(farm.places[:, 3].max())
     wedge = (largest, widest) if model == "jensen" else (2.5 * largest, widest / 20)
-    # Arrays that a kernel makes for itself lengthen its compiling.
-    cases = len(expansions)
-    floats = *np.empty((4, count)), *np.empty((2, cases)), np.empty(count * cases)
-    ints = by_along, by_across, *np.empty((2, count), np.int64), np.empty(cases, np.int64)
-    _sweep(*farm, free, load, directions, expansions, _MODELS[model], *wedge, floats, ints, deficit, source)
+    _sweep(*farm, free, load, directions, expansions, _MODELS[model], *wedge, *orders, deficit, source)
     return deficit, source
 
 
@@ -191,8 +188,8 @@ def _sweep(
     model: int,
     margin: float,
     slope: float,
-    floats: tuple[Floats, ...],
-    ints: tuple[Ints, ...],
+    by_along: Ints,
+    by_across: Ints,
     deficit: Floats,
     source: Ints,
 ) -> None:
@@ -201,8 +198,11 @@ def _sweep(
     No wake is wider than `margin` + `slope` · x. Unsigned indices spare Numba its test for negative ones.
     """
     count, cases = len(places), len(expansions)
-    along, across, sorted_along, sorted_across, total, deepest, slips = floats  # a slip is √(1 − C_T)
-    by_along, by_across, rank, near, culprit = ints
+    along, across = np.empty(count), np.empty(count)
+    sorted_along, sorted_across = np.empty(count), np.empty(count)
+    near, rank = np.empty(count, np.int64), np.empty(count, np.int64)
+    total, deepest, culprit = np.empty(cases), np.empty(cases), np.empty(cases, np.int64)
+    slips = np.empty(count * cases)  # √(1 − C_T) of each turbine in each case
     for d in range(len(directions)):
         east, north = -math.sin(directions[d] * math.pi / 180), -math.cos(directions[d] * math.pi / 180)
         if east != east:
