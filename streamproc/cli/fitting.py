@@ -54,7 +54,8 @@ def fit_power_curve(
         refuse_overwrite(path, [site])
     plan = _plan(site, asset or [], type_name)
     records, incomplete = _read(plan, open_inputs(plan.site, files, start, out))
-    make = _one_type(plan, list(records))
+    type_name = _one_type(plan, list(records))
+    make = plan.site.turbine_types.get(type_name or "")
     everything = [record for own in records.values() for record in own]
     k = (make.turbulence_factor if make else None) or USUAL_TURBULENCE_FACTOR
     rated_power = rated_power or (make.rated_power if make else None)
@@ -66,7 +67,7 @@ def fit_power_curve(
         ) from None
     left_out = +Counter([fate for fate in training.fates if fate != USED] + ["incomplete"] * incomplete)
     notes = {"theta": training.fit.theta, "turbines": list(records), "records": training.fates.count(USED)}
-    write_fitted(out, training.curve, _earlier_curve(make), notes | {"left_out": dict(left_out)})
+    write_fitted(out, training.curve, _earlier_curve(make, type_name), notes | {"left_out": dict(left_out)})
     _summarize(training, left_out, make, rated_power)
     if plot:
         from streamproc.cli.figures import write_figure
@@ -124,23 +125,23 @@ def _read(plan: "Plan", inputs: "Inputs") -> tuple[dict[str, list["Record"]], in
     return {name: list(found[name].values()) for name in sorted(found)}, incomplete
 
 
-def _one_type(plan: "Plan", turbines: list[str]) -> "TurbineType | None":
+def _one_type(plan: "Plan", turbines: list[str]) -> str | None:
     names = {getattr(plan.site.assets[name], "type", None) for name in turbines}
     if len(names) > 1:
         listed = ", ".join(sorted(name or "none" for name in names))
         raise InputError(
             f"The files hold turbines of several types: {listed}. Choose with --type or --asset."
         )
-    return plan.site.turbine_types.get(next(iter(names), None) or "")
+    return next(iter(names), None)
 
 
-def _earlier_curve(make: "TurbineType | None") -> "Curve | None":
+def _earlier_curve(make: "TurbineType | None", name: str | None) -> "Curve | None":
     from streamproc.curves import read_curve
 
     if not (make and make.curve and make.curve.exists()):
         return None
     try:
-        return read_curve(make.curve, make)
+        return read_curve(make.curve, make, name)
     except InputError as error:
         say(f"The type's thrust curve is not carried over: {error}")
         return None

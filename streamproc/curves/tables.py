@@ -1,6 +1,7 @@
 """Curves in CSV files and workbooks."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,22 +18,25 @@ _NAMES = {
 }
 _SUFFIXES = {"ms": "m/s", "mps": "m/s", "ms1": "m/s", "kmh": "km/h", "mph": "mph", "knots": "knots"}
 _SUFFIXES |= {"kw": "kW", "mw": "MW", "w": "W"}
+_MOST_BYTES = 1_000_000
+_PLAIN_HEADER = re.compile(rb"wind_speed,power(,thrust_coefficient)?")
+_PLAIN_NUMBER = re.compile(rb"\d{1,9}(\.\d+)?(e-\d\d)?")
+
+_Table = tuple[list[str], Callable[[str], Floats]]  # the headings, and what gives the numbers under one
 
 
 def read_listing(path: Path) -> Listing:
     """Wind speed, power and, if it is there, the thrust coefficient. Other columns are ignored."""
-    from streamproc.sources.files import column_numbers, read_table
-
-    table = read_table(path, spelling_matters=lambda heading: False)
+    headings, numbers = _read_plain(path) or _read_any(path)
 
     def column(quantity: str, unit: str | None) -> Floats | None:
-        found = [(name, given) for name in table.columns if (given := _unit_in(name, quantity)) is not None]
+        found = [(name, given) for name in headings if (given := _unit_in(name, quantity)) is not None]
         if len(found) > 1:
             raise InputError(f'{path}: "{found[0][0]}" and "{found[1][0]}" both hold {quantity}. Keep one.')
         if not found:
             return None
         name, given = found[0]
-        values = column_numbers(table, name, path)
+        values = numbers(name)
         if unit is None:
             return values / 100 if given == "%" else values
         try:
@@ -44,7 +48,7 @@ def read_listing(path: Path) -> Listing:
     if speed is None or power is None:
         raise InputError(
             f"{path}: no column {'wind_speed' if speed is None else 'power'} among "
-            f"{', '.join(table.columns)}. Head the columns wind_speed, power and thrust_coefficient."
+            f"{', '.join(headings)}. Head the columns wind_speed, power and thrust_coefficient."
         )
     for name, values in (("wind speed", speed), ("power", power)):
         if np.isnan(values).any():
@@ -57,6 +61,25 @@ def read_listing(path: Path) -> Listing:
         (speed[known], thrust[known]) if thrust is not None and known.any() else None,
         unit_mend='Put the unit in the heading, as in "power [W]" or "power [MW]".',
     )
+
+
+def _read_plain(path: Path) -> _Table | None:
+    """A file in just the documented form, read without polars, which would cost the service 50 MB."""
+    with path.open("rb") as file:
+        header, *lines = file.read(_MOST_BYTES).splitlines() or [b""]
+        if file.read(1) or not _PLAIN_HEADER.fullmatch(header):
+            return None
+    names, rows = header.decode().split(","), [line.split(b",") for line in lines]
+    if not rows or not all(len(row) == len(names) and all(map(_PLAIN_NUMBER.fullmatch, row)) for row in rows):
+        return None
+    return names, lambda name: np.array([float(row[names.index(name)]) for row in rows])
+
+
+def _read_any(path: Path) -> _Table:
+    from streamproc.sources.files import column_numbers, read_table
+
+    table = read_table(path, spelling_matters=lambda heading: False)
+    return table.columns, lambda name: column_numbers(table, name, path)
 
 
 def _unit_in(heading: str, quantity: str) -> str | None:

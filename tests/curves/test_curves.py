@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -141,3 +143,15 @@ def test_a_spreadsheets_error_in_the_first_column_is_not_taken_for_a_comment(tmp
 
 def test_a_dash_in_the_row_of_units_states_none(tmp_path):
     assert load(tmp_path / "a.csv", table("wind_speed,power,ct\n-,kW,-")).wind_speed[-1] == 25
+
+
+def test_a_plain_curve_is_read_without_polars_and_to_the_same_numbers(tmp_path):
+    text = table("wind_speed,power,thrust_coefficient", powers=[50.125, 800.1, 2000, 2000])
+    plain, marked = load(tmp_path / "a.csv", text), load(tmp_path / "b.csv", "# a remark\n" + text)
+    np.testing.assert_equal(vars(plain) | {"path": 0}, vars(marked) | {"path": 0})
+    code = (
+        "from streamproc.curves.tables import *; import sys; read_listing(Path('a.csv')); print(*sys.modules)"
+    )
+    assert (
+        "polars" not in subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    )

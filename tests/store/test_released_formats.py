@@ -16,6 +16,12 @@ from streamproc.testing.driving import START
 from tests.probes import final
 
 
+def close(a, b):
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(close, a, b))
+    return a == (pytest.approx(b, rel=1e-6, abs=1e-9) if isinstance(b, float) else b)
+
+
 def test_store_learned_state_curve_archive_and_results_of_format_1_open_and_agree(tmp_path):
     folder = Path(shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "site"))
     plan = load_plan(folder / "site.yaml")
@@ -34,4 +40,4 @@ def test_store_learned_state_curve_archive_and_results_of_format_1_open_and_agre
     for key, result in found.items():
         assert result.flags == expected[key].flags
         for name, value in result.values.items():
-            assert value == pytest.approx(expected[key].values.get(name), rel=1e-6, abs=1e-9), (key, name)
+            assert close(value, expected[key].values.get(name)), (key, name)
