@@ -24,6 +24,7 @@ _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
 _REST = 60  # windows for which it stays aside before it is tried again
 _NOTHING = Reading()
+_WHOLE_NUMBERS = int, np.integer, np.bool_
 
 
 class Runner:
@@ -258,6 +259,6 @@ def _plain(value: Any, output: Output) -> Value:
     if output.array:
         numbers = np.asarray(value, np.float64).tolist()
         return numbers if math.isfinite(sum(numbers)) else [x if x - x == 0 else None for x in numbers]
-    if isinstance(value, int | np.integer | np.bool_):
+    if isinstance(value, _WHOLE_NUMBERS):
         return int(value)
     return float(value) if math.isfinite(value) else None

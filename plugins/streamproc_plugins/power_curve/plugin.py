@@ -18,6 +18,7 @@ _RAMP = 120.0  # seconds that a turbine may take to full power after a stop
 _METER_ERROR = 0.005  # of rated: the scatter that is left where the curve is level
 _WAKE_ERROR = 0.03  # of the wind speed: how much faster than the rotor's a waked nacelle's wind may be
 _CALM = 0.5  # m/s
+_VERSION = 2  # of the saved state
 
 
 class PowerCurve(RecordPlugin):
@@ -207,7 +208,7 @@ class PowerCurve(RecordPlugin):
 
     def save(self) -> dict[str, Any]:
         return {
-            "version": 2,
+            "version": _VERSION,
             "basis": self._basis.copy(),
             "alarm": self._alarm.save(),
             "marks": [self._weighed, self._stood, self._highest],
@@ -215,6 +216,8 @@ class PowerCurve(RecordPlugin):
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        if state["version"] > _VERSION:
+            raise ValueError(f"this state has version {state['version']}. Upgrade streamproc.")
         if state["basis"] == self._basis:
             self._alarm = Alarm(**state["alarm"])
             self._weighed, self._stood, self._highest = state["marks"]
