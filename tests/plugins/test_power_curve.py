@@ -66,6 +66,18 @@ def test_a_healthy_turbine_is_on_its_curve_in_any_turbulence(make, mean, ti):
     assert states(results) == ["normal"] * 3
 
 
+@pytest.mark.parametrize(
+    ("share", "limit", "state"),
+    [(0.95, 2000, "normal"), (0.95, np.nan, "curtailed"), (0.6, 2000, "curtailed")],
+)
+def test_a_flat_top_just_under_rated_is_a_loss_if_the_turbine_reports_no_limit(make, share, limit, state):
+    wind, power = gusts(14, 0.08, 600)
+    samples = batch("T", 1, wind_speed=wind, power=share * power, power_limit=np.full(600, limit))
+    (result,) = run(site(make), [samples])
+    assert result.values["state"] == state
+    assert result.values["deviation"] == (pytest.approx(-100, abs=10) if state == "normal" else None)
+
+
 @pytest.mark.parametrize("air", [{"air_density": 1.0}, {"temperature": 25.0, "pressure": 855.8}])
 def test_thin_air_lowers_the_expected_power(make, air):
     results = run(site(make, STATISTICS), statistics([[8], [0.8], [500]], **{k: [v] for k, v in air.items()}))

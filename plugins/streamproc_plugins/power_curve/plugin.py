@@ -12,6 +12,7 @@ from streamproc_plugins.power_curve.alarm import BLOCK, Alarm, Block
 from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, shared_model
 from streamproc_plugins.power_curve.learning import Learner
 from streamproc_plugins.power_curve.records import Record, RecordPlugin
+from streamproc_plugins.power_curve.reduction import mean
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 _RAMP = 120.0  # seconds that a turbine may take to full power after a stop
@@ -165,6 +166,8 @@ class PowerCurve(RecordPlugin):
             record = record._replace(wind_speed=record.wind_speed * (1 - deficit))
             expected = model.expect(record) if model else expected
         state = states.classify(record, expected, model, rated, self.settings.window)
+        if state == states.CURTAILED and states.falls_short(record, mean(window["power_limit"]), rated):
+            state = states.NORMAL
         if state == states.STOPPED:
             self._stood = window.end
         elif state == states.NORMAL and window.start < self._stood + _RAMP and self._stood < window.end:

@@ -11,6 +11,7 @@ STOPPED, STARTING, CURTAILED, STUCK = "stopped", "starting", "curtailed", "stuck
 
 _USUAL_CUT_IN, _USUAL_CUT_OUT = 3.5, 25.0  # m/s
 _START_MARGIN = 1.0  # m/s over cut-in, below which a turbine may still be waiting for wind
+_NEAR_RATED = 0.85  # a lower flat top is a mode, as for noise, that power_limit often does not show
 _LONG = 300.0  # s
 _FEATHERED, _PITCHED = 50.0, 5.0  # degrees
 
@@ -37,6 +38,12 @@ def classify(
     if _is_held_down(record, expected, rated) and (length >= _LONG or not record.power_std > 0.01 * rated):
         return CURTAILED
     return STARTING if math.isnan(record.off) and _stood_in_part(record, expected, rated) else NORMAL
+
+
+def falls_short(record: Record, mean_limit: float, rated: float) -> bool:
+    """Whether a flat top is a loss after all: it lies near rated, and the turbine reports no limit."""
+    unlimited = mean_limit >= 0.98 * rated and not record.limit < 0.98 * rated
+    return unlimited and max(record.power, record.peak) >= _NEAR_RATED * rated
 
 
 def _stood_in_part(record: Record, expected: Expectation, rated: float) -> bool:
