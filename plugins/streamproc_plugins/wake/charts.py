@@ -57,14 +57,14 @@ def _map(places: dict[str, Any], turbines: dict[str, Any], farm: dict[str, Any])
         if values and values["source"] in places:
             x0, y0 = places[values["source"]]
             length = (x - x0) * east + (y - y0) * north
-            half = max(0.1 * length, abs((y - y0) * east - (x - x0) * north))
+            half = max(0.05 * length, abs((y - y0) * east - (x - x0) * north))
             x1, y1 = x0 + length * east, y0 + length * north
             corners = [(x1 - side * north, y1 + side * east) for side in (-half, half)]
             outline += [(x0, y0), *corners, (x0, y0), (None, None)]
     traces = [Trace("Wakes", [x for x, _ in outline], [y for _, y in outline])] if outline else []
     for group, names in groups.items():
         if names:
-            text = [f"{n} −{turbines[n]['deficit']:.0%}" if group == "Waked" else n for n in names]
+            text = [f"{n}: {turbines[n]['deficit']:.0%}" if group == "Waked" else n for n in names]
             x, y = zip(*(places[name] for name in names), strict=True)
             traces.append(Trace(group, x, y, "points", text=text))
     title = f"Wakes at their costliest: {farm['free_wind_speed']:.1f} m/s from {farm['wind_direction']:.0f}°"

@@ -36,6 +36,7 @@ function band(x, trace, colour) {
 
 function plotlyTraces(chart) {
   const groups = [];
+  const most = Math.max(...chart.traces.map((trace) => (trace.style === "points" ? trace.y.length : 0)));
   return chart.traces.flatMap((trace) => {
     const group = trace.group ?? trace.name;
     const first = !groups.includes(group);
@@ -48,7 +49,7 @@ function plotlyTraces(chart) {
     const drawn = {
       x, y: trace.y, name: plain(group), legendgroup: group, showlegend: first,
       type: trace.style === "bars" ? "bar" : "scatter",
-      marker: { color: colour, size: !points ? 4 : shown > 300 ? 3 : shown > 1 ? 7 : 12 },
+      marker: { color: colour, size: !points ? 4 : shown < 2 ? 12 : most > 300 ? 3 : 7 },
       line: { color: colour, width: 1.6, dash: trace.style === "dashed" ? "dash" : "solid" },
       stackgroup: trace.style === "area" ? "area" : undefined,
       text: trace.text?.map(plain), textposition: trace.style === "bars" ? "none" : "top center",
@@ -57,6 +58,7 @@ function plotlyTraces(chart) {
       const labelled = trace.text && chart.x_axis === "map" && shown <= 40;
       const sparse = chart.x_axis === "time" && shown < 30;
       drawn.mode = points ? (labelled ? "markers+text" : "markers") : sparse ? "lines+markers" : "lines";
+      if (labelled) drawn.cliponaxis = false;
     }
     return trace.low && trace.high ? [{ ...band(x, trace, colour), legendgroup: group }, drawn] : [drawn];
   });
@@ -70,13 +72,13 @@ function drawChart(node, chart) {
   node.classList.toggle("map", isMap);
   return Plotly.react(node, traces, {
     title: { text: plain(chart.title), x: 0.01, font: { size: 14 } },
-    margin: { l: 10, r: 10, t: 34, b: 10 },
+    margin: { l: 10, r: isMap ? 40 : 10, t: 34, b: 10 },
     font: { family: "system-ui, sans-serif", size: 12 },
-    xaxis: axis(chart.x_label, { time: "date", map: "linear" }[chart.x_axis] ?? chart.x_axis),
-    yaxis: { ...axis(chart.y_label, chart.y_axis), scaleanchor: isMap ? "x" : undefined, range: chart.y_range ?? undefined },
+    xaxis: { ...axis(chart.x_label, { time: "date", map: "linear" }[chart.x_axis] ?? chart.x_axis), zeroline: !isMap },
+    yaxis: { ...axis(chart.y_label, chart.y_axis), zeroline: !isMap, scaleanchor: isMap ? "x" : undefined, range: chart.y_range ?? undefined },
     barmode: "relative",
     showlegend: entries > 1 || /^(height|range|beam) /.test(traces.at(-1)?.name ?? ""),
-    legend: { font: { size: 11 } },
+    legend: { font: { size: 11 }, ...(isMap && { orientation: "h", y: -0.15 }) },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     uirevision: chart.title,
   }, PLOT_OPTIONS);
