@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.physics.jit import kernel
+
 Floats = NDArray[np.float64]
 
 _NUDGE = 1e-5
@@ -31,8 +33,7 @@ def minimize(
 
     Parameters should be of order one. It stops when a step gains less than `tolerance`.
     """
-    unit = np.eye(len(start))
-    nudges = _NUDGE * np.vstack((np.zeros(len(start)), unit))
+    nudges = _NUDGE * np.eye(len(start) + 1, len(start), -1)
 
     def probe(parameters: Floats) -> tuple[float, Minimum]:
         parameters = np.minimum(np.maximum(parameters, low), high)
@@ -41,12 +42,10 @@ def minimize(
 
     (cost, best), damping = probe(start), 1e-5
     for _ in range(_MOST_STEPS):
-        descent = -best.jacobian @ best.residuals
-        free = np.where(descent > 0, best.parameters < high, best.parameters > low)
-        jacobian = best.jacobian * free[:, None]
-        normal = jacobian @ jacobian.T
-        step = np.linalg.solve(normal + unit * (damping * normal + 1e-9), descent * free)
-        if not step @ descent > tolerance:
+        step, gain = _step(
+            best.jacobian, best.residuals, best.parameters > low, best.parameters < high, damping
+        )
+        if not gain > tolerance:
             break
         trial_cost, trial = probe(best.parameters + step)
         if trial_cost < cost:
@@ -54,3 +53,41 @@ def minimize(
         else:
             damping = max(10 * damping, 1e-3)
     return best
+
+
+@kernel
+def _step(
+    jacobian: Floats,
+    residuals: Floats,
+    may_fall: NDArray[np.bool_],
+    may_rise: NDArray[np.bool_],
+    damping: float,
+) -> tuple[Floats, float]:
+    """The damped Gauss–Newton step of the parameters that no bound holds, and the gain that it promises."""
+    n, gain = len(jacobian), 0.0
+    normal, step = np.empty((n, n)), np.empty(n)
+    for a in range(n):
+        descent = 0.0
+        for i in range(len(residuals)):
+            descent -= jacobian[a, i] * residuals[i]
+        for b in range(n):
+            total = 0.0
+            for i in range(len(residuals)):
+                total += jacobian[a, i] * jacobian[b, i]
+            normal[a, b] = total
+        free = may_rise[a] if descent > 0 else may_fall[a]
+        # An endless stiffness takes a parameter out of the elimination below.
+        normal[a, a] += damping * normal[a, a] + 1e-9 if free else np.inf
+        step[a] = descent
+    for a in range(n):  # the matrix is positive definite, and needs no pivoting
+        gain += step[a] * step[a] / normal[a, a]
+        for b in range(a + 1, n):
+            share = normal[b, a] / normal[a, a]
+            step[b] -= share * step[a]
+            for c in range(a + 1, n):
+                normal[b, c] -= share * normal[a, c]
+    for a in range(n - 1, -1, -1):
+        for b in range(a + 1, n):
+            step[a] -= normal[a, b] * step[b]
+        step[a] /= normal[a, a]
+    return step, gain

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.jit import kernel
+from streamproc.physics.jit import summing_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -35,54 +35,56 @@ class Scaling(NamedTuple):
     """τ(p, q) / τ(1, 1) for each of `ORDERS`: the exponent of c_pq as a power of c₁₁."""
 
 
-@kernel
+# These kernels add zero for a gap and do not branch round it, so that their loops are vectorised.
+@summing_kernel
 def increment_kurtosis(x: Floats, lags: Ints) -> Floats:
     """⟨Δx⁴⟩ / ⟨Δx²⟩² at lags given in samples, over the pairs without NaN. NaN if nothing varies."""
     kurtosis = np.empty(len(lags))
     for j in range(len(lags)):
-        count = second = fourth = 0.0
+        count, second, fourth = 0, 0.0, 0.0
         later = x[lags[j] :]
         for i in range(len(later)):
-            square = (later[i] - x[i]) ** 2
-            if not np.isnan(square):
-                count += 1
-                second += square
-                fourth += square * square
+            step = later[i] - x[i]
+            square = step * step if step == step else 0.0
+            count += step == step
+            second += square
+            fourth += square * square
         kurtosis[j] = count * fourth / (second * second)
     return kurtosis
 
 
-@kernel
+@summing_kernel
 def _block_sums(root: Floats, lags: Ints) -> Floats:
     """Sums[block, lag, ...] of 1 and of the products of `ORDERS`; in a last row, of powers 0 to 4."""
-    sums = np.zeros((_BLOCKS, len(lags) + 1, 5))
+    sums = np.empty((_BLOCKS, len(lags) + 1, 5))
     for block in range(_BLOCKS):
         start, stop = block * len(root) // _BLOCKS, (block + 1) * len(root) // _BLOCKS
         early = root[start:stop]
         for j in range(len(lags) + 1):
-            count = first = second = third = fourth = 0.0
+            count, first, second, third, fourth = 0, 0.0, 0.0, 0.0, 0.0
             if j < len(lags):
                 late = root[start + lags[j] : stop + lags[j]]
                 for i in range(len(late)):
-                    product = early[i] * late[i]
-                    if not np.isnan(product):
-                        square = product * product
-                        count += 1
-                        first += square
-                        second += product
-                        third += square * (early[i] * early[i] + late[i] * late[i])
-                        fourth += square * product
+                    product, both = early[i] * late[i], early[i] * early[i] + late[i] * late[i]
+                    whole = product == product
+                    product, both = (product if whole else 0.0), (both if whole else 0.0)
+                    square = product * product
+                    count += whole
+                    first += square
+                    second += product
+                    third += square * both
+                    fourth += square * product
                 third /= 2
             else:
-                for a in early:
-                    if not np.isnan(a):
-                        count += 1
-                        first += a
-                        second += a * a
-                        third += a * a * a
-                        fourth += a * a * a * a
-            row = sums[block, j]
-            row[0], row[1], row[2], row[3], row[4] = count, first, second, third, fourth
+                for i in range(len(early)):
+                    a = early[i] if early[i] == early[i] else 0.0
+                    count += early[i] == early[i]
+                    first += a
+                    second += a * a
+                    third += a * a * a
+                    fourth += a * a * a * a
+            sums[block, j, 0], sums[block, j, 1], sums[block, j, 2] = count, first, second
+            sums[block, j, 3], sums[block, j, 4] = third, fourth
     return sums
 
 

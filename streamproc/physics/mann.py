@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamproc.physics.jit import kernel
 from streamproc.physics.kolmogorov import VARIANCE
 
 Floats = NDArray[np.float64]
@@ -20,6 +21,7 @@ TABLE_GAMMAS = np.linspace(0, 5.25, 22)
 TABLE_LOG_K = np.linspace(-4, 3, 57) * math.log(10)
 
 _REFINE = 8  # the table is read linearly, after a cubic spline has made it this much finer
+_TOP_GAMMA, _FIRST_LOG_K, _LAST_LOG_K = TABLE_GAMMAS.item(-1), TABLE_LOG_K.item(0), TABLE_LOG_K.item(-1)
 
 
 def iec_length_scale(height: float) -> float:
@@ -71,19 +73,33 @@ def compute_table() -> Floats:
     return np.stack([integrate_spectra(k, TABLE_GAMMAS) for k in np.exp(TABLE_LOG_K)], axis=1)
 
 
+def _refining_matrix(size: int) -> Floats:
+    """What turns values at even nodes into their not-a-knot cubic spline at `_REFINE` times as many.
+
+    scipy.interpolate has this, but its import would cost every start half a second and 30 MB.
+    """
+    unit = np.eye(size)
+    second = np.diff(unit, 2, axis=0)
+    joints = np.vstack((unit[1:-1] + second / 6, second[[0, -1]]))
+    bends = np.linalg.solve(joints, np.vstack((second, np.zeros((2, size)))))
+    position = np.arange(_REFINE * (size - 1) + 1) / _REFINE
+    below = np.minimum(position.astype(np.int64), size - 2)
+    t = (position - below)[:, None]
+    ends = ((below, 1 - t), (below + 1, t))
+    return np.asarray(sum(share * unit[node] + (share**3 - share) / 6 * bends[node] for node, share in ends))
+
+
 @cache
 def _fine_table() -> Floats:
     """The logarithms of the three spectra, and F₁₃ / √(F₁₁F₃₃), which are all smooth."""
-    from scipy.interpolate import make_interp_spline
-
     spectra = np.load(TABLE_FILE).astype(np.float64)
     table = np.dstack(
         (np.log(spectra[..., :3]), spectra[..., 3] / np.sqrt(spectra[..., 0] * spectra[..., 2]))
     )
-    for axis, size in enumerate(table.shape[:2]):
-        fine = np.linspace(0, size - 1, _REFINE * (size - 1) + 1)
-        table = make_interp_spline(np.arange(size), table, axis=axis)(fine)
-    return np.ascontiguousarray(table)
+    in_gamma, in_k = map(_refining_matrix, table.shape[:2])
+    fine = np.einsum("ij,jkc->ikc", in_gamma, in_k @ table, order="C")
+    fine.flags.writeable = False  # threads share it
+    return np.asarray(fine)
 
 
 def mann_spectra(
@@ -94,24 +110,48 @@ def mann_spectra(
     Beyond the table they are constant below k₁L = 10⁻⁴ and fall as k₁^(−5/3) above 10³. They are NaN
     for NaN, and for Γ outside 0 to 5.25.
     """
-    table, log_length = _fine_table(), np.log(length_scale)
-    log_k, gamma = np.log(k1) + log_length, np.asarray(gamma, np.float64)
-    row, down = _cell(gamma, TABLE_GAMMAS)
-    column, right = _cell(log_k, TABLE_LOG_K)
-    flat, at, width = table.reshape(-1, 4), row * table.shape[1] + column, table.shape[1]
-    a, b, c, d = (flat.take(at + offset, axis=0) for offset in (0, 1, width, width + 1))
-    upper = a + right * (b - a)
-    spectra = upper + down * (c + right * (d - c) - upper)
-    level = np.where((gamma >= 0) & (gamma <= TABLE_GAMMAS[-1]), alpha_epsilon, np.nan)
-    level = level * np.exp(5 / 3 * (log_length - np.maximum(log_k - TABLE_LOG_K[-1], 0)))
-    spectra[..., :3] = np.exp(spectra[..., :3])
-    spectra[..., 3] *= np.sqrt(spectra[..., 0] * spectra[..., 2])
-    return np.asarray(spectra * level[..., None])
+    log_k, log_length, gamma = np.broadcast_arrays(np.log(k1), np.log(length_scale), gamma)
+    models = np.stack((np.zeros(gamma.shape), log_length, gamma), axis=-1).reshape(-1, 3)
+    spectra = spectra_of_models(log_k.astype(np.float64).reshape(-1, 1), models).reshape(*gamma.shape, 4)
+    return spectra * np.asarray(alpha_epsilon, np.float64)[..., None]
 
 
-def _cell(x: Floats, nodes: Floats) -> tuple[NDArray[np.int64], Floats]:
-    """The fine table's node below `x`, and the way from it to the next."""
-    last = _REFINE * (len(nodes) - 1)
-    position = np.fmin(np.fmax((x - nodes[0]) * (last / (nodes[-1] - nodes[0])), 0), last - 1e-9)
-    index = position.astype(np.int64)
-    return index, (position - index)[..., None]
+def spectra_of_models(log_k1: Floats, models: Floats) -> Floats:
+    """`mann_spectra`[model, k₁, component] for rows of ln αε^⅔, ln L and Γ, at little cost for a call.
+
+    `log_k1` has a row of ln k₁ for each model, or one for all.
+    """
+    return _read_table(_fine_table(), log_k1, models)
+
+
+@kernel
+def _read_table(table: Floats, log_k1: Floats, models: Floats) -> Floats:
+    spectra = np.empty((len(models), log_k1.shape[1], 4))
+    rows, columns = table.shape[0] - 1, table.shape[1] - 1
+    for m in range(len(models)):
+        gamma = models[m, 2]
+        row, down = _cell(gamma * (rows / _TOP_GAMMA), rows)
+        level = models[m, 0] + 5 / 3 * models[m, 1] if 0 <= gamma <= _TOP_GAMMA else np.nan
+        for i in range(log_k1.shape[1]):
+            log_kl = log_k1[m % len(log_k1), i] + models[m, 1]
+            column, right = _cell((log_kl - _FIRST_LOG_K) * (columns / (_LAST_LOG_K - _FIRST_LOG_K)), columns)
+            scale = level if log_kl <= _LAST_LOG_K else level - 5 / 3 * (log_kl - _LAST_LOG_K)
+            for c in range(4):
+                upper = (1 - right) * table[row, column, c] + right * table[row, column + 1, c]
+                lower = (1 - right) * table[row + 1, column, c] + right * table[row + 1, column + 1, c]
+                value = upper + down * (lower - upper)
+                if c < 3:
+                    spectra[m, i, c] = math.exp(value + scale)
+                else:
+                    spectra[m, i, c] = value * math.sqrt(spectra[m, i, 0]) * math.sqrt(spectra[m, i, 2])
+    return spectra
+
+
+@kernel
+def _cell(position: float, last: int) -> tuple[int, float]:
+    """The node below a position, held between 0 and `last`, and the way from it to the next. NaN gives 0."""
+    if not position > 0:
+        position = 0.0
+    elif position > last - 1e-9:
+        position = last - 1e-9
+    return int(position), position - int(position)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.physics.bounded_fit import minimize
-from streamproc.physics.mann import mann_spectra
+from streamproc.physics.jit import kernel
+from streamproc.physics.mann import spectra_of_models
 from streamproc.physics.spectra import Spectra
 
 Floats = NDArray[np.float64]
@@ -47,37 +48,43 @@ def fit_mann(measured: Spectra) -> MannFit:
     In each bin the likelihood of the (u, w) matrix falls into three independent parts: the spectrum of w,
     the regression of u on w, and the spectrum of what that leaves of u.
     """
-    k, weights = measured.wavenumber, 1 / (1 / measured.modes + _MODEL_ERROR**2)
-    powers, slope = _parts(measured.values)
-    root_weights = np.sqrt(2 * weights)[:, None]
+    log_k, weights = np.log(measured.wavenumber)[None], 1 / (1 / measured.modes + _MODEL_ERROR**2)
+    values = np.array(measured.values, np.float64, order="C")
 
-    def model(parameters: Floats) -> Floats:
-        level, length, gamma = parameters.T[..., None]
-        return mann_spectra(k, np.exp(level), np.exp(length), gamma)
+    def residuals(models: Floats) -> Floats:
+        return _compare(values, spectra_of_models(log_k, models), weights)[0]
 
-    def deviance(spectra: Floats) -> Floats:
-        model_powers, model_slope = _parts(spectra)
-        ratio = powers / model_powers
-        of_powers = np.copysign(np.sqrt(np.abs(ratio - 1 - np.log(ratio))), ratio - 1)
-        of_slope = (slope - model_slope) * np.sqrt(powers[:, 2] / model_powers[..., 0])
-        return np.asarray(np.dstack((of_powers, of_slope)) * root_weights).reshape(len(spectra), -1)
-
-    shapes = model(_STARTS)
-    levels = (powers / _parts(shapes)[0]).mean(axis=2) @ weights / weights.sum()
-    nearest = np.argmin((deviance(shapes * levels[:, None, None]) ** 2).sum(axis=1))
-    start = np.r_[math.log(levels[nearest]), _STARTS[nearest, 1:]]
-    best = minimize(lambda parameters: deviance(model(parameters)), start, _LOW, _HIGH)
+    starts = _STARTS.copy()
+    starts[:, 0] = np.log(_compare(values, spectra_of_models(log_k, starts), weights)[1] / weights.sum())
+    best = minimize(residuals, starts[(residuals(starts) ** 2).sum(axis=1).argmin()], _LOW, _HIGH)
     cost = float(best.residuals @ best.residuals)
     misfit = cost / (len(best.residuals) - 3)
     covariance = np.linalg.inv(best.jacobian @ best.jacobian.T + 1e-4 * np.eye(3)) * max(misfit, 1)
     errors = np.sqrt(np.diag(covariance) + np.array([measured.level_error**2, 0, 0]))
     level, length, gamma = best.parameters.tolist()
     residual = math.sqrt(cost / (4 * weights.sum()))
-    return MannFit(math.exp(level), math.exp(length), gamma, errors, model(best.parameters), residual, misfit)
+    spectra = spectra_of_models(log_k, best.parameters[None])[0]
+    return MannFit(math.exp(level), math.exp(length), gamma, errors, spectra, residual, misfit)
 
 
-def _parts(spectra: Floats) -> tuple[Floats, Floats]:
-    """The spectra of u given w, of v and of w; and the slope of u on w."""
-    slope, powers = spectra[..., 3] / spectra[..., 2], spectra[..., :3].copy()
-    powers[..., 0] -= slope * spectra[..., 3]
-    return powers, slope
+@kernel
+def _compare(measured: Floats, models: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """For each model: four deviance residuals a bin, and the weighted sum of measured over modelled power."""
+    residuals, levels = np.empty((len(models), 4 * len(measured))), np.empty(len(models))
+    for m in range(len(models)):
+        level = 0.0
+        for i in range(len(measured)):
+            slope, model_slope = measured[i, 3] / measured[i, 2], models[m, i, 3] / models[m, i, 2]
+            left, model_left = (
+                measured[i, 0] - slope * measured[i, 3],
+                models[m, i, 0] - model_slope * models[m, i, 3],
+            )
+            weight = math.sqrt(2 * weights[i])
+            for c in range(3):
+                ratio = measured[i, c] / models[m, i, c] if c else left / model_left
+                deviance = abs(ratio - 1 - math.log(ratio))
+                residuals[m, 4 * i + c] = weight * math.copysign(math.sqrt(deviance), ratio - 1)
+                level += weights[i] * ratio / 3
+            residuals[m, 4 * i + 3] = weight * (slope - model_slope) * math.sqrt(measured[i, 2] / model_left)
+        levels[m] = level
+    return residuals, levels

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamproc.physics.bounded_fit import minimize
+from streamproc.physics.jit import kernel
 
 Floats = NDArray[np.float64]
 
@@ -56,13 +57,15 @@ def resolution(x: Floats) -> float:
 
     Where the step varies with the value, as in floating-point loggers, it is one between the extremes.
     """
-    steps = np.abs(np.diff(x))
+    steps = np.diff(x)
     zeros = np.count_nonzero(steps == 0)
     if not zeros:
         return 0.0
+    steps = np.abs(steps, out=steps)
     # Increments of ± one step are twice as common as zeros.
     rank = min(2 * zeros, np.count_nonzero(steps >= 0) - 1)
-    return float(np.partition(steps, rank)[rank])
+    steps.partition(rank)
+    return float(steps[rank])
 
 
 def fit_log_squares(increments: Floats, step: float = 0.0) -> Nig | None:
@@ -72,7 +75,8 @@ def fit_log_squares(increments: Floats, step: float = 0.0) -> Nig | None:
     an exact zero counts as a small value and needs no logarithm. NaN is left out. None if fewer than six
     bins are filled.
     """
-    squares = np.sort(increments**2)
+    squares = increments**2
+    squares.sort()
     squares = squares[: np.searchsorted(squares, np.inf)]
     if not len(squares) or not squares[-1]:
         return None
@@ -81,38 +85,53 @@ def fit_log_squares(increments: Floats, step: float = 0.0) -> Nig | None:
     if step:
         edges = np.unique((np.maximum(np.floor(np.sqrt(edges) / step), 1) + 0.5) * step) ** 2
     below = np.searchsorted(squares, edges)
-    counts = np.diff(below, prepend=0)
+    counts = np.diff(np.concatenate(([0.0], below)))
     if np.count_nonzero(counts) < 6:
         return None
     pieces = np.log(edges / mean)
     pieces = np.concatenate((pieces[0] + _TAIL, pieces))
-    widths = np.diff(pieces)
+    widths = pieces[1:] - pieces[:-1]
     nodes = (pieces[:-1, None] + widths[:, None] * _GAUSS).ravel()
-    starts, weights = np.r_[0, 2 * len(_TAIL) : len(nodes) : 2], np.repeat(widths / 2, 2)
-    floor = np.maximum(counts, 1e-300)
 
     def deviance(parameters: Floats) -> Floats:
-        mass = np.add.reduceat(density(nodes, *_natural(parameters.T[..., None])) * weights, starts, axis=1)
-        mass += 1e-100
-        expected = mass * (len(squares) / mass.sum(axis=1, keepdims=True))
-        excess = expected - counts
-        return np.asarray(
-            np.copysign(np.sqrt(2 * np.abs(excess + counts * np.log(floor / expected))), excess)
-        )
+        return _deviance(density(nodes, *_natural(parameters)[..., None]), widths, counts)
 
     middle = math.log(max(squares[len(squares) // 2], edges[0]) / mean)
     best = minimize(deviance, np.array([middle - 0.4, 0.88, -0.7, 0.2]), _LOW, _HIGH, tolerance=0.01)
-    alpha, beta, delta, mu = map(float, _natural(best.parameters))
-    return Nig(alpha, beta, delta, mu, counts[0] / len(squares))
+    alpha, beta, delta, mu = _natural(best.parameters[None])[:, 0].tolist()
+    return Nig(alpha, beta, delta, mu, counts.item(0) / len(squares))
 
 
-def _natural(parameters: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    mean, variance, left, right = (
-        parameters[0],
-        np.exp(2 * parameters[1]),
-        np.exp(parameters[2]),
-        1 / parameters[3],
-    )
-    alpha, beta, gamma = (left + right) / 2, (left - right) / 2, np.sqrt(left * right)
-    delta = variance * gamma**3 / alpha**2
-    return alpha, beta, delta, mean - delta * beta / gamma
+@kernel
+def _natural(parameters: Floats) -> Floats:
+    """α, β, δ and μ (four rows) for each row of the fit's own parameters."""
+    natural = np.empty((4, len(parameters)))
+    for m in range(len(parameters)):
+        left, right = math.exp(parameters[m, 2]), 1 / parameters[m, 3]
+        alpha, beta, gamma = (left + right) / 2, (left - right) / 2, math.sqrt(left * right)
+        delta = math.exp(2 * parameters[m, 1]) * (gamma * gamma * gamma) / (alpha * alpha)
+        natural[0, m], natural[1, m], natural[2, m] = alpha, beta, delta
+        natural[3, m] = parameters[m, 0] - delta * beta / gamma
+    return natural
+
+
+@kernel
+def _deviance(densities: Floats, widths: Floats, counts: Floats) -> Floats:
+    """Residuals[model, bin] of Poisson counts, from each model's density at the two nodes of every piece.
+
+    The first bin has all the pieces that the others, with one each, leave.
+    """
+    residuals, tail = np.empty((len(densities), len(counts))), len(widths) - len(counts)
+    for m in range(len(densities)):
+        mass = whole = total = 0.0
+        for piece in range(len(widths)):
+            mass += (densities[m, 2 * piece] + densities[m, 2 * piece + 1]) * widths[piece] / 2
+            if piece >= tail:
+                residuals[m, piece - tail] = mass + 1e-100
+                mass, whole, total = 0.0, whole + mass + 1e-100, total + counts[piece - tail]
+        for i in range(len(counts)):
+            expected = residuals[m, i] * (total / whole)
+            excess = expected - counts[i]
+            half = excess + counts[i] * math.log(counts[i] / expected) if counts[i] else excess
+            residuals[m, i] = math.copysign(math.sqrt(2 * abs(half)), excess)
+    return residuals

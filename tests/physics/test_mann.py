@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import make_interp_spline
 
 from streamproc.physics import mann
 from streamproc.physics.mann_fit import fit_mann
@@ -20,6 +21,15 @@ def test_the_shipped_table_is_what_the_quadrature_gives():
     for i in range(0, len(mann.TABLE_LOG_K), 8):
         exact = mann.integrate_spectra(np.exp(mann.TABLE_LOG_K[i]), mann.TABLE_GAMMAS[1::5])
         assert table[1::5, i] == pytest.approx(exact, rel=1e-5)
+
+
+def test_between_its_nodes_the_table_is_read_as_a_cubic_spline():
+    gammas, log_k = np.linspace(0, 5.25, 169), np.linspace(-4, 3, 449) * np.log(10)
+    logs = np.log(np.load(mann.TABLE_FILE).astype(float)[..., :3])
+    logs = make_interp_spline(mann.TABLE_GAMMAS, logs)(gammas)
+    logs = make_interp_spline(mann.TABLE_LOG_K, logs, axis=1)(log_k)
+    spectra = mann.mann_spectra(np.exp(log_k), 1, 1, gammas[:, None])
+    np.testing.assert_allclose(spectra[..., :3], np.exp(logs), rtol=1e-9)
 
 
 @given(st.floats(-5, 4), st.floats(1, 500))
@@ -54,3 +64,18 @@ def test_white_noise_has_its_flat_two_sided_spectrum(gap):
     spectra = binned_spectra(*x, np.eye(3), 0.5, 0.2)
     level = spectra.modes @ spectra.values / spectra.modes.sum() / (0.5 / (2 * np.pi))
     assert level == pytest.approx([1, 1, 1, 0], abs=0.06)
+
+
+def test_a_trend_leaves_the_spectra_of_a_gappy_record_alone():
+    x = np.random.default_rng(2).normal(size=(3, 8000))
+    x[:, 400:1000] = np.nan
+    plain, tilted = (binned_spectra(*y, np.eye(3), 0.5, 2) for y in (x, x + np.linspace(3, 9, 8000)))
+    assert tilted.values == pytest.approx(plain.values)
+
+
+def test_the_level_error_is_the_scatter_of_ten_stretches():
+    steps = np.repeat([1.0, 2.0] * 5, 100) * np.tile([1, -1], 500)
+    x = np.repeat(np.cumsum(np.r_[0, steps]), 4)
+    levels = np.array([1, 4] * 5)
+    expected = levels.std(ddof=1) / levels.mean() / np.sqrt(10)
+    assert binned_spectra(x, x, x, np.eye(3), 0.5, 2).level_error == pytest.approx(expected)
