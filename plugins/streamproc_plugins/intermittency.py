@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics import moments, nig, surface_layer
-from streamproc.physics.correlators import Ints, correlator_scaling, increment_kurtosis
+from streamproc.physics import nig, surface_layer
+from streamproc.physics.correlators import correlator_scaling, increment_kurtosis
 from streamproc.plugin import (
     Chart,
     Flag,
     Floats,
+    Ints,
     Output,
     Plugin,
     Positive,
@@ -20,9 +21,9 @@ from streamproc.plugin import (
     Result,
     Trace,
     Window,
-    WindowSettings,
     time_series,
 )
+from streamproc_plugins.taylor import CALM, HIGH_TI, TaylorSettings, judge_taylor
 
 _LAGS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 128, 256, 512])
 _FIRST = 2  # index of the first fitted lag; closer increments are correlated even in Gaussian turbulence
@@ -40,6 +41,7 @@ class Intermittency(Plugin):
 
     name = "intermittency"
     kinds = ("sonic",)
+    slow = True
     outputs = (
         Output("tau_11", "1", "Intermittency exponent τ(1, 1); 0 in Gaussian turbulence", interval=True),
         Output("kurtosis", "1", "Kurtosis of along-wind increments over one sample; 3 if Gaussian"),
@@ -61,8 +63,8 @@ class Intermittency(Plugin):
         Output("correlator_fit", "1", "The power law of c(1, 1), at the fitted lags", array=True),
     )
     flags = (
-        Flag("calm", "bad", "The mean wind is too weak to turn time into distance"),
-        Flag("high_ti", "suspect", "Turbulence is too strong for Taylor's hypothesis to hold well"),
+        CALM,
+        HIGH_TI,
         Flag("too_few_samples", "bad", f"The window has fewer than {_FEWEST_SAMPLES} valid increments"),
         Flag("unknown_rate", "bad", "Samples come faster than the asset's rate, so lags are not known"),
         Flag("coarse_sampling", "suspect", "The fitted lags reach beyond twice max_separation"),
@@ -75,17 +77,13 @@ class Intermittency(Plugin):
         Flag("nig_at_bound", "good", "The right tail is steeper than any NIG's: only α + β has a meaning"),
     )
 
-    class Settings(WindowSettings):
+    class Settings(TaylorSettings):
         window: PositiveDuration = 1800.0
         """Length of a window."""
         every: PositiveDuration = 600.0
         """Time between results. By default it is no longer than the window."""
         max_separation: Positive = 15.0
         """The longest separation in m at which correlators are fitted. Keep it under the outer scale."""
-        calm: Positive = 0.5
-        """Mean speed in m/s under which nothing is estimated."""
-        suspect_ti: Positive = 0.5
-        """Turbulence intensity above which the result is suspect."""
 
     settings: Settings
 
@@ -111,11 +109,11 @@ class Intermittency(Plugin):
         if "wrong_rate" in window.standing("u").flags:
             return Reading(flags=["unknown_rate"])
         u, v, w = window["u"], window["v"], window["w"]
-        _, mean, covariance = moments.merge(moments.summarize((u, v, w))[None], 0, 3)
-        speed = math.hypot(*mean)
-        if not speed >= self.settings.calm:
-            return Reading(flags=["calm"])
-        axis = surface_layer.double_rotation(mean)[0]
+        wind = surface_layer.mean_wind(u, v, w)
+        taylor, frozen = judge_taylor(wind.speed, math.sqrt(abs(wind.covariance[0, 0])), self.settings)
+        if not frozen:
+            return Reading(flags=taylor)
+        axis = wind.axes[0]
         along = axis[0] * u + axis[1] * v + axis[2] * w
         increments = np.diff(along)
         if np.count_nonzero(~np.isnan(increments)) < _FEWEST_SAMPLES:
@@ -124,15 +122,14 @@ class Intermittency(Plugin):
         if fit is None or fit.censored > _TOO_COARSE:
             return Reading(flags=["unresolved"])
         lags = _LAGS[len(along) >= 8 * _LAGS]
-        flags, values = self._scaling(increments, lags, speed / window.rate)
+        flags, values = self._scaling(increments, lags, wind.speed / window.rate)
         remarks = {
-            "high_ti": axis @ covariance @ axis > (self.settings.suspect_ti * speed) ** 2,
             "quantised": fit.censored > _COARSE,
             "nig_at_bound": fit.alpha - fit.beta > 0.99 * nig.STEEPEST,
         }
         kurtosis = increment_kurtosis(along, lags)
         return Reading(
-            flags=flags + [name for name, holds in remarks.items() if holds],
+            flags=flags + taylor + [name for name, holds in remarks.items() if holds],
             kurtosis=kurtosis[0],
             kurtosis_by_lag=kurtosis,
             lag=lags / window.rate,

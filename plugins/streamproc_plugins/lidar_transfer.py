@@ -43,6 +43,7 @@ class LidarTransfer(Plugin):
 
     name = "lidar_transfer"
     kinds = ("lidar",)
+    slow = True
     outputs = (
         Output("probe_length", "m", "The probe length ℓ that fits transfer_cross", interval=True),
         Output("probe_length_nominal", "m", "The probe length by the site file"),

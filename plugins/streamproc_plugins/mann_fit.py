@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from streamproc.physics import mann, moments, surface_layer
+from streamproc.physics import mann, surface_layer
+from streamproc.physics.intervals import NORMAL_90
 from streamproc.physics.kolmogorov import ALPHA
 from streamproc.physics.mann_fit import GAMMAS, LENGTHS, MannFit, fit_mann
 from streamproc.physics.spectra import binned_spectra
@@ -23,12 +24,11 @@ from streamproc.plugin import (
     Sonic,
     Trace,
     Window,
-    WindowSettings,
     time_series,
 )
+from streamproc_plugins.taylor import CALM, HIGH_TI, TaylorSettings, judge_taylor
 
 _COMPONENTS = ("uu", "vv", "ww", "uw")
-_NORMAL = 1.645  # the 95 % point
 _FEWEST_BINS = 6
 _POOR_FIT = 3.0  # deviance for each degree of freedom
 _PATH_LIMIT = 0.3  # wavenumber times path length, up to which a sonic loses less than about 3 %
@@ -39,6 +39,7 @@ class MannModelFit(Plugin):
 
     name = "mann_fit"
     kinds = ("sonic",)
+    slow = True
     outputs = (
         Output("l_mm", "m", "Length scale L of the Mann model", interval=True),
         Output("gamma", "1", "Its anisotropy Γ", interval=True),
@@ -56,9 +57,9 @@ class MannModelFit(Plugin):
         *(Output(f"spectrum_{c}_fit", "m2/s2", f"The model's spectrum_{c}", array=True) for c in _COMPONENTS),
     )
     flags = (
-        Flag("calm", "bad", "The mean wind is too weak to turn time into distance"),
+        CALM,
         Flag("taylor_fails", "bad", "σ_u is above the mean wind, so the turbulence is not frozen"),
-        Flag("high_ti", "suspect", "Turbulence is too strong for Taylor's hypothesis to hold well"),
+        HIGH_TI,
         Flag(
             "unknown_rate", "bad", "Samples come faster than the asset's rate, so wavenumbers are not known"
         ),
@@ -70,7 +71,7 @@ class MannModelFit(Plugin):
         Flag("peak_unresolved", "suspect", "The spectra do not reach well to both sides of 1 / L"),
     )
 
-    class Settings(WindowSettings):
+    class Settings(TaylorSettings):
         window: PositiveDuration = 1800.0
         """Length of a window."""
         every: PositiveDuration = 600.0
@@ -79,10 +80,6 @@ class MannModelFit(Plugin):
         """The highest k₁ in rad/m. The sonic's rate and path length may set a lower one."""
         alpha: Positive = ALPHA
         """Kolmogorov's constant of the energy spectrum. Only epsilon depends on it."""
-        calm: Positive = 0.5
-        """Mean speed in m/s under which nothing is fitted."""
-        suspect_ti: Positive = 0.5
-        """Turbulence intensity above which the result is suspect."""
 
     settings: Settings
     asset: Sonic
@@ -116,12 +113,12 @@ class MannModelFit(Plugin):
         if "wrong_rate" in window.standing("u").flags:
             return Reading(flags=["unknown_rate"])
         velocity = window["u"], window["v"], window["w"]
-        _, mean, covariance = moments.merge(moments.summarize(velocity)[None], 0, 3)
-        axes, speed = surface_layer.double_rotation(mean), math.hypot(*mean)
-        sigma = math.sqrt(abs(axes[0] @ covariance @ axes[0]))
-        if not speed >= self.settings.calm or sigma > speed:
-            return Reading(flags=["taylor_fails" if speed >= self.settings.calm else "calm"])
-        spectra = binned_spectra(*velocity, axes, speed / window.rate, self._highest)
+        wind = surface_layer.mean_wind(*velocity)
+        sigma = math.sqrt(abs(wind.covariance[0, 0]))
+        taylor, frozen = judge_taylor(wind.speed, sigma, self.settings, max_ti=1.0)
+        if not frozen:
+            return Reading(flags=taylor)
+        spectra = binned_spectra(*velocity, wind.axes, wind.speed / window.rate, self._highest)
         k = spectra.wavenumber
         if len(k) < _FEWEST_BINS:
             return Reading(flags=["no_spectrum"])
@@ -138,14 +135,13 @@ class MannModelFit(Plugin):
             "isotropic": fit.gamma < 0.01,
             "poor_fit": fit.misfit > _POOR_FIT,
             "peak_unresolved": k[0] * fit.length_scale > 1 or k[-1] * fit.length_scale < 2,
-            "high_ti": sigma > self.settings.suspect_ti * speed,
         }
         if not remarks["length_at_bound"] and not remarks["gamma_at_bound"]:
             values |= self._parameters(fit)
-        return Reading(flags=[name for name, holds in remarks.items() if holds], **values)
+        return Reading(flags=[name for name, holds in remarks.items() if holds] + taylor, **values)
 
     def _parameters(self, fit: MannFit) -> dict[str, float]:
-        level, length, gamma = _NORMAL * fit.errors
+        level, length, gamma = NORMAL_90 * fit.errors
         values = {
             "gamma": fit.gamma,
             "gamma_low": max(fit.gamma - gamma, 0.0),

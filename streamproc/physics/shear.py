@@ -3,14 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamproc.physics.mann import iec_length_scale
-
-Floats = NDArray[np.float64]
 
 _REACH = 0.15  # in ln z; closer levels differ more by their calibration than by the shear
 _BEND = 0.15  # the spread of d² ln U / d(ln z)² between profiles
@@ -34,12 +32,15 @@ class Shear(NamedTuple):
 
 class _Stencil(NamedTuple):
     levels: slice
-    distance: Floats  # of each level, in ln z
-    weights: Floats  # of ln U at the levels, for its value, slope and bend
+    distance: list[float]  # of each level, in ln z
+    weights: list[list[float]]  # of ln U at the levels, for its value, slope and bend
     # The slope's variance: for a unit one of the window's means, of each cup, and from a bend not resolved.
     turbulent: float
     independent: float
     unseen: float
+
+    def weigh(self, logs: list[float]) -> list[float]:
+        return [sum(map(mul, row, logs)) for row in self.weights]
 
 
 def local_shear(
@@ -57,15 +58,17 @@ def local_shear(
     of means over `duration` seconds in turbulence of intensity `ti`, with a relative `speed_error` in each.
     """
     stencil = _stencil(tuple(heights), at)
-    measured = stencil.weights @ np.log(speeds[stencil.levels])
-    level, exponent, bend = measured.tolist()
+    # Plain floats: on three or four levels, numpy's calls would cost more than the arithmetic.
+    measured = stencil.weigh([math.log(speed) if speed > 0 else math.nan for speed in speeds[stencil.levels]])
+    level, exponent, bend = measured
     for _ in range(_PASSES):
         if not (exponent > 1e-3 and bend < 0):
             break
-        rise = exponent * stencil.distance
-        log_law = stencil.weights @ (np.log(np.maximum(1 + rise, 0.05)) - rise)
-        share = bend / min(log_law.item(2), bend)
-        level, exponent, _ = (measured - share * log_law).tolist()
+        log_law = stencil.weigh(
+            [math.log(max(1 + exponent * x, 0.05)) - exponent * x for x in stencil.distance]
+        )
+        share = bend / min(log_law[2], bend)
+        level, exponent = measured[0] - share * log_law[0], measured[1] - share * log_law[1]
     speed = math.exp(level)
     spans = duration * speed / (_INTEGRAL * iec_length_scale(at))
     of_mean = 2 / spans * (1 + math.expm1(-spans) / spans)
@@ -100,7 +103,9 @@ def _stencil(heights: tuple[float, ...], at: float) -> _Stencil:
     bend = np.linalg.pinv(design.T)[2] if len(x) > 2 else np.zeros(2)
     correlation = np.exp(-((np.abs(z[:, None] - z) / (_DEPTH * iec_length_scale(at))) ** (4 / 3)))
     errors = slope @ correlation @ slope, slope @ slope, (_BEND * slope @ design[2]) ** 2
-    return _Stencil(slice(first, stop), x, np.array([level, slope, bend]), *errors)
+    return _Stencil(
+        slice(first, stop), x.tolist(), np.array([level, slope, bend]).tolist(), *map(float, errors)
+    )
 
 
 def slowed_cups(heights: Sequence[float], speeds: Sequence[float], sigmas: Sequence[float]) -> set[int]:

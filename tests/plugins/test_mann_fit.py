@@ -1,11 +1,14 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 from streamproc.plan import make_plan
 from streamproc.samples import Batch
 from streamproc.sources.files import open_file
-from streamproc.testing import batch, run
+from streamproc.testing import batch, make_window, run
 from streamproc.testing.conformance import check_plugin
+from streamproc_plugins.intermittency import Intermittency
 from streamproc_plugins.mann_fit import MannModelFit
 from streamproc_simulators import Simulation
 
@@ -37,6 +40,21 @@ def test_medians_find_the_simulated_parameters(sheared, window, gaps):
     assert len(fits) > 0.9 * len(results)
     assert (length, epsilon ** (2 / 3)) == pytest.approx((33.6, 0.01 ** (2 / 3)), rel=0.15)
     assert gamma == pytest.approx(3.9, abs=0.4)
+
+
+@pytest.mark.parametrize("plugin", [MannModelFit, Intermittency])
+def test_windows_on_several_threads_give_what_they_give_in_turn(sheared, plugin):
+    described = make_plan(site()).site
+    parts = [sheared.take(slice(6000 * i, 6000 * (i + 1))).columns for i in range(8)]
+    windows = [make_window({"kind": "sonic", "rate": 20}, **columns) for columns in parts]
+
+    def values(window):
+        return plugin(plugin.Settings(), described.assets["S"], described).process(window).values
+
+    in_turn = [values(window) for window in windows]
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_equal(list(pool.map(values, windows)), in_turn)
+    assert all(in_turn)
 
 
 def test_the_iec_values_stand_beside_the_fit(sheared):

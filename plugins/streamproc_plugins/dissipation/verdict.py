@@ -10,6 +10,7 @@ import numpy as np
 from streamproc.physics.structure_fit import Fit, student_90
 from streamproc.plugin import Flag, Floats
 from streamproc_plugins.dissipation.settings import DissipationSettings
+from streamproc_plugins.taylor import judge_taylor
 
 FLAGS = (
     Flag("calm", "bad", "Too little wind to carry turbulence past the instrument; ε is null"),
@@ -51,12 +52,8 @@ def choose_lags(lags: Sequence[int], shortest: float, longest: float) -> tuple[i
 
 
 def taylor_flags(speed: float, sigma: float, settings: DissipationSettings) -> tuple[list[str], bool]:
-    """Flags on turning time into distance, and whether it can be done at all."""
-    if not speed >= settings.calm:
-        return ["calm"], False
-    if sigma > settings.max_ti * speed:
-        return ["taylor_fails"], False
-    return ["high_ti"] if sigma > settings.suspect_ti * speed else [], True
+    """`judge_taylor` with the settings' own `max_ti`."""
+    return judge_taylor(speed, sigma, settings, settings.max_ti)
 
 
 def judge(

@@ -21,6 +21,7 @@ BUCKETS = _EDGES[_PUBLISHED]
 
 _BUCKET_STARTS = np.r_[0, np.arange(len(_EDGES))[_PUBLISHED] + 1]
 _LOG_EDGES = np.log([_EDGES[0], *_EDGES, _EDGES[-1]])
+_PERCENTS = np.array([50] * (SECTORS + len(SPEEDS) - 1) + list(PERCENTILES))
 _MOST_SPANS = 256
 
 
@@ -65,16 +66,17 @@ class Distribution:
     def _summarize(self) -> tuple[dict[str, Any], Any, Any]:
         by_sector, by_speed = self._counts[:SECTORS].sum(axis=1), self._counts.sum(axis=0)
         whole = by_speed.sum(axis=0)
+        rows = np.concatenate((by_sector, by_speed, [whole] * len(PERCENTILES)))
+        lengths, buckets = _percentiles(rows, _PERCENTS), np.add.reduceat(rows, _BUCKET_STARTS, axis=1)
+        speeds = slice(SECTORS, -len(PERCENTILES))
         values: dict[str, Any] = {
             "windows": int(whole.sum()),
-            "l_mm_distribution": np.add.reduceat(whole, _BUCKET_STARTS),
-            "median_by_sector": _percentiles(by_sector, 50),
-            "median_by_speed": _percentiles(by_speed, 50),
+            "l_mm_distribution": buckets[-1],
+            "median_by_sector": lengths[:SECTORS],
+            "median_by_speed": lengths[speeds],
         }
-        lengths = _percentiles(np.tile(whole, (len(PERCENTILES), 1)), np.array(PERCENTILES))
-        values |= {f"l_mm_p{p:02}": length for p, length in zip(PERCENTILES, lengths.tolist(), strict=True)}
-        by_sector, by_speed = (np.add.reduceat(x, _BUCKET_STARTS, axis=1) for x in (by_sector, by_speed))
-        return values, by_sector, by_speed
+        values |= zip((f"l_mm_p{p:02}" for p in PERCENTILES), lengths[speeds.stop :].tolist(), strict=True)
+        return values, buckets[:SECTORS], buckets[speeds]
 
 
 def _percentiles(counts: Any, percent: Any) -> Floats:

@@ -49,16 +49,13 @@ def _read_level(window: Window, height: float, min_coverage: float) -> Level:
         level.faults = ("low_coverage",)
         return level
     count, level.speed, squares = moments.summarize((window[channel],)).tolist()
-    variance, frozen = squares / count, "stuck" in level.standing.flags
+    frozen = "stuck" in level.standing.flags
     if window.asset.period:
-        within = window[f"wind_speed_std_{height:g}"][~np.isnan(window[channel])]
-        within = within[~np.isnan(within)]
-        enough = len(within) and len(within) >= min_coverage * count
-        variance += within @ within / len(within) if enough else math.nan
-        frozen |= not within.all()
-    elif count < _FEWEST_FOR_SIGMA:
-        variance = math.nan
-    level.sigma = math.sqrt(variance)
+        means, stds = window[channel], window[f"wind_speed_std_{height:g}"]
+        level.sigma = moments.pooled_std(means, stds, min_coverage)
+        frozen |= not stds[~np.isnan(means)].all()
+    elif count >= _FEWEST_FOR_SIGMA:
+        level.sigma = math.sqrt(squares / count)
     if not level.speed > 0:
         level.faults = ("low_wind",)
     elif frozen or level.sigma < 1e-9:
@@ -73,21 +70,15 @@ def vane_direction(window: Window, height: float, min_coverage: float) -> float:
         channel = f"wind_direction_{z:g}"
         coverage, flags = window.standing(channel)
         if coverage and coverage >= min_coverage and "stuck" not in flags:
-            summary = moments.summarize_wind(window[f"wind_speed_{z:g}"], window[channel])
-            return moments.merge_wind(summary[None], 0)[3]
+            return moments.mean_direction(window[channel])
     return math.nan
 
 
 def read_sonic(window: Window, sonic: Sonic) -> tuple[Level, float]:
     """A sonic's level in its mean-wind axes, and its wind direction."""
-    _, mean, covariance = moments.merge(
-        moments.summarize((window["u"], window["v"], window["w"]))[None], 0, 3
-    )
-    stress = surface_layer.rotate_covariance(covariance, surface_layer.double_rotation(mean))
+    mean, speed, _, stress = surface_layer.mean_wind(window["u"], window["v"], window["w"])
     assert sonic.height
-    level = Level(
-        sonic.height, window.standing("u", "v", "w"), math.hypot(*mean), math.sqrt(abs(stress[0, 0]))
-    )
+    level = Level(sonic.height, window.standing("u", "v", "w"), speed, math.sqrt(abs(stress[0, 0])))
     level.u_star = surface_layer.friction_velocity(stress[0, 2], stress[1, 2])
     if "stuck" in level.standing.flags or level.sigma < 1e-9:
         level.faults = ("stuck_cup",)

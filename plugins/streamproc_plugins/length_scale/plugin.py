@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from streamproc.errors import suggest
+from streamproc.physics.intervals import NORMAL_90
 from streamproc.physics.shear import local_shear, sigma_error
 from streamproc.plugin import (
     Asset,
@@ -38,7 +39,6 @@ from streamproc_plugins.length_scale.levels import (
 )
 from streamproc_plugins.length_scale.settings import FLAGS, LengthScaleSettings
 
-_NORMAL = 1.645  # the 95 % point
 _FAR = 1.25  # the factor in height beyond a profile's end from which its shear is a guess
 _BAD = {flag.name for flag in FLAGS if flag.quality == "bad"} | {"low_coverage"}
 _PROFILE = ("wind_speed_<height>",)
@@ -171,7 +171,7 @@ class LengthScale(Plugin):
         heights, speeds = [each.height for each in usable], [each.speed for each in usable]
         ti = sigma / max(level.speed, 0.1)
         speed, exponent, error = local_shear(heights, speeds, z, ti, settings.window, settings.speed_error)
-        shear, spread = exponent * speed / z, _NORMAL * error * speed / z
+        shear, spread = exponent * speed / z, NORMAL_90 * error * speed / z
         values |= {"shear": shear, "shear_low": shear - spread, "shear_high": shear + spread}
         values["shear_exponent"] = exponent
         if exponent <= max(settings.significance * error, 1e-9):
@@ -180,7 +180,7 @@ class LengthScale(Plugin):
             return values
         flags += ["weak_shear"] if shear <= spread else []
         length = settings.coefficient * sigma / shear
-        factor = math.exp(_NORMAL * math.hypot(error / exponent, sigma_error(z, speed, settings.window)))
+        factor = math.exp(NORMAL_90 * math.hypot(error / exponent, sigma_error(z, speed, settings.window)))
         values |= {"l_mm": length, "l_mm_low": length / factor, "l_mm_high": length * factor}
         if self._source:
             values["l_mm_u_star"] = settings.u_star_coefficient * level.u_star / shear

@@ -1,0 +1,31 @@
+"""When time may be turned into distance by Taylor's hypothesis: the test, its settings and its flags."""
+
+import math
+
+from streamproc.plugin import Flag, Positive, WindowSettings
+
+CALM = Flag("calm", "bad", "The mean wind is too weak to turn time into distance")
+HIGH_TI = Flag("high_ti", "suspect", "Turbulence is too strong for Taylor's hypothesis to hold well")
+
+
+class TaylorSettings(WindowSettings):
+    """The settings of a plugin that takes turbulence as frozen."""
+
+    calm: Positive = 0.5
+    """Mean speed in m/s under which Taylor's hypothesis is not applied, and what rests on it is null."""
+    suspect_ti: Positive = 0.5
+    """Turbulence intensity above which Taylor's hypothesis is weak, and the result suspect."""
+
+
+def judge_taylor(
+    speed: float, sigma: float, settings: TaylorSettings, max_ti: float = math.inf
+) -> tuple[list[str], bool]:
+    """Flags on turning time into distance, and whether it can be done at all. A NaN speed is calm.
+
+    A plugin that gives a `max_ti` declares the flag `taylor_fails`.
+    """
+    if not speed >= settings.calm:
+        return [CALM.name], False
+    if sigma > max_ti * speed:
+        return ["taylor_fails"], False
+    return [HIGH_TI.name] if sigma > settings.suspect_ti * speed else [], True
