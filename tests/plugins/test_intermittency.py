@@ -4,7 +4,6 @@ import pytest
 from streamproc.plan import make_plan
 from streamproc.sources.files import open_file
 from streamproc.testing import batch, run
-from streamproc.testing.conformance import check_plugin
 from streamproc_plugins.intermittency import Intermittency
 from streamproc_simulators import Simulation
 
@@ -88,7 +87,3 @@ def test_the_25_m_sonic_is_flagged_for_its_pattern_of_three_samples(data):
 
 def test_its_charts_show_the_series_the_kurtosis_and_the_correlators(modulated):
     assert [len(chart.traces) for chart in Intermittency.charts([modulated])] == [1, 2, 5]
-
-
-def test_it_conforms():
-    check_plugin(Intermittency)

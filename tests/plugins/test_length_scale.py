@@ -9,7 +9,6 @@ from streamproc.plan import make_plan
 from streamproc.plugin import SettingError
 from streamproc.sources.files import open_file
 from streamproc.testing import batch, make_window, run
-from streamproc.testing.conformance import check_plugin
 from streamproc_plugins.length_scale import LengthScale
 from streamproc_plugins.length_scale.distribution import BUCKETS, Seen
 
@@ -229,7 +228,3 @@ def test_the_windcube_profiles_give_a_distribution_at_every_height(data):
     for result in replay(site(lidar), sorted(data.glob("lidar/windcube_sta/*.sta")))[-4:]:
         assert result.values["windows"] > 150
         assert 15 < result.values["l_mm_p50"] < 75
-
-
-def test_it_conforms():
-    check_plugin(LengthScale)

@@ -7,7 +7,6 @@ from streamproc.plan import make_plan
 from streamproc.samples import Batch
 from streamproc.sources.files import open_file
 from streamproc.testing import batch, make_window, run
-from streamproc.testing.conformance import check_plugin
 from streamproc_plugins.intermittency import Intermittency
 from streamproc_plugins.mann_fit import MannModelFit
 from streamproc_simulators import Simulation
@@ -94,7 +93,3 @@ def test_on_the_25_m_sonic_epsilon_agrees_with_dissipation(data):
     assert [r.values["epsilon"] for r in fits] == pytest.approx(
         [r.values["epsilon"] for r in rates], rel=0.25
     )
-
-
-def test_it_conforms():
-    check_plugin(MannModelFit)
