@@ -1,16 +1,12 @@
-"""`intermittency` on synthetic sonics with a known cascade, and its CPU time.
+"""`intermittency` on synthetic sonics with a known cascade.
 
 python -m benchmarks.intermittency_accuracy
 """
 
-import time
-
 import numpy as np
 
-from streamproc.engine import Engine
 from streamproc.physics.correlators import ORDERS, correlator_scaling
 from streamproc.physics.nig import kappa
-from streamproc.plan import make_plan
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 from streamproc_simulators.ambit import Cascade
@@ -63,18 +59,6 @@ def main():
     theory = [kappa(p, q, 2.25, -1.75) / kappa(1, 1, 2.25, -1.75) for p, q in ORDERS[1:]]
     print(f"\nThe volatility itself: τ {scaling.tau:.3f}, self-scaling {numbers(scaling.self_scaling[1:])}")
     print(f"Theory: self-scaling {numbers(theory)}")
-    site, batches = record(0.2, 6)
-    for name in ("wind_stats", "intermittency"):
-        print(f"{name}: {cost(site | {'plugins': {name: {}}}, batches) * 1e6:.1f} µs per second of data")
-
-
-def cost(site, batches):
-    """CPU seconds of the site's one plugin per second of data, after the first hour."""
-    engine, marks = Engine(make_plan(site), timer=time.process_time), []
-    for samples in batches:
-        engine.feed(samples)
-        marks += [counters.seconds for counters in engine.plugin_counters().values()]
-    return (marks[-1] - marks[0]) / (batches[-1].time[-1] - batches[0].time[-1])
 
 
 if __name__ == "__main__":

@@ -1,11 +1,10 @@
-"""`mann_fit` on synthetic sonics in intermittent Mann turbulence, and its CPU time.
+"""`mann_fit` on synthetic sonics in intermittent Mann turbulence.
 
 python -m benchmarks.mann_accuracy
 """
 
 import numpy as np
 
-from benchmarks.intermittency_accuracy import cost
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 
@@ -52,10 +51,6 @@ def main():
             f"| {length} m, {gamma} | {window // 60} min | {note} "
             f"| {1 - len(fits) / len(results):.0%} | {spreads} | {', '.join(f'{x:.0%}' for x in holds)} |"
         )
-    batches = list(Simulation(scenario, duration="6h").batches(3600))
-    for name in ("wind_stats", "mann_fit"):
-        seconds = cost(simulation.site | {"plugins": {name: {}}}, batches)
-        print(f"\n{name}: {seconds * 1e6:.1f} µs per second of data")
 
 
 if __name__ == "__main__":
