@@ -144,6 +144,9 @@ class Peer:
         self.client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
         client.username_pw_set(*login)
         client.reconnect_delay_set(0.1, 0.1)
+        # It stands for many loggers, none of which waits for another's acknowledgement.
+        client.max_inflight_messages = 1000
+        client.on_socket_open = lambda _, __, sock: sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.on_connect = lambda *_: client.subscribe(topic, 1)
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = lambda _, __, m: (self.topics.add(m.topic), self.lines.append(m.payload))
