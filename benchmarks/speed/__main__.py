@@ -10,7 +10,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.speed import archives, kernels, live, simulators, windows
+from benchmarks.speed import archives, kernels, live, reference, simulators, windows
 from benchmarks.speed.measuring import ROOT
 
 PARTS = {
@@ -20,7 +20,7 @@ PARTS = {
         windows.structure,
         kernels.kernels,
         live.intake,
-        live.reference_live,
+        reference.reference_live,
         live.start,
         archives.reference_replay,
         archives.workers,

@@ -35,7 +35,7 @@ class Layout:
     span: int
     """The longest window."""
     reach: int
-    """How many panes are kept: a window back from the start of any plugin's own, longer pane."""
+    """How many panes are kept: a window, and back from the start of its own pane if a plugin summarizes."""
     run: int = 1
     """How many panes may be closed together."""
     tallies: dict[tuple[str, ...], Ints] = field(default_factory=dict)

@@ -45,7 +45,7 @@ class Stream:
             interval=(asset.interval or 0.0) * MICROSECONDS,
             pane=pane,
             span=max((runner.window for runner in runners), default=pane),
-            reach=max((runner.window + runner.pane for runner in runners), default=0) // pane,
+            reach=max((r.window + r.pane * r.summarizes for r in runners), default=0) // pane,
             # Jobs take their turns at a run of panes, so none may get so far ahead that a join overflows.
             run=min([_RUN, *(job.limit * job.runner.every // pane // 4 for job in self._joins)]),
         )

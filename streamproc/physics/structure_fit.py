@@ -6,12 +6,12 @@ averaging the curves do not know of, so it may have either sign.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.physics.intervals import student_90 as student_90
 from streamproc.physics.jit import kernel
 
 Floats = NDArray[np.float64]
@@ -47,14 +47,6 @@ def window_weights(samples: float) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(24)
     x = (nodes + 1) / 2
     return samples * x**4, 2 * weights * x**3 * (1 - x**4)
-
-
-@cache
-def student_90(freedom: int) -> float:
-    """Half the width of a 90 % interval, in standard errors estimated with these degrees of freedom."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, 0.95))
 
 
 def fit_structure(

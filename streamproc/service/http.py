@@ -3,13 +3,16 @@
 import asyncio
 import base64
 import hmac
-from collections.abc import AsyncIterator, Callable
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
 
 from streamproc.connection import free_port
 from streamproc.pages import assets, live
@@ -20,12 +23,26 @@ from streamproc.site.service import split_address
 if TYPE_CHECKING:
     from streamproc.service.app import Service
 
+_YIELD_TIME = 0.3  # seconds after which a scrape waits no more
 _OPEN_PATHS = ("/healthz", "/readyz")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+
+
+class _Yielding(Collector):
+    """A scrape holds the GIL for longer than a hop does, so between its metrics it lets results go first."""
+
+    def __init__(self, registry: CollectorRegistry, service: "Service") -> None:
+        self._registry, self._worker = registry, service.worker
+
+    def collect(self) -> Iterator[Metric]:
+        deadline = time.monotonic() + _YIELD_TIME
+        for metric in self._registry.collect():
+            yield metric
+            self._worker.wait_for_lull(deadline)
 
 
 def _offered_token(request: web.Request) -> bytes:
@@ -44,6 +61,7 @@ def _application(service: "Service") -> web.Application:
     registry.register(ResultMetrics(service.worker.latest))
     registry.register(HealthMetrics(service))
     ProcessCollector(registry=registry)
+    metrics = _Yielding(registry, service)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -100,7 +118,7 @@ def _application(service: "Service") -> web.Application:
             web.get("/readyz", probe(lambda: service.problem)),
             web.get(
                 "/metrics",
-                computed(lambda _: generate_latest(registry), "text/plain; version=0.0.4; charset=utf-8"),
+                computed(lambda _: generate_latest(metrics), "text/plain; version=0.0.4; charset=utf-8"),
             ),
             web.get("/page/overview", computed(overview, "application/json")),
             web.get("/page/asset", computed(details, "application/json")),

@@ -1,6 +1,5 @@
 """The thread that owns the store and the engine: journal, acknowledge, process, post."""
 
-import gc
 import logging
 import threading
 import time
@@ -9,6 +8,7 @@ from queue import Empty, SimpleQueue
 
 from streamproc.plan import Plan
 from streamproc.results import Result
+from streamproc.service import memory
 from streamproc.service.pipeline import Pipeline
 from streamproc.service.threads import spread
 from streamproc.service.warming import warm
@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 _CHECKPOINT_EVERY = 30.0
 _RETRY_EVERY = 2.0
 _TICK = 0.25
-_GIVE_WAY = 0.1  # seconds for which long work waits while results are being sent
+# Seconds for which long work waits while results are sent. Beside a busy thread, the publisher would wait
+# for the GIL after every write to its socket.
+_GIVE_WAY = 0.1
 
 
 class Worker(threading.Thread):
@@ -55,6 +57,9 @@ class Worker(threading.Thread):
         self.silent: set[str] = set()
         self.sent = threading.Event()
         """Set by the publisher when it has sent what it was given."""
+        self._idle = threading.Event()
+        self.sent.set()
+        self._idle.set()
         self._orders: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._stopping = threading.Event()
         self._finished = self._sending = False
@@ -70,9 +75,7 @@ class Worker(threading.Thread):
     def run(self) -> None:
         try:
             warm(self.plan)
-            # What is loaded by now stays, and a collection that went through it would hold up every thread.
-            gc.collect()
-            gc.freeze()
+            memory.settle()
             while not self._finished:
                 try:
                     self._serve()
@@ -91,6 +94,11 @@ class Worker(threading.Thread):
         """Take no more messages, and give the open windows as incomplete. It goes on sending results."""
         self._stopping.set()
         self._inbox.wake()
+
+    def wait_for_lull(self, deadline: float) -> None:
+        """Return once no result is being made or sent, or at this reading of the monotonic clock."""
+        for event in (self._idle, self.sent):
+            event.wait(deadline - time.monotonic())
 
     def finish(self) -> None:
         """An order: end the thread."""
@@ -155,7 +163,7 @@ class Worker(threading.Thread):
         self._send(store)
         overdue = now > self._saved + (1.0 if full else _CHECKPOINT_EVERY)
         if overdue or self._unsaved > min(self.plan.site.retention.size / 10, 50e6):
-            self._give_way()
+            self.sent.wait(_GIVE_WAY)
             self._prune(store, self._checkpoint(store, self.pipeline))
 
     def _send(self, store: Store) -> None:
@@ -164,19 +172,15 @@ class Worker(threading.Thread):
             self.sent.clear()
             self._publish(*store.next_results())
 
-    def _give_way(self) -> None:
-        """Beside a busy thread, the publisher would wait for the GIL after every write to its socket."""
-        if self._sending:
-            self.sent.wait(_GIVE_WAY)
-
     def _spread(self, calls: Sequence[Callable[[], list[Result]]]) -> list[list[Result]]:
-        self._give_way()
+        self.sent.wait(_GIVE_WAY)
         return spread(calls)
 
     def _take(self, store: Store) -> None:
         assert self.pipeline
         arrivals = self._unstored = self._unstored if self._unstored.messages else self._inbox.take(_TICK)
         if arrivals.messages:
+            self._idle.clear()
             group = store.append(arrivals.messages)
             store.commit()
             self._unstored, self._unsaved = Arrivals(), self._unsaved + arrivals.size
@@ -184,6 +188,7 @@ class Worker(threading.Thread):
             for results in self.pipeline.turns(group, arrivals.messages, self._spread):
                 self._emit(store, results)
                 self._send(store)
+            self._idle.set()
         self.problem = None
 
     def _notice_silence(self, store: Store, pipeline: Pipeline, everyone: bool) -> None:
@@ -230,3 +235,4 @@ class Worker(threading.Thread):
             log.warning(message, extra={"limit": "retention"})
         store.commit()
         self.store_bytes = store.size()
+        memory.give_back()

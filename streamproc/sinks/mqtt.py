@@ -5,7 +5,7 @@ import logging
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 
 import aiomqtt
 
@@ -27,6 +27,11 @@ class _Client(aiomqtt.Client):
         aiomqtt's two tasks for each message would cost more than sending it, so most go straight to paho.
         """
         sent = [self._client.publish(topic, payload, 1) for topic, payload in messages[:-1]]
+        if sent and hasattr(socket, "TCP_CORK") and isinstance(link := self._client.socket(), socket.socket):
+            with suppress(OSError):  # a lost connection shows below
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)  # else each message wakes the broker
+                self._client.loop_write()
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 0)
         for topic, payload in messages[-1:]:
             await self.publish(topic, payload, qos=1)
         deadline = time.monotonic() + self.timeout

@@ -70,10 +70,10 @@ class Inbox:
             if len(arrivals.messages) in (1, self.group):
                 self._changed.notify_all()
 
-    def take(self, timeout: float, linger: float = 0.015) -> Arrivals:
+    def take(self, timeout: float, linger: float = 0.025) -> Arrivals:
         """All that has come. Waits `timeout` for a first message, then `linger` for more to go with it.
 
-        A burst that is still coming in gets up to three times as long, so that it is processed in one piece.
+        A burst that is still coming in gets up to twice as long, so that it is processed in one piece.
         """
         with self._changed:
             self._changed.wait_for(lambda: len(self) or self._woken, timeout)
@@ -82,10 +82,10 @@ class Inbox:
                 for _ in range(10):
                     if (
                         len(self) >= self.group
-                        or time.time() - self._arrivals.messages[-1].received > linger / 5
+                        or time.time() - self._arrivals.messages[-1].received > linger / 10
                     ):
                         break
-                    self._changed.wait(linger / 5)
+                    self._changed.wait(linger / 10)
             arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
             self._changed.notify_all()
         return arrivals

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics.structure_fit import Fit, student_90
+from streamproc.physics.intervals import student_90
+from streamproc.physics.structure_fit import Fit
 from streamproc.plugin import Flag, Floats
 from streamproc_plugins.dissipation.settings import DissipationSettings
 from streamproc_plugins.taylor import judge_taylor

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.physics.intervals import NORMAL_90
 from streamproc.plugin import Floats
 from streamproc_plugins.wake.free_wind import FreeWind
 from streamproc_plugins.wake.search import Posterior
@@ -13,7 +14,6 @@ from streamproc_plugins.wake.turbines import Fleet, Mask, Measured, Operation, f
 _CALIBRATION = 0.02  # error of one turbine's speed against the others' that no averaging removes
 _OWN_FAULT = 0.06  # further error of a speed from power alone, which any fault of the turbine lowers
 _MODEL_ERROR = 0.3  # of the modelled deficit
-_Z90 = 1.645
 
 
 class Verdict(NamedTuple):
@@ -56,7 +56,7 @@ def judge(
     if ambient > 0:
         odds = np.exp(filled((2 * (std / ambient - 1.3)).clip(-0.5, 1.0), 0.0))
         probability = probability * odds / (probability * odds + 1 - probability)
-    low, high = np.maximum(deficit - _Z90 * error, 0), np.minimum(deficit + _Z90 * error, 1)
+    low, high = np.maximum(deficit - NORMAL_90 * error, 0), np.minimum(deficit + NORMAL_90 * error, 1)
     return Verdict(probability, deficit, low, high, measured, surprise, 0.05 + 2 * np.sqrt(prior + noise))
 
 

@@ -1,0 +1,135 @@
+"""The reference site, live, behind a real Mosquitto."""
+
+import json
+import random
+import sqlite3
+import subprocess
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.speed.live import broker_in, cpu_of, service_on
+from benchmarks.speed.measuring import Row
+from streamproc.plan import Plan, make_plan
+from streamproc.sinks.samples import Timed, to_messages
+from streamproc.times import parse_instant
+from streamproc_simulators import Simulation
+from tests.processes import Mosquitto, Peer, Service, fetch, wait_until
+
+Sent = dict[tuple[float, str], float]  # when each second of each asset was published
+
+
+def reference_live(folder: Path, past: int = 1790, apart: int = 600, together: int = 180) -> Iterator[Row]:
+    """The windows are filled first. Then the site runs in real time.
+
+    For ten minutes, which hold every plugin's hop as often as a day does, each logger sends at a moment of
+    its own within the second. Then all send at once, which is the worst case.
+    """
+    simulation, folder = Simulation("reference", duration=past + apart + together), folder / "reference"
+    plan = make_plan(simulation.site)
+    history, by_second = _messages(simulation, plan, past)
+    rng, sent = random.Random(0), Sent()
+    own_moments = {plan.site.topic(asset): rng.random() for asset in plan.site.assets.values()}
+    with broker_in(folder) as (broker, stack):
+        service, logger = service_on(folder, simulation.site, broker, stack), Peer(broker.port, topic="none")
+        stack.callback(logger.stop)
+        for first in range(0, len(history), 132):
+            logger.send(history[first : first + 132])
+            wait_until(lambda done=first: done % 1320 or service.metric("messages_total") > done)
+        wait_until(
+            lambda: service.metric("messages_total") == len(history) and not service.metric("outbox_depth")
+        )
+        _listen(broker, folder / "heard", stack)
+        stages = {
+            "loggers apart": (range(past + 1, past + apart + 1), own_moments),
+            "loggers at once": (range(past + apart + 1, past + apart + together + 1), {}),
+        }
+        costs = {
+            name: _send(service, logger, {s: by_second[s] for s in seconds}, moments, sent)
+            for name, (seconds, moments) in stages.items()
+        }
+        memory = psutil.Process(service.process.pid).memory_info().rss / 1e6
+    yield Row("Reference site, live: memory", f"{memory:.0f} MB", "under 400 MB", memory < 400)
+    delays = _delays(folder / "heard", plan, simulation.scenario.start, sent)
+    for name, (load, daily) in costs.items():
+        median, worst = 1e3 * np.quantile(
+            [x for second, x in delays if second in stages[name][0]], [0.5, 0.99]
+        )
+        text = f"{100 * load:.1f} % of one core; {daily / 1e9:.1f} GB of journal a day"
+        yield Row(f"Reference site, live, {name}: CPU", text, "under 15 %", load < 0.15)
+        yield Row(
+            f"Reference site, live, {name}: from the closing message to a subscriber",
+            f"median {median:.0f} ms, 99 % within {worst:.0f} ms",
+            "99 % within 100 ms",
+            bool(worst <= 100),
+        )
+
+
+def _messages(simulation: Simulation, plan: Plan, past: int) -> tuple[list[Timed], dict[float, list[Timed]]]:
+    """The past in messages of ten seconds, and the rest by the second that each ends with."""
+    history: list[Timed] = []
+    by_second: dict[float, list[Timed]] = {}
+    for chunk in simulation.chunks(10, truth=False):
+        for delivery in chunk.deliveries:
+            if chunk.stop <= past:
+                history += to_messages(plan.site, delivery.batch, np.zeros(len(delivery.batch)))
+                continue
+            for message in to_messages(plan.site, delivery.batch, delivery.arrival):
+                by_second.setdefault(message[0], []).append(message)
+    return history, by_second
+
+
+def _listen(broker: Mosquitto, path: Path, stack: ExitStack) -> None:
+    """A subscriber in Python would take longer over a hop's results than the service does to send them."""
+    where = ["-h", "127.0.0.1", "-p", str(broker.port), "-t", "wind/+/+/results/#"]
+    file = stack.enter_context(path.open("wb"))
+    listener = stack.enter_context(
+        subprocess.Popen(["mosquitto_sub", *where, "-q", "1", "-F", "%U %p"], stdout=file)
+    )
+    stack.callback(listener.terminate)
+
+
+def _send(
+    service: Service, logger: Peer, by_second: dict[float, list[Timed]], moments: dict[str, float], sent: Sent
+) -> tuple[float, float]:
+    """Publish in real time, with scrapes. Returns the share of a core, and journal bytes a day."""
+    stored, cpu, began = _journal_bytes(service), cpu_of(service), time.monotonic()
+    with ThreadPoolExecutor(1) as scraper:
+        for count, (second, messages) in enumerate(by_second.items(), 1):
+            for _, topic, payload in sorted(messages, key=lambda message: moments.get(message[1], 0)):
+                if (wait := began + count + moments.get(topic, 0) - time.monotonic()) > 0:
+                    time.sleep(wait)
+                sent[second, topic.split("/")[2]] = time.time()
+                logger.client.publish(topic, payload, 1)
+            if count % 13 == 0:  # unlike every 15 s, this meets each second of a hop
+                scraper.submit(fetch, f"{service.url}/metrics")
+    time.sleep(1)
+    return (cpu_of(service) - cpu) / len(by_second), (_journal_bytes(service) - stored) / len(
+        by_second
+    ) * 86_400
+
+
+def _journal_bytes(service: Service) -> float:
+    path = service.file.with_name("state") / "streamproc.db"
+    with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
+        return float(database.execute("SELECT total(length(messages)) FROM journal").fetchone()[0])
+
+
+def _delays(heard: Path, plan: Plan, start: float, sent: Sent) -> list[tuple[int, float]]:
+    """The second that closed each result's window, and the time since the last message that it waited for."""
+    tasks = {(task.plugin.name, asset): task for task in plan.tasks for asset in task.subjects}
+    delays = []
+    for line in heard.read_text().splitlines():
+        at, payload = line.split(" ", 1)
+        result = json.loads(payload)
+        end, task = parse_instant(result["time"]) - start, tasks[result["plugin"], result["asset"]]
+        leader = tasks.get((getattr(task.plugin, "follows", None), result["asset"]))
+        awaited = leader.members if leader and end % leader.settings.every == 0 else task.members
+        closing_second = round(end + plan.site.lateness + 1)
+        delays.append((closing_second, float(at) - max(sent[closing_second, name] for name in awaited)))
+    return delays

@@ -1,0 +1,18 @@
+"""Keeping the garbage collector's pauses short, and the process no larger than what it holds."""
+
+import ctypes
+import gc
+from contextlib import suppress
+
+
+def settle() -> None:
+    """Leave what is loaded by now out of collections, each of which holds up every thread."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(2000)
+
+
+def give_back() -> None:
+    """Return freed memory to the system. glibc would keep what the largest backlog once needed."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
