@@ -1,6 +1,7 @@
 """Sliding windows without a broker."""
 
 import json
+import math
 import subprocess
 import time
 from collections.abc import Iterator
@@ -101,19 +102,20 @@ def _recomputed(wind: np.ndarray) -> float:
 
 def structure(_: Path) -> Iterator[Row]:
     """The plugin's own time, as the engine counts it, beside numpy on the whole window."""
-    batches, cost = records(21_600)[:1], {}
-    for window in (600, 3600):
-        for _turn in range(3):
+    record, cost, direct = records(21_600)[0], {600: math.inf, 3600: math.inf}, math.inf
+    wind, starts = np.array(list(record.columns.values())), range(0, 400_000, 4000)
+    for _turn in range(15):  # in turns, so that a slow spell of the machine falls on all alike
+        for window in cost:
             engine = Engine(plan_for(SONIC, "dissipation", window), timer=time.process_time)
-            engine.feed(batches[0].take(slice(20 * 3600)))
+            engine.feed(record.take(slice(20 * 3600)))
             before = engine.plugin_counters()["dissipation"].seconds
-            results = engine.feed(batches[0].take(slice(20 * 3600, None)))
+            results = engine.feed(record.take(slice(20 * 3600, None)))
             spent = (engine.plugin_counters()["dissipation"].seconds - before) / len(results)
-            cost[window] = min(cost.get(window, spent), spent)
-    wind = np.array(list(batches[0].columns.values()))
-    direct, theirs = best_cpu(lambda: [_recomputed(wind[:, i : i + 12_000]) for i in range(0, 400_000, 2000)])
+            cost[window] = min(cost[window], spent)
+        seconds, theirs = best_cpu(lambda: [_recomputed(wind[:, i : i + 12_000]) for i in starts], 1)
+        direct = min(direct, seconds / len(starts))
     np.testing.assert_allclose(np.median(theirs), np.median([r.values["epsilon"] for r in results]), rtol=0.1)
-    ratio = direct / len(theirs) / cost[600]
+    ratio = direct / cost[600]
     yield Row(
         "Rolling structure function and ε",
         f"{1e6 * cost[600]:.0f} µs a hop: {ratio:.1f} × numpy",

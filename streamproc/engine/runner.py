@@ -24,6 +24,7 @@ _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
 _REST = 60  # windows for which it stays aside before it is tried again
 _NOTHING = Reading()
+_FLOAT = np.dtype(np.float64)
 _WHOLE_NUMBERS = int, np.integer, np.bool_
 
 
@@ -257,7 +258,8 @@ def _plain(value: Any, output: Output) -> Value:
     if output.text:
         return str(value)
     if output.array:
-        numbers = np.asarray(value, np.float64).tolist()
+        plain = type(value) is np.ndarray and value.dtype is _FLOAT
+        numbers = (value if plain else np.asarray(value, np.float64)).tolist()
         return numbers if math.isfinite(sum(numbers)) else [x if x - x == 0 else None for x in numbers]
     if isinstance(value, _WHOLE_NUMBERS):
         return int(value)

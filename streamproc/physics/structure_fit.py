@@ -70,33 +70,35 @@ def fit_structures(
 ) -> list[Fit]:
     """`fit_structure` for several windows, which are the first axis of `sums`, `counts` and `drift`."""
     scalars, parts, lines = _fit_each(curves, sums, counts, drift, lags, first, shares)
-    found = zip(scalars.tolist(), parts.tolist(), lines[:, 0], lines[:, 1], strict=True)
-    return [Fit._make((*own, *each, measured, fitted)) for own, each, measured, fitted in found]
+    fields = *scalars.T.tolist(), *parts.transpose(1, 0, 2).tolist(), lines[:, 0], lines[:, 1]
+    return list(map(Fit._make, zip(*fields, strict=True)))
 
 
 @kernel
-def _line(g: Floats, d: Floats, weight: Floats, first: int) -> tuple[float, float, float]:
+def _line(curves: Floats, node: int, d: Floats, weight: Floats, first: int) -> tuple[float, float, float]:
     """Level and constant by weighted least squares, and by how much they overshoot the variance."""
     total = sg = sd = gg = gd = 0.0
-    for j in range(first, len(d) - 1):
-        x = g[j] - g[first]
+    row = np.uint64(node)  # unsigned indices spare the test for a negative one
+    origin, variance = curves[row, first], curves[row, curves.shape[1] - 1]
+    for j in range(np.uint64(first), np.uint64(len(d) - 1)):
+        x = curves[row, j] - origin
         total += weight[j]
         sg += weight[j] * x
         sd += weight[j] * d[j]
         gg += weight[j] * x * x
         gd += weight[j] * x * d[j]
     level = (total * gd - sg * sd) / (total * gg - sg * sg)
-    constant = (sd - level * sg) / total - level * g[first]
-    return level, constant, level * g[len(g) - 1] + constant / 2 - d[len(d) - 1]
+    constant = (sd - level * sg) / total - level * origin
+    return level, constant, level * variance + constant / 2 - d[len(d) - 1]
 
 
 @kernel
 def _tie(curves: Floats, d: Floats, weight: Floats, first: int, node: int) -> tuple[float, float, float]:
     """Level, constant and fractional node at which the model has the measured variance, from `node` on."""
-    level, constant, excess = _line(curves[node], d, weight, first)
+    level, constant, excess = _line(curves, node, d, weight, first)
     way = -1 if excess > 0 else 1
     while 0 <= node + way < len(curves):
-        next_level, next_constant, next_excess = _line(curves[node + way], d, weight, first)
+        next_level, next_constant, next_excess = _line(curves, node + way, d, weight, first)
         if not next_level * level > 0:
             break
         if (next_excess > 0) != (excess > 0):

@@ -39,6 +39,7 @@ class SonicEstimator:
         self._samples = settings.window * sonic.rate
         longest_lag = min(max(self._longest / settings.calm * sonic.rate, 8), self._samples / BLOCKS)
         self._rolling = Rolling(settings, _CHANNELS, longest_lag)
+        self._path_loss = kolmogorov.path_loss(self._path)
         self._scales = _SCALES[settings.outer_scale]
 
     def summarize(self, pane: Window) -> Floats:
@@ -96,13 +97,16 @@ class SonicEstimator:
         if "epsilon" in values:
             u, v, w = fit.levels
             u, v, w = (u / alpha) ** 1.5 / step, (v / alpha) ** 1.5 / step, (w / alpha) ** 1.5 / step
-            if max(u, v, w) > _DISAGREEMENT * min(u, v, w):
+            least, _, most = sorted((u, v, w))
+            if most > _DISAGREEMENT * least:
                 remarks.append("components_disagree")
                 if u / 1.3 > v > w:  # near the ground only u keeps its inertial range
                     ratio = u / values["epsilon"]
                     for key in ("epsilon", "epsilon_low", "epsilon_high"):
                         values[key] *= ratio
-            noise = sum(fit.constants) / 3 + fit.level * kolmogorov.path_loss(self._path / step)
+            noise = sum(fit.constants) / 3 + fit.level * self._path_loss / step ** (2 / 3)
             values["epsilon_u"], values["epsilon_v"], values["epsilon_w"] = u, v, w
-            values["noise_std"] = math.sqrt(max(noise, 0.0) / 2)
-        return Reading(flags=flags + remarks, **values)
+            values["noise_std"] = 0.0 if noise < 0 else math.sqrt(noise / 2)
+        reading = Reading(flags=flags + remarks)
+        reading.values = values  # cheaper than as many keyword arguments
+        return reading

@@ -71,37 +71,33 @@ def judge(
     `separation` is in m. The curves, and their outer `scales`, were in lengths of `unit` m.
     `probe` is a lidar's probe length in m.
     """
-    values: dict[str, Any] = {"separation": separation[first:], "structure_function": fit.measured[first:-1]}
-    if fit.blocks < 3:
+    level, error, blocks, slope, model_slope, slope_error, levels, _, (node, *_), measured, fitted = fit
+    values: dict[str, Any] = {"separation": separation[first:], "structure_function": measured[first:-1]}
+    if blocks < 3:
         return ["no_inertial_range"], values
-    # Behind a probe as long as the outer scale, a larger ε and a smaller scale look much the same.
-    flat, vague = fit.measured.item(first) > 0.5 * fit.measured.item(-2), not fit.error < _MAX_ERROR
-    if not min(fit.levels) > 0 or (vague and (flat or not probe or not fit.error < 3)):
-        return ["noise" if flat and separation[first] < COARSE_STEP else "no_inertial_range"], values
+    vague, shortest = not error < _MAX_ERROR, separation.item(first)
+    if vague or not min(levels) > 0:
+        # Behind a probe as long as the outer scale, a larger ε and a smaller scale look much the same.
+        flat = measured[first] > 0.5 * measured[-2]
+        if not min(levels) > 0 or flat or not probe or not error < 3:
+            return ["noise" if flat and shortest < COARSE_STEP else "no_inertial_range"], values
     flags, outer_scale = [], math.inf
-    node = fit.nodes[0]
     if node < len(scales) - 1:
         below = int(node)
         outer_scale = unit * scales[below] * (scales[below + 1] / scales[below]) ** (node - below)
     elif len(scales) > 1:
         flags.append("outer_scale_unresolved")
-    if outer_scale <= separation.item(first) > probe:
+    if outer_scale <= shortest > probe:
         return ["no_inertial_range"], values
     if vague:
         flags.append("uncertain")
-    if abs(fit.slope - fit.model_slope) > max(_SLOPE_TOLERANCE, 3 * fit.slope_error):
+    if (off := abs(slope - model_slope)) > _SLOPE_TOLERANCE and not off <= 3 * slope_error:
         flags.append("slope")
-    epsilon = (fit.level / alpha) ** 1.5 / unit
-    factor = math.exp(student_90(int(fit.blocks) - 1) * fit.error)
-    values.update(
-        epsilon=epsilon,
-        epsilon_low=epsilon / factor,
-        epsilon_high=epsilon * factor,
-        slope=fit.slope if fit.slope_error < 0.5 else math.nan,
-        slope_model=fit.model_slope,
-        outer_scale=outer_scale,
-        structure_function_fit=fit.fitted[first:-1],
-    )
+    values["epsilon"] = epsilon = (level / alpha) ** 1.5 / unit
+    factor = math.exp(student_90(int(blocks) - 1) * error)
+    values["epsilon_low"], values["epsilon_high"] = epsilon / factor, epsilon * factor
+    values["slope"], values["slope_model"] = slope if slope_error < 0.5 else math.nan, model_slope
+    values["outer_scale"], values["structure_function_fit"] = outer_scale, fitted[first:-1]
     return flags, values
 
 
