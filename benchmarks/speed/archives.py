@@ -45,14 +45,16 @@ def reference_replay(folder: Path, seconds: int = 10_800) -> Iterator[Row]:
 
 
 def workers(folder: Path) -> Iterator[Row]:
-    """Wall time of the whole command, on a day of sixteen sonics."""
-    scenario = {
-        "duration": "1d",
-        "truth": {"every": "1d"},
-        "assets": {f"S{i}": {"kind": "sonic"} for i in range(16)},
-    }
+    """Wall time of the whole command, on a day of forty sonics, which are copies of one."""
+    (folder / "in").mkdir()
+    scenario = {"duration": "1d", "truth": {"every": "1d"}, "assets": {"S": {"kind": "sonic"}}}
     (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
-    cli("simulate", folder / "scenario.yaml", "--format", "parquet", "--out", folder / "in")
+    cli("simulate", folder / "scenario.yaml", "--format", "parquet", "--out", folder)
+    site = yaml.safe_load((folder / "site.yaml").read_text())
+    site["assets"] = {f"S{i}": dict(site["assets"]["S"]) for i in range(40)}
+    (folder / "in/site.yaml").write_text(yaml.safe_dump(site))
+    for name in site["assets"]:
+        (folder / "in" / f"{name}.parquet").hardlink_to(folder / "S.parquet")
     cli("check", "--compile", folder / "in/site.yaml")
     one, two = (
         measured(
@@ -62,7 +64,7 @@ def workers(folder: Path) -> Iterator[Row]:
     )
     yield Row(
         "Two Dask workers",
-        f"{one / two:.2f} × one ({two:.0f} s for 16 sonic-days)",
+        f"{one / two:.2f} × one ({two:.0f} s for 40 sonic-days)",
         "1.7 ×",
         one / two >= 1.7,
     )

@@ -1,5 +1,6 @@
 """Handing parts to Dask, and gathering what they wrote."""
 
+import gc
 import hashlib
 import json
 import logging
@@ -29,6 +30,18 @@ FORMAT = 1  # of the work folder: job.json, and a receipt for each finished part
 _SINCE = "0.1.0"  # the release that began this format, so that later ones resume its jobs
 
 
+def _start_local(distributed: Any, options: dict[str, Any]) -> Any:
+    import dask
+
+    # Dask has glibc give back every freed array at once, and page faults then take a quarter of the time.
+    environment = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25, "POLARS_MAX_THREADS": 1}
+    settings = {f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in environment.items()}
+    with dask.config.set(settings | {"distributed.worker.profile.enabled": False}):
+        client = distributed.Client(**options, silence_logs=logging.ERROR)
+    client.run(gc.set_threshold, *gc.get_threshold())
+    return client
+
+
 @contextmanager
 def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     """A client of the scheduler, or of a cluster of single-threaded processes on this machine's loopback."""
@@ -41,11 +54,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     dask: Any = distributed
     local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     try:
-        client = (
-            dask.Client(scheduler, timeout=10)
-            if scheduler
-            else dask.Client(**local, silence_logs=logging.ERROR)
-        )
+        client = dask.Client(scheduler, timeout=10) if scheduler else _start_local(dask, local)
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {scheduler}: no scheduler answers ({error}). Check the address."

@@ -6,7 +6,6 @@ the format version.
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import polars as pl
@@ -35,15 +34,24 @@ def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]],
     columns["flags"] = pl.Series([" ".join(r.flags) for r in results], dtype=pl.String)
     for key in sorted({key for result in results for key in result.labels}):
         columns[f"label_{key}"] = pl.Series([r.labels.get(key) for r in results], dtype=pl.String)
-    outputs = [output for plugin in plugins.values() for output in plugin.all_outputs()]
-    for name in dict.fromkeys(output.name for output in outputs):
-        kinds = {"text" if o.text else "array" if o.array else "number" for o in outputs if o.name == name}
-        cells: list[Any] = [result.values.get(name) for result in results]
-        if kinds == {"number"} or (kinds == {"array"} and not csv):
-            columns[name] = pl.Series(
-                cells, dtype=pl.List(pl.Float64) if "array" in kinds else pl.Float64, strict=False
-            )
+    kinds: dict[str, set[str]] = {}
+    for output in (output for plugin in plugins.values() for output in plugin.all_outputs()):
+        kinds.setdefault(output.name, set()).add(
+            "text" if output.text else "array" if output.array else "number"
+        )
+    schema = {
+        name: pl.List(pl.Float64) if "array" in kind else pl.Float64()
+        for name, kind in kinds.items()
+        if kind == {"number"} or (kind == {"array"} and not csv)
+    }
+    # By way of JSON, which is exact, and several times quicker than a Python list for each column.
+    lines = msgspec.json.Encoder().encode_lines([result.values for result in results])
+    numbers = pl.read_ndjson(lines, schema=schema) if lines and schema else pl.DataFrame(schema=schema)
+    for name in kinds:
+        if name in schema:
+            columns[name] = numbers[name]
         else:
+            cells = (result.values.get(name) for result in results)
             texts = [c if c is None or isinstance(c, str) else msgspec.json.encode(c).decode() for c in cells]
             columns[name] = pl.Series(texts, dtype=pl.String)
     frame = pl.DataFrame(columns)
