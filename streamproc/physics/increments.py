@@ -135,21 +135,20 @@ def _merge_block(summaries: Floats, line: Floats) -> None:
     origin = 0
     while origin < len(summaries) - 1 and not summaries[origin, 0]:
         origin += 1
+    count = u = v = w = uu = vu = vv = wu = wv = ww = 0.0
     for p in range(len(summaries)):
-        count = summaries[p, 0]
-        line[0] += count
-        for i in range(len(line) - 4):
-            line[4 + i] += summaries[p, 4 + i]
-        for a in range(3):
-            shift = count * (summaries[p, 1 + a] - summaries[origin, 1 + a])
-            line[1 + a] += shift
-            for b in range(3):
-                line[4 + 3 * a + b] += shift * (summaries[p, 1 + b] - summaries[origin, 1 + b])
-    for a in range(3 if line[0] else 0):
-        for b in range(3):
-            line[4 + 3 * a + b] -= line[1 + a] * line[1 + b] / line[0]
-    for a in range(3 if line[0] else 0):
-        line[1 + a] = summaries[origin, 1 + a] + line[1 + a] / line[0]
+        for i in range(len(line)):
+            line[i] += summaries[p, i]
+        n, a = summaries[p, 0], summaries[p, 1] - summaries[origin, 1]
+        b, c = summaries[p, 2] - summaries[origin, 2], summaries[p, 3] - summaries[origin, 3]
+        count, u, v, w = count + n, u + n * a, v + n * b, w + n * c
+        uu, vu, vv = uu + n * a * a, vu + n * b * a, vv + n * b * b
+        wu, wv, ww = wu + n * c * a, wv + n * c * b, ww + n * c * c
+    shifts, products = (u, v, w), (uu, vu, wu, vu, vv, wv, wu, wv, ww)
+    for j in range(3 if count else 0):
+        line[1 + j] = summaries[origin, 1 + j] + shifts[j] / count
+        for k in range(3):
+            line[4 + 3 * j + k] += products[3 * j + k] - shifts[j] * shifts[k] / count
 
 
 @kernel
