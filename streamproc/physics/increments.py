@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.jit import kernel, summing_kernel
+from streamproc.physics.jit import inner_kernel, kernel, summing_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -108,26 +108,28 @@ def gather(
                 at += 1
                 merged[block, at] += summaries[p, 1 + k + a * k + b] + shift * (summaries[p, 1 + b] - mean[b])
     sums, counts = np.zeros((k, blocks, lags + 1)), np.zeros((blocks, lags + 1))
+    for c in range(k):
+        at = 0
+        for a in range(k):
+            for b in range(a + 1):
+                at += 1
+                share = (1 if a == b else 2) * axes[c, a] * axes[c, b]
+                for block in range(blocks):
+                    for j in range(lags + 1):
+                        sums[c, block, j] += share * merged[block, np.uint64(j * width + at)]
     for block in range(blocks):
         for j in range(lags + 1):
             counts[block, j] = merged[block, j * width]
-            for c in range(k):
-                at, turned = j * width, 0.0
-                for a in range(k):
-                    for b in range(a + 1):
-                        at += 1
-                        turned += (1 if a == b else 2) * axes[c, a] * axes[c, b] * merged[block, at]
-                sums[c, block, j] = turned
     return sums, counts, drift
 
 
-@kernel
+@inner_kernel
 def _block_edge(first: int, stop: int, block: int, blocks: int) -> int:
     """The stretch with which a block begins, as `gather` counts."""
     return first - (-block * (stop - first)) // blocks
 
 
-@kernel
+@inner_kernel
 def _merge_block(summaries: Floats, line: Floats) -> None:
     """One summary of three components from several. Deviations are taken from the first mean among them."""
     for i in range(len(line)):

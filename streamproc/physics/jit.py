@@ -11,16 +11,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Compile lazily and cache if possible. A kernel may use kernels and constants of its own file only."""
-    return _compile(function, set())
+    return _compile(function)
 
 
 def summing_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, and so vectorised. Rounding then depends on the processor."""
-    return _compile(function, {"reassoc"})
+    return _compile(function, fastmath={"reassoc"})
 
 
-def _compile(function: F, freedoms: set[str]) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=freedoms)(function)
+def inner_kernel(function: F) -> F:
+    """A kernel that is built into its callers, for one so short that the call would cost as much."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: F, **options: object) -> F:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):
         compiled.enable_caching()
     return cast(F, compiled)

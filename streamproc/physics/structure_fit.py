@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.physics.intervals import student_90 as student_90
-from streamproc.physics.jit import kernel
+from streamproc.physics.jit import inner_kernel, kernel
 
 Floats = NDArray[np.float64]
 
@@ -74,7 +74,7 @@ def fit_structures(
     return list(map(Fit._make, zip(*fields, strict=True)))
 
 
-@kernel
+@inner_kernel
 def _line(curves: Floats, node: int, d: Floats, weight: Floats, first: int) -> tuple[float, float, float]:
     """Level and constant by weighted least squares, and by how much they overshoot the variance."""
     total = sg = sd = gg = gd = 0.0
@@ -92,7 +92,7 @@ def _line(curves: Floats, node: int, d: Floats, weight: Floats, first: int) -> t
     return level, constant, level * variance + constant / 2 - d[len(d) - 1]
 
 
-@kernel
+@inner_kernel
 def _tie(curves: Floats, d: Floats, weight: Floats, first: int, node: int) -> tuple[float, float, float]:
     """Level, constant and fractional node at which the model has the measured variance, from `node` on."""
     level, constant, excess = _line(curves, node, d, weight, first)
@@ -109,14 +109,14 @@ def _tie(curves: Floats, d: Floats, weight: Floats, first: int, node: int) -> tu
     return level, constant, float(node)
 
 
-@kernel
+@inner_kernel
 def _curve_at(curves: Floats, node: float, column: int) -> float:
     below = int(node)
     above = min(below + 1, len(curves) - 1)
     return float(curves[below, column] + (node - below) * (curves[above, column] - curves[below, column]))
 
 
-@kernel
+@inner_kernel
 def _scatter(replicates: Floats, used: int) -> float:
     """The jackknife's variance, from replicates 1 to `used`."""
     mean = squares = 0.0
