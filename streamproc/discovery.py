@@ -14,6 +14,8 @@ from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Plugin, Wind
 log = logging.getLogger(__name__)
 
 GROUP = "streamproc.plugins"
+FILE_MODULE = "streamproc_plugin_file_"
+"""How the module of a plugin that comes from a file is named."""
 _IDENTIFIER = re.compile(r"[a-z][a-z0-9_]*")
 
 
@@ -43,7 +45,7 @@ def _load(entry: EntryPoint) -> type[BasePlugin]:
 
 def load_plugin_file(path: Path) -> list[type[BasePlugin]]:
     """The plugins that a Python file defines. ValueError says what is wrong with it."""
-    module = ModuleType(f"streamproc_plugin_file_{zlib.crc32(bytes(path.resolve())):08x}")
+    module = ModuleType(f"{FILE_MODULE}{zlib.crc32(bytes(path.resolve())):08x}")
     module.__file__, sys.modules[module.__name__] = str(path), module
     try:
         # Compiled afresh, so that a reload never meets stale bytecode.

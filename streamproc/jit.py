@@ -1,7 +1,9 @@
 """The decorator for Numba kernels outside `physics`."""
 
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +18,11 @@ def kernel(function: F) -> F:
     kernels, and read only constants, of its own file, or a stale copy of them would outlive an upgrade.
     """
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # no writable folder: compile in every process
+    # Numba writes a cache's index before its data. If versions shared file names, a process that read between
+    # the two, or came after a kill there, would run the old code.
+    name = function.__qualname__
+    with suppress(RuntimeError, OSError):  # no writable folder or no source: compile in every process
+        function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
         compiled.enable_caching()
+    function.__qualname__ = name
     return cast(F, compiled)

@@ -1,9 +1,12 @@
 """The demo: the service, with a simulation that publishes to its embedded broker."""
 
 import asyncio
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -34,10 +37,21 @@ def run_demo(duration: float | None, http: str | None) -> int:
     say("Starting. The first time, the kernels take a while to compile.")
     chosen = open_scenario("demo").data.get("plugins", {})
     simulation = Simulation("demo", plugins={name: chosen.get(name, {}) for name in installed_plugins()})
-    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder:
+    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder, _compiling_simulators():
         addresses = {"mqtt": {"listen": _address(1883)}, "http": {"listen": http or _address(9470)}}
         service = Service(write_site(simulation, Path(folder), addresses | {"retention": {"age": "1h"}}))
         return asyncio.run(service.run(lambda service: _play(service, duration)))
+
+
+@contextmanager
+def _compiling_simulators() -> Iterator[None]:
+    """In a process of their own, while the service compiles its kernels."""
+    code = "from streamproc_simulators import Simulation; list(Simulation('demo', duration=1).batches())"
+    with subprocess.Popen([sys.executable, "-P", "-c", code], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 def _address(port: int) -> str:

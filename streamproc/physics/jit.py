@@ -1,7 +1,9 @@
 """The decorator for kernels: that of `streamproc.jit`, which `physics` may not import."""
 
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,6 +28,9 @@ def inner_kernel(function: F) -> F:
 
 def _compile(function: F, **options: object) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with suppress(RuntimeError):
+    name = function.__qualname__
+    with suppress(RuntimeError, OSError):  # no writable folder or no source: compile in every process
+        function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
         compiled.enable_caching()
+    function.__qualname__ = name
     return cast(F, compiled)

@@ -10,6 +10,11 @@ T = TypeVar("T")
 _MOST = 4  # beyond this, the GIL leaves nothing to gain
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def spread(calls: Sequence[Callable[[], T]]) -> list[T]:
     """What each call returns, in their order.
 
@@ -22,8 +27,7 @@ def spread(calls: Sequence[Callable[[], T]]) -> list[T]:
         for number, call in todo:
             outcomes[number] = call()
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(cores, len(calls), _MOST) - 1)]
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(cores(), len(calls), _MOST) - 1)]
     for thread in threads:
         thread.start()
     work()
