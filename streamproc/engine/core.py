@@ -48,7 +48,7 @@ class Engine:
             job.runner
             for job in self._jobs
             if type(job.runner) is Runner
-            and getattr(job.runner.plugin, "slow", False)
+            and getattr(job.runner.task.plugin, "slow", False) is True
             and job.runner.task.plugin.save is BasePlugin.save
         ]
         self._turn = min((_patience(t) * t.settings.every / 4 for t in plan.tasks), default=math.inf)

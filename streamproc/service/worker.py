@@ -52,7 +52,6 @@ class Worker(threading.Thread):
         self.problem: str | None = "compiling kernels"
         """Why it takes no messages; None while it does."""
         self.crashed = False
-        self.beat = time.monotonic()
         self.results = self.store_bytes = 0
         self.silent: set[str] = set()
         self.sent = threading.Event()
@@ -85,7 +84,6 @@ class Worker(threading.Thread):
                         "%s Nothing is acknowledged until this is mended.", error, extra={"limit": "store"}
                     )
                     self._finished = self._stopping.wait(_RETRY_EVERY)
-                    self.beat = time.monotonic()
         except Exception:
             self.crashed = True
             log.exception("the worker failed")
@@ -135,11 +133,9 @@ class Worker(threading.Thread):
         self.pipeline = Pipeline(self.plan, store, self.aside)
         for results in self.pipeline.recover():
             self._emit(store, results)
-            self.beat = time.monotonic()
         self._listening_since, self.silent = time.time(), set()
 
     def _step(self, store: Store) -> None:
-        self.beat = time.monotonic()
         stopping, full = self._stopping.is_set(), self.store_bytes > 1.2 * self.plan.site.retention.size
         if full or (stopping and self.silent.issuperset(self.plan.site.assets)):
             time.sleep(0.01)

@@ -60,6 +60,13 @@ class Screening(Model):
     limits: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """Lowest and highest plausible value by channel, in place of the built-in ones."""
 
+    @model_validator(mode="after")
+    def _limits_rise(self) -> Self:
+        for name, (low, high) in self.limits.items():
+            if low >= high:
+                raise SettingError("write the lower limit first.", "limits", name)
+        return self
+
 
 class Asset(Model):
     """What every kind of asset has."""
@@ -205,10 +212,8 @@ class Asset(Model):
                 conversion(column.unit or units[name], units[name])
             except ValueError as error:
                 raise SettingError(str(error), "columns", name, "unit") from None
-        for name, (low, high) in self.screening.limits.items():
+        for name in self.screening.limits:
             if name not in units:
                 message = f'a {self.kind} has no channel "{name}". {suggest(name, units)}'
                 raise SettingError(message, "screening", "limits", name)
-            if low >= high:
-                raise SettingError("write the lower limit first.", "screening", "limits", name)
         return self

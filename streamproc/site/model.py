@@ -160,12 +160,10 @@ class Site(Model):
                 others[0],
             )
         channels = {channel.name for asset in self.assets.values() for channel in asset.channels}
-        for name, (low, high) in self.screening.limits.items():
+        for name in self.screening.limits:
             if name not in channels:
                 message = f'no asset has a channel "{name}". {suggest(name, sorted(channels))}'
                 raise SettingError(message, "screening", "limits", name)
-            if low >= high:
-                raise SettingError("write the lower limit first.", "screening", "limits", name)
         return self
 
     def _check_reference(self, target: str, kinds: tuple[str, ...], *location: str) -> None:
