@@ -1,4 +1,4 @@
-"""`python -m benchmarks.speed [PART...]` prints the table. A whole run also writes the docs' figures."""
+"""`python -m benchmarks.speed [PART...]` prints the table, and writes its rows into the docs."""
 
 import gc
 import os
@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from benchmarks.speed import archives, kernels, live, reference, simulators, windows
 from benchmarks.speed.measuring import ROOT
 
+_MARK = "<!-- figures -->"
 PARTS = {
     part.__name__: part
     for part in (
@@ -42,15 +43,18 @@ def main(names: list[str]) -> None:
                 met = {None: "", True: "yes", False: "**no**"}[row.met]
                 lines.append(f"| {row.work} | {row.measured} | {row.target} | {met} |")
                 print(lines[-1], flush=True)
-    if not names:
+    page = ROOT / "docs" / "performance.md"
+    before, figures, after = page.read_text("utf-8").split(_MARK)
+    if names:
+        fresh = {line.split("|")[1]: line for line in lines}
+        figures = re.sub(r"(?m)^\|([^|]*)\|.*", lambda row: fresh.get(row[1], row[0]), figures)
+    else:
         cpus = Path("/proc/cpuinfo")
         model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
         processor = model[1] if model else platform.machine()
         machine = f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}"
-        page = ROOT / "docs" / "performance.md"
-        before, _, after = page.read_text("utf-8").split("<!-- figures -->")
-        figures = "\n".join(["<!-- figures -->", f"Measured on {machine}.", "", *lines, "<!-- figures -->"])
-        page.write_text(before + figures + after, "utf-8")
+        figures = "\n".join(["", f"Measured on {machine}.", "", *lines, ""])
+    page.write_text(_MARK.join((before, figures, after)), "utf-8")
 
 
 main(sys.argv[1:])

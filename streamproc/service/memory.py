@@ -7,7 +7,6 @@ from contextlib import suppress
 
 def settle() -> None:
     """Leave what is loaded by now out of collections, each of which holds up every thread."""
-    gc.collect()
     gc.freeze()
     gc.set_threshold(2000)
 

@@ -52,8 +52,11 @@ def _try_each(tasks: Sequence[Task]) -> None:
         for task in tasks:
             assets = {name: task.site.assets[name] for name in task.members}
             engine = Engine(Plan(task.site.model_copy(update={"assets": assets}), (task,)))
+            alike: dict[object, Batch] = {}
             for asset in assets.values():
-                engine.feed(_made_up(asset, task.settings.window))
+                if (key := (asset.channels, asset.interval, asset.stamp)) not in alike:
+                    alike[key] = _made_up(asset, task.settings.window)
+                engine.feed(replace(alike[key], asset=asset.name))
             engine.finish()
     finally:
         runner_log.disabled = False

@@ -123,6 +123,7 @@ class Worker(threading.Thread):
         try:
             self._recover(store)
             self._prune(store, self._checkpoint(store, self.pipeline))
+            self._inbox.wake()  # or the first step would wait for a message before it said that all is well
             while not self._finished:
                 self._step(store)
             self._checkpoint(store, self.pipeline)
