@@ -56,12 +56,12 @@ def workers(folder: Path) -> Iterator[Row]:
     for name in site["assets"]:
         (folder / "in" / f"{name}.parquet").hardlink_to(folder / "S.parquet")
     cli("check", "--compile", folder / "in/site.yaml")
-    one, two = (
-        measured(
-            "replay", folder / "in/site.yaml", folder / "in", "--workers", n, "--out", folder / f"out{n}"
-        )[1]
-        for n in (1, 2)
+    site_file = folder / "in/site.yaml"
+    before, one, after = (  # on both sides, since the machine's pace drifts
+        measured("replay", site_file, folder / "in", "--workers", n, "--out", folder / f"out{turn}")[1]
+        for turn, n in enumerate((2, 1, 2))
     )
+    two = (before + after) / 2
     yield Row(
         "Two Dask workers",
         f"{one / two:.2f} × one ({two:.0f} s for 40 sonic-days)",

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from streamproc.pages.assets import safe_charts
-from streamproc.plugin import ENGINE_FLAGS, BasePlugin, Output
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output
 from streamproc.results import FARM, QUALITIES, Result
 from streamproc.sinks.latest import Latest
 
@@ -95,9 +95,9 @@ def overview(
 
 
 def details(latest: Latest, asset: str, plugins: Mapping[str, BasePlugin]) -> list[dict[str, Any]]:
-    """For each plugin of one asset, its newest values and its charts."""
+    """For each plugin of one asset, its newest values and its charts. Its own plugins come first."""
     history, sections = latest.history(asset), []
-    for name, plugin in plugins.items():
+    for name, plugin in sorted(plugins.items(), key=lambda item: isinstance(item[1], FarmPlugin)):
         results = [result for result in history if result.plugin == name]
         series = [
             {
