@@ -49,7 +49,9 @@ def history(results: Sequence[Result]) -> Iterator[Chart]:
     yield time_series(results, "evidence", "Evidence of underperformance", "1 raises the alarm")
     lost = energy_by_cause(results)
     bars = Trace("Energy lost", list(lost), list(lost.values()), "bars")
-    yield Chart("Energy lost by cause", "", "kWh", [bars], "category")
+    yield Chart(
+        "Energy lost by cause", "Underperforming counts while the alarm is on", "kWh", [bars], "category"
+    )
 
 
 def present(results: Sequence[Result], curve: Curve | None) -> Iterator[Chart]:
