@@ -30,12 +30,13 @@ FORMAT = 1  # of the work folder: job.json, and a receipt for each finished part
 _SINCE = "0.1.0"  # the release that began this format, so that later ones resume its jobs
 
 
-def _start_local(distributed: Any, options: dict[str, Any]) -> Any:
+def _start_local(distributed: Any, workers: int | None) -> Any:
     import dask
 
     # Dask has glibc give back every freed array at once, and page faults then take a quarter of the time.
     environment = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25, "POLARS_MAX_THREADS": 1}
     settings = {f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in environment.items()}
+    options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with dask.config.set(settings | {"distributed.worker.profile.enabled": False}):
         client = distributed.Client(**options, silence_logs=logging.ERROR)
     client.run(gc.set_threshold, *gc.get_threshold())
@@ -52,9 +53,8 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
             "--workers and --scheduler need Dask. Install it: pip install 'streamproc[cluster]'"
         ) from None
     dask: Any = distributed
-    local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     try:
-        client = dask.Client(scheduler, timeout=10) if scheduler else _start_local(dask, local)
+        client = dask.Client(scheduler, timeout=10) if scheduler else _start_local(dask, workers)
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {scheduler}: no scheduler answers ({error}). Check the address."

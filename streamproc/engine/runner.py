@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from streamproc.engine.clock import FOREVER
 from streamproc.engine.counters import PluginCounters
 from streamproc.plan import Task
-from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output, Plugin, Reading, Readings
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Flag, Output, Plugin, Reading, Readings
 from streamproc.results import FARM, QUALITIES, Quality, Result, Value
 from streamproc.samples import Floats
 from streamproc.times import microseconds
@@ -24,7 +25,6 @@ _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
 _REST = 60  # windows for which it stays aside before it is tried again
 _NOTHING = Reading()
-_FLOAT = np.dtype(np.float64)
 _WHOLE_NUMBERS = int, np.integer, np.bool_
 
 
@@ -44,9 +44,8 @@ class Runner:
         self.in_bulk = bulk and _keeps_bulk(task.plugin) and not task.site.assets[task.owner].series_keys
         self._name, self._site, self._length = task.plugin.name, task.site.site, task.settings.window
         self._least = max(task.settings.min_coverage, 1e-300)  # no sample at all is always too few
-        self._verdicts: dict[tuple[str, ...], tuple[Quality, tuple[str, ...]]] = {}
         self._required = () if isinstance(self.plugin, FarmPlugin) else self.plugin.required()
-        self._severity = {f.name: QUALITIES.index(f.quality) for f in task.plugin.flags + ENGINE_FLAGS}
+        self._verdict = lru_cache(maxsize=128)(partial(_verdict, task.plugin.flags))
         self._outputs = {output.name: output for output in task.plugin.all_outputs()}
         self._nulls: dict[str, dict[str, Value]] = {}
         self.is_provisional = False
@@ -218,21 +217,11 @@ class Runner:
                     elif value - value:
                         values[name] = None
             values["coverage"] = float(coverage)
-            quality, flags = self._verdicts.get(flags) or self._verdict(flags)
+            quality, flags = self._verdict(flags)
             labels = {key: str(text) for key, text in reading.labels.items()} if reading.labels else {}
             results.append(
                 Result(end, self._site, asset, self._name, self._length, labels, quality, [*flags], values)
             )
-
-    def _verdict(self, flags: tuple[str, ...]) -> tuple[Quality, tuple[str, ...]]:
-        """The quality that these flags allow, and each of them once, in order."""
-        if unknown := sorted(flag for flag in flags if flag not in self._severity):
-            raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
-        if len(self._verdicts) > 100:
-            self._verdicts.clear()
-        severity = max((self._severity[flag] for flag in flags), default=0)
-        self._verdicts[flags] = QUALITIES[severity], tuple(sorted(set(flags)))
-        return self._verdicts[flags]
 
     def _null_values(self, asset: str) -> dict[str, Value]:
         kind = FARM if asset == FARM else self.task.site.assets[asset].kind
@@ -240,6 +229,14 @@ class Runner:
             name: None for name, output in self._outputs.items() if not output.kinds or kind in output.kinds
         }
         return self._nulls[asset]
+
+
+def _verdict(declared: tuple[Flag, ...], flags: tuple[str, ...]) -> tuple[Quality, tuple[str, ...]]:
+    """The quality that these flags allow, and each of them once, in order."""
+    severity = {flag.name: QUALITIES.index(flag.quality) for flag in declared + ENGINE_FLAGS}
+    if unknown := sorted(flag for flag in flags if flag not in severity):
+        raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
+    return QUALITIES[max((severity[flag] for flag in flags), default=0)], tuple(sorted(set(flags)))
 
 
 def _keeps_bulk(plugin: type[BasePlugin]) -> bool:
@@ -258,8 +255,7 @@ def _plain(value: Any, output: Output) -> Value:
     if output.text:
         return str(value)
     if output.array:
-        plain = type(value) is np.ndarray and value.dtype is _FLOAT
-        numbers = (value if plain else np.asarray(value, np.float64)).tolist()
+        numbers = np.asarray(value, np.float64).tolist()
         return numbers if math.isfinite(sum(numbers)) else [x if x - x == 0 else None for x in numbers]
     if isinstance(value, _WHOLE_NUMBERS):
         return int(value)

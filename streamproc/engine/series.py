@@ -197,12 +197,7 @@ class Summaries:
 
     def append(self, summary: Floats) -> None:
         """Add the newest pane's."""
-        if self._count == len(self._lines) or len(summary) != self._lines.shape[1]:
-            self._make_room(1, len(summary))
-        self._lines[self._count] = summary
-        self._count += 1
-        if self._lost:
-            self._lost -= 1
+        self.extend(np.asarray(summary)[None])
 
     def extend(self, summaries: Floats) -> Floats:
         """Add a line for each of the newest panes. Returns them after those of one window before them."""
