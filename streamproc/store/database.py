@@ -1,9 +1,10 @@
 """One SQLite file in `state_dir`.
 
-Format 2, which is format 1 and the table `events`:
+Format 3. Format 2 lacks the blocks and the column `first`, and format 1 also the table `events`.
 
 - `journal` has a row for each group commit. `messages` is a zlib stream of a MessagePack array, whose
   items are `[received, topic, payload, retained]`. `received` is that of the group's last message.
+  Later, one row takes the place of the groups from `first` to `id`, and its `messages` is as in `blocks`.
 - `outbox` has the results that the broker has not acknowledged: a MessagePack array of `[topic, payload]`.
 - `events` has a row for each event, as it stood at the last checkpoint. Times are epoch seconds.
 - `facts` has JSON by name: the session's `identity`, the `checkpoint`, the topic filters that the session
@@ -26,8 +27,9 @@ import msgspec
 from streamproc.core.errors import InputError
 from streamproc.core.events import Event
 from streamproc.core.messages import Message
+from streamproc.store import blocks
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "streamproc.db"
 _APPLICATION = 0x53505243  # "SPRC"
 _SCHEMA = f"""
@@ -51,6 +53,12 @@ _TO_FORMAT_2 = """
     CREATE INDEX events_by_start ON events (start, id);
     PRAGMA user_version = 2;
     COMMIT;
+"""
+_TO_FORMAT_3 = "BEGIN; ALTER TABLE journal ADD COLUMN first INTEGER; PRAGMA user_version = 3; COMMIT;"
+# The log is synced by `sync`, and SQLite's own checkpoints are only for when `tidy` is not called.
+_SETTINGS = """
+    PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 8000000;
+    PRAGMA secure_delete = OFF
 """
 _MESSAGES = msgspec.msgpack.Decoder(list[Message])
 _RESULTS = msgspec.msgpack.Decoder(list[tuple[str, bytes]])
@@ -126,17 +134,23 @@ def read_events(
 def read_journal(path: Path) -> Iterator[tuple[list[Message], float]]:
     """The groups of messages that a store holds now, and the share read. The service may be running."""
     with _reading(path) as database:
-        first, last = database.execute("SELECT min(id), max(id) FROM journal").fetchone()
-        for group, messages in _groups(database, first or 1, last or 0):
+        first, (last,) = 0, database.execute("SELECT max(id) FROM journal").fetchone()
+        for group, messages in _groups(database, 1, last or 0):
+            first = first or group
             yield messages, (group - first + 1) / (last - first + 1)
 
 
 def _groups(database: sqlite3.Connection, first: int, last: int) -> Iterator[tuple[int, list[Message]]]:
     # Short reads, because a long one would keep the write-ahead log from being reused.
-    query = "SELECT id, messages FROM journal WHERE id BETWEEN ? AND ? ORDER BY id LIMIT 16"
-    while rows := database.execute(query, (first, last)).fetchall():
-        yield from ((group, _MESSAGES.decode(zlib.decompress(blob))) for group, blob in rows)
-        first = rows[-1][0] + 1
+    query = "SELECT * FROM journal WHERE id >= ? ORDER BY id LIMIT 16"
+    while first <= last and (rows := database.execute(query, (first,)).fetchall()):
+        for number, _, blob, *begins in rows:
+            if first > last:
+                return
+            groups = blocks.unpack(blob) if any(begins) else [_MESSAGES.decode(zlib.decompress(blob))]
+            numbered = enumerate(groups, number + 1 - len(groups))
+            yield from ((group, messages) for group, messages in numbered if first <= group <= last)
+            first = number + 1
 
 
 def lock_folder(folder: Path) -> sqlite3.Connection:
@@ -167,33 +181,61 @@ class Store:
             if not self._one("SELECT count(*) FROM sqlite_master"):
                 self._database.executescript(_SCHEMA)
             _check_format(self._database, self.path)
-            self._database.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8000000"
-            )
-            if self._one("PRAGMA user_version") < 2:
-                self._database.executescript(_TO_FORMAT_2)
+            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            for upgrade in (_TO_FORMAT_2, _TO_FORMAT_3)[self._one("PRAGMA user_version") - 1 :]:
+                self._database.executescript(upgrade)
             self.unsent: int = self._one("SELECT total(count) FROM outbox")
             """Results in the outbox."""
             self.last_group: int = self._one("SELECT max(seq) FROM sqlite_sequence WHERE name = 'journal'")
         self.identity: str = self.fact("identity") or secrets.token_hex(4)
         self.set_fact("identity", self.identity)
-        self.commit()
+        self._compressed_to, self.loose_bytes = self.last_group, 0
+        """The size of the groups that `compress` would take."""
+        with _guarding(self.path):
+            self._database.commit()
+            self._database.executescript(_SETTINGS)
+            # SQLite holds no lock on this file, which closing it here would release.
+            self._log = Path(f"{self.path.resolve()}-wal").open("r+b", buffering=0)  # noqa: SIM115
 
     def close(self) -> None:
         """Drop what has not been committed."""
+        self._log.close()
         self._database.close()
 
-    def commit(self) -> None:
-        """Make all writes durable."""
+    def commit(self, durably: bool = True) -> None:
+        """Make all writes outlive the process, and with `durably` a power cut too."""
         with _guarding(self.path):
             self._database.commit()
+        if durably:
+            self.sync()
+
+    def sync(self) -> None:
+        """Make all commits outlive a power cut. Another thread may call it, while this one goes on."""
+        with _guarding(self.path):
+            getattr(os, "fdatasync", os.fsync)(self._log.fileno())
+
+    def tidy(self) -> None:
+        """Commit, and move the write-ahead log into the file. It waits for the disk."""
+        self.commit(durably=False)
+        with _guarding(self.path):
+            self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def append(self, messages: Sequence[Message]) -> int:
         """Add a group of messages to the journal. Returns its number."""
-        blob = zlib.compress(msgspec.msgpack.encode(messages), 1)
-        self._write("INSERT INTO journal VALUES (?, ?, ?)", self.last_group + 1, messages[-1].received, blob)
-        self.last_group += 1
+        blob = zlib.compress(msgspec.msgpack.encode(messages), 0)  # for its checksum
+        row = self.last_group + 1, messages[-1].received, blob
+        self._write("INSERT INTO journal VALUES (?, ?, ?, NULL)", *row)
+        self.last_group, self.loose_bytes = self.last_group + 1, self.loose_bytes + len(blob)
         return self.last_group
+
+    def compress(self) -> None:
+        """Put one block in the place of the groups that have been added since the last."""
+        if loose := dict(self.groups(self._compressed_to + 1, self.last_group)):
+            first, groups = min(loose), list(loose.values())
+            row = self.last_group, groups[-1][-1].received, blocks.pack(groups), first
+            self._write("DELETE FROM journal WHERE id >= ?", first)
+            self._write("INSERT INTO journal VALUES (?, ?, ?, ?)", *row)
+        self._compressed_to, self.loose_bytes = self.last_group, 0
 
     def groups(self, first: int, last: int) -> Iterator[tuple[int, list[Message]]]:
         """The journal's groups with these numbers and those between, as far as it still has them."""
@@ -201,9 +243,10 @@ class Store:
             yield from _groups(self._database, first, last)
 
     def group_before(self, group: int, seconds: float) -> int:
-        """The last group that was received so long before this one; 1 if the journal has none."""
+        """A late group that was received at least so long before this one; 1 if the journal has none."""
         query = """SELECT id FROM journal WHERE id <= ?1
-            AND received <= (SELECT received FROM journal WHERE id = ?1) - ?2 ORDER BY id DESC LIMIT 1"""
+            AND received <= (SELECT received FROM journal WHERE id <= ?1 ORDER BY id DESC LIMIT 1) - ?2
+            ORDER BY id DESC LIMIT 1"""
         with _guarding(self.path):
             return int((self._database.execute(query, (group, seconds)).fetchone() or (1,))[0])
 
@@ -289,7 +332,8 @@ class Store:
                 self._database.execute("DELETE FROM journal WHERE id <= ?", (last,))
             if self._one("PRAGMA freelist_count") > self._one("PRAGMA page_count") // 4:
                 self._database.executescript("PRAGMA incremental_vacuum")
-            return self._one("SELECT min(id) FROM journal") or self.last_group + 1
+            oldest = "SELECT coalesce(first, id) FROM journal ORDER BY id LIMIT 1"
+            return int((self._database.execute(oldest).fetchone() or (self.last_group + 1,))[0])
 
     def _one(self, query: str, *parameters: object) -> int:
         return int(self._database.execute(query, parameters).fetchone()[0] or 0)

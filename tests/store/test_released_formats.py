@@ -1,4 +1,4 @@
-"""What the first release stored, as it was left by a crash after 20 of 25 minutes."""
+"""What earlier releases stored, as it was left by a crash after 20 of 25 minutes."""
 
 import json
 import shutil
@@ -29,8 +29,8 @@ def close(a, b):
     return a == (pytest.approx(b, rel=1e-6, abs=1e-9) if isinstance(b, float) else b)
 
 
-@pytest.mark.parametrize("sample", ["format1", "ba79c6a"])
-def test_store_learned_state_curve_archive_and_results_of_format_1_open_and_agree(tmp_path, sample):
+@pytest.mark.parametrize("sample", ["format1", "ba79c6a", "format2"])
+def test_store_learned_state_curve_archive_and_results_of_earlier_formats_open_and_agree(tmp_path, sample):
     folder = Path(shutil.copytree(Path(__file__).with_name(sample), tmp_path / "site"))
     plan = load_plan(folder / "site.yaml")
     archived = [message for part, _ in read_messages(folder / "archive.parquet") for message in part]

@@ -46,8 +46,8 @@ def test_retention_bounds_age_and_size_and_numbers_are_never_used_again(store, t
 
 def test_a_store_of_a_later_format_is_refused(store, tmp_path):
     with closing(sqlite3.connect(store.path)) as database:
-        database.execute("PRAGMA user_version = 3")
-    with pytest.raises(StoreError, match="has format 3, and this release reads up to 2"):
+        database.execute("PRAGMA user_version = 4")
+    with pytest.raises(StoreError, match="has format 4, and this release reads up to 3"):
         Store(tmp_path)
 
 
