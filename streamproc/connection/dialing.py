@@ -8,6 +8,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from streamproc.connection.bulk import BulkClient
 from streamproc.connection.endpoint import Endpoint
 
 ANSWER_TIME = 5.0
@@ -30,10 +31,10 @@ class Dialer:
         self.mqtt5 = mqtt5
         """Whether the present connection, or the next, uses MQTT 5."""
 
-    def new_client(self) -> Client:
+    def new_client(self) -> BulkClient:
         """A client that is not yet connected, and that never reconnects by itself."""
         endpoint, lasting = self._endpoint, self._receive_maximum is not None
-        client = Client(
+        client = BulkClient(
             CallbackAPIVersion.VERSION2,
             self._client_id,
             clean_session=None if self.mqtt5 else not lasting,

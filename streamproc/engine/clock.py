@@ -165,6 +165,11 @@ class Clock:
         """Panes up to here are closed."""
         return (self.now + self._period - self._lateness) // self._pane * self._pane
 
+    @property
+    def until_closing(self) -> int:
+        """How far the clock must go on before `frontier` moves."""
+        return self._pane - (self.now + self._period - self._lateness) % self._pane
+
     def admit(self, time: Ints, values: Floats) -> tuple[Ints, Floats, int, int, int]:
         """Judge samples up to the first jump, or up to the first one from a time not seen before.
 

@@ -188,6 +188,10 @@ class Engine:
         """The asset's own time, counting a jump ahead that is not yet believed, as after an outage."""
         return self._streams[asset].claimed_time
 
+    def until_closing(self, asset: str) -> float:
+        """By how many seconds the asset's clock must go on before another pane closes."""
+        return self._streams[asset].until_closing
+
     def take_gaps(self) -> list[tuple[str, float, float]]:
         """Each long gap between an asset's samples since the last call, with the times on either side."""
         return [(name, *gap) for name, stream in self._streams.items() for gap in stream.take_gaps()]

@@ -91,6 +91,11 @@ class Stream:
         """Its clock, or the end of a jump ahead that is not yet believed."""
         return (self._main.clock.claimed + self._shift) / MICROSECONDS
 
+    @property
+    def until_closing(self) -> float:
+        """Seconds of its own time until the next pane closes."""
+        return self._main.clock.until_closing / MICROSECONDS
+
     def take_gaps(self) -> list[tuple[float, float]]:
         """The times on either side of each long gap between samples, since the last call."""
         jumps, self._main.clock.jumps = self._main.clock.jumps, []

@@ -57,6 +57,8 @@ class Pipeline:
         self._last: dict[str, int] = {}
         self.heard: dict[str, float] = {}
         """When each asset's last samples were received, in epoch seconds."""
+        self.clocks_before: dict[str, float] = {}
+        """The assets of the last group, and what their clocks read before it."""
 
     def recover(self) -> Iterator[list[Result]]:
         """Rebuild the windows, then give the results of the groups after the checkpoint, some at a time."""
@@ -129,12 +131,13 @@ class Pipeline:
     def _decode(
         self, first: int, last: int, messages: list[Message], needed: dict[str, Any] | None = None
     ) -> list[Batch]:
+        self.clocks_before = {}
         batches, decoder = [], (last <= self._former[0] and self._former_decoder) or self.decoder
         for batch in decoder.decode(messages):
             name = batch.asset
             if needed and name in needed and last < needed[name][0]:
                 continue  # older than its windows need; only another asset's made us read this far back
-            before = self.engine.clock(name) or 0.0
+            before = self.clocks_before[name] = self.engine.clock(name) or 0.0
             marks = self._marks.setdefault(name, deque())
             while len(marks) > 1 and marks[-1][1] > before:  # its clock was set back
                 marks.pop()

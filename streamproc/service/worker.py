@@ -11,6 +11,8 @@ from queue import Empty, SimpleQueue
 from streamproc.core.results import FARM, Result
 from streamproc.plan import Plan
 from streamproc.service import memory
+from streamproc.service.acknowledging import Acknowledger
+from streamproc.service.expecting import Expectations
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
 from streamproc.service.records import Records
@@ -20,7 +22,7 @@ from streamproc.service.watching import Watch
 from streamproc.sinks.json_lines import AppendingFile
 from streamproc.sinks.latest import Latest
 from streamproc.sinks.mqtt import result_topic
-from streamproc.sources.mqtt import Arrivals, Inbox
+from streamproc.sources.inbox import Arrivals, Inbox
 from streamproc.store import Store, StoreError
 from streamproc.store.database import Publication
 
@@ -29,6 +31,9 @@ log = logging.getLogger(__name__)
 _CHECKPOINT_EVERY = 30.0
 _RETRY_EVERY = 2.0
 _TICK = 0.25
+_TIDY_EVERY = 10.0
+_BLOCK_BYTES = 2_000_000  # of messages; more would hardly be compressed better
+_PUT_OFF = 3.0  # seconds for which housekeeping waits while results are expected
 _MOST_FILTERS = 5000
 # Seconds for which long work waits while results are sent. Beside a busy thread, the publisher would wait
 # for the GIL after every write to its socket.
@@ -75,7 +80,8 @@ class Worker(threading.Thread):
         self._stopping = threading.Event()
         self._finished = False
         self._unstored = Arrivals()
-        self._recovered = self._checked = self._saved = self._posted = 0.0
+        self._expectations = Expectations(plan.site, inbox)
+        self._recovered = self._checked = self._saved = self._tidied = self._kept = self._posted = 0.0
         self._unsaved = self._handed = 0
 
     @property
@@ -145,15 +151,17 @@ class Worker(threading.Thread):
 
     def _serve(self) -> None:
         store = self.store = Store(self.plan.site.state_dir)
-        self.outbox = Outbox(store)
+        self.outbox, self._acknowledger = Outbox(store), Acknowledger(store)
         try:
             self._recover(store)
             self._prune(store, self._checkpoint(store, self.pipeline))
             self._inbox.wake()  # or the first step would wait for a message before it said that all is well
             while not self._finished:
                 self._step(store)
+            store.compress()
             self._checkpoint(store, self.pipeline)
         finally:
+            self._unstored = Arrivals.join([*self._acknowledger.close(), self._unstored])
             store.close()
 
     def _recover(self, store: Store) -> None:
@@ -166,6 +174,7 @@ class Worker(threading.Thread):
             else:
                 self._emit(store, results)
         self.watch, filters = Watch(pipeline), pipeline.decoder.filters()
+        self._expectations = Expectations(self.plan.site, self._inbox)
         # A store of the first release lists none, and its session had the filter for the usual topics.
         former = store.fact("subscriptions") or [f"wind/{self.plan.site.site}/+/data"]
         known = [*former, *filters, *chain(*filters.values())]
@@ -201,12 +210,25 @@ class Worker(threading.Thread):
             if self.subscriptions and (strays := self.pipeline.decoder.strays - {*self.subscriptions[1]}):
                 self.subscriptions = self.subscriptions[0], [*self.subscriptions[1], *strays]
         self._send(store)
-        if self.sent.is_set():
-            self.records.history.write_if_due()
-        overdue = now > self._saved + (1.0 if full else _CHECKPOINT_EVERY)
-        if overdue or self._unsaved > min(self.plan.site.retention.size / 10, 50e6):
+        self._keep_house(store, full)
+
+    def _keep_house(self, store: Store, full: bool) -> None:
+        """Long work, at a time when no result waits for it."""
+        now, bulky = time.monotonic(), self._unsaved > min(self.plan.site.retention.size / 10, 50e6)
+        pressing = bulky or full or store.loose_bytes > 2 * _BLOCK_BYTES or now > self._kept + _PUT_OFF
+        if (now < self._expectations.until or not self.sent.is_set()) and not pressing:
+            return
+        self._kept = now
+        self.records.history.write_if_due()
+        if bulky or now > self._saved + (1.0 if full else _CHECKPOINT_EVERY):
             self.sent.wait(_GIVE_WAY)
+            store.compress()
             self._prune(store, self._checkpoint(store, self.pipeline))
+        elif store.loose_bytes > _BLOCK_BYTES:
+            store.compress()
+        if now > self._tidied + _TIDY_EVERY:
+            self._tidied = now
+            store.tidy()
 
     def _send(self, store: Store) -> None:
         if self.outbox and (results := self.outbox.take(time.monotonic())):
@@ -220,6 +242,7 @@ class Worker(threading.Thread):
 
     def _take(self, store: Store) -> None:
         assert self.pipeline
+        self._acknowledger.check()
         arrivals = self._unstored = self._unstored if self._unstored.messages else self._inbox.take(_TICK)
         if arrivals.messages:
             self._idle.clear()
@@ -228,18 +251,19 @@ class Worker(threading.Thread):
             finally:
                 self._idle.set()
         elif time.monotonic() > self._posted + _TICK > _TICK:
-            store.commit()
+            store.commit(durably=False)
             self._posted = 0.0
         self.problem = None
 
     def _store_and_process(self, store: Store, pipeline: Pipeline, arrivals: Arrivals) -> None:
         group, before = store.append(arrivals.messages), self.results
-        store.commit()
+        store.commit(durably=False)
         self._unstored, self._unsaved, self._posted = Arrivals(), self._unsaved + arrivals.size, 0.0
-        arrivals.acknowledge()
+        self._acknowledger.add(arrivals)
         for results in pipeline.turns(group, arrivals.messages, self._spread):
             self._emit(store, results)
             self._send(store)
+        self._expectations.note(pipeline.engine, pipeline.clocks_before)
         if self.results > before:
             store.set_fact("posted", group)
             self._posted = time.monotonic()

@@ -15,6 +15,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamproc.connection import Endpoint, back_off, explain
+from streamproc.connection.bulk import BulkClient
 from streamproc.connection.dialing import ANSWER_TIME, Dialer, set_tcp_option
 
 log = logging.getLogger(__name__)
@@ -33,8 +34,8 @@ class Delivery:
     def __init__(self, endpoint: Endpoint, client_id: str, checked: bool = True) -> None:
         self._endpoint, self._checked = endpoint, checked
         self._dialer = Dialer(endpoint, client_id, mqtt5=checked)
-        self._client: Client | None = None
-        self._answers: dict[int, ReasonCode] = {}
+        self._client: BulkClient | None = None
+        self._answers: dict[int, str] = {}
         self._in_flight, self._largest = _MOST_IN_FLIGHT, 2**28
         self._stopping, self._has_hung_up = threading.Event(), False
         self.problem: str | None = "not connected to the broker yet"
@@ -106,26 +107,26 @@ class Delivery:
         client, answers = self._connected(), dict[int, str]()
         todo, sent, deadline = deque(messages), dict[int, int](), time.monotonic() + _ACKNOWLEDGE_TIME
         while todo or sent:
-            set_tcp_option(client, "TCP_CORK", 1)  # else each message wakes the broker
-            while todo and len(sent) < self._in_flight:
+            places = list[int]()
+            while todo and len(sent) + len(places) < self._in_flight:
                 topic, payload = messages[place := todo.popleft()]
                 if len(topic.encode()) + len(payload) + 10 > self._largest:
                     answers[place] = "larger than its limit for a packet"
                 else:
-                    sent[client.publish(topic, payload, 1).mid] = place
-            set_tcp_option(client, "TCP_CORK", 0)
+                    places.append(place)
+            sent.update(zip(client.publish_all(map(messages.__getitem__, places)), places, strict=True))
             self._has_hung_up = bool(sent) and bool(client.loop(0.1))
             while self._answers:
-                number, reason = self._answers.popitem()
+                number, refusal = self._answers.popitem()
                 if number in sent:
-                    answers[sent.pop(number)] = str(reason).lower() if reason.is_failure else ""
+                    answers[sent.pop(number)] = refusal
                     deadline = time.monotonic() + _ACKNOWLEDGE_TIME
             if self._has_hung_up or time.monotonic() > deadline or self._stopping.is_set():
                 self.close()
                 break
         return answers
 
-    def _connected(self) -> Client:
+    def _connected(self) -> BulkClient:
         waits = back_off()
         while not self._stopping.is_set():
             if self._client:
@@ -141,7 +142,7 @@ class Delivery:
         """Returns why it failed; None if it did not."""
         client, outcome = self._dialer.new_client(), list[tuple[ReasonCode, Any]]()
         client.on_connect = lambda _, __, ___, reason, properties: outcome.append((reason, properties))
-        client.on_publish = lambda _, __, number, reason, ___: self._answers.update({number: reason})
+        client.on_answers = self._answers.update
         self._answers.clear()
         try:
             self._dialer.connect(client)

@@ -5,100 +5,24 @@ It uses paho directly, since aiomqtt acknowledges a message before it is read.
 
 import asyncio
 import logging
-import threading
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamproc.connection import Endpoint, back_off, explain
 from streamproc.connection.dialing import ANSWER_TIME, Dialer
 from streamproc.connection.subscriptions import Subscriptions
-from streamproc.core.messages import Message
-from streamproc.sources.payloads import MAX_PAYLOAD
+from streamproc.sources.inbox import Arrivals, Inbox
 
 log = logging.getLogger(__name__)
 
+__all__ = ["RECEIVE_MAXIMUM", "Arrivals", "Inbox", "Intake"]
+
 RECEIVE_MAXIMUM = 4096  # unacknowledged messages; Mosquitto's own default of 20 would stall a group commit
-_MOST_MESSAGES, _MOST_BYTES = 20_000, 32_000_000
 _RETRY_EVERY = 10.0  # seconds between tries of a refused subscription
-
-
-@dataclass(slots=True)
-class Arrivals:
-    """Messages in order of arrival, and the connections and numbers under which to acknowledge them."""
-
-    messages: list[Message] = field(default_factory=list)
-    receipts: list[tuple[Client, int]] = field(default_factory=list)
-    size: int = 0
-
-    def acknowledge(self) -> None:
-        """Let the broker forget them. A connection that has since ended sends nothing."""
-        for client, number in self.receipts:
-            client.ack(number, 1)
-
-
-class Inbox:
-    """A bounded queue. When it is full the network thread waits, and so the broker has to."""
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition(threading.Lock())
-        self._arrivals = Arrivals()
-        self._woken = self._closed = False
-        self.group = 1000
-        """So many messages are worth a commit without waiting for more."""
-
-    def __len__(self) -> int:
-        return len(self._arrivals.messages)
-
-    def put(self, client: Client, _: object, message: MQTTMessage) -> None:
-        """paho's `on_message`."""
-        payload = bytes(message.payload[: MAX_PAYLOAD + 1])
-        with self._changed:
-            while (len(self) >= _MOST_MESSAGES or self._arrivals.size >= _MOST_BYTES) and not self._closed:
-                self._changed.wait()
-            arrivals = self._arrivals
-            arrivals.messages.append(Message(time.time(), message.topic, payload, bool(message.retain)))
-            arrivals.size += len(payload)
-            if message.qos:
-                arrivals.receipts.append((client, message.mid))
-            if len(arrivals.messages) in (1, self.group):
-                self._changed.notify_all()
-
-    def take(self, timeout: float, linger: float = 0.025) -> Arrivals:
-        """All that has come. Waits `timeout` for a first message, then `linger` for more to go with it.
-
-        A burst that is still coming in gets up to twice as long, so that it is processed in one piece.
-        """
-        with self._changed:
-            self._changed.wait_for(lambda: len(self) or self._woken, timeout)
-            if len(self):
-                self._changed.wait_for(lambda: len(self) >= self.group, linger)
-                for _ in range(10):
-                    if (
-                        len(self) >= self.group
-                        or time.time() - self._arrivals.messages[-1].received > linger / 10
-                    ):
-                        break
-                    self._changed.wait(linger / 10)
-            arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
-            self._changed.notify_all()
-        return arrivals
-
-    def wake(self) -> None:
-        """End a wait in `take`."""
-        with self._changed:
-            self._woken = True
-            self._changed.notify_all()
-
-    def close(self) -> None:
-        """Release a network thread that waits for room."""
-        self._closed = True
-        self.wake()
 
 
 class Intake:
@@ -209,7 +133,8 @@ class Intake:
         def disconnected(_: Client, __: Any, flags: Any, reason: ReasonCode, ___: Any) -> None:
             report("ended", reason if flags.is_disconnect_packet_from_server else "the connection was closed")
 
-        client.on_connect, client.on_disconnect, client.on_message = connected, disconnected, self._inbox.put
+        client.on_connect, client.on_disconnect = connected, disconnected
+        client.on_messages, client.on_message = self._inbox.put_all, self._inbox.put
         client.on_subscribe = client.on_unsubscribe = lambda _, __, ___, codes, ____: report(
             "answered", codes
         )
@@ -217,5 +142,5 @@ class Intake:
         client.on_log = lambda _, __, ___, text: (
             report("ended", OSError(text)) if "alert" in text.lower() else None
         )
-        self._inbox.group = 1000 if self._dialer.mqtt5 else 20
+        self._inbox.begin(1000 if self._dialer.mqtt5 else 20)
         return client

@@ -16,7 +16,7 @@ from streamproc.connection.endpoint import PortError
 from streamproc.service.broker import embedded_broker
 from streamproc.sinks.delivery import Delivery
 from streamproc.site.service import Mqtt
-from streamproc.sources import mqtt
+from streamproc.sources import inbox
 from tests.processes import Link, Mosquitto, Peer, free_port
 from tests.service.in_process import ends, get, send, serving, until
 from tests.sources.payloads.test_payloads import SPARKPLUG
@@ -51,7 +51,7 @@ async def test_after_a_cut_link_both_connections_return_and_nothing_is_missing(t
 async def test_while_the_worker_is_busy_the_queue_stays_bounded_and_the_broker_keeps_the_rest(
     tmp_path, broker, peer, monkeypatch
 ):
-    monkeypatch.setattr(mqtt, "_MOST_MESSAGES", 50)
+    monkeypatch.setattr(inbox, "_MOST_MESSAGES", 50)
     async with serving(tmp_path, broker.url) as service:
         busy, free = threading.Event(), threading.Event()
         service.worker.call(lambda: (busy.set(), free.wait(60)))

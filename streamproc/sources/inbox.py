@@ -1,0 +1,143 @@
+"""Messages between the network's thread and the worker, and how long each may wait for others."""
+
+import math
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from streamproc.connection.bulk import BulkClient
+from streamproc.core.messages import Message
+from streamproc.sources.payloads import MAX_PAYLOAD
+
+LONG_WAIT = 0.2
+"""Seconds for which a message waits if it is not expected to close a pane."""
+
+# Some brokers send more than they were allowed in flight. A larger group would keep a slow asset waiting.
+_MOST_MESSAGES, _MOST_BYTES = 4096, 32_000_000
+# Groups taken without a wait, in a row and then each second. More would cost more than they gain.
+_PROMPT_IN_A_ROW, _PROMPT_A_SECOND = 300.0, 30.0
+
+
+@dataclass(slots=True)
+class Arrivals:
+    """Messages in order of arrival, and the connections and numbers under which to acknowledge them."""
+
+    messages: list[Message] = field(default_factory=list)
+    receipts: list[tuple[Client, int]] = field(default_factory=list)
+    size: int = 0
+
+    @staticmethod
+    def join(parts: Sequence["Arrivals"]) -> "Arrivals":
+        """One after another."""
+        messages = [message for part in parts for message in part.messages]
+        receipts = [receipt for part in parts for receipt in part.receipts]
+        return Arrivals(messages, receipts, sum(part.size for part in parts))
+
+    def acknowledge(self) -> None:
+        """Let the broker forget them. A connection that has since ended sends nothing."""
+        for client, receipts in groupby(self.receipts, itemgetter(0)):
+            if isinstance(client, BulkClient):
+                client.acknowledge_all([number for _, number in receipts])
+            else:
+                for _, number in receipts:
+                    client.ack(number, 1)
+
+
+class Inbox:
+    """A bounded queue. When it is full the network thread waits, and so the broker has to."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition(threading.Lock())
+        self._arrivals = Arrivals()
+        self._woken = self._closed = False
+        self.group = 1000
+        """So many messages are worth a commit without waiting for more."""
+        self._closing: dict[str, bool] = {}
+        self._since: dict[bool | None, float] = {}  # when the first message of each sort came
+        self._most_held, self._full_since = 0, math.inf
+        self._prompt, self._taken = _PROMPT_IN_A_ROW, 0.0
+
+    def __len__(self) -> int:
+        return len(self._arrivals.messages)
+
+    def begin(self, group: int) -> None:
+        """A new connection is being made, to a broker that may allow fewer messages in flight."""
+        self.group, self._most_held = group, 0
+
+    def expect(self, closing: Mapping[str, bool], afresh: bool = False) -> None:
+        """Say of some topics whether the next message is likely to close a pane."""
+        with self._changed:
+            self._closing = ({} if afresh else self._closing) | dict(closing)
+            self._note(self._arrivals.messages)
+
+    def put(self, client: Client, _: object, message: MQTTMessage) -> None:
+        """paho's `on_message`."""
+        one = Message(time.time(), message.topic, bytes(message.payload), bool(message.retain))
+        self.put_all(client, [one], [message.mid] if message.qos else [])
+
+    def put_all(self, client: Client, messages: list[Message], numbers: list[int]) -> None:
+        """`BulkClient.on_messages`."""
+        with self._changed:
+            while messages:
+                while (
+                    len(self) >= _MOST_MESSAGES or self._arrivals.size >= _MOST_BYTES
+                ) and not self._closed:
+                    self._changed.wait()
+                room = len(messages) if self._closed else _MOST_MESSAGES - len(self)
+                some, messages = messages[:room], messages[room:]
+                if (size := sum([len(message.payload) for message in some])) > MAX_PAYLOAD:
+                    some = [message._replace(payload=message.payload[: MAX_PAYLOAD + 1]) for message in some]
+                self._arrivals.messages += some
+                self._arrivals.size += size
+                self._note(some)
+            self._arrivals.receipts += [(client, number) for number in numbers]
+
+    def take(self, timeout: float, linger: float = 0.025) -> Arrivals:
+        """All that has come. Waits `timeout` for a first message, then for more to go with it.
+
+        One that is expected to close a pane ends the wait, and one that is expected not to allows
+        `LONG_WAIT`. Any other allows `linger`. So does a queue as long as it has ever been, since the
+        broker may be holding back the rest until these are acknowledged.
+        """
+        with self._changed:
+            self._changed.wait_for(lambda: len(self) or self._woken, timeout)
+            now = time.monotonic()
+            self._prompt = min(self._prompt + _PROMPT_A_SECOND * (now - self._taken), _PROMPT_IN_A_ROW)
+            self._taken, waits = now, {True: linger * (self._prompt < 1), False: LONG_WAIT, None: linger}
+            while 0 < len(self) < min(self.group, _MOST_MESSAGES) and not self._woken:
+                ends = [since + waits[sort] for sort, since in self._since.items()]
+                if (left := min(self._full_since + linger, *ends) - time.monotonic()) <= 0:
+                    break
+                self._changed.wait(left)
+            self._prompt -= True in self._since and self._prompt >= 1
+            self._most_held = max(self._most_held, len(self))
+            arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
+            self._since, self._full_since = {}, math.inf
+            self._changed.notify_all()
+        return arrivals
+
+    def wake(self) -> None:
+        """End a wait in `take`."""
+        with self._changed:
+            self._woken = True
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        """Release a network thread that waits for room."""
+        self._closed = True
+        self.wake()
+
+    def _note(self, messages: Iterable[Message]) -> None:
+        """Wake the worker only if its wait has become shorter."""
+        sorts = {self._closing.get(message.topic) for message in messages} - self._since.keys()
+        fills = len(self) >= max(self._most_held, 1) and self._full_since == math.inf
+        if sorts or fills or len(self) >= min(self.group, _MOST_MESSAGES):
+            now = time.monotonic()
+            self._since |= dict.fromkeys(sorts, now)
+            self._full_since = now if fills else self._full_since
+            self._changed.notify_all()

@@ -1,0 +1,84 @@
+"""Packets that paho itself has written, through a socket that cuts them anywhere."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from paho.mqtt.client import Client, MQTTv5, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from streamproc.connection.bulk import BulkClient
+
+PAYLOADS = st.sampled_from([0, 1, 120, 127, 16_380, 20_000]).map(lambda size: (bytes(range(251)) * 99)[:size])
+MESSAGES = st.lists(st.tuples(st.sampled_from(["a", "ü/b"]), PAYLOADS, st.integers(0, 1), st.booleans()))
+
+
+class Wire:
+    """Stands for a socket."""
+
+    def __init__(self, parts=()):
+        self.parts, self.sent = list(parts), b""
+
+    def recv(self, _):
+        return self.parts.pop(0)
+
+    def send(self, data):
+        self.sent += data
+        return len(data)
+
+    def close(self):
+        pass
+
+
+def on_wire(kind, protocol, parts=()):
+    client = kind(CallbackAPIVersion.VERSION2, protocol=protocol, manual_ack=True)
+    client._sock, client.max_queued_messages = Wire(parts), 0
+    return client, client._sock
+
+
+@given(MESSAGES, st.sampled_from([MQTTv5, MQTTv311]), st.integers(0, 200), st.lists(st.integers(1, 300)))
+def test_messages_are_read_as_paho_wrote_them_wherever_they_are_cut(messages, protocol, remark, cuts):
+    writer, wire = on_wire(Client, protocol)
+    properties = Properties(PacketTypes.PUBLISH) if protocol == MQTTv5 else None
+    if properties is not None and remark:
+        properties.ContentType = "x" * remark
+    for number, (topic, payload, qos, retain) in enumerate(messages, 300):
+        writer._send_publish(number, topic.encode(), payload, qos, retain, False, Info(), properties)
+        wire.sent += b"\xd0\0"  # a PINGRESP, which is paho's to read
+    parts, rest = [], wire.sent
+    for cut in cuts:
+        parts, rest = [*parts, rest[:cut]], rest[cut:]
+    (reader, wire), taken, numbers = on_wire(BulkClient, protocol, filter(None, [*parts, rest])), [], []
+    reader.on_messages = lambda _, some, receipts: (taken.extend(some), numbers.extend(receipts))
+    reader._ping_t = 1.0
+    while wire.parts:
+        assert not reader.loop_read()
+    assert [message[1:] for message in taken] == [(t, payload, retain) for t, payload, _, retain in messages]
+    assert numbers == [number for number, message in enumerate(messages, 300) if message[2]]
+    assert reader._ping_t == (0 if messages else 1)
+
+
+class Info:
+    def _set_as_published(self):
+        pass
+
+
+@given(MESSAGES, st.sampled_from([MQTTv5, MQTTv311]))
+def test_messages_and_acknowledgements_are_written_as_paho_writes_them(messages, protocol):
+    (ours, found), (paho, expected) = on_wire(BulkClient, protocol), on_wire(Client, protocol)
+    numbers = ours.publish_all(message[:2] for message in messages)
+    ours.acknowledge_all(numbers)
+    for number, (topic, payload, _, _) in zip(numbers, messages, strict=True):
+        paho._send_publish(number, topic.encode(), payload, 1)
+    for number in numbers:
+        paho.ack(number, 1)
+    assert found.sent == expected.sent
+
+
+@pytest.mark.parametrize("data", [b"", b"\x32\x03\0\x09a", b"\x30\xff\xff\xff\xff\x01"])
+def test_the_end_or_a_broken_packet_closes_the_connection(data):
+    client, ended = on_wire(BulkClient, MQTTv5, [data])[0], []
+    client.on_messages, client.on_disconnect = pytest.fail, lambda *_: ended.append(True)
+    assert client.loop_read()
+    assert ended

@@ -1,0 +1,75 @@
+"""When messages are taken, and when they are acknowledged."""
+
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+from streamproc.core.messages import Message
+from streamproc.service.acknowledging import Acknowledger
+from streamproc.service.expecting import Expectations
+from streamproc.sources import inbox as inbox_module
+from streamproc.sources.inbox import Arrivals, Inbox
+from streamproc.store import StoreError
+from tests.processes import wait_until
+from tests.service.bench import Bench, farm, sample
+
+NEVER = 1e4  # seconds, beyond any test's timeout
+
+
+def test_exactly_the_messages_that_close_a_pane_are_expected_to(tmp_path):
+    bench, expected, closed = Bench(tmp_path, farm("A", ["wind_stats"])), {}, []
+    inbox = SimpleNamespace(expect=lambda topics, afresh=False: expected.update(topics))
+    expectations = Expectations(bench.pipeline.engine.plan.site, inbox)
+    for second in range(60):
+        guess, before = expected.get("wind/t/A/data"), len(bench.published)
+        bench.tick({"A": sample(second)})
+        expectations.note(bench.pipeline.engine, bench.pipeline.clocks_before)
+        if second > 10:
+            closed.append(len(bench.published) > before)
+            assert guess == closed[-1], second
+    assert sum(closed) == 5
+
+
+def test_only_a_closing_message_or_a_brokers_full_window_ends_the_long_wait(monkeypatch):
+    monkeypatch.setattr(inbox_module, "LONG_WAIT", NEVER)
+    inbox, taken = Inbox(), []
+
+    def put(*topics):
+        inbox.put_all(None, [Message(0.0, topic, b"") for topic in topics], [])
+
+    inbox.expect({"idle": False, "closing": True})
+    put("idle", "idle", "idle")
+    assert len(inbox.take(NEVER, 0.01).messages) == 3  # for all it knows, the broker allows no more
+    put("idle")
+    threading.Thread(target=lambda: taken.extend(inbox.take(NEVER, NEVER).messages), daemon=True).start()
+    assert not threading.Event().wait(0.1) and not taken
+    put("closing")
+    assert [message.topic for message in wait_until(lambda: taken)] == ["idle", "closing"]
+
+
+class Disk:
+    def __init__(self):
+        self.done, self.fault = threading.Semaphore(0), None
+
+    def sync(self):
+        self.done.acquire()
+        if self.fault:
+            raise self.fault
+
+
+def test_a_message_is_acknowledged_only_after_a_sync_and_never_after_a_failed_one():
+    disk, acknowledged = Disk(), []
+    client = SimpleNamespace(ack=lambda number, _: acknowledged.append(number))
+    first, second = (Arrivals([Message(0.0, "a", b"")], [(client, number)]) for number in (1, 2))
+    acknowledger = Acknowledger(disk)
+    acknowledger.add(first)  # it returns while the disk is still busy
+    assert not threading.Event().wait(0.1) and not acknowledged
+    disk.done.release()
+    assert wait_until(lambda: acknowledged) == [1]
+    disk.fault = StoreError("cannot be written")
+    acknowledger.add(second)
+    disk.done.release()
+    assert (acknowledger.close(), acknowledged) == ([second], [1])
+    with pytest.raises(StoreError):
+        acknowledger.check()
