@@ -1,8 +1,8 @@
 """Means and spreads of the wind."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from streamproc.plugin import (
     Asset,
     BulkPlugin,
     Chart,
+    Columns,
     Flag,
     Floats,
     Ints,
     Lidar,
     Mast,
+    Merging,
     Output,
     Positive,
-    Reading,
-    Readings,
     Result,
     Site,
     Sonic,
@@ -28,12 +28,18 @@ from streamproc.plugin import (
     WindowSettings,
     time_series,
 )
-from streamproc_plugins.cells import cell_edges, cells_in_pane
+from streamproc_plugins.cells import cell_edges, cell_numbers, cells_in_pane
 from streamproc_plugins.disturbances import UNSTEADY
+
+T = TypeVar("T")
 
 _SONIC = ("sonic",)
 _WIND_WIDTH = 6  # of `moments.summarize_winds`
 _VELOCITY_WIDTH = 13  # of `moments.summarize` for u, v and w
+_SHARED = ("wind_speed", "wind_speed_std", "ti", "ti_detrended", "unsteadiness", "wind_direction")
+_FLAGS = (), (UNSTEADY.name,), ("calm",), (UNSTEADY.name, "calm")
+_OF_LEVEL = (*_SHARED, "wind_direction_std")
+_OF_SONIC = (*_SHARED, "sigma_u", "sigma_v", "sigma_w", "u_star", "tke", "obukhov_length")
 
 
 class _Level(NamedTuple):
@@ -104,6 +110,13 @@ class WindStats(BulkPlugin):
             _Level(f"wind_speed{at}", f"wind_speed_std{at}", f"wind_direction{at}", labels, i * _WIND_WIDTH)
             for i, (at, labels) in enumerate(ends)
         ]
+        # A summary ends with a column for each count of speeds, by which the trend is found.
+        means = (
+            ((0, 3), (_VELOCITY_WIDTH, 4))
+            if isinstance(asset, Sonic)
+            else ((x.offset, 1) for x in self._levels)
+        )
+        self._merging = Merging(stationarity.PARTS, tuple(means), self._cells)
 
     @classmethod
     def fits(cls, asset: Asset, site: Site) -> bool:
@@ -117,6 +130,9 @@ class WindStats(BulkPlugin):
     def required(self) -> tuple[str, ...]:
         return () if isinstance(self.asset, Mast | Lidar) else super().required()
 
+    def alike(self) -> Hashable:
+        return self.asset.period, tuple(level.speed for level in self._levels), repr(self._without_cup)
+
     def summarize_many(self, panes: Windows) -> Floats:
         edges = cell_edges(panes, self._cells)
         if isinstance(self.asset, Sonic):
@@ -124,92 +140,85 @@ class WindStats(BulkPlugin):
             parts = [moments.summarize_parts(x, edges) for x in (velocity, (*velocity, panes["temperature"]))]
         else:
             parts = [moments.summarize_winds(panes[x.speed], panes[x.direction], edges) for x in self._levels]
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)).reshape(len(panes), -1)
+        numbers = cell_numbers(panes, self.settings, self._cells)
+        parts += [part[:, :1] * numbers for part in parts[: len(self._levels)]]
+        return np.concatenate(parts, axis=1).reshape(len(panes), -1)
 
-    def process_many(self, windows: Windows) -> Iterable[Readings]:
-        cells, bounds = windows.summaries, windows.bounds
-        if self._cells > 1:
-            cells, bounds = cells.reshape(self._cells * len(cells), -1), self._cells * bounds
-            bounds.flags.writeable = False
+    def process_many(self, windows: Windows) -> Columns:
+        parts, bounds = windows.merged(self._merging), moments.even_bounds(len(windows), stationarity.PARTS)
         if isinstance(self.asset, Sonic):
-            return self._sonic(windows, cells, bounds, self.asset)
-        return zip(*[self._level(windows, cells, bounds, level) for level in self._levels], strict=True)
+            return self._sonic(windows, parts, bounds)
+        timed, labels = parts.shape[1] - len(self._levels), [level.labels for level in self._levels]
+        each = [self._level(windows, parts, bounds, level, timed + i) for i, level in enumerate(self._levels)]
+        if len(each) == 1:
+            return Columns(_OF_LEVEL, *each[0], labels)
+        tables, flags, standings = zip(*each, strict=True)
+        table = np.stack(tables, axis=1).reshape(-1, len(_OF_LEVEL))
+        return Columns(_OF_LEVEL, table, _in_turn(flags), _in_turn(standings), labels)
 
-    def _level(self, windows: Windows, cells: Floats, bounds: Ints, level: _Level) -> Iterator[Reading]:
-        winds = moments.merge_winds(cells, level.offset, bounds).tolist()
-        shares = stationarity.variance_shares(cells, level.offset, 1, bounds).tolist()
-        least, calm, whole = self.settings.min_coverage, self.settings.calm, windows.due - 1
+    def _level(
+        self, windows: Windows, parts: Floats, bounds: Ints, level: _Level, timed: int
+    ) -> tuple[Floats, list[tuple[str, ...]], list[Standing]]:
+        winds, least = moments.merge_winds(parts, level.offset, bounds), self.settings.min_coverage
+        shares = stationarity.variance_shares(parts, level.offset, 1, bounds, timed)
         if self.asset.period:
-            shares = [[math.nan, math.nan]] * len(winds)
-            for wind, window in zip(winds, windows, strict=True):
-                wind[1], wind[4] = moments.pooled_std(window[level.speed], window[level.std], least), math.nan
-        vanes: list[Standing] = []
-        for i, standing in enumerate(windows.standing(level.speed)):
-            (speed, std, count, direction, spread), (unsteadiness, trend) = winds[i], shares[i]
-            flags, ti = stationarity.steadiness_flags(unsteadiness), math.nan if speed < calm else std / speed
-            if count < whole:
-                vanes = vanes or windows.standing(level.direction)
-                coverage, screening = vanes[i]
-                if coverage < least or "stuck" in screening:
-                    direction = spread = math.nan
-                    if (count or screening) and standing.coverage >= least:
-                        flags.append("no_direction")
-            if level.speed in self._without_cup and not (
-                standing.coverage or standing.flags or math.isnan(direction)
-            ):
-                vanes = vanes or windows.standing(level.direction)
-                yield Reading(
-                    flags=self._without_cup[level.speed],
-                    labels=level.labels,
-                    standing=vanes[i],
-                    wind_direction=direction,
-                    wind_direction_std=spread,
+            shares[:], winds[:, 4] = math.nan, math.nan
+            winds[:, 1] = [moments.pooled_std(one[level.speed], one[level.std], least) for one in windows]
+        table, standings = np.empty((len(windows), len(_OF_LEVEL))), windows.standing(level.speed)
+        table[:, :2], table[:, 5:] = winds[:, :2], winds[:, 3:]
+        flags, whole = self._fill(table, shares), windows.due - 1
+        doubtful = [(i, count) for i, count in enumerate(winds[:, 2].tolist()) if count < whole]
+        vanes = windows.standing(level.direction) if doubtful or level.speed in self._without_cup else []
+        for i, count in doubtful:
+            if vanes[i].coverage < least or "stuck" in vanes[i].flags:
+                table[i, 5:] = math.nan
+                if (count or vanes[i].flags) and standings[i].coverage >= least:
+                    flags[i] += ("no_direction",)
+        for i, standing in enumerate(standings if level.speed in self._without_cup else ()):
+            if not (standing.coverage or standing.flags or math.isnan(table[i, 5])):
+                table[i, :5], flags[i], standings[i] = (
+                    math.nan,
+                    tuple(self._without_cup[level.speed]),
+                    vanes[i],
                 )
-                continue
-            yield Reading(
-                flags=[*flags, "calm"] if speed < calm else flags,
-                labels=level.labels,
-                standing=standing,
-                wind_speed=speed,
-                wind_speed_std=std,
-                ti=ti,
-                ti_detrended=ti * math.sqrt(1 - trend),
-                unsteadiness=unsteadiness,
-                wind_direction=direction,
-                wind_direction_std=spread,
-            )
+        return table, flags, standings
 
-    def _sonic(self, windows: Windows, cells: Floats, bounds: Ints, sonic: Sonic) -> Iterator[Reading]:
-        counts, means, covariances = moments.merge_ranges(cells, 0, 3, bounds)
-        shares = stationarity.variance_shares(cells, 0, 3, bounds).tolist()
-        stresses, due = surface_layer.in_mean_winds(means, covariances)[1], windows.due
-        heat_counts, heat_means, heat = moments.merge_ranges(cells, _VELOCITY_WIDTH, 4, bounds)
-        fluxes = surface_layer.in_mean_winds(means, heat)[1]
-        for i, standing in enumerate(windows.standing("u", "v", "w")):
-            (u, v, w), ((uu, _, uw), (_, vv, vw), (_, _, ww)) = means[i].tolist(), stresses[i].tolist()
-            u_star, speed = surface_layer.friction_velocity(uw, vw), math.hypot(u, v, w)
-            calm, obukhov = speed < self.settings.calm, math.nan
-            unsteadiness, trend = shares[i]
-            flags = stationarity.steadiness_flags(unsteadiness) + ["calm"] * calm
-            if heat_counts.item(i) >= max(self.settings.min_coverage * due, 1):
-                obukhov = surface_layer.obukhov_length(u_star, fluxes.item(i, 2, 3), heat_means.item(i, 3))
-            elif heat_counts.item(i):
-                flags.append("no_heat_flux")
-            sigma_u = math.sqrt(abs(uu))  # abs: rounding can leave a zero variance just below zero
-            ti = math.nan if calm else sigma_u / speed
-            yield Reading(
-                flags=flags,
-                standing=Standing(min(round(counts.item(i) / due, 9), 1.0), standing.flags),
-                wind_speed=speed,
-                wind_speed_std=sigma_u,
-                ti=ti,
-                ti_detrended=ti * math.sqrt(1 - trend),
-                unsteadiness=unsteadiness,
-                wind_direction=surface_layer.wind_direction(u, v, sonic.azimuth),
-                sigma_u=sigma_u,
-                sigma_v=math.sqrt(abs(vv)),
-                sigma_w=math.sqrt(abs(ww)),
-                u_star=u_star,
-                tke=(uu + vv + ww) / 2,
-                obukhov_length=obukhov,
-            )
+    def _sonic(self, windows: Windows, parts: Floats, bounds: Ints) -> Columns:
+        counts, means, covariances = moments.merge_ranges(parts, 0, 3, bounds)
+        heat_counts, heat_means, heat = moments.merge_ranges(parts, _VELOCITY_WIDTH, 4, bounds)
+        stresses, fluxes = (surface_layer.in_mean_winds(means, x)[1] for x in (covariances, heat))
+        table, due = np.empty((len(windows), len(_OF_SONIC))), windows.due
+        variances = stresses.diagonal(0, 1, 2)
+        table[:, 6:9] = np.sqrt(np.abs(variances))  # abs: rounding can leave a zero variance just below zero
+        table[:, 1], table[:, 10] = table[:, 6], (variances[:, 0] + variances[:, 1] + variances[:, 2]) / 2
+        u_stars = [surface_layer.friction_velocity(uw, vw) for uw, vw in stresses[:, :2, 2].tolist()]
+        winds, azimuths = means.tolist(), [getattr(sonic, "azimuth", 0.0) for sonic in windows.assets]
+        table[:, 0], table[:, 9] = [math.hypot(*wind) for wind in winds], u_stars
+        table[:, 5] = [
+            surface_layer.wind_direction(u, v, a) for (u, v, _), a in zip(winds, azimuths, strict=True)
+        ]
+        flags = self._fill(table, stationarity.variance_shares(parts, 0, 3, bounds, parts.shape[1] - 1))
+        table[:, 11], enough = math.nan, max(self.settings.min_coverage * due, 1)
+        for i, count in enumerate(heat_counts.tolist()):
+            if count >= enough:
+                table[i, 11] = surface_layer.obukhov_length(
+                    u_stars[i], fluxes.item(i, 2, 3), heat_means.item(i, 3)
+                )
+            elif count:
+                flags[i] += ("no_heat_flux",)
+        found = zip(counts.tolist(), windows.standing("u", "v", "w"), strict=True)
+        return Columns(
+            _OF_SONIC, table, flags, [Standing(min(round(n / due, 9), 1.0), s.flags) for n, s in found]
+        )
+
+    def _fill(self, table: Floats, shares: Floats) -> list[tuple[str, ...]]:
+        """Add `ti`, `ti_detrended` and `unsteadiness` to the first two columns. Returns their flags."""
+        calm = table[:, 0] < self.settings.calm
+        table[:, 2] = table[:, 1] / np.where(calm, math.nan, table[:, 0])
+        table[:, 3], table[:, 4] = table[:, 2] * np.sqrt(1 - shares[:, 1]), shares[:, 0]
+        return [_FLAGS[sort] for sort in (2 * calm + (shares[:, 0] > stationarity.UNSTEADY)).tolist()]
+
+
+def _in_turn(levels: Sequence[list[T]]) -> list[T]:
+    """The levels of the first window, then those of the next."""
+    return [item for window in zip(*levels, strict=True) for item in window]

@@ -1,6 +1,6 @@
 """What sources hand to the engine."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -62,3 +62,27 @@ class Batch:
             for name in names
         }
         return Batch(batches[0].asset, np.concatenate([b.time for b in batches]), columns)
+
+
+@dataclass(slots=True)
+class Batches:
+    """A batch for each of several assets that have sent the same channels, end to end.
+
+    Asset `i` has the samples from `edges[i]` up to `edges[i + 1]`, and at least one. `table` has a line for
+    each of `names`.
+    """
+
+    assets: Sequence[str]
+    edges: Sequence[int]
+    time: Floats
+    names: tuple[str, ...]
+    table: Floats
+
+    def __iter__(self) -> Iterator[Batch]:
+        return map(self.batch, range(len(self.assets)))
+
+    def batch(self, index: int) -> Batch:
+        """That of one asset."""
+        rows = slice(self.edges[index], self.edges[index + 1])
+        columns = {name: self.table[line, rows] for line, name in enumerate(self.names)}
+        return Batch(self.assets[index], self.time[rows], columns)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.core.results import FARM, Result
 from streamproc.engine.runner import Runner
-from streamproc.engine.series import Layout, Series, Summaries
+from streamproc.engine.series import Layout, Series
 from streamproc.plugin.window import Window
 
 
@@ -29,7 +29,7 @@ class Closed:
         pane, counters, began = self._layout.pane, runner.counters, runner.timer()
         counters.running += 1
         for series in self._series:
-            summaries = self._summaries(index, runner, series)
+            summaries = series.summaries_of(index, runner.window // runner.pane)
             try:
                 summary = runner.plugin.summarize(
                     series.window(end, runner.pane, runner.pane // pane, (self.last - end) // pane)
@@ -62,35 +62,23 @@ class Closed:
         False, with nothing done, if they must go one by one. A fault is then met again in its own pane.
         """
         series, pane = self._series[0], self._layout.pane
-        summaries = self._summaries(index, runner, series)
+        summaries = series.summaries_of(index, runner.window // runner.pane)
         if not (runner.is_sound and summaries.whole and series.last == self.last):
             return False
-        counters, began = runner.counters, runner.timer()
-        counters.running += 1
-        try:
-            panes = series.windows(ends, runner.pane, runner.pane, (self.last - ends[-1]) // pane, len(ends))
-            lines = summaries.extend(runner.summarize_many(panes))
-        except Exception:
+        panes = series.windows(ends, runner.pane, runner.pane, (self.last - ends[-1]) // pane, len(ends))
+        if (lines := runner.try_summaries(panes)) is None or not summaries.would_take(lines):
             return False
-        finally:
-            counters.running -= 1
-            counters.seconds += runner.timer() - began
+        lines = summaries.extend(lines)
         if hops := self.ends(runner.every):
             stop = len(lines) - (ends[-1] - hops[-1]) // runner.pane
             lines = lines[max(stop - (hops[-1] - hops[0] + runner.window) // runner.pane, 0) : stop]
             windows = series.windows(
                 hops, runner.window, runner.pane, (self.last - hops[-1]) // pane, len(lines)
             )
-            windows.summaries = lines
+            windows.summaries, windows.stacks = lines, summaries.stacks
             runner.run_many(windows, out)
         return True
 
     def summarizes(self, runner: Runner) -> bool:
         """Whether the plugin summarizes this asset's panes."""
         return runner.summarizing and runner.task.owner in (self._layout.asset.name, FARM)
-
-    @staticmethod
-    def _summaries(index: int, runner: Runner, series: Series) -> Summaries:
-        if index not in series.summaries:
-            series.summaries[index] = Summaries(runner.window // runner.pane)
-        return series.summaries[index]

@@ -10,8 +10,9 @@ import numpy as np
 
 from streamproc.core.errors import suggest
 from streamproc.core.results import FARM, Result
-from streamproc.core.samples import Batch
+from streamproc.core.samples import Batch, Batches, Floats
 from streamproc.core.times import microseconds
+from streamproc.engine.bank import Bank, make_banks
 from streamproc.engine.clock import NEVER
 from streamproc.engine.counters import AssetCounters, PluginCounters
 from streamproc.engine.following import Follower
@@ -64,6 +65,7 @@ class Engine:
         self._streams = {
             name: Stream(asset, plan.site, jobs[name]) for name, asset in plan.site.assets.items()
         }
+        self._banks = make_banks(self._streams)
 
     def feed(self, batch: Batch) -> list[Result]:
         """Take samples, and return the results of the windows that they close."""
@@ -71,14 +73,15 @@ class Engine:
         self._stream(batch.asset).feed(batch, results)
         return results
 
-    def turns(self, batches: Sequence[Batch], spread: Spread | None = None) -> Iterator[list[Result]]:
+    def turns(
+        self, batches: Sequence[Batch | Batches], spread: Spread | None = None
+    ) -> Iterator[list[Result]]:
         """Take a batch for each of several assets, and give the results turn by turn.
 
         A turn is so short a time that no asset outruns a join, and that its results fit in memory.
         With `spread`, slow plugins run through that, once the turn's other results have been given.
         """
-        # The earliest time still to come in each batch; unlike the times themselves, that never falls.
-        rest = [(batch, np.fmin.accumulate(batch.time[::-1])[::-1]) for batch in batches if len(batch)]
+        rest = [part for batch in batches for part in self._with_floor(batch)]
         while rest:
             horizon = min(float(floor[0]) for _, floor in rest) + self._turn
             results: list[Result] = []
@@ -86,6 +89,12 @@ class Engine:
             for runner in self._slow if spread else ():
                 runner.put_off = []
             for batch, floor in turn:
+                if isinstance(batch, Batches):
+                    if floor[0] > horizon:
+                        rest.append((batch, floor))
+                    else:
+                        self._feed_together(batch, results)
+                    continue
                 if not floor[-1] > horizon:
                     results += self.feed(batch)
                     continue
@@ -97,6 +106,11 @@ class Engine:
             yield results
             if spread and (waiting := [runner.catch_up for runner in self._slow if runner.put_off]):
                 yield [result for found in spread(waiting) for result in found]
+
+    def prepare(self) -> None:
+        """Do now what would else hold up one of the next hops. It changes no result."""
+        for bank in dict.fromkeys(self._banks.values()):
+            bank.prepare()
 
     def allow_lead(self, seconds: float) -> None:
         """Let an asset get so much further ahead of the others, before joins go on without those."""
@@ -222,6 +236,25 @@ class Engine:
     def plugin_counters(self) -> dict[str, PluginCounters]:
         """A copy of the counts by plugin."""
         return {name: replace(counters) for name, counters in self._counters.items()}
+
+    def _with_floor(self, batch: Batch | Batches) -> list[tuple[Batch | Batches, Floats]]:
+        """With the earliest time still to come at each sample; unlike the times themselves, that never falls.
+
+        Batches stay together if they fit in one turn, and are then all due at their latest time.
+        """
+        if not isinstance(batch, Batches):
+            return [(batch, np.fmin.accumulate(batch.time[::-1])[::-1])] if len(batch) else []
+        if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self._turn:
+            return [(batch, last)]
+        return [part for one in batch for part in self._with_floor(one)]
+
+    def _feed_together(self, batches: Batches, out: list[Result]) -> None:
+        places: dict[Bank | None, list[int]] = {}
+        for place, name in enumerate(batches.assets):
+            places.setdefault(self._banks.get(name), []).append(place)
+        for bank, own in places.items():
+            for place in bank.feed(batches, own, out) if bank else own:
+                self._stream(batches.assets[place]).feed(batches.batch(place), out)
 
     def _job(self, task: Task, timer: Callable[[], float]) -> Job:
         counters, saved = (

@@ -56,7 +56,7 @@ class Join(Job):
         self._ahead: Runner | None = None
         self.followers: dict[str, list[Follower]] = {}
         """By asset, the plugins that wait for this one's results."""
-        self._told = NEVER
+        self._told, self._last_of_all = NEVER, runner.task.members[-1]
         self._offers = 0
         self._last_offer = dict.fromkeys(runner.task.members, -FOREVER)
 
@@ -75,10 +75,12 @@ class Join(Job):
         windows[asset] = window
         if self._queued[asset] > self.limit:
             self._make_room(asset)
-        elif self._told < self._closed[asset] < end and not (
-            self._given_up or self._silent or self._trailing
+        elif (
+            asset != self._last_of_all
+            and self._closed[self._last_of_all] == self._told <= self._closed[asset] < end
+            and not (self._given_up or self._silent or self._trailing)
         ):
-            self._closed[asset] = end  # another member is further behind, so no window is settled by this one
+            self._closed[asset] = end  # another member is still awaited, so no window is settled by this one
             return
         self.passed(asset, end, out)
 
@@ -188,7 +190,8 @@ class Join(Job):
 
     def _horizon(self, without: set[str]) -> int:
         if not without:
-            return min(self._closed.values())
+            self._last_of_all = min(reversed(self._closed), key=self._closed.__getitem__)
+            return self._closed[self._last_of_all]
         return min((time for name, time in self._closed.items() if name not in without), default=FOREVER)
 
     def _run_provisionally(self, out: list[Result]) -> None:

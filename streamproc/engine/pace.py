@@ -1,5 +1,7 @@
 """How often an asset really sends, for telling a user that its `rate` is wrong."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from streamproc.core.jit import kernel
@@ -9,18 +11,37 @@ from streamproc.site import Asset
 
 _KEPT = 256
 _FEWEST = 16
+_NEWEST, _COUNT, _OLDER = range(_KEPT, _KEPT + 3)
 
 
 @kernel
-def _note(time: Ints, steps: Ints, state: Ints) -> None:
-    """`state` has the newest time, the number of steps so far, and that of older times in a row."""
-    for i in range(max(len(time) - 16 * _KEPT, 0), len(time)):
-        state[2] = state[2] + 1 if time[i] < state[0] else 0
-        if time[i] > state[0] > 0:
-            steps[state[1] % _KEPT] = time[i] - state[0]
-            state[1] += 1
-        if time[i] > state[0] or state[2] > _KEPT:
-            state[0] = time[i]
+def _note(time: Ints, spans: Ints, notes: Ints) -> None:
+    """`spans` has for each asset its line of `notes`, and its first row of `time` and the one after its last.
+
+    A line has the steps, the newest time, the number of steps so far, and that of older times in a row.
+    """
+    for s in range(len(spans)):
+        own = notes[spans[s, 0]]
+        for i in range(max(spans[s, 2] - 16 * _KEPT, spans[s, 1]), spans[s, 2]):
+            own[_OLDER] = own[_OLDER] + 1 if time[i] < own[_NEWEST] else 0
+            if time[i] > own[_NEWEST] > 0:
+                own[own[_COUNT] % _KEPT] = time[i] - own[_NEWEST]
+                own[_COUNT] += 1
+            if time[i] > own[_NEWEST] or own[_OLDER] > _KEPT:
+                own[_NEWEST] = time[i]
+
+
+class Paces:
+    """Holds the notes of several assets, so that one call serves them all."""
+
+    def __init__(self, paces: Sequence["Pace"]) -> None:
+        self._notes = np.concatenate([pace.notes for pace in paces])
+        for line, pace in enumerate(paces):
+            pace.notes = self._notes[line : line + 1]
+
+    def note(self, time: Ints, spans: Ints) -> None:
+        """Take times. `spans` has for each of some assets its place among these, and its rows."""
+        _note(time, spans, self._notes)
 
 
 class Pace:
@@ -28,15 +49,15 @@ class Pace:
 
     def __init__(self, asset: Asset) -> None:
         self._asset = asset
-        self._steps, self._state = np.zeros(_KEPT, np.int64), np.zeros(3, np.int64)
+        self.notes = np.zeros((1, _KEPT + 3), np.int64)
 
     def note(self, time: Ints) -> None:
         """Take the times of samples, in microseconds."""
-        _note(time, self._steps, self._state)
+        _note(time, np.array([[0, 0, len(time)]]), self.notes)
 
     def interval(self) -> tuple[float, bool] | None:
         """The mean seconds between samples, a few outages aside, and whether they come evenly."""
-        steps = np.sort(self._steps[: self._state[1]]) / MICROSECONDS
+        steps = np.sort(self.notes[0, : min(self.notes.item(_COUNT), _KEPT)]) / MICROSECONDS
         if len(steps) < _FEWEST:
             return None
         steps = steps[: -2 - len(steps) // 50]

@@ -3,29 +3,26 @@
 import copy
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
-from typing import Any, Self
+from typing import Self, TypeGuard
 
 import numpy as np
 
-from streamproc.core.results import FARM, QUALITIES, Quality, Result, Value
+from streamproc.core.results import FARM, Result
 from streamproc.core.samples import Floats
 from streamproc.core.times import microseconds
 from streamproc.engine.clock import FOREVER, NEVER
 from streamproc.engine.counters import PluginCounters
 from streamproc.engine.given import Given
+from streamproc.engine.results import NOTHING, ResultMaker
 from streamproc.plan import Task
 from streamproc.plugin import (
-    ENGINE_FLAGS,
     BasePlugin,
     BulkPlugin,
+    Columns,
     FarmPlugin,
-    Flag,
-    Output,
     Reading,
-    Readings,
 )
 from streamproc.plugin.window import WHOLE, FarmWindow, Standing, Window, Windows
 
@@ -34,8 +31,6 @@ log = logging.getLogger(__name__)
 _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
 _REST = 60  # windows for which it stays aside before it is tried again
-_NOTHING = Reading()
-_WHOLE_NUMBERS = int, np.integer, np.bool_
 
 
 class Runner:
@@ -52,8 +47,10 @@ class Runner:
         bulk = isinstance(self.plugin, BulkPlugin) and self.plugin.in_bulk
         self.summarizes = bulk or task.plugin.summarize not in (BasePlugin.summarize, BulkPlugin.summarize)
         self.in_bulk = bulk and _keeps_bulk(task.plugin) and not task.site.assets[task.owner].series_keys
-        self._name, self._site, self._length = task.plugin.name, task.site.site, task.settings.window
-        self._least = max(task.settings.min_coverage, 1e-300)  # no sample at all is always too few
+        self.alike = self.plugin.alike() if self.in_bulk and _serves_others(self.plugin) else None
+        """What other instances must give for this one to take their windows; None if it cannot."""
+        self._maker = ResultMaker(task)
+        self._least = self._maker.least
         self._required = () if isinstance(self.plugin, FarmPlugin) else self.plugin.required()
         self._required_of = (
             {asset.name: self.plugin.required(asset) for asset in self.plugin.assets}
@@ -71,9 +68,6 @@ class Runner:
         """Whether `given` was saved, and need not be worked out again while the windows are rebuilt."""
         self.has_skipped = False
         """Whether its last window was kept from the plugin, so that a rebuild could not tell `given`."""
-        self._verdict = lru_cache(maxsize=128)(partial(_verdict, task.plugin.flags))
-        self._outputs = {output.name: output for output in task.plugin.all_outputs()}
-        self._nulls: dict[str, dict[str, Value]] = {}
         self.is_provisional = False
         self._failures = self._overruns = 0
         self.resting = 0.0
@@ -104,7 +98,7 @@ class Runner:
             return None
         twin = copy.copy(self)
         twin.is_provisional, twin.put_off, twin.given = True, None, Given(self.given.ends)
-        site = self.task.site
+        twin._maker, site = ResultMaker(self.task, ("incomplete",)), self.task.site
         shared = [site, self.task.settings, *site.assets.values()]
         try:
             twin.plugin = copy.deepcopy(self.plugin, {id(part): part for part in shared})
@@ -142,7 +136,7 @@ class Runner:
         seconds = self.timer() - began
         counters.seconds += seconds
         self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
-        if not self.is_sound and not self.is_provisional:
+        if (self._failures or self._overruns or self._aside) and not self.is_provisional:
             self._review()
 
     def catch_up(self) -> list[Result]:
@@ -160,24 +154,43 @@ class Runner:
             raise ValueError(f"summarize_many gave {len(summaries)} lines for {len(panes)} panes")
         return summaries
 
-    def run_many(self, windows: Windows, out: list[Result]) -> None:
-        """`run` for each window in one call to the plugin. After a fault they go one by one."""
+    def try_summaries(self, panes: Windows) -> Floats | None:
+        """`summarize_many` with its time counted; None after a fault, which is not counted."""
+        counters, began = self.counters, self.timer()
+        counters.running += 1
+        try:
+            return np.asarray(self.summarize_many(panes), np.float64)
+        except Exception:
+            return None
+        finally:
+            counters.running -= 1
+            counters.seconds += self.timer() - began
+
+    def run_many(self, windows: Windows, out: list[Result], runners: Sequence["Runner"] = ()) -> None:
+        """`run` for each window in one call to the plugin. After a fault they go one by one.
+
+        Where the windows are those of several assets, `runners` has that of each.
+        """
         if self.muted:
             return
         counters, began, results = self.counters, self.timer(), None
+        owners = [runner.task.owner for runner in runners] or [self.task.owner] * len(windows)
         counters.running += 1
         with suppress(Exception):
-            results = self._process_many(windows) if self.repeats_to == NEVER else None
+            repeats = any(runner.repeats_to != NEVER for runner in runners or (self,))
+            results = None if repeats else self._process_many(windows, owners)
         counters.running -= 1
         seconds = self.timer() - began
         counters.seconds += seconds
         if results is None or seconds > len(windows) * self.task.settings.every:
-            for window in windows:
-                self.run({self.task.owner: window}, out)
-        else:
-            counters.windows += len(windows)
-            self.last_end = microseconds(windows.ends[-1])
-            out += results
+            for runner, window in zip(runners or [self] * len(windows), windows, strict=True):
+                runner.run({runner.task.owner: window}, out)
+            return
+        counters.windows += len(windows)
+        end = microseconds(windows.ends[-1])
+        for runner in runners or (self,):
+            runner.last_end = end
+        out += results
 
     def _review(self) -> None:
         name, owner = self.task.plugin.name, self.task.owner
@@ -214,8 +227,7 @@ class Runner:
             owner = self.task.owner
             standings = {owner: windows[owner].standing(*self._required) if self._required else WHOLE}
             given = list(windows) if standings[owner].coverage >= self._least else []
-        for name in given:
-            self.given.mark(name, windows[name])
+        self.given.mark_all(windows, given)
         self.has_skipped = len(given) < len(self.task.members)
         return standings
 
@@ -226,8 +238,8 @@ class Runner:
         window, standing = windows[task.owner], standings[task.owner]
         if len(task.members) > 1:
             window.others = {name: windows[name] for name in task.members[1:] if name in windows}
-        readings = _NOTHING if standing.coverage < self._least else plugin.process(window)
-        self._add(readings, window.end, standing, results)
+        readings = NOTHING if standing.coverage < self._least else plugin.process(window)
+        self._maker.add(readings, window.end, standing, results)
         return results
 
     def _process_farm(
@@ -237,12 +249,12 @@ class Runner:
         end = any_window.end
         enough = {name: windows[name] for name, found in standings.items() if found.coverage >= self._least}
         if not enough:
-            self._add(_NOTHING, end, max(standings.values()), results)
+            self._maker.add(NOTHING, end, max(standings.values()), results)
             return results
         found = plugin.process(FarmWindow(any_window.start, end, enough))
         readings = [found] if isinstance(found, Reading) else list(found or ())
         if not any(channels != () for channels in self._required_of.values()):  # it judges them itself
-            self._add(readings, end, WHOLE, results)
+            self._maker.add(readings, end, WHOLE, results)
             return results
         coverage = round(sum(standings[name].coverage for name in enough) / len(enough), 9)
         farm = Standing(
@@ -251,54 +263,21 @@ class Runner:
         if named := {reading.asset for reading in readings} - {None, FARM}:
             readings += [Reading(asset=n) for n in standings if n not in enough and n not in named]
         for reading in readings:
-            self._add(reading, end, standings.get(reading.asset or FARM, farm), results)
+            self._maker.add(reading, end, standings.get(reading.asset or FARM, farm), results)
         return results
 
-    def _process_many(self, windows: Windows) -> list[Result]:
+    def _process_many(self, windows: Windows, owners: Sequence[str]) -> list[Result]:
         assert isinstance(self.plugin, BulkPlugin)
         standings = windows.standing(*self._required) if self._required else [WHOLE] * len(windows)
-        results: list[Result] = []
-        for readings, end, standing in zip(
-            self.plugin.process_many(windows), windows.ends, standings, strict=True
-        ):
-            self._add(_NOTHING if standing.coverage < self._least else readings, end, standing, results)
-        return results
-
-    def _add(self, readings: Readings, end: float, standing: Standing, results: list[Result]) -> None:
-        for reading in (readings,) if isinstance(readings, Reading) else readings or ():
-            asset = reading.asset or self.task.owner
-            coverage, screening = reading.standing or standing
-            nulls = self._nulls.get(asset) or self._null_values(asset)
-            flags = (*screening, *reading.flags)
-            if self.is_provisional:
-                flags += ("incomplete",)
-            if coverage < self._least:
-                flags += ("low_coverage",)
-                values = nulls.copy()
-            else:
-                values = nulls | reading.values
-                if len(values) > len(nulls):
-                    name = next(name for name in values if name not in nulls)
-                    raise ValueError(f'the value "{name}" is not among the outputs declared for {asset}')
-                for name, value in reading.values.items():
-                    if type(value) is float:
-                        if value - value:
-                            values[name] = None
-                    elif value is not None:
-                        values[name] = _plain(value, self._outputs[name])
-            values["coverage"] = float(coverage)
-            quality, flags = self._verdict(flags)
-            labels = {key: str(text) for key, text in reading.labels.items()} if reading.labels else {}
-            results.append(
-                Result(end, self._site, asset, self._name, self._length, labels, quality, [*flags], values)
+        found, results = self.plugin.process_many(windows), list[Result]()
+        if isinstance(found, Columns):
+            self._maker.add_columns(found, owners, windows.ends, standings, results)
+            return results
+        for readings, end, standing, owner in zip(found, windows.ends, standings, owners, strict=True):
+            self._maker.add(
+                NOTHING if standing.coverage < self._least else readings, end, standing, results, owner
             )
-
-    def _null_values(self, asset: str) -> dict[str, Value]:
-        kind = FARM if asset == FARM else self.task.site.assets[asset].kind
-        self._nulls[asset] = {
-            name: None for name, output in self._outputs.items() if not output.kinds or kind in output.kinds
-        }
-        return self._nulls[asset]
+        return results
 
 
 def _standing_of(window: Window, channels: tuple[str, ...] | None) -> Standing:
@@ -308,12 +287,9 @@ def _standing_of(window: Window, channels: tuple[str, ...] | None) -> Standing:
     return window.standing(*channels) if channels else WHOLE
 
 
-def _verdict(declared: tuple[Flag, ...], flags: tuple[str, ...]) -> tuple[Quality, tuple[str, ...]]:
-    """The quality that these flags allow, and each of them once, in order."""
-    severity = {flag.name: QUALITIES.index(flag.quality) for flag in declared + ENGINE_FLAGS}
-    if unknown := sorted(flag for flag in flags if flag not in severity):
-        raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
-    return QUALITIES[max((severity[flag] for flag in flags), default=0)], tuple(sorted(set(flags)))
+def _serves_others(plugin: BasePlugin) -> TypeGuard[BulkPlugin]:
+    """False for a subclass that does not say so again, since it may take more from its asset."""
+    return isinstance(plugin, BulkPlugin) and "alike" in vars(type(plugin)) and not plugin.slow
 
 
 def _keeps_bulk(plugin: type[BasePlugin]) -> bool:
@@ -323,17 +299,3 @@ def _keeps_bulk(plugin: type[BasePlugin]) -> bool:
         return next(depth for depth, base in enumerate(plugin.__mro__) if method in vars(base))
 
     return depth("process_many") <= depth("process") and depth("summarize_many") <= depth("summarize")
-
-
-def _plain(value: Any, output: Output) -> Value:
-    """A value in Python's own types, with None for what is not finite."""
-    if value is None:
-        return None
-    if output.text:
-        return str(value)
-    if output.array:
-        numbers = np.asarray(value, np.float64).tolist()
-        return numbers if math.isfinite(sum(numbers)) else [x if x - x == 0 else None for x in numbers]
-    if isinstance(value, _WHOLE_NUMBERS):
-        return int(value)
-    return float(value) if math.isfinite(value) else None

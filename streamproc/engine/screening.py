@@ -235,6 +235,29 @@ def screen(
 
 
 @kernel
+def screen_series(
+    time: Ints,
+    values: Floats,
+    places: Ints,
+    edges: Ints,
+    rules: Floats,
+    gates: Floats,
+    memory: Floats,
+    marks: Ints,
+    totals: Ints,
+) -> None:
+    """`screen` for series that share their buffers, each for panes one after another.
+
+    `places` has the first row of each, its first mark, and its slot in `memory`. `edges` has the row after
+    each pane. Each has its own `totals`.
+    """
+    for s in range(len(edges)):
+        start, own = places[s, 0], memory[places[s, 2]]
+        for p in range(edges.shape[1]):
+            screen(time, values, start, edges[s, p], rules, gates, own, marks, places[s, 1] + p, totals[s])
+            start = edges[s, p]
+
+
 def screen_panes(
     time: Ints,
     values: Floats,
@@ -247,7 +270,6 @@ def screen_panes(
     mark: int,
     totals: Ints,
 ) -> None:
-    """`screen` for panes one after another. `edges` has the row after each."""
-    for p in range(len(edges)):
-        screen(time, values, start, edges[p], rules, gates, memory, marks, mark + p, totals)
-        start = edges[p]
+    """`screen_series` for one."""
+    places = np.array([[start, mark, 0]])
+    screen_series(time, values, places, edges[None], rules, gates, memory[None], marks, totals[None])

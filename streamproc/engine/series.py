@@ -4,22 +4,24 @@ Closed rows are only ever appended. A full buffer is replaced and not shifted, s
 for as long as anything holds it, without a copy.
 """
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import MICROSECONDS
-from streamproc.engine.clock import FOREVER, NEVER
-from streamproc.engine.grid import filled_panes, hold_out, insert, lay_out_panes
-from streamproc.engine.screening import new_memory, screen_panes
-from streamproc.plugin.window import TALLY_WIDTH, Rows, Window, Windows
+from streamproc.engine.buffers import Sheet, Waiting, read_only
+from streamproc.engine.clock import NEVER
+from streamproc.engine.grid import filled_panes, hold_out, lay_out_panes
+from streamproc.engine.screening import screen_panes
+from streamproc.plugin.merging import Stacks
+from streamproc.plugin.window import Rows, Window, Windows
 from streamproc.site import Asset
 
-A = TypeVar("A", bound=NDArray[Any])
+__all__ = ["Layout", "Series", "Summaries", "read_only"]
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,21 @@ class Layout:
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-
-def read_only(array: A) -> A:
-    """A view through which a plugin cannot change what others will read."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    def rows_of(
+        self, labels: Mapping[str, str], time: Ints, values: Floats, marks: Ints, dropped: int
+    ) -> Rows:
+        """Buffers as plugins see them."""
+        views = read_only(time), read_only(values), read_only(marks)
+        rest = dropped, self.tallies, self.pane / MICROSECONDS
+        return Rows(self.asset, labels, self.index, self.asset.interval, *views, *rest)
 
 
 class Series:
-    """The samples of one asset, beam and range."""
+    """The samples of one asset, beam and range. `row` and `mark` count from the start of its `slot`."""
 
     def __init__(self, layout: Layout, labels: Mapping[str, str]) -> None:
         self._layout, self._labels = layout, labels
-        channels = len(layout.index)
-        self._waiting_time, self._waiting = np.empty(16, np.int64), np.empty((channels, 16))
-        self._head = self._tail = 0
+        self.waiting = Waiting(len(layout.index))
         self._slots = int(layout.pane / layout.interval) + 4 if layout.interval else 0
         holds = layout.asset.holds
         self._held = None if holds is None else np.array([(np.nan, 0, hold * MICROSECONDS) for hold in holds])
@@ -70,118 +71,124 @@ class Series:
 
     def rest(self) -> None:
         """Forget the closed rows, once no window can reach them."""
-        channels = len(self._layout.index)
-        self.last, self._due, self._row, self._mark = NEVER, np.nan, 0, 0
-        self._memory = new_memory(channels)
+        self.last, self.due, self.row, self.mark = NEVER, np.nan, 0, 0
         self.summaries: dict[int, Summaries] = {}
-        marks = np.zeros((16, 1 + TALLY_WIDTH * channels), np.int64)
-        self._adopt(np.empty(0, np.int64), np.empty((channels, 0)), marks, 0)
+        self._adopt(Sheet(1, len(self._layout.index), 0, 16), 0, 0)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._adopt(self._time, self._values, self._marks, self._dropped)  # a copied view is no view
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_rows"}
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = copy.copy(self)
+        twin.waiting, twin.summaries, twin._held = copy.deepcopy(
+            (self.waiting, self.summaries, self._held), memo
+        )
+        twin.renew()
+        return twin
 
     @property
     def next_time(self) -> int:
         """The time of the first waiting sample; FOREVER if there is none."""
-        return self._waiting_time.item(self._head) if self._head < self._tail else FOREVER
+        return self.waiting.next_time
+
+    @property
+    def size(self) -> int:
+        """How many closed rows its windows can still reach."""
+        return self.row + self.rows.dropped - self.rows.marks.item(max(self.mark - self._layout.reach, 0), 0)
 
     def add(self, time: Ints, values: Floats) -> tuple[int, int, int]:
         """Let samples wait for their pane to close. Returns the duplicates, conflicts and overflow."""
-        if self._tail + len(time) > len(self._waiting_time):
-            kept, size = slice(self._head, self._tail), self._tail - self._head
-            capacity = 2 * size + len(time) + 64
-            waiting_time, waiting = np.empty(capacity, np.int64), np.empty((len(values), capacity))
-            waiting_time[:size], waiting[:, :size] = self._waiting_time[kept], self._waiting[:, kept]
-            self._waiting_time, self._waiting, self._head, self._tail = waiting_time, waiting, 0, size
-        self._tail, duplicates, conflicts, overflow = insert(
-            self._waiting_time,
-            self._waiting,
-            self._head,
-            self._tail,
-            time,
-            values,
-            self._layout.pane,
-            self._most,
-        )
-        return duplicates, conflicts, overflow
+        return self.waiting.add(time, values, self._layout.pane, self._most)
 
     def discard(self, until: int) -> int:
         """Drop the waiting samples up to and at `until`. Returns how many there were."""
-        count = int(np.searchsorted(self._waiting_time[self._head : self._tail], until, side="right"))
-        self._head += count
+        self.waiting.head += (count := self.waiting.count_before(until + 1))
         return count
 
     def filled(self, end: int, most: int) -> int:
         """How many panes in a row, from the one that ends at `end` on, are sure to have a sample."""
         if self._held is not None:
             return 0
-        return filled_panes(self._waiting_time, self._head, self._tail, end, self._layout.pane, most)
+        return filled_panes(
+            self.waiting.time, self.waiting.head, self.waiting.tail, end, self._layout.pane, most
+        )
+
+    def has_room(self, panes: int = 1) -> bool:
+        """Whether its slot is sure to hold so many more panes, if they take no more than now waits."""
+        rows = self.row + panes * self._slots + self.waiting.tail - self.waiting.head
+        return self.mark + panes < self.sheet.lines and rows <= self.sheet.rows
 
     def close(self, end: int, totals: Ints, panes: int = 1) -> None:
         """Close the pane that ends at `end`, or so many `filled` ones: lay out and screen their samples."""
-        layout, room = self._layout, panes * self._slots
-        last = end + (panes - 1) * layout.pane
-        if self._row + room + self._tail - self._head > len(self._time):
-            room += int(self._waiting_time[self._head : self._tail].searchsorted(last))
-        if self._mark + panes >= len(self._marks) or self._row + room > len(self._time):
-            self._renew(room, panes)
-        start, time, values, edges = self._row, self._time, self._values, np.empty(panes, np.int64)
-        place = self._waiting_time, self._waiting, self._head, self._tail, time, values, start, end
+        layout, waiting, last = self._layout, self.waiting, end + (panes - 1) * self._layout.pane
+        if not self.has_room(panes):
+            room = panes * self._slots + waiting.count_before(last)
+            if self.mark + panes >= self.sheet.lines or self.row + room > self.sheet.rows:
+                self.renew(room, panes)
+        sheet, base, edges = self.sheet, self.slot * self.sheet.rows, np.empty(panes, np.int64)
+        start = base + self.row
+        place = waiting.time, waiting.values, waiting.head, waiting.tail, sheet.time, sheet.values, start, end
         if self._held is None:
-            head, self._row, self._due = lay_out_panes(*place, layout.pane, layout.interval, self._due, edges)
-            filled = head > self._head
+            head, row, self.due = lay_out_panes(*place, layout.pane, layout.interval, self.due, edges)
+            filled = head > waiting.head
         else:
-            head, self._row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
-            edges[0] = self._row
-        rules = layout.rules, layout.gates, self._memory
-        screen_panes(time, values, start, edges, *rules, self._marks, self._mark + 1, totals)
-        self._head, self._mark = head, self._mark + panes
+            head, row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
+            edges[0] = row
+        rules, line = (
+            (layout.rules, layout.gates, sheet.memory[self.slot]),
+            self.slot * sheet.lines + self.mark,
+        )
+        screen_panes(sheet.time, sheet.values, start, edges, *rules, sheet.marks, line + 1, totals)
+        waiting.head, self.row, self.mark = head, row - base, self.mark + panes
         if filled or self.last == NEVER:
             self.last = last
 
     def pad(self, panes: int) -> None:
         """Put empty panes before the first, so that every plugin's panes are whole."""
-        self._adopt(self._time, self._values, np.zeros((panes + 16, self._marks.shape[1]), np.int64), 0)
-        self._mark = panes
+        self._adopt(Sheet(1, len(self._layout.index), 0, panes + 16), 0, 0)
+        self.mark = panes
 
     def window(self, end: int, length: int, panes: int, ago: int = 0) -> Window:
         """The window of `length`, over at most `panes`, that ends `ago` panes before the last closed one."""
-        last = self._mark - ago
+        last = self.mark - ago
         first = last - panes if last > panes else 0
-        return Window(self._rows, first, last, (end - length) / MICROSECONDS, end / MICROSECONDS)
+        return Window(self.rows, first, last, (end - length) / MICROSECONDS, end / MICROSECONDS)
 
     def windows(self, ends: range, length: int, pane: int, ago: int, panes: int) -> Windows:
         """Like `window`, for several that together cover `panes` of a plugin's own, each `pane` long."""
-        last, stride = self._mark - ago, pane // self._layout.pane
+        last, stride = self.mark - ago, pane // self._layout.pane
         marks = slice(last - panes * stride, last + 1, stride)
-        return Windows(self._rows, marks, ends, length, pane)
+        return Windows(self.rows, marks, ends, length, pane)
 
-    def _renew(self, room: int, panes: int) -> None:
-        """Move what windows can still reach into new buffers, with room for more rows and panes."""
-        first = max(self._mark - self._layout.reach, 0)
-        lines = self._mark + 1 - first
-        marks = np.empty((lines + max(lines, panes) + 16, self._marks.shape[1]), np.int64)
-        marks[:lines] = self._marks[first : self._mark + 1]
-        dropped = marks.item(0, 0)
-        kept = slice(dropped - self._dropped, self._row)
-        size = kept.stop - kept.start
-        capacity = size + max(size // 4, room + 3 * room // panes)
-        time, values = np.empty(capacity, np.int64), np.empty((len(self._values), capacity))
-        time[:size], values[:, :size] = self._time[kept], self._values[:, kept]
-        self._row, self._mark = size, lines - 1
-        self._adopt(time, values, marks, dropped)
+    def summaries_of(self, index: int, keep: int) -> "Summaries":
+        """Those of the asset's job with this index."""
+        return self.summaries.get(index) or self.summaries.setdefault(index, Summaries(keep))
 
-    def _adopt(self, time: Ints, values: Floats, marks: Ints, dropped: int) -> None:
-        self._time, self._values, self._marks, self._dropped = time, values, marks, dropped
-        layout = self._layout
-        views = read_only(time), read_only(values), read_only(marks)
-        asset = layout.asset
-        rest = dropped, layout.tallies, layout.pane / MICROSECONDS
-        self._rows = Rows(asset, self._labels, layout.index, asset.interval, *views, *rest)
+    def move(self, sheet: Sheet, slot: int) -> None:
+        """Copy what windows can still reach into a slot that has never been used, and go on there."""
+        old, size, base = self.rows, self.size, slot * sheet.rows
+        marks, kept = (
+            old.marks[max(self.mark - self._layout.reach, 0) : self.mark + 1],
+            slice(self.row - size, self.row),
+        )
+        sheet.marks[slot * sheet.lines :][: len(marks)] = marks
+        sheet.time[base : base + size], sheet.values[:, base : base + size] = (
+            old.time[kept],
+            old.values[:, kept],
+        )
+        sheet.memory[slot] = self.sheet.memory[self.slot]
+        self.row, self.mark = size, len(marks) - 1
+        self._adopt(sheet, slot, marks.item(0, 0))
+
+    def renew(self, room: int = 0, panes: int = 1) -> None:
+        """Move into buffers of its own, with room for more rows and panes."""
+        size, lines = self.size, min(self.mark, self._layout.reach) + 1
+        rows = size + max(size // 4, room + 3 * room // panes)
+        self.move(Sheet(1, len(self._layout.index), rows, lines + max(lines // 4, panes) + 16), 0)
+
+    def _adopt(self, sheet: Sheet, slot: int, dropped: int) -> None:
+        self.sheet, self.slot = sheet, slot
+        rows, lines = (slice(slot * size, (slot + 1) * size) for size in (sheet.rows, sheet.lines))
+        self.rows = self._layout.rows_of(
+            self._labels, sheet.time[rows], sheet.values[:, rows], sheet.marks[lines], dropped
+        )
 
 
 class Summaries:
@@ -189,16 +196,29 @@ class Summaries:
 
     def __init__(self, keep: int) -> None:
         self._keep, self._count, self._lost = keep, 0, 0
-        self._lines = np.empty((0, 0))
+        self._lines, self.stacks = np.empty((0, 0)), Stacks()
 
     @property
     def whole(self) -> bool:
         """Whether every pane of the latest window has its summary."""
         return not self._lost
 
+    @property
+    def full(self) -> bool:
+        """Whether they cover a whole window, and none is lost."""
+        return self._count >= self._keep and not self._lost
+
+    def would_take(self, summaries: Floats) -> bool:
+        """Whether these are lines as long as those before."""
+        return summaries.ndim == 2 and (not self._count or summaries.shape[1] == self._lines.shape[1])
+
     def append(self, summary: Floats) -> None:
         """Add the newest pane's."""
-        self.extend(np.asarray(summary)[None])
+        if self._count < len(self._lines) and np.shape(summary) == self._lines.shape[1:]:
+            self._lines[self._count] = summary
+            self._count, self._lost = self._count + 1, self._lost and self._lost - 1
+        else:
+            self.extend(np.asarray(summary)[None])
 
     def extend(self, summaries: Floats) -> Floats:
         """Add a line for each of the newest panes. Returns them after those of one window before them."""

@@ -17,8 +17,8 @@ from streamproc.engine.counters import AssetCounters
 from streamproc.engine.jobs import Job, Join
 from streamproc.engine.pace import Pace
 from streamproc.engine.screening import STUCK_COLUMN, make_rules
-from streamproc.engine.series import Layout
-from streamproc.engine.timeline import Timeline
+from streamproc.engine.series import Layout, Series
+from streamproc.engine.timeline import Deliver, Timeline
 from streamproc.plugin.window import SCREEN_REASONS, TALLY_WIDTH, Window
 from streamproc.site import Asset, Site
 
@@ -35,11 +35,11 @@ class Stream:
     """
 
     def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job]) -> None:
-        self._asset, self._jobs = asset, tuple(jobs)
+        self._asset, self.jobs = asset, tuple(jobs)
         self._joins = [job for job in jobs if isinstance(job, Join)]
         runners = [job.runner for job in jobs]
         pane = math.gcd(*(runner.pane for runner in runners)) or microseconds(asset.period or 10)
-        self._layout = Layout(
+        self.layout = Layout(
             asset,
             {channel.name: row for row, channel in enumerate(asset.channels)},
             *make_rules(asset, site.screening_of(asset)),
@@ -51,13 +51,13 @@ class Stream:
             run=min([_RUN, *(job.limit * job.runner.every // pane // 4 for job in self._joins)]),
         )
         self._rows = {channel.name: row for row, channel in enumerate(asset.channels + asset.series_keys)}
-        self._lateness = microseconds(site.lateness_of(asset))
-        self._shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
+        self.lateness = microseconds(site.lateness_of(asset))
+        self.shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
         self._counters, self.pace = AssetCounters(), Pace(asset)
         self._totals = np.zeros((len(asset.channels), TALLY_WIDTH), np.int64)
         self._main = self._timeline(self._counters, self._totals)
         self._earlier: Timeline | None = None
-        self._alone_since = self._main_was = NEVER
+        self._alone_since = self._main_was = self._told = NEVER
         self._silent = self._finished = False
 
     def counters(self) -> AssetCounters:
@@ -84,12 +84,12 @@ class Stream:
     def clock(self) -> float | None:
         """The asset's time in epoch seconds; None before its first sample."""
         now = self._main.clock.now
-        return None if now == NEVER else (now + self._shift) / MICROSECONDS
+        return None if now == NEVER else (now + self.shift) / MICROSECONDS
 
     @property
     def claimed_time(self) -> float:
         """Its clock, or the end of a jump ahead that is not yet believed."""
-        return (self._main.clock.claimed + self._shift) / MICROSECONDS
+        return (self._main.clock.claimed + self.shift) / MICROSECONDS
 
     @property
     def until_closing(self) -> float:
@@ -99,7 +99,7 @@ class Stream:
     def take_gaps(self) -> list[tuple[float, float]]:
         """The times on either side of each long gap between samples, since the last call."""
         jumps, self._main.clock.jumps = self._main.clock.jumps, []
-        return [((a + self._shift) / MICROSECONDS, (b + self._shift) / MICROSECONDS) for a, b in jumps]
+        return [((a + self.shift) / MICROSECONDS, (b + self.shift) / MICROSECONDS) for a, b in jumps]
 
     def needs_from(self) -> float:
         """The clock reading from which samples would have to be fed again to rebuild the open windows."""
@@ -109,12 +109,12 @@ class Stream:
     @property
     def memory(self) -> float:
         """For how many seconds before its clock an asset's samples bear on the windows that are open."""
-        layout, asset = self._layout, self._asset
+        layout, asset = self.layout, self._asset
         # Screening remembers: a stuck run for its whole time, and the usual step for some hundred samples.
         stuck = layout.rules[:, STUCK_COLUMN]
         steps = (8 if asset.period else 600) * (asset.interval or 1.0)
         screening = max(float(stuck[stuck < np.inf].max(initial=0)) / MICROSECONDS, steps)
-        windows = ((layout.reach + 1) * layout.pane + self._lateness) / MICROSECONDS
+        windows = ((layout.reach + 1) * layout.pane + self.lateness) / MICROSECONDS
         return windows + screening + max(asset.holds or [0.0])
 
     def feed(self, batch: Batch, out: list[Result]) -> None:
@@ -131,17 +131,33 @@ class Stream:
             for job in self._joins:
                 job.wake(self._asset.name)
         self._counters.samples += len(batch)
-        name = batch.asset
         for start in range(0, len(batch), _CHUNK):
             time, values = self._arrays(batch, slice(start, start + _CHUNK))
             self.pace.note(time)
             while len(time):
-                taken = self._main.feed(time, values, lambda job, end, w: job.offer(name, end, w, out), out)
+                taken = self._main.feed(time, values, self.deliver(out), out)
                 if taken < len(time):
                     taken += self._feed_earlier(time[taken:], values[:, taken:], out)
                 time, values = time[taken:], values[:, taken:]
-        if self._main.clock.now != NEVER:
-            self._tell_joins(self._main.clock.frontier, out)
+        self.tell_joins(out)
+
+    def steady(self) -> Timeline | None:
+        """Its timeline, if a bank may feed that directly."""
+        return None if self._silent or self._finished else self._main
+
+    def series(self) -> list[Series]:
+        """Those of its timeline."""
+        return self._main.series()
+
+    def deliver(self, out: list[Result]) -> Deliver:
+        """What hands the windows of its timeline to their jobs."""
+        name = self._asset.name
+        return lambda job, end, window: job.offer(name, end, window, out)
+
+    def tell_joins(self, out: list[Result]) -> None:
+        """Let the joins know how far it has closed its windows."""
+        if (clock := self._main.clock).now != NEVER and clock.frontier != self._told:
+            self._tell_joins(clock.frontier, out)
 
     def silence(self, out: list[Result]) -> None:
         """Give provisional results for the open windows, which stay open."""
@@ -150,7 +166,7 @@ class Stream:
         self._silent = True
         previews: dict[Job, dict[int, Window]] = defaultdict(dict)
         copy.deepcopy(self._main).finish(lambda job, end, window: previews[job].update({end: window}))
-        for job in self._jobs:
+        for job in self.jobs:
             job.silence(self._asset.name, previews[job], out)
 
     def finish(self, out: list[Result]) -> None:
@@ -164,11 +180,11 @@ class Stream:
             self._take_over(self._earlier, out)
         if self._earlier:
             self._earlier.finish(lambda job, end, window: self._offer_earlier(job, end, window, out))
-        self._main.finish(lambda job, end, window: job.offer(self._asset.name, end, window, out))
+        self._main.finish(self.deliver(out))
         self._tell_joins(FOREVER, out)
 
     def _timeline(self, counters: AssetCounters, totals: Ints) -> Timeline:
-        return Timeline(self._layout, self._jobs, self._lateness, counters, totals)
+        return Timeline(self.layout, self.jobs, self.lateness, counters, totals)
 
     def _arrays(self, batch: Batch, rows: slice) -> tuple[Ints, Floats]:
         seconds = np.array(batch.time[rows], np.float64)  # a copy is of the one type that the kernel knows
@@ -176,14 +192,14 @@ class Stream:
         for name, column in batch.columns.items():
             values[self._rows[name]] = column[rows]
         time = np.empty(len(seconds), np.int64)
-        if bad := to_microseconds(seconds, LAST_INSTANT, self._shift, time):
+        if bad := to_microseconds(seconds, LAST_INSTANT, self.shift, time):
             self._counters.rejected["bad_time"] += bad
             return time[time != NEVER], values[:, time != NEVER]
         return time, values
 
     def _feed_earlier(self, time: Ints, values: Floats, out: list[Result]) -> int:
         """Give the second timeline the leading samples that are its own. Returns how many it took."""
-        main, span = self._main.clock, self._layout.span
+        main, span = self._main.clock, self.layout.span
         if self._earlier is None or time[0] < self._earlier.clock.frontier - span:
             self._earlier = self._timeline(AssetCounters(), np.zeros_like(self._totals))
             self._earlier.published = np.array([[NEVER, FOREVER]])
@@ -194,12 +210,10 @@ class Stream:
         # A lone first time needs little to be overruled; a timeline that has given results needs more.
         # Less will do if it has run ahead of all other assets, and these samples are back among them.
         astray = any(job.has_returned(self._asset.name, int(time[0])) for job in self._joins)
-        proof = self._lateness + 1 if self._main.is_lone() else 2 * span
-        proof = min(proof, self._lateness + CONFIRM) if astray else proof
+        proof = self.lateness + 1 if self._main.is_lone() else 2 * span
+        proof = min(proof, self.lateness + CONFIRM) if astray else proof
         # Stop wherever one of the choices above, or the one below, could come out differently.
-        stops = main.seen(time) | (
-            time < np.maximum.accumulate(time).clip(earlier.clock.now) - self._lateness
-        )
+        stops = main.seen(time) | (time < np.maximum.accumulate(time).clip(earlier.clock.now) - self.lateness)
         stops[1:] |= time[:-1] >= self._alone_since + proof
         count = max(int(stops.argmax()) if stops.any() else len(time), 1)
         taken = earlier.feed(
@@ -228,10 +242,11 @@ class Stream:
         self._totals += earlier.totals
         earlier.counters, earlier.totals = self._counters, self._totals
         self._main, self._earlier = earlier, None
-        for job in self._jobs:
+        for job in self.jobs:
             job.runner.set_back(earlier.clock.now)
         self._tell_joins(earlier.clock.frontier, out)
 
     def _tell_joins(self, time: int, out: list[Result]) -> None:
+        self._told = time
         for job in self._joins:
             job.passed(self._asset.name, time, out)

@@ -1,12 +1,12 @@
 """One run of an asset's time: its clock and series, and the windows that they close."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from operator import attrgetter
 
 import numpy as np
 
-from streamproc.core.results import Result
+from streamproc.core.results import FARM, Result
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import microseconds
 from streamproc.engine.clock import FOREVER, NEVER, Clock
@@ -31,7 +31,7 @@ class Timeline:
         self, layout: Layout, jobs: Sequence[Job], lateness: int, counters: AssetCounters, totals: Ints
     ) -> None:
         self._layout, self._jobs, self.counters, self.totals = layout, jobs, counters, totals
-        asset = layout.asset
+        asset, self._roster = layout.asset, _roster(layout.asset.name, jobs)
         self._keys = asset.series_keys
         interval = round(layout.interval)
         # Scans without a rate pause, and so do signals that are sent on change.
@@ -83,6 +83,36 @@ class Timeline:
         now = self.clock.now
         hops = [self._layout.pane, *(job.runner.every for job in self._jobs)]
         self._close_until(max((now // hop + 1) * hop for hop in hops), deliver, now)
+
+    def series(self) -> list[Series]:
+        """Those that are in use."""
+        return [series for series in self._series.values() if series.last != NEVER]
+
+    def only_series(self) -> Series | None:
+        """The asset's series, if it is in use, is the only one, and no other timeline has given results."""
+        series = self._series.get(())
+        return series if series and series.last != NEVER and not len(self.published) else None
+
+    def move(self, time: int, count: int) -> int:
+        """So many samples in good order, up to this time, have been added to `only_series`.
+
+        Returns the end of the pane that they close, if they close just that one and it has samples. Else it
+        is NEVER if they close none, and FOREVER if `close` must be called.
+        """
+        self.taken += count
+        frontier, end = self.clock.move(time), self._closed + self._layout.pane
+        if frontier < end:
+            return NEVER
+        return end if frontier == end > self._series[()].next_time else FOREVER
+
+    def close(self, deliver: Deliver, out: list[Result]) -> None:
+        """Close the panes that the clock has passed."""
+        self._close_until(self.clock.frontier, deliver, out=out)
+
+    def serve(self, end: int, served: Container[int], deliver: Deliver, out: list[Result]) -> None:
+        """The next pane of `only_series` has been closed. The jobs with the `served` indices have had it."""
+        self._closed = end
+        self._serve(Closed(self._layout, (self._series[()],), end, end), deliver, FOREVER, out, served)
 
     def is_lone(self) -> int:
         """How many samples it holds if they all have one time and no pane has closed on them; else 0."""
@@ -143,7 +173,7 @@ class Timeline:
             return
         if len(self._series) > 1:
             self._series = dict(sorted(self._series.items()))
-        active = [series for series in self._series.values() if series.last != NEVER]
+        active = self.series()
         while True:
             end = self._closed + pane
             if not active:
@@ -176,15 +206,21 @@ class Timeline:
                 most = series.filled(end, most)
         return max(most, 1)
 
-    def _serve(self, closed: Closed, deliver: Deliver, last: int, out: list[Result] | None) -> None:
+    def _serve(
+        self,
+        closed: Closed,
+        deliver: Deliver,
+        last: int,
+        out: list[Result] | None,
+        served: Container[int] = (),
+    ) -> None:
         """Let each job summarize its panes among those just closed, and hand it the windows that end."""
         before = len(out or ())
-        for index, job in enumerate(self._jobs):
-            runner = job.runner
-            ends = closed.ends(runner.pane)
-            if not ends or (
-                out is not None and job.in_bulk and closed.serve_in_bulk(index, runner, ends, out)
-            ):
+        for index, jobs in self._roster.items():
+            runner = jobs[0].runner
+            if index in served or not (ends := closed.ends(runner.pane)):
+                continue
+            if out is not None and jobs[0].in_bulk and closed.serve_in_bulk(index, runner, ends, out):
                 continue
             summarizes, hop, replaces = closed.summarizes(runner), runner.every, len(self.published)
             for end in ends:
@@ -195,7 +231,8 @@ class Timeline:
                 if replaces and not self._may_replace(end - runner.window, end):
                     continue
                 if (window := closed.window(index, runner, end)) is not None:
-                    deliver(job, end, window)
+                    for job in jobs:
+                        deliver(job, end, window)
         if out and closed.first < closed.last and len(self._jobs) > 1:
             out[before:] = sorted(out[before:], key=attrgetter("time"))  # as if closed one by one
 
@@ -212,7 +249,7 @@ class Timeline:
                 series.rest()
                 if series.next_time == FOREVER:
                     del self._series[key]
-        return [series for series in self._series.values() if series.last != NEVER]
+        return self.series()
 
     def _may_replace(self, start: int, end: int) -> bool:
         if not ((self.published[:, 0] < end) & (start <= self.published[:, 1])).any():
@@ -220,3 +257,18 @@ class Timeline:
         slack = math.ceil(1.5 * self._layout.interval)
         stretches = [*self.clock.past.tolist(), (self.clock.began, self.clock.now)]
         return any(first - slack <= start and end <= last + slack for first, last in stretches)
+
+
+def _roster(asset: str, jobs: Sequence[Job]) -> dict[int, list[Job]]:
+    """By the index of a job, all that can be given its window: those of other assets share one.
+
+    A slow one cannot, since it may run on another thread.
+    """
+    roster, first = dict[int, list[Job]](), dict[object, int]()
+    for index, job in enumerate(jobs):
+        runner = job.runner
+        shares = runner.task.owner not in (asset, FARM) and not getattr(runner.task.plugin, "slow", False)
+        roster.setdefault(
+            first.setdefault((runner.window, runner.every) if shares else index, index), []
+        ).append(job)
+    return roster

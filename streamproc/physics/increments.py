@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import inner_kernel, kernel, summing_kernel
+from streamproc.core.jit import kernel, summing_kernel
 from streamproc.physics import moments
 
 Floats = NDArray[np.float64]
@@ -145,63 +145,6 @@ def gather(
     return sums, counts, drift
 
 
-@inner_kernel
-def _block_edge(first: int, stop: int, block: int, blocks: int) -> int:
-    """The stretch with which a block begins, as `gather` counts."""
-    return first - (-block * (stop - first)) // blocks
-
-
-@inner_kernel
-def _merge_block(summaries: Floats, line: Floats) -> None:
-    """One summary of three components from several. Deviations are taken from the first mean among them."""
-    for i in range(len(line)):
-        line[i] = 0.0
-    origin = 0
-    while origin < len(summaries) - 1 and not summaries[origin, 0]:
-        origin += 1
-    count = u = v = w = uu = vu = vv = wu = wv = ww = 0.0
-    for p in range(len(summaries)):
-        for i in range(len(line)):
-            line[i] += summaries[p, i]
-        n, a = summaries[p, 0], summaries[p, 1] - summaries[origin, 1]
-        b, c = summaries[p, 2] - summaries[origin, 2], summaries[p, 3] - summaries[origin, 3]
-        count, u, v, w = count + n, u + n * a, v + n * b, w + n * c
-        uu, vu, vv = uu + n * a * a, vu + n * b * a, vv + n * b * b
-        wu, wv, ww = wu + n * c * a, wv + n * c * b, ww + n * c * c
-    shifts, products = (u, v, w), (uu, vu, wu, vu, vv, wv, wu, wv, ww)
-    for j in range(3 if count else 0):
-        line[1 + j] = summaries[origin, 1 + j] + shifts[j] / count
-        for k in range(3):
-            line[4 + 3 * j + k] += products[3 * j + k] - shifts[j] * shifts[k] / count
-
-
-@kernel
-def merge_blocks(summaries: Floats, bounds: Ints, blocks: int) -> Floats:
-    """The summaries of each window's blocks, one window after another, for three components.
-
-    Window `i` has the stretches from `bounds[i, 0]` up to `bounds[i, 1]`. A block that several of them
-    share is merged once.
-    """
-    lines, known = (
-        np.empty((len(bounds) * blocks, summaries.shape[1])),
-        np.zeros((len(summaries) + 1, 2), np.int64),
-    )
-    for at in range(len(lines)):
-        first, stop = bounds[at // blocks, 0], bounds[at // blocks, 1]
-        low, high = (
-            _block_edge(first, stop, at % blocks, blocks),
-            _block_edge(first, stop, at % blocks + 1, blocks),
-        )
-        if high and known[low, 0] == high:
-            line, twin = lines[at], lines[known[low, 1]]
-            for i in range(len(line)):
-                line[i] = twin[i]
-        else:
-            _merge_block(summaries[low:high], lines[at])
-            known[low, 0], known[low, 1] = high, at
-    return lines
-
-
 @kernel
 def gather_windows(
     velocity: tuple[Floats, Floats, Floats],
@@ -213,9 +156,11 @@ def gather_windows(
     axes: Floats,
     lags: Ints,
 ) -> tuple[Floats, Floats, Floats]:
-    """`gather` for each window of `merge_blocks`, without the pairs that reach before the window's start.
+    """`gather` for windows whose blocks are `lines`, without the pairs that reach before a window's start.
 
-    Stretch `p` has rows `edges[p]` to `edges[p + 1]`. What is returned has a first axis for the windows.
+    Window `i` has the stretches from `bounds[i, 0]` up to `bounds[i, 1]`, and stretch `p` has rows `edges[p]`
+    to `edges[p + 1]`. Only those are read that lie within the longest lag of a window's start. What is
+    returned has a first axis for the windows.
     """
     n, columns, blocks = len(bounds), len(lags) + 1, len(lines) // len(bounds)
     sums, counts, drift = (
@@ -228,14 +173,15 @@ def gather_windows(
         first, stop = bounds[i, 0], bounds[i, 1]
         begin, p, block = edges[first], first, 0
         while block < blocks and edges[p] - begin < reach:
-            low, high, pairs = p, _block_edge(first, stop, block + 1, blocks), head[block]
+            low, high, pairs = p, first - -(block + 1) * (stop - first) // blocks, head[block]
             while p < high and edges[p] - begin < reach:
                 p += 1
             _vector_sums(u[begin:], v[begin:], w[begin:], edges[low] - begin, edges[p] - begin, lags, pairs)
-            while p < high:
-                for j in range(len(pairs)):
-                    pairs[j] += summaries[p, 13 + j]
-                p += 1
+            for j in range(len(pairs) if p < high else 0):  # the block's other stretches
+                rest = lines[i * blocks + block, 13 + j]
+                for stretch in range(low, p):
+                    rest -= summaries[stretch, 13 + j]
+                pairs[j] += rest
             block += 1
         own = gather(lines[i * blocks : (i + 1) * blocks], head[:block], means[i], axes[i], len(lags), blocks)
         for block in range(blocks):

@@ -21,33 +21,43 @@ UNSTEADY = 0.5
 at hub height passes in one of three 10-minute windows."""
 
 
-@kernel
-def variance_shares(summaries: Floats, offset: int, k: int, bounds: Ints) -> Floats:
+def variance_shares(summaries: Floats, offset: int, k: int, bounds: Ints, timed: int = -1) -> Floats:
     """For each window: its unsteadiness, and the share of the variance along the wind in a linear trend.
 
     `summaries` are those of `moments`, of `k` quantities from column `offset` on, and window `i` has the
     lines from `bounds[i, 0]` up to `bounds[i, 1]`. With several quantities, the first two are the horizontal
     wind, and the unsteadiness is the larger of those along and across its mean. Both shares are NaN unless
     four of the parts have samples.
+
+    Where lines have been merged from shorter ones, the column `timed` has the sum of those ones' counts, each
+    times its number in a row of them.
     """
+    return _variance_shares(summaries, offset, k, bounds, timed)
+
+
+@kernel
+def _variance_shares(summaries: Floats, offset: int, k: int, bounds: Ints, timed: int) -> Floats:
     found, parts = np.full((len(bounds), 2), np.nan), np.empty((PARTS, 4))
     second = min(k - 1, 1)
     for i in range(len(bounds)):
         first, lines = bounds[i, 0], bounds[i, 1] - bounds[i, 0]
         for part in range(PARTS):
             parts[part, 0] = parts[part, 1] = parts[part, 2] = parts[part, 3] = 0.0
-        count = x = y = time = 0.0
+        count = x = y = time = origin = 0.0
         for p in range(lines):
             n, part = summaries[first + p, offset], p * PARTS // lines
             a, b = (
                 n * summaries[first + p, offset + 1],
                 n * second * summaries[first + p, offset + 1 + second],
             )
-            count, x, y, time = count + n, x + a, y + b, time + n * p
+            if timed >= 0 and n and not count:  # the numbers are large, and whole
+                origin = summaries[first + p, timed] // n
+            when = summaries[first + p, timed] - n * origin if timed >= 0 else n * p
+            count, x, y, time = count + n, x + a, y + b, time + when
             parts[part, 0] += n
             parts[part, 1] += a
             parts[part, 2] += b
-            parts[part, 3] += n * p
+            parts[part, 3] += when
         x, y, time = x / count, y / count, time / count
         xx = xy = yy = 0.0
         for p in range(first, first + lines):

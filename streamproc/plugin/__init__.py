@@ -5,6 +5,7 @@ from streamproc.core.results import Quality, Result
 from streamproc.core.samples import Floats, Ints
 from streamproc.plugin.base import BasePlugin, BulkPlugin, FarmPlugin, Plugin
 from streamproc.plugin.charts import Chart, Trace, by_labels, time_series
+from streamproc.plugin.columns import Columns
 from streamproc.plugin.declarations import (
     COVERAGE,
     ENGINE_FLAGS,
@@ -15,6 +16,7 @@ from streamproc.plugin.declarations import (
     WindowSettings,
 )
 from streamproc.plugin.events import EventKind, Sign, Spell
+from streamproc.plugin.merging import Merging
 from streamproc.plugin.window import FarmWindow, Standing, Window, Windows
 from streamproc.site import Asset, Lidar, Mast, Site, Sonic, Turbine
 from streamproc.site.fields import Duration, Fraction, Positive, PositiveDuration, SettingError, Status
@@ -26,6 +28,7 @@ __all__ = [
     "BasePlugin",
     "BulkPlugin",
     "Chart",
+    "Columns",
     "Duration",
     "EventKind",
     "FarmPlugin",
@@ -36,6 +39,7 @@ __all__ = [
     "Ints",
     "Lidar",
     "Mast",
+    "Merging",
     "Output",
     "Plugin",
     "Positive",

@@ -1,7 +1,7 @@
 """The classes that plugins are derived from."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from streamproc.core.results import Result
@@ -156,8 +156,16 @@ class BulkPlugin(Plugin):
         raise NotImplementedError(f"{type(self).__name__} must define summarize_many")
 
     def process_many(self, windows: Windows) -> Iterable[Readings]:
-        """What `process` would give for each window, those under `min_coverage` too."""
+        """What `process` would give for each window, those under `min_coverage` too; or `Columns`."""
         raise NotImplementedError(f"{type(self).__name__} must define process_many")
+
+    def alike(self) -> Hashable | None:
+        """All that it has taken from its asset, if it can serve others too.
+
+        Of the instances that give the same, one is called with the windows of all, where their assets share
+        a kind and a rate and close a pane together. A subclass must define it again.
+        """
+        return None
 
     def summarize(self, pane: Window) -> Floats | None:
         return self.summarize_many(Windows.of(pane))[0] if self.in_bulk else None

@@ -13,6 +13,7 @@ from streamproc.core.jit import kernel
 from streamproc.core.results import Result
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import MICROSECONDS, microseconds
+from streamproc.plugin.merging import Merging, Stacks
 from streamproc.site import Asset
 
 SCREEN_REASONS = ("out_of_range", "spikes", "stuck", "diagnostic")
@@ -220,13 +221,18 @@ class Windows:
     `windows[channel]` holds the rows of them all, and up to a window's rows before those. Pane `p` has
     rows `edges[p]` to `edges[p + 1]`, and line `p` of `summaries`. Window `i` has the panes from
     `bounds[i, 0]` up to `bounds[i, 1]`. In `summarize_many`, each pane is a window.
+
+    A plugin that defines `alike` may instead get the same window of several assets. Between two assets there
+    is then a pane that belongs to no window. Its edges run backwards, so that it has no rows.
     """
 
-    __slots__ = ("_ends", "_length", "_marks", "_pane", "_rows", "summaries")
+    __slots__ = ("_ends", "_length", "_marks", "_pane", "_rows", "stacks", "summaries")
 
     def __init__(self, rows: Rows, marks: slice, ends: range, length: int, pane: int) -> None:
         self._rows, self._marks, self._ends, self._length, self._pane = rows, marks, ends, length, pane
         self.summaries: Floats = _NO_SUMMARIES
+        self.stacks: Stacks | None = None
+        """For the engine: what `merged` keeps from one call to the next."""
 
     @staticmethod
     def of(window: Window) -> "Windows":
@@ -234,7 +240,8 @@ class Windows:
         first, last, end = window._first, window._last, microseconds(window.end)
         panes, length = max(len(window.summaries), 1), end - microseconds(window.start)
         marks = slice(first, last + 1, (last - first) // panes)
-        windows = Windows(window._rows, marks, range(end, end + 1), length, length // panes)
+        pane = microseconds(window._rows.pane) * marks.step or length // panes
+        windows = Windows(window._rows, marks, range(end, end + 1), length, pane)
         windows.summaries = window.summaries
         return windows
 
@@ -252,6 +259,11 @@ class Windows:
             window = Window(self._rows, first + low * stride, first + high * stride, *times)
             window.summaries = self.summaries[low:high]
             yield window
+
+    @property
+    def assets(self) -> list[Asset]:
+        """The asset of each window."""
+        return [self._rows.asset] * len(self)
 
     @property
     def ends(self) -> list[float]:
@@ -277,10 +289,23 @@ class Windows:
 
     def standing(self, *channels: str) -> list[Standing]:
         """`Window.standing` of each."""
-        rows, marks = self._rows, self._marks
-        due = self.due if rows.interval else -1.0
-        found = _stand_all(rows.marks, marks.start, marks.step, self.bounds, rows.tallies_of(channels), due)
-        return [_standing(coverage, flags) for coverage, flags in found.tolist()]
+        return standings(self._rows, self._marks.start, self._marks.step, self.bounds, channels, self.due)
+
+    def rows_of(self, index: int) -> slice:
+        """The rows of one window."""
+        start, stop = self.edges[self.bounds[index]]
+        return slice(start, stop)
+
+    def merged(self, merging: Merging) -> Floats:
+        """The summaries of each window's parts, one window after another. A long window costs no more."""
+        out = np.empty((len(self) * merging.parts, self.summaries.shape[1] // merging.cells))
+        end, panes = self._ends[-1] // self._pane, self._length // self._pane
+        (self.stacks or Stacks()).merge(merging, self.summaries, self.bounds, end, panes, out)
+        return out
+
+    def beginnings(self, rows: int) -> tuple[Ints, Floats, Ints]:
+        """`edges`, `summaries` and `bounds`, to be read only for the panes of each window's first `rows`."""
+        return self.edges, self.summaries, self.bounds
 
 
 class FarmWindow(NamedTuple):
@@ -295,6 +320,16 @@ class FarmWindow(NamedTuple):
         """The part of each asset's window that the plugin has not been given before."""
         parts = {name: window.new for name, window in self.assets.items()}
         return FarmWindow(min((part.start for part in parts.values()), default=self.end), self.end, parts)
+
+
+def standings(
+    rows: Rows, first: int, stride: int, bounds: Ints, channels: tuple[str, ...], due: float
+) -> list[Standing]:
+    """Those of windows whose `bounds` count every `stride`-th line of the marks from the line `first` on."""
+    found = _stand_all(
+        rows.marks, first, stride, bounds, rows.tallies_of(channels), due if rows.interval else -1.0
+    )
+    return [_standing(coverage, flags) for coverage, flags in found.tolist()]
 
 
 @lru_cache(maxsize=256)

@@ -59,6 +59,8 @@ MOVED = {
     "streamproc_plugins.dissipation.verdict": "streamproc.released.verdict",
     # Single names
     "streamproc.pages.live:headline": "streamproc.released.pages:headline",
+    "streamproc.engine.series:A": "streamproc.engine.buffers:A",
+    "streamproc.physics.increments:merge_blocks": "streamproc.released.moments:merge_blocks",
     "streamproc.physics.moments:summarize_wind": "streamproc.released.moments:summarize_wind",
     "streamproc.sources.payloads.sparkplug:sparkplug_topics": "streamproc.released.service:sparkplug_topics",
     "streamproc.cli.offline:report": "streamproc.cli.looking_back:report",

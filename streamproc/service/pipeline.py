@@ -15,7 +15,7 @@ from typing import Any
 from streamproc.core.logs import muted
 from streamproc.core.messages import Message
 from streamproc.core.results import Result
-from streamproc.core.samples import Batch
+from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
 from streamproc.engine.core import Spread
 from streamproc.events import EventLog
@@ -130,19 +130,20 @@ class Pipeline:
 
     def _decode(
         self, first: int, last: int, messages: list[Message], needed: dict[str, Any] | None = None
-    ) -> list[Batch]:
-        self.clocks_before = {}
-        batches, decoder = [], (last <= self._former[0] and self._former_decoder) or self.decoder
-        for batch in decoder.decode(messages):
-            name = batch.asset
-            if needed and name in needed and last < needed[name][0]:
-                continue  # older than its windows need; only another asset's made us read this far back
-            before = self.clocks_before[name] = self.engine.clock(name) or 0.0
-            marks = self._marks.setdefault(name, deque())
-            while len(marks) > 1 and marks[-1][1] > before:  # its clock was set back
-                marks.pop()
-            if not marks or before >= marks[-1][1] + _MARK_EVERY:
-                marks.append((first, before))
-            self._last[name], self.heard[name] = last, decoder.received.get(name, 0.0)
-            batches.append(batch)
+    ) -> list[Batch | Batches]:
+        decoder, self.clocks_before = (last <= self._former[0] and self._former_decoder) or self.decoder, {}
+        if needed:  # only another asset's windows made it read further back than some need
+            found = decoder.decode(messages)
+            batches: list[Batch | Batches] = [b for b in found if last >= needed.get(b.asset, (last,))[0]]
+        else:
+            batches = decoder.decode_together(messages)
+        for batch in batches:
+            for name in batch.assets if isinstance(batch, Batches) else (batch.asset,):
+                before = self.clocks_before[name] = self.engine.clock(name) or 0.0
+                marks = self._marks.get(name) or self._marks.setdefault(name, deque())
+                while len(marks) > 1 and marks[-1][1] > before:  # its clock was set back
+                    marks.pop()
+                if not marks or before >= marks[-1][1] + _MARK_EVERY:
+                    marks.append((first, before))
+                self._last[name], self.heard[name] = last, decoder.received.get(name, 0.0)
         return batches

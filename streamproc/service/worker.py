@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 _CHECKPOINT_EVERY = 30.0
 _RETRY_EVERY = 2.0
 _TICK = 0.25
-_TIDY_EVERY = 10.0
+_TIDY_EVERY = 8.0
 _BLOCK_BYTES = 2_000_000  # of messages; more would hardly be compressed better
 _PUT_OFF = 3.0  # seconds for which housekeeping waits while results are expected
 _MOST_FILTERS = 5000
@@ -228,6 +228,8 @@ class Worker(threading.Thread):
             store.compress()
         if now > self._tidied + _TIDY_EVERY:
             self._tidied = now
+            assert self.pipeline
+            self.pipeline.engine.prepare()
             store.tidy()
 
     def _send(self, store: Store) -> None:

@@ -1,7 +1,8 @@
 """What `dissipation` declares, and which estimator an asset gets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
+from streamproc.physics import peak_watch
 from streamproc.plugin import (
     Asset,
     BulkPlugin,
@@ -98,6 +99,13 @@ class Dissipation(BulkPlugin):
         lidar = self.asset
         source = isinstance(lidar, Lidar) and lidar.mode == "stare" and (lidar.wind_from or lidar.reference)
         return (source,) if source else ()
+
+    def alike(self) -> Hashable | None:
+        sonic = self.asset
+        # The watch for peaks reads so far back, which must lie within the sonic's own window.
+        if isinstance(sonic, Sonic) and self.settings.window * sonic.rate > 2 * peak_watch.SIZE:
+            return sonic.path_length, sonic.height
+        return None
 
     def summarize(self, pane: Window) -> Floats | None:
         return self._estimator.summarize(pane)

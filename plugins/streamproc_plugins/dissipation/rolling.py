@@ -6,8 +6,8 @@ import numpy as np
 
 from streamproc.physics import increments, moments, peak_watch, stationarity
 from streamproc.physics.sonic_dissipation import BLOCKS
-from streamproc.plugin import Floats, Window, Windows, WindowSettings
-from streamproc_plugins.cells import cell_edges, cells_in_pane
+from streamproc.plugin import Floats, Merging, Window, Windows, WindowSettings
+from streamproc_plugins.cells import cell_edges, cells_in_pane, cut_edges
 
 
 class Rolling:
@@ -17,7 +17,7 @@ class Rolling:
         self, settings: WindowSettings, channels: tuple[str, ...], longest_lag: float, blocks: int = BLOCKS
     ) -> None:
         self._cuts = cells_in_pane(settings, blocks)
-        self._channels = channels
+        self._channels, self._merging = channels, Merging(BLOCKS, ((0, 3),), self._cuts)
         self._sums: Callable[..., Floats]
         self._sums = increments.vector_sums if len(channels) == 3 else increments.scalar_sums
         self._lags = increments.log_lags(longest_lag)
@@ -40,7 +40,7 @@ class Rolling:
 
     def blocks(self, windows: Windows) -> tuple[Floats, Floats, Floats]:
         """For windows of three channels: the summaries of their blocks, their means and their covariances."""
-        lines = increments.merge_blocks(self.cells(windows.summaries), self._cuts * windows.bounds, BLOCKS)
+        lines = windows.merged(self._merging)
         return lines, *moments.merge_ranges(lines, 0, 3, moments.even_bounds(len(windows), BLOCKS))[1:]
 
     def gather(
@@ -48,11 +48,8 @@ class Rolling:
     ) -> tuple[Floats, Floats, Floats]:
         """`increments.gather_windows` of some of these windows, for the first `lags` lags."""
         u, v, w = (windows[channel] for channel in self._channels)
-        cells = (
-            cell_edges(windows, self._cuts),
-            self.cells(windows.summaries),
-            self._cuts * windows.bounds[which],
-        )
+        edges, summaries, bounds = windows.beginnings(self.lags[lags - 1])
+        cells = cut_edges(edges, self._cuts), self.cells(summaries), self._cuts * bounds[which]
         own = blocks[BLOCKS * which.start : BLOCKS * which.stop], means[which], axes[which]
         return increments.gather_windows((u, v, w), *cells, *own, self._lags[:lags])
 

@@ -74,8 +74,8 @@ class SonicEstimator:
 
 
 def _record(windows: Windows, index: int) -> Floats:
-    start, stop = windows.edges[windows.bounds[index]]
-    return np.array([windows[channel][start:stop] for channel in _CHANNELS])
+    rows = windows.rows_of(index)
+    return np.array([windows[channel][rows] for channel in _CHANNELS])
 
 
 def _reading(estimate: Estimate) -> Reading:

@@ -2,21 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain
+from itertools import accumulate, chain
 from operator import itemgetter
 from statistics import mode
 from typing import Any
 
 import numpy as np
 
-from streamproc.core.samples import Batch
+from streamproc.core.samples import Batch, Batches
 from streamproc.site import Asset
 from streamproc.sources.columns import Source, find_column, map_columns
 from streamproc.sources.payloads.arrival import ARRIVED, ArrivalClock
-from streamproc.sources.payloads.instants import SECONDS_BELOW, TimeReader, to_seconds
+from streamproc.sources.payloads.instants import TimeReader, to_seconds
 from streamproc.sources.payloads.message import MAX_FIELDS, MAX_SAMPLES, Record, Rejected, quote
 from streamproc.sources.payloads.quality import Judge, find_marks, without_member
 from streamproc.sources.payloads.values import to_number
@@ -37,6 +37,12 @@ class _Shape:
     """The channels that are not taken as they are sent."""
     marks: dict[str, list[tuple[str, Judge]]]
     """By channel, the fields that hold its quality."""
+    likeness: str
+    """The same for all shapes whose rows become channels in the same way."""
+
+
+_Run = tuple[_Shape, list[Sequence[Any]], list[Sequence[Any]]]
+"""Records of one shape in a row: either single samples, or blocks of lists."""
 
 
 def as_sent(asset: Asset, names: Sequence[str]) -> Asset:
@@ -61,7 +67,7 @@ class Collector:
         self._fault: Rejected | None = None
         self.rejected: Counter[tuple[str, str]] = Counter()
         """Single values, by channel and reason."""
-        self._runs: list[tuple[_Shape, list[Sequence[Any]], list[Sequence[Any]]]] = []
+        self._runs: list[_Run] = []
 
     def add(self, records: Sequence[Record], received: float, retained: bool = False) -> bool:
         """Take a message's records. Returns whether any had a channel of the asset.
@@ -98,22 +104,21 @@ class Collector:
 
     def take(self) -> Batch | None:
         """All samples since the last call, in order of arrival."""
-        batches = []
-        for shape, rows, blocks in self._runs:
-            if rows:
-                table = np.array(rows, np.float64).T
-                time = table[0] if len(rows) == 1 and rows[0][0] < SECONDS_BELOW else to_seconds(table[0])
-            else:
-                lists = blocks[0] if len(blocks) == 1 else [[*chain(*x)] for x in zip(*blocks, strict=True)]
-                table = np.array(lists, np.float64)
-                time = to_seconds(table[0]) + table[-1]
-            # Indexing is several times quicker than iterating over so small an array.
-            columns = {name: table[i] for i, name in enumerate(shape.sources, 1)}
-            for name in shape.converted:
-                columns[name] = shape.sources[name].convert(columns[name])
-            batches.append(Batch(self._asset.name, time, columns))
-        self._runs = []
-        return Batch.join(batches) if batches else None
+        runs, self._runs = self._runs, []
+        return Batch.join([_as_batches([self._asset.name], [run]).batch(0) for run in runs]) if runs else None
+
+    @staticmethod
+    def take_all(collectors: Iterable["Collector"]) -> list[Batch | Batches]:
+        """`take` for each. Those whose records have one and the same shape become arrays together."""
+        taken, alike = list[Batch | Batches](), dict[object, tuple[list[str], list[_Run]]]()
+        for collector in collectors:
+            if len(runs := collector._runs) == 1 and (runs[0][1] or all(block[0] for block in runs[0][2])):
+                names, theirs = alike.setdefault((runs[0][0].likeness, not runs[0][1]), ([], []))
+                names.append(collector._asset.name)
+                theirs.append(runs.pop())
+            elif batch := collector.take():
+                taken.append(batch)
+        return [*(_as_batches(names, runs) for names, runs in alike.values()), *taken]
 
     def _new_shape(self, names: tuple[str, ...]) -> _Shape | None:
         self._names_left -= max(len(names), 25)
@@ -136,7 +141,9 @@ class Collector:
         get = itemgetter(time, *(source.column for source in sources.values()))
         converted = tuple(name for name, source in sources.items() if source != Source(source.column))
         marks = {key: find_marks(source.column, names, asset) for key, source in sources.items()}
-        return _Shape(sources, get, date, "rate" in names, converted, {k: m for k, m in marks.items() if m})
+        marks = {key: found for key, found in marks.items() if found}
+        likeness = repr([(key, replace(source, column="")) for key, source in sources.items()])
+        return _Shape(sources, get, date, "rate" in names, converted, marks, likeness)
 
     def _check(self, shape: _Shape, record: Record, row: Sequence[Any], received: float) -> list[Any]:
         """A row of numbers, or lists: time, the channels, and last the seconds to add to each time."""
@@ -235,6 +242,24 @@ class Collector:
         if type(time) not in (int, float) or not abs(time) < 1e30:
             raise Rejected("bad_time", f"its time is {quote(time)}. Send epoch seconds or ISO 8601")
         return float(time)
+
+
+def _as_batches(assets: list[str], runs: list[_Run]) -> Batches:
+    shape, is_single, _ = runs[0]
+    if is_single:
+        counts, rows = [len(run[1]) for run in runs], [row for run in runs for row in run[1]]
+        table = np.ascontiguousarray(np.array(rows, np.float64).T)
+        time = to_seconds(table[0])
+    else:
+        counts = [sum([len(block[0]) for block in run[2]]) for run in runs]
+        lists = chain.from_iterable(zip(*[block for run in runs for block in run[2]], strict=True))
+        table = np.fromiter(chain.from_iterable(lists), np.float64).reshape(len(shape.sources) + 2, -1)
+        time, table = to_seconds(table[0]) + table[-1], table[:-1]
+    names = tuple(shape.sources)
+    for name in shape.converted:
+        line = 1 + names.index(name)
+        table[line] = shape.sources[name].convert(table[line])
+    return Batches(assets, [0, *accumulate(counts)], time, names, table[1:])
 
 
 @lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from streamproc.core.errors import suggest
 from streamproc.core.messages import Message
-from streamproc.core.samples import Batch
+from streamproc.core.samples import Batch, Batches
 from streamproc.site import Asset, Site
 from streamproc.sources.columns import map_columns
 from streamproc.sources.payloads.collector import Collector, as_sent
@@ -92,19 +92,11 @@ class Decoder:
 
     def decode(self, messages: Iterable[Message]) -> list[Batch]:
         """The samples in these messages."""
-        for message in messages:
-            if routes := self._routes.get(message.topic) or self._by_prefix(message.topic):
-                self._decode_text(message, routes)
-            elif node := self._node_of(message.topic):
-                self._decode_sparkplug(message, node)
-            else:
-                name = self._asset_in(message.topic)
-                if not name and len(self.strays) < 1000:
-                    self.strays.add(message.topic)
-                mend = suggest(name, self._site.assets) if name else "Check the assets' topics."
-                self._reject("", message, Rejected("unknown_asset", f"no asset has this topic. {mend}"))
-        touched, self._touched = self._touched, {}
-        return [batch for name in touched if (batch := self._collectors[name].take())]
+        return [batch for collector in self._collect_all(messages) if (batch := collector.take())]
+
+    def decode_together(self, messages: Iterable[Message]) -> list[Batch | Batches]:
+        """The same, with those of like assets in one table."""
+        return Collector.take_all(self._collect_all(messages))
 
     def recall(self, births: Iterable[Message], nodes: dict[str, Any]) -> None:
         """Go on from another place in the journal: after these births, with the nodes in these states."""
@@ -128,6 +120,21 @@ class Decoder:
             collector.rejected.clear()
         for node in self.nodes.values():
             node.losses = 0
+
+    def _collect_all(self, messages: Iterable[Message]) -> list[Collector]:
+        for message in messages:
+            if routes := self._routes.get(message.topic) or self._by_prefix(message.topic):
+                self._decode_text(message, routes)
+            elif node := self._node_of(message.topic):
+                self._decode_sparkplug(message, node)
+            else:
+                name = self._asset_in(message.topic)
+                if not name and len(self.strays) < 1000:
+                    self.strays.add(message.topic)
+                mend = suggest(name, self._site.assets) if name else "Check the assets' topics."
+                self._reject("", message, Rejected("unknown_asset", f"no asset has this topic. {mend}"))
+        touched, self._touched = self._touched, {}
+        return [self._collectors[name] for name in touched]
 
     def _decode_text(self, message: Message, routes: list[_Route]) -> None:
         read, records, fault, claimed = None, list[Record](), None, False
