@@ -1,6 +1,5 @@
 """What commands share: arguments, logging and progress bars. All of it goes to standard error."""
 
-import logging
 import math
 import re
 import sys
@@ -13,7 +12,7 @@ from typing import Annotated
 import typer
 
 from streamproc.core.errors import InputError
-from streamproc.core.logs import RateLimit
+from streamproc.core.logs import start_logging as start_logging
 from streamproc.core.times import LAST_INSTANT, parse_duration, parse_instant
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE.yaml", help="The site file.")]
@@ -24,29 +23,6 @@ Start = Annotated[
 Speed = Annotated[
     float, typer.Option(min=0, help="With --publish: times real time. 0 is as fast as it goes.")
 ]
-
-
-class _StandardError(logging.Handler):
-    """Looks the stream up each time, because a progress bar replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
-
-
-def start_logging() -> None:
-    """Log the project's news and everyone's warnings, with times in UTC."""
-    handler, formatter = (
-        _StandardError(),
-        logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"),
-    )
-    formatter.converter = time.gmtime
-    handler.setFormatter(formatter)
-    handler.addFilter(
-        lambda record: record.levelno >= logging.WARNING or record.name.startswith("streamproc")
-    )
-    handler.addFilter(RateLimit())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.getLogger("streamproc").setLevel(logging.INFO)
 
 
 def say(text: str) -> None:

@@ -1,7 +1,6 @@
 """The commands that work on files: `replay` and `archive`."""
 
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -62,6 +61,10 @@ def replay(
     events: Annotated[
         Path | None, typer.Option(help="Also write the events to a .jsonl, .csv or .parquet file.")
     ] = None,
+    cores: Annotated[
+        int | None,
+        typer.Option(min=1, help="Use so many cores, without Dask. By default up to 4, for large files."),
+    ] = None,
 ) -> None:
     """Put files, or a journal, through the same engine as the service, as fast as it goes."""
     if not is_site_file(site):
@@ -71,21 +74,18 @@ def replay(
             raise InputError("--publish needs a site file, which names the broker. Put it before the files.")
         files = [str(site), *(files or ())]
         with passing_site(files) as written:
-            replay(written, files, out, start, publish, speed, workers, scheduler, part, events)
+            replay(written, files, out, start, publish, speed, workers, scheduler, part, events, cores)
         return
-    from streamproc import replay as replaying
-    from streamproc.engine import Engine
-    from streamproc.events import EventLog
-    from streamproc.events.causes import with_causes
     from streamproc.plan import load_plan
-    from streamproc.replay.explaining import missing_channels
-    from streamproc.sinks.events import write_events
-    from streamproc.sinks.files import open_results
 
     if publish and (out or workers or scheduler):
         raise InputError("--publish only sends the samples. Leave out --out, --workers and --scheduler.")
     if workers and scheduler:
         raise InputError("a scheduler has its own workers. Give --workers or --scheduler, not both.")
+    if cores and (publish or workers or scheduler):
+        raise InputError(
+            "--cores is for a replay on this machine. Leave out --publish, --workers and --scheduler."
+        )
     plan = load_plan(site)
     refuse_overwrite(out, [site])
     if not (files := [file for file in files or () if Path(file) != site]):
@@ -96,28 +96,14 @@ def replay(
         from streamproc.cli.spreading import replay_spread
 
         tally, notes = replay_spread(site, plan, files, start, out, workers, scheduler, part)
-        lacks = []
+        lacks = list[str]()
+    elif publish:
+        _publish(plan.site, open_inputs(plan.site, files, start, out), speed)
+        return
     else:
-        inputs = open_inputs(plan.site, files, start, out)
-        if publish:
-            _publish(plan.site, inputs, speed)
-            return
-        engine, tally = Engine(plan), replaying.Tally()
-        log = EventLog(engine) if events else None
-        shown = bool(out) or not sys.stdout.isatty()
-        with open_results(out, plan.plugins) as write, progress_bar("Replaying", shown) as progress:
-            for results in replaying.replay(engine, inputs.steps(), progress):
-                write(results)
-                tally.add(results)
-                if log:
-                    log.add(results)
-        if log and events:
-            until = max((last for file in inputs.files for _, last in file.spans.values()), default=math.inf)
-            write_events(events, with_causes(log.all(), inputs.statuses, until))
-        tally.count(engine)
-        notes, lacks = list(inputs.notes()), list(missing_channels(plan, inputs.files))
-        if inputs.statuses and not events:
-            notes.append("A status log gives the causes of stops in the events. Add --events events.csv.")
+        from streamproc.cli.replaying import replay_here
+
+        tally, notes, lacks = replay_here(plan, files, start, out, events, cores)
     for line in (*notes, *lacks, *tally.lines(plan.plugins, bool(lacks))):
         say(line)
 
@@ -126,7 +112,9 @@ def _check_events_file(events: Path, out: Path | None, inputs: list[Path], elsew
     from streamproc.sinks.files import result_format
 
     if elsewhere:
-        raise InputError("--events needs one process. Leave out --publish, --workers and --scheduler.")
+        raise InputError(
+            "--events cannot be had from a broker or Dask. Leave out --publish, --workers and --scheduler."
+        )
     if events == out:
         raise InputError("--events and --out name one file. Give each its own.")
     refuse_overwrite(events, inputs)

@@ -1,6 +1,7 @@
 """Logging that a flood of bad input cannot drown."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -42,3 +43,26 @@ def muted(*loggers: logging.Logger) -> Iterator[None]:
     finally:
         for logger in loggers:
             logger.disabled = False
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, because a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+def start_logging() -> None:
+    """Log the project's news and everyone's warnings, with times in UTC."""
+    handler, formatter = (
+        _StandardError(),
+        logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"),
+    )
+    formatter.converter = time.gmtime
+    handler.setFormatter(formatter)
+    handler.addFilter(
+        lambda record: record.levelno >= logging.WARNING or record.name.startswith("streamproc")
+    )
+    handler.addFilter(RateLimit())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("streamproc").setLevel(logging.INFO)

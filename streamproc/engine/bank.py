@@ -25,11 +25,11 @@ _MOST_PANES = 16  # that can wait in a slot, which is too few for any to overflo
 
 
 def make_banks(streams: Mapping[str, Stream]) -> dict[str, "Bank"]:
-    """The bank of each asset that has a rate, one series, and others like it."""
+    """The bank of each asset that has a rate, and others like it."""
     alike: dict[object, dict[str, Stream]] = {}
     for name, stream in streams.items():
         layout = stream.layout
-        if layout.interval and layout.asset.holds is None and not layout.asset.series_keys:
+        if layout.interval and layout.asset.holds is None:
             rules = tuple(layout.index), layout.rules.tobytes(), layout.gates.tobytes()
             key = layout.asset.kind, layout.interval, layout.pane, layout.reach, stream.shift, rules
             alike.setdefault(key, {})[name] = stream
@@ -121,6 +121,12 @@ class Bank:
             else:
                 member.timeline.close(stream.deliver(out), out)
             stream.tell_joins(out)
+
+
+def warm_bank() -> None:
+    """Compile or load the kernel that only a bank uses."""
+    numbers, times = np.zeros((1, 0)), np.zeros((0, 0), np.int64)
+    _append(numbers[0], numbers, times.ravel(), LAST_INSTANT, 0, times, times.ravel(), times.ravel(), numbers)
 
 
 @lru_cache(maxsize=256)

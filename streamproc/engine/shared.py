@@ -118,8 +118,8 @@ class SharedSheet:
         sheet = self._sheet = Sheet(len(self._streams), len(self._layout.index), self._rows, self._lines)
         self._shared = self._layout.rows_of(NO_LABELS, sheet.time, sheet.values, sheet.marks, 0)
         for slot, stream in enumerate(self._streams):
-            for series in stream.series():
-                if series.size <= self._kept:
+            for series in (found := stream.series()):
+                if series.size <= self._kept and len(found) == 1:
                     series.move(sheet, slot)
                 elif series.sheet is old:
                     series.renew()

@@ -32,7 +32,7 @@ class Timeline:
     ) -> None:
         self._layout, self._jobs, self.counters, self.totals = layout, jobs, counters, totals
         asset, self._roster = layout.asset, _roster(layout.asset.name, jobs)
-        self._keys = asset.series_keys
+        self._keys, self._no_key = asset.series_keys, (_NO_KEY,) * len(asset.series_keys)
         interval = round(layout.interval)
         # Scans without a rate pause, and so do signals that are sent on change.
         pause = max(interval or layout.span // 10, min(microseconds(max(asset.holds or [0])), layout.span))
@@ -89,8 +89,8 @@ class Timeline:
         return [series for series in self._series.values() if series.last != NEVER]
 
     def only_series(self) -> Series | None:
-        """The asset's series, if it is in use, is the only one, and no other timeline has given results."""
-        series = self._series.get(())
+        """The only series, if it is in use and has no beam or range, and no other timeline gave results."""
+        series = self._series.get(self._no_key) if len(self._series) == 1 else None
         return series if series and series.last != NEVER and not len(self.published) else None
 
     def move(self, time: int, count: int) -> int:
@@ -103,7 +103,7 @@ class Timeline:
         frontier, end = self.clock.move(time), self._closed + self._layout.pane
         if frontier < end:
             return NEVER
-        return end if frontier == end > self._series[()].next_time else FOREVER
+        return end if frontier == end > self._series[self._no_key].next_time else FOREVER
 
     def close(self, deliver: Deliver, out: list[Result]) -> None:
         """Close the panes that the clock has passed."""
@@ -112,7 +112,9 @@ class Timeline:
     def serve(self, end: int, served: Container[int], deliver: Deliver, out: list[Result]) -> None:
         """The next pane of `only_series` has been closed. The jobs with the `served` indices have had it."""
         self._closed = end
-        self._serve(Closed(self._layout, (self._series[()],), end, end), deliver, FOREVER, out, served)
+        self._serve(
+            Closed(self._layout, (self._series[self._no_key],), end, end), deliver, FOREVER, out, served
+        )
 
     def is_lone(self) -> int:
         """How many samples it holds if they all have one time and no pane has closed on them; else 0."""

@@ -1,13 +1,13 @@
 """All events of one engine."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from streamproc.core.events import Event
 from streamproc.core.results import FARM, Result
-from streamproc.engine import Engine
 from streamproc.events.outages import Outages
 from streamproc.events.spells import Spells
+from streamproc.plan import Plan
 
 VERSION = 1
 OWN_KINDS = {
@@ -18,10 +18,22 @@ OWN_KINDS = {
 """The kinds that no plugin declares."""
 
 
+class Clocks(Protocol):
+    """What the log reads of an engine."""
+
+    plan: Plan
+
+    def clock(self, asset: str) -> float | None:
+        """As `Engine.clock`."""
+
+    def take_gaps(self) -> list[tuple[str, float, float]]:
+        """As `Engine.take_gaps`."""
+
+
 class EventLog:
     """Give it every result of the engine. It goes on from the `state` that an earlier one gave."""
 
-    def __init__(self, engine: Engine, state: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, engine: Clocks, state: Mapping[str, Any] | None = None) -> None:
         self._engine, self._changes, plan, state = engine, list[Event](), engine.plan, state or {}
         self._spells = Spells(plan.plugins, self._changes)
         self.outages = Outages(plan.site, self._changes, state.get("outages", {}))

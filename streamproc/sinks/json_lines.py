@@ -24,9 +24,19 @@ class _Line(msgspec.Struct):
     values: dict[str, Any]
 
 
+_ENCODER, _DECODER = msgspec.json.Encoder(), msgspec.json.Decoder(_Line)
+
+
 def to_lines(results: Sequence[Result]) -> bytes:
     """A line for each result."""
-    return b"".join([result.to_json() + b"\n" for result in results])
+    return _ENCODER.encode_lines([result.to_dict() for result in results])
+
+
+def read_line(text: bytes) -> Result:
+    """The result of one line."""
+    line = msgspec.structs.asdict(_DECODER.decode(text))
+    line["time"] = parse_instant(line["time"])
+    return Result(**line)
 
 
 class AppendingFile:
@@ -50,15 +60,12 @@ class AppendingFile:
 
 def read_lines(path: Path, skipped: list[int]) -> Iterator[Result]:
     """The results of a file. The numbers of lines that were cut short go into `skipped`."""
-    decode = msgspec.json.Decoder(_Line).decode
     with path.open("rb") as file:
         for number, text in enumerate(file, 1):
             if not (text := text.removeprefix(b"\xef\xbb\xbf").strip()):
                 continue
             try:
-                line = msgspec.structs.asdict(decode(text))
-                line["time"] = parse_instant(line["time"])
-                yield Result(**line)
+                yield read_line(text)
             except (msgspec.DecodeError, ValueError) as error:
                 if "truncated" not in str(error):
                     mend = "Give what replay or run wrote with --out, as UTF-8"

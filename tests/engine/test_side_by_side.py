@@ -67,12 +67,13 @@ def untidy(rng, name, rate, seconds, channels):
 SITES = {
     "sonic": ({"kind": "sonic", "rate": 10}, ("u", "v", "w", "temperature")),
     "turbine": ({"kind": "turbine", "rate": 1}, ("wind_speed", "wind_direction")),
+    "lidar": ({"kind": "lidar", "mode": "stare", "rate": 2}, ("radial_velocity",)),
     "mast": ({"kind": "mast", "rate": 1, "heights": [40, 80]}, ("wind_speed_40", "wind_direction_80")),
 }
 
 
 @given(seeds, st.sampled_from(list(SITES)), st.sampled_from([(60, 2), (64, 2), (60, 10), (70, 20)]))
-@settings(max_examples=18)
+@settings(max_examples=24)
 def test_untidy_samples_give_the_same_results_and_counts_side_by_side_as_alone(seed, kind, shape):
     rng, (asset, channels), windows = (
         np.random.default_rng(seed),
@@ -80,7 +81,8 @@ def test_untidy_samples_give_the_same_results_and_counts_side_by_side_as_alone(s
         {"window": shape[0], "every": shape[1]},
     )
     assets = {name: asset | ({"azimuth": 40 * i} if kind == "sonic" else {}) for i, name in enumerate(NAMES)}
-    plugins = {"wind_stats": windows} | ({} if kind == "mast" else {"rows": {"window": 20, "every": 20}})
+    plugins = {} if kind == "lidar" else {"wind_stats": windows}
+    plugins |= {} if kind == "mast" else {"rows": {"window": 20, "every": 20}}
     plugins |= {"sonic": {"dissipation": windows}, "turbine": {"together": {"window": 10}}}.get(kind, {})
     plan = plan_of(assets, plugins, lateness=3)
     records, arrivals = zip(*(untidy(rng, name, asset["rate"], 300, channels) for name in NAMES), strict=True)

@@ -1,0 +1,178 @@
+"""A replay on several cores. This process reads the files, and others take the assets that it can spare.
+
+Assets that no plugin joins do not bear on each other, so the results are those of one engine.
+"""
+
+import gc
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
+
+from streamproc.core.logs import start_logging
+from streamproc.core.results import Result
+from streamproc.engine import Engine
+from streamproc.plan import Plan, Task, make_plan
+from streamproc.replay.inputs import Step
+from streamproc.replay.running import Tally, replay
+from streamproc.sinks.json_lines import to_lines
+from streamproc.site import Site
+
+_READING = 0.1  # of all the work
+_SAMPLES_A_WINDOW = 100  # that cost as much as one window of a plugin
+
+
+class Ending(NamedTuple):
+    """What an engine knows when its input has ended."""
+
+    tally: Tally
+    clocks: dict[str, float | None]
+    gaps: list[tuple[str, float, float]]
+
+
+def share_out(plan: Plan, count: int) -> list[set[str]]:
+    """The assets in up to so many shares of about equal work. The first, for the reader, may be empty."""
+    groups, costs = {name: frozenset([name]) for name in plan.site.assets}, dict[frozenset[str], float]()
+    for task in plan.tasks:
+        if len(parts := {groups[name] for name in task.members}) > 1:
+            joined = frozenset[str]().union(*parts)
+            groups |= dict.fromkeys(joined, joined)
+    for task in plan.tasks:
+        costs[groups[task.members[0]]] = costs.get(groups[task.members[0]], 0.0) + _cost(task)
+    shares, loads = [set[str]() for _ in range(count)], [0.0] * count
+    loads[0] = _READING * sum(costs.values())
+    for group in sorted(dict.fromkeys(groups.values()), key=lambda group: -costs.get(group, 0.0)):
+        shares[lightest := loads.index(min(loads))] |= group
+        loads[lightest] += costs.get(group, 0.0)
+    return [shares[0], *filter(None, shares[1:])]
+
+
+def _cost(task: Task) -> float:
+    interval = task.site.assets[task.members[0]].interval or 1.0
+    return len(task.subjects) * (1 / task.settings.every + 1 / interval / _SAMPLES_A_WINDOW)
+
+
+class SharedReplay:
+    """It stands in for the engine in an `EventLog`: `clock` and `take_gaps` hold once `run` has ended."""
+
+    def __init__(self, plan: Plan, processes: int) -> None:
+        self.plan, self.tally, self._endings = plan, Tally(), list[Ending]()
+        self._own, *shares = share_out(plan, processes)
+        self._stack = ExitStack()
+        self._others = [self._stack.enter_context(closing(_Other(plan.site, share))) for share in shares]
+
+    def close(self) -> None:
+        """End the other processes."""
+        self._stack.close()
+
+    def run(
+        self, steps: Iterable[Step], progress: Callable[[float], object]
+    ) -> Iterator[list[Result] | bytes]:
+        """The results of all steps, some at a time. Those of other processes come as JSON Lines."""
+        own, begun = _Share(self.plan, self._own), False
+        for step in steps:
+            for other in self._others:
+                other.send(step)
+            yield from own.take(step)
+            for other in self._others if begun else ():  # they are one step behind, so that neither waits
+                yield from iter(other.receive, None)
+            progress(step.share)
+            begun = True
+        for other in self._others:
+            other.send(None)
+        yield from own.take(None)
+        for other in self._others * (1 + begun):
+            yield from iter(other.receive, None)
+        self._endings = [own.ending(), *(other.receive() for other in self._others)]
+        for ending in self._endings:
+            self.tally.extend(ending.tally)
+
+    def clock(self, asset: str) -> float | None:
+        """As `Engine.clock`."""
+        return next((ending.clocks[asset] for ending in self._endings if asset in ending.clocks), None)
+
+    def take_gaps(self) -> list[tuple[str, float, float]]:
+        """As `Engine.take_gaps`."""
+        gaps = [gap for ending in self._endings for gap in ending.gaps]
+        self._endings = [ending._replace(gaps=[]) for ending in self._endings]
+        return gaps
+
+
+class _Share:
+    def __init__(self, plan: Plan, assets: set[str]) -> None:
+        self._assets, self._tally = assets, Tally()
+        tasks = tuple(task for task in plan.tasks if task.members[0] in assets)
+        own = {name: asset for name, asset in plan.site.assets.items() if name in assets}
+        self._engine = Engine(Plan(plan.site.model_copy(update={"assets": own}), tasks))
+
+    def take(self, step: Step | None) -> Iterator[list[Result]]:
+        """The results of a step, or with None those of the windows that are left open."""
+        for results in replay(self._engine, [_part(step, self._assets)] if step else [], finish=not step):
+            self._tally.add(results)
+            yield results
+
+    def ending(self) -> Ending:
+        self._tally.count(self._engine)
+        return Ending(self._tally, {a: self._engine.clock(a) for a in self._assets}, self._engine.take_gaps())
+
+
+def _part(step: Step, assets: set[str]) -> Step:
+    batches = [batch for batch in step.batches if batch.asset in assets]
+    return Step(batches, [name for name in step.ended if name in assets], step.share)
+
+
+class _Other:
+    """Another process. A thread writes to it, since it reads only between steps."""
+
+    def __init__(self, site: Site, assets: set[str]) -> None:
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        # In a session of its own, so that Ctrl-C reaches only this process, which then ends it.
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+        )
+        self._assets, self._sender = assets, ThreadPoolExecutor(1)
+        self._sender.submit(_write, self._process.stdin, (site, assets))
+
+    def send(self, step: Step | None) -> None:
+        self._sender.submit(_write, self._process.stdin, step and _part(step, self._assets))
+
+    def receive(self) -> Any:
+        assert self._process.stdout
+        try:
+            return pickle.load(self._process.stdout)
+        except (EOFError, pickle.UnpicklingError):
+            message = f"a process of the replay has ended with the status {self._process.wait()}"
+            raise ChildProcessError(f"{message}. If memory is short, add --cores 1.") from None
+
+    def close(self) -> None:
+        with suppress(BrokenPipeError), self._process:
+            self._process.kill()
+            self._sender.shutdown(cancel_futures=True)
+
+
+def _write(file: Any, item: object) -> None:
+    pickle.dump(item, file, pickle.HIGHEST_PROTOCOL)
+    file.flush()
+
+
+def serve() -> None:
+    """The other process. It answers a step with lines and then None, and the last also with its ending."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a plugin prints is no answer
+    gc.set_threshold(50_000)
+    start_logging()
+    # A thread writes the answers, so that it goes on while the reader is busy.
+    with suppress(EOFError), ThreadPoolExecutor(1) as sender:
+        site, assets = pickle.load(sys.stdin.buffer)
+        share = _Share(make_plan(site), assets)
+        for step in chain(iter(partial(pickle.load, sys.stdin.buffer), None), [None]):
+            for results in share.take(step):
+                sender.submit(_write, answers, to_lines(results))
+            sender.submit(_write, answers, None)
+        sender.submit(_write, answers, share.ending())
