@@ -1,6 +1,7 @@
 """The demo: the service, with a simulation that publishes to its embedded broker."""
 
 import asyncio
+import math
 import subprocess
 import sys
 import tempfile
@@ -21,9 +22,11 @@ from streamproc.core.errors import InputError
 from streamproc.core.samples import Batch
 from streamproc.core.times import format_instant
 from streamproc.pages.live import in_words
+from streamproc.plan import Task
 from streamproc.plan.discovery import installed_plugins
 from streamproc.replay.publishing import Timed, publish, to_messages
 from streamproc.service import Service
+from streamproc.service.warming import compiling, is_compiled
 from streamproc.site import Site
 from streamproc_simulators import Simulation
 from streamproc_simulators.output import write_site
@@ -33,20 +36,29 @@ _PAST = 1810  # seconds of history, enough to close the longest window; the scen
 
 
 def run_demo(duration: float | None, http: str | None) -> int:
-    """Returns the exit status. `duration` counts from when the service is ready."""
+    """Returns the exit status. `duration` counts from when every plugin runs."""
     say("Starting. The first time, the kernels take a while to compile.")
-    chosen = open_scenario("demo").data.get("plugins", {})
-    simulation = Simulation("demo", plugins={name: chosen.get(name, {}) for name in installed_plugins()})
-    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder, _compiling_simulators():
+    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder, _compiling_beside():
+        chosen = open_scenario("demo").data.get("plugins", {})
+        simulation = Simulation("demo", plugins={name: chosen.get(name, {}) for name in installed_plugins()})
         addresses = {"mqtt": {"listen": _address(1883)}, "http": {"listen": http or _address(9470)}}
         service = Service(write_site(simulation, Path(folder), addresses | {"retention": {"age": "1h"}}))
+        if not is_compiled(service.plan):
+            service.worker.later = _can_wait
         return asyncio.run(service.run(lambda service: _play(service, duration)))
 
 
+def _can_wait(task: Task) -> bool:
+    return task.plugin.name != "wind_stats" or task.site.assets[task.owner].kind != "turbine"
+
+
 @contextmanager
-def _compiling_simulators() -> Iterator[None]:
-    """In a process of their own, while the service compiles its kernels."""
-    code = "from streamproc_simulators import Simulation; list(Simulation('demo', duration=1).batches())"
+def _compiling_beside() -> Iterator[None]:
+    """Screening and the simulators, in another process while the service compiles its first kernels."""
+    code = (
+        "import gc; gc.disable(); from streamproc.engine.screening import warm_screening; warm_screening()\n"
+        "from streamproc_simulators import Simulation; list(Simulation('demo', duration=1).batches())"
+    )
     with subprocess.Popen([sys.executable, "-P", "-c", code], stderr=subprocess.DEVNULL) as process:
         try:
             yield
@@ -65,24 +77,40 @@ async def _play(service: Service, duration: float | None) -> None:
     while service.problem:
         await asyncio.sleep(0.05)
     simulation = await asyncio.to_thread(Simulation, "demo", start=time.time() // 10 * 10 - _PAST)
-    pieces = _messages(simulation, service.plan.site)
-    history = await asyncio.to_thread(_earlier_hours, simulation.scenario.start, service.plan.site)
-    history += await asyncio.to_thread(next, pieces)
+    site = service.plan.site
+    pieces = chain(_earlier_hours(simulation.scenario.start, site), _messages(simulation, site))
     print(
         f"Live page: {service.url}/\nMetrics:   {service.url}/metrics\nBroker:    {service.endpoint}",
         flush=True,
     )
     async with asyncio.TaskGroup() as tasks:
-        sending = tasks.create_task(publish(service.endpoint, chain([history], pieces), 1.0, _PAST))
-        await _show(service, duration)
+        sending = tasks.create_task(publish(service.endpoint, pieces, 1.0, _PAST))
+        showing = tasks.create_task(_show(service))
+        if service.worker.later:
+            await _compile_the_rest(service)
+        await asyncio.sleep(math.inf if duration is None else duration)
         sending.cancel()
+        showing.cancel()
 
 
-def _earlier_hours(end: float, site: Site) -> list[Timed]:
+async def _compile_the_rest(service: Service) -> None:
+    while not service.worker.results:  # until then the cores are needed
+        await asyncio.sleep(0.05)
+    say("The turbines' mean wind comes first. The other plugins are being compiled, and will catch up.")
+    with compiling(service.plan) as is_done:
+        while not is_done():
+            await asyncio.sleep(0.1)
+    service.worker.call(service.worker.catch_up)
+    while service.worker.later:
+        await asyncio.sleep(0.05)
+
+
+def _earlier_hours(end: float, site: Site) -> Iterator[list[Timed]]:
     """The turbines before the demo's own scenario, ten minutes a message. They are due before its start."""
     start = end - Simulation("demo_past").scenario.duration
-    batches = Simulation("demo_past", start=start).batches(3600)
-    return [m for batch in batches for m in to_messages(site, batch, np.floor((batch.time - end) / 600))]
+    for chunk in Simulation("demo_past", start=start).chunks(1200, truth=False):
+        batches = [delivery.batch for delivery in chunk.deliveries]
+        yield [m for batch in batches for m in to_messages(site, batch, np.floor((batch.time - end) / 600))]
 
 
 def _messages(simulation: Simulation, site: Site) -> Iterator[list[Timed]]:
@@ -102,19 +130,21 @@ def _messages(simulation: Simulation, site: Site) -> Iterator[list[Timed]]:
         ]
 
 
-async def _show(service: Service, duration: float | None) -> None:
-    console, began = Console(), time.monotonic()
+async def _show(service: Service) -> None:
+    console, printed = Console(), -math.inf
     if not console.is_terminal:
         console.width = 140
-    printed = began - 8
     with Live(console=console, auto_refresh=False) as live:
-        while duration is None or time.monotonic() < began + duration:
-            await asyncio.sleep(0.5)
-            live.update(table := _table(service), refresh=True)
-            if not console.is_terminal and table.row_count and time.monotonic() > printed + 10:
-                console.print(table)
-                printed = time.monotonic()
-    console.print()
+        try:
+            while True:
+                await asyncio.sleep(0.25)
+                live.update(table := _table(service), refresh=True)
+                if not console.is_terminal and table.row_count and time.monotonic() > printed + 10:
+                    console.print(table)
+                    printed = time.monotonic()
+        finally:
+            live.stop()
+            console.print()
 
 
 def _table(service: Service) -> Table:

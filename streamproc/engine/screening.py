@@ -273,3 +273,10 @@ def screen_panes(
     """`screen_series` for one."""
     places = np.array([[start, mark, 0]])
     screen_series(time, values, places, edges[None], rules, gates, memory[None], marks, totals[None])
+
+
+def warm_screening() -> None:
+    """Compile or load its kernels, which are the engine's costliest."""
+    no_rows, marks = np.zeros(0, np.int64), np.zeros((1, 1), np.int64)
+    table = np.zeros((0, 0))
+    screen_panes(no_rows, table, 0, no_rows, table, table, table, marks, 0, marks)

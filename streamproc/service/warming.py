@@ -6,8 +6,8 @@ import math
 import pickle
 import subprocess
 import sys
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from subprocess import DEVNULL
 from tempfile import TemporaryFile
@@ -16,38 +16,67 @@ import numpy as np
 from numba.core import event
 
 from streamproc.core.logs import muted
+from streamproc.core.messages import Message
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
+from streamproc.engine.bank import warm_bank
 from streamproc.plan import Plan, Task
 from streamproc.plan.discovery import FILE_MODULE
 from streamproc.service.threads import cores
 from streamproc.site import Asset
 from streamproc.site.service import Http, Mqtt
+from streamproc.store import blocks
 
 _MOST_SAMPLES = 200_000
 
 
-def warm(plan: Plan) -> None:
+def warm(plan: Plan, journal: bool = True) -> None:
     """Put one window of made-up wind through a scratch engine, for each plugin and sort of asset.
 
     If kernels have to be compiled, a second process fills the cache from the other end of the list.
     """
+    tasks = _one_of_each(plan)
+    with closing(_SecondProcess(tasks[::-1])) as second, event.install_listener("numba:compile", second):
+        _try_each(tasks, journal)
+
+
+def is_compiled(plan: Plan) -> bool:
+    """Whether the cache has every kernel that `warm` needs. Those that it has are loaded."""
+    try:
+        with event.install_listener("numba:compile", _Refusal()):
+            _try_each(_one_of_each(plan))
+    except _Missing:
+        return False
+    return True
+
+
+@contextmanager
+def compiling(plan: Plan) -> Iterator[Callable[[], bool]]:
+    """Fill the cache in other processes, from both ends of the list. Gives the test of whether they have."""
+    tasks = _one_of_each(plan)
+    with ExitStack() as stack:
+        orders = (tasks, tasks[::-1])[: cores()]
+        processes = [process for own in orders if (process := _start(own))]
+        for process in processes:
+            stack.callback(_end, process)
+        yield lambda: all(process.poll() is not None for process in processes)
+
+
+def _one_of_each(plan: Plan) -> list[Task]:
     sorts: dict[object, Task] = {}
     for task in plan.tasks:
         asset = plan.site.assets[task.members[0]]
         sort = asset.model_dump_json(include={"kind", "mode", "period", "probe", "rate", "hold", "type"})
         sorts.setdefault((task.plugin, sort), task)
-    # No secret goes to the other process.
+    # No secret goes to another process.
     site = plan.site.model_copy(update={"mqtt": Mqtt(), "http": Http(), "opcua": ()})
-    tasks = [
+    return [
         replace(t, site=site, settings=t.settings.model_copy(update={"every": t.settings.window}))
         for t in sorts.values()
     ]
-    with closing(_SecondProcess(tasks[::-1])) as second, event.install_listener("numba:compile", second):
-        _try_each(tasks)
 
 
-def _try_each(tasks: Sequence[Task]) -> None:
+def _try_each(tasks: Sequence[Task], journal: bool = True) -> None:
     with muted(logging.getLogger("streamproc.engine.runner")):  # what fails on made-up wind is of no concern
         for task in tasks:
             assets = {name: task.site.assets[name] for name in task.members}
@@ -58,32 +87,56 @@ def _try_each(tasks: Sequence[Task]) -> None:
                     alike[key] = _made_up(asset, task.settings.window)
                 engine.feed(replace(alike[key], asset=asset.name))
             engine.finish()
+    warm_bank()
+    if journal:
+        blocks.unpack(blocks.pack([[Message(0.0, "", b"")]]))
+
+
+def _start(tasks: Sequence[Task]) -> subprocess.Popen[bytes] | None:
+    with suppress(OSError, pickle.PicklingError, AttributeError), TemporaryFile() as orders:
+        # A plugin from a file cannot be named to another process.
+        pickle.dump([task for task in tasks if not task.plugin.__module__.startswith(FILE_MODULE)], orders)
+        orders.seek(0)
+        command = [sys.executable, "-P", "-m", __name__]
+        return subprocess.Popen(command, stdin=orders, stdout=DEVNULL, stderr=DEVNULL)
+    return None
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
 
 
 class _SecondProcess(event.Listener):  # type: ignore[misc]
     """Begins at the first kernel that the cache lacks. A thread would not help: compiling holds the GIL."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
-        # A plugin from a file cannot be named to another process.
-        self._tasks = [task for task in tasks if not task.plugin.__module__.startswith(FILE_MODULE)]
+        self._tasks = tasks
         self._process: subprocess.Popen[bytes] | None = None
 
     def on_start(self, _: object) -> None:
         tasks, self._tasks = self._tasks, []
         if len(tasks) > 1 and cores() > 1:
-            with suppress(OSError, pickle.PicklingError, AttributeError), TemporaryFile() as orders:
-                pickle.dump(tasks, orders)
-                orders.seek(0)
-                command = [sys.executable, "-P", "-m", __name__]
-                self._process = subprocess.Popen(command, stdin=orders, stdout=DEVNULL, stderr=DEVNULL)
+            self._process = _start(tasks)
 
     def on_end(self, _: object) -> None:
         pass
 
     def close(self) -> None:
         if self._process:
-            self._process.kill()
-            self._process.wait()
+            _end(self._process)
+
+
+class _Missing(BaseException):
+    """No `Exception`, since the engine would take that for a plugin's fault and go on."""
+
+
+class _Refusal(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        raise _Missing
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 def _made_up(asset: Asset, length: float) -> Batch:

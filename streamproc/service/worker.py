@@ -4,12 +4,12 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Callable, Container, Mapping, Sequence
+from itertools import chain, filterfalse
 from queue import Empty, SimpleQueue
 
 from streamproc.core.results import FARM, Result
-from streamproc.plan import Plan
+from streamproc.plan import Plan, Task
 from streamproc.service import memory
 from streamproc.service.acknowledging import Acknowledger
 from streamproc.service.expecting import Expectations
@@ -19,7 +19,7 @@ from streamproc.service.records import Records
 from streamproc.service.threads import spread
 from streamproc.service.warming import warm
 from streamproc.service.watching import Watch
-from streamproc.sinks.json_lines import AppendingFile
+from streamproc.sinks.json_lines import AppendingFile, to_lines
 from streamproc.sinks.latest import Latest
 from streamproc.sinks.mqtt import result_topic
 from streamproc.sources.inbox import Arrivals, Inbox
@@ -61,6 +61,8 @@ class Worker(threading.Thread):
         self.store: Store | None = None
         self.aside: Sequence[str] = ()
         """Plugins that hung, and are not to be run."""
+        self.later: Callable[[Task], bool] | None = None
+        """Chooses tasks whose kernels are not waited for at the start. They have their turn at `catch_up`."""
         self.problem: str | None = "compiling kernels"
         """Why it takes no messages; None while it does."""
         self.crashed = False
@@ -96,7 +98,8 @@ class Worker(threading.Thread):
 
     def run(self) -> None:
         try:
-            warm(self.plan)
+            later = self.later or (lambda _: False)
+            warm(Plan(self.plan.site, tuple(filterfalse(later, self.plan.tasks))), journal=not self.later)
             memory.settle()
             self.records.start()
             while not self._finished:
@@ -137,8 +140,18 @@ class Worker(threading.Thread):
             self.outbox.settle(refused or {}, now := time.monotonic())
             self._posted = self._posted or now
 
+    def catch_up(self) -> None:
+        """An order: run the `later` tasks too, from where the last checkpoint stands in the journal."""
+        assert self.store
+        if later := self.later:
+            warm(self.plan)
+            memory.settle()
+            self.later, tasks = None, filterfalse(later, self.plan.tasks)
+            self._recover(self.store, {(t.plugin.name, asset) for t in tasks for asset in t.subjects})
+
     def reload(self, plan: Plan) -> None:
         """An order: go on with another site file."""
+        self.catch_up()
         assert self.store and self.pipeline
         self._checkpoint(self.store, self.pipeline)
         self.plan, self.aside = plan, ()
@@ -158,21 +171,25 @@ class Worker(threading.Thread):
             self._inbox.wake()  # or the first step would wait for a message before it said that all is well
             while not self._finished:
                 self._step(store)
-            store.compress()
+            if not self.later:
+                store.compress()
             self._checkpoint(store, self.pipeline)
         finally:
             self._unstored = Arrivals.join([*self._acknowledger.close(), self._unstored])
             store.close()
 
-    def _recover(self, store: Store) -> None:
+    def _recover(self, store: Store, given: Container[tuple[str, str]] = ()) -> None:
+        """`given` names the plugins and assets whose results have all been published."""
         pipeline = self.pipeline = Pipeline(self.plan, store, self.aside)
+        if self.later:
+            pipeline.engine.set_aside(self.later)
         self._recovered, posted = time.time(), store.fact("posted") or 0
         for results in pipeline.recover():
             # What was posted under another site file stands: this one might read those messages less well.
             if pipeline.has_changed and pipeline.group <= posted:
                 self.records.history.add(results, [result.to_json() for result in results], replace=False)
             else:
-                self._emit(store, results)
+                self._emit(store, [r for r in results if (r.plugin, r.asset) not in given])
         self.watch, filters = Watch(pipeline), pipeline.decoder.filters()
         self._expectations = Expectations(self.plan.site, self._inbox)
         # A store of the first release lists none, and its session had the filter for the usual topics.
@@ -203,7 +220,7 @@ class Worker(threading.Thread):
             self._checked = now
             self._emit(store, self.watch.look(stopping))
             assert self.outbox
-            if self.records.post_events(self.pipeline.events, store, self.outbox):
+            if not self.later and self.records.post_events(self.pipeline.events, store, self.outbox):
                 self._checkpoint(store, self.pipeline)
             requests = (node.command(time.time()) for node in self.pipeline.decoder.nodes.values())
             self.commands += filter(None, requests)
@@ -220,6 +237,8 @@ class Worker(threading.Thread):
             return
         self._kept = now
         self.records.history.write_if_due()
+        if self.later:
+            return
         if bulky or now > self._saved + (1.0 if full else _CHECKPOINT_EVERY):
             self.sent.wait(_GIVE_WAY)
             store.compress()
@@ -264,7 +283,6 @@ class Worker(threading.Thread):
         self._acknowledger.add(arrivals)
         for results in pipeline.turns(group, arrivals.messages, self._spread):
             self._emit(store, results)
-            self._send(store)
         self._expectations.note(pipeline.engine, pipeline.clocks_before)
         if self.results > before:
             store.set_fact("posted", group)
@@ -274,7 +292,9 @@ class Worker(threading.Thread):
         if not results:
             return
         assert self.outbox and self.pipeline
-        publications = [(result_topic(result), result.to_json()) for result in results]
+        lines = to_lines(results)
+        payloads = lines.splitlines()
+        publications = list(zip(map(result_topic, results), payloads, strict=True))
         if urgent := self.pipeline.urgent:  # their own process has sent them
             kept = [
                 p for p, r in zip(publications, results, strict=True) if (r.plugin, r.asset) not in urgent
@@ -283,12 +303,13 @@ class Worker(threading.Thread):
             kept = publications
         if kept:
             self.outbox.post(kept)
+            self._send(store)
         if self._out:
-            self._out.write(b"".join([payload + b"\n" for _, payload in publications]))
+            self._out.write(lines)
         self.latest.add(results, self._ages(self.pipeline.heard))
-        self.records.history.add(results, [payload for _, payload in publications])
+        self.records.history.add(results, payloads)
         self.results += len(results)
-        self._unsaved += sum(len(payload) for _, payload in publications)
+        self._unsaved += len(lines)
 
     def _ages(self, heard: Mapping[str, float]) -> dict[str, float]:
         """For assets that have not sent since the start: how long ago their last results would have come."""
@@ -301,6 +322,8 @@ class Worker(threading.Thread):
 
     def _checkpoint(self, store: Store, pipeline: Pipeline | None) -> int:
         assert pipeline
+        if self.later:  # those tasks still need every group since the last
+            return 1
         if self._out:
             self._out.write(b"", sync=True)
         assert self.outbox
