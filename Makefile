@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The benchmarks measure this commit too. benchmarks/speed/measuring.py names it as well.
+RELEASE := ba79c6a
 
 .PHONY: demo test lint bench docs manual clean
 
@@ -17,7 +19,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/installed-dev .venv-bench/installed
+bench: $(VENV)/installed-dev .venv-bench/installed .venv-bench/$(RELEASE)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 docs: $(VENV)/installed-dev
@@ -47,3 +49,7 @@ $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/pip install --quiet --disable-pip-version-check -r $<
 	touch $@
+
+.venv-bench/$(RELEASE): | .venv-bench/installed
+	git archive --output $@.tar $(RELEASE)
+	.venv-bench/bin/pip install --quiet --disable-pip-version-check --no-deps --target $@ $@.tar

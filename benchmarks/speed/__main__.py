@@ -11,20 +11,21 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.speed import archives, history, kernels, live, reference, simulators, windows
-from benchmarks.speed.measuring import ROOT
+from benchmarks.speed.measuring import RELEASE, ROOT
 
 _MARK = "<!-- figures -->"
 PARTS = {
     part.__name__: part
     for part in (
+        reference.reference_live,
+        archives.reference_replay,
         windows.sliding,
+        live.intake,
+        live.demo,
+        live.start,
+        reference.preview_delay,
         windows.structure,
         kernels.kernels,
-        live.intake,
-        reference.reference_live,
-        reference.preview_delay,
-        live.start,
-        archives.reference_replay,
         archives.workers,
         archives.scale,
         history.history,
@@ -37,13 +38,13 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(PARTS):
         sys.exit(f"No part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
     gc.set_threshold(50_000)  # as the commands do, and the peers are given too
-    lines = ["| Work | Measured | Target | Met |", "|---|---|---|---|"]
+    lines = [f"| Work | Measured | Release {RELEASE} | Target | Met |", "|---|---|---|---|---|"]
     print(*lines, sep="\n")
     for name in names or PARTS:
         with tempfile.TemporaryDirectory() as folder:
             for row in PARTS[name](Path(folder)):
                 met = {None: "", True: "yes", False: "**no**"}[row.met]
-                lines.append(f"| {row.work} | {row.measured} | {row.target} | {met} |")
+                lines.append(f"| {row.work} | {row.measured} | {row.released} | {row.target} | {met} |")
                 print(lines[-1], flush=True)
     page = ROOT / "docs" / "performance.md"
     before, figures, after = page.read_text("utf-8").split(_MARK)

@@ -3,16 +3,18 @@
 import gc
 import resource
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from types import FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 import psutil
 import yaml
 
-from benchmarks.speed.measuring import Row
+from benchmarks.speed.measuring import RELEASED, TODAY, Row, with_released_plugins
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
@@ -20,10 +22,10 @@ from streamproc_simulators import Simulation
 from tests.processes import COMMAND, cli
 
 
-def measured(*arguments: object) -> tuple[float, float, list[float]]:
-    """A command's CPU seconds and wall seconds, and its memory in MB as it ran."""
+def measured(*arguments: object, **options: Any) -> tuple[float, float, list[float]]:
+    """A command's CPU seconds and wall seconds, and the memory in MB of its first process as it ran."""
     before, began, memory = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), []
-    with psutil.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.DEVNULL) as process:
+    with psutil.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.DEVNULL, **options) as process:
         while process.poll() is None:
             memory.append(process.memory_info().rss / 1e6)
             time.sleep(0.1)
@@ -34,14 +36,48 @@ def measured(*arguments: object) -> tuple[float, float, list[float]]:
 
 def reference_replay(folder: Path, seconds: int = 10_800) -> Iterator[Row]:
     """The whole command, from Parquet to JSON Lines."""
-    cli("simulate", "reference", "--duration", seconds, "--format", "parquet", "--out", folder)
-    cli("check", "--compile", folder / "site.yaml")
-    cpu, _, memory = measured("replay", folder / "site.yaml", folder, "--out", folder / "results.jsonl")
-    early, late = max(memory[: len(memory) // 2]), max(memory[len(memory) // 2 :])
-    text = f"{seconds / cpu:.0f} × real time; {early:.0f} MB by halfway, then {late:.0f}"
+    cli("simulate", "reference", "--duration", seconds, "--format", "parquet", "--out", data := folder / "in")
+    site = data / "site.yaml"
+    site.write_text(yaml.safe_dump(with_released_plugins(yaml.safe_load(site.read_text()))))
+    runs = []
+    for version, cores in ((TODAY, ("--cores", 1)), (TODAY, ("--cores", 2)), (RELEASED, ())):
+        options = {"env": version.environment, "cwd": folder}
+        cli("check", "--compile", site, **options)
+        runs.append(measured("replay", site, data, "--out", folder / f"{len(runs)}.jsonl", *cores, **options))
+    assert _digest(folder / "0.jsonl") == _digest(folder / "1.jsonl")
+    (cpu, one, memory), (_, two, _), (released, _, released_memory) = runs
+    work, pace = "Reference site, replay of 3 h", seconds / cpu
     yield Row(
-        "Reference site, replay of 3 h", text, "300 ×, flat", seconds / cpu >= 300 and late < 1.1 * early
+        f"{work} on one core",
+        f"{pace:.0f} × real time",
+        "1,000 ×",
+        pace >= 1000,
+        f"{seconds / released:.0f} ×",
     )
+    yield Row(
+        f"{work} on two cores", f"{seconds / two:.0f} × real time by the wall clock: {one / two:.2f} × one"
+    )
+    early, late = max(memory[: len(memory) // 2]), max(memory[len(memory) // 2 :])
+    text = f"{early:.0f} MB by halfway, then {late:.0f}"
+    yield Row(f"{work}: memory", text, "flat", late < 1.1 * early, f"{max(released_memory):.0f} MB")
+    yield Row("Two busy processes, against one", f"{_gain_of_two():.2f} × the work")
+
+
+def _digest(path: Path) -> list[int]:
+    """The same for the same lines in any order."""
+    with path.open("rb") as file:
+        return sorted(map(hash, file))
+
+
+def _gain_of_two() -> float:
+    """What a second core can give on this machine at all, for work like the engine's."""
+    job, seconds = "for _ in range(3_000_000): dict(zip('abcdef', map(float, range(6))))", []
+    for count in (1, 2, 1):
+        began = time.monotonic()
+        for process in [subprocess.Popen([sys.executable, "-c", job]) for _ in range(count)]:
+            process.wait()
+        seconds.append(time.monotonic() - began)
+    return (seconds[0] + seconds[2]) / seconds[1]
 
 
 def workers(folder: Path) -> Iterator[Row]:

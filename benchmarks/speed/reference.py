@@ -1,22 +1,23 @@
 """The reference site, live, behind a real Mosquitto."""
 
+import gc
 import json
 import random
 import sqlite3
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 
 from benchmarks.speed.live import broker_in, cpu_of, service_on
-from benchmarks.speed.measuring import Row
+from benchmarks.speed.measuring import RELEASED, TODAY, Row, Version, with_released_plugins
 from streamproc.core.times import parse_instant
 from streamproc.plan import Plan, make_plan
 from streamproc.replay.publishing import Timed, to_messages
@@ -26,46 +27,78 @@ from tests.processes import Mosquitto, Peer, Service, fetch, wait_until
 Sent = dict[tuple[float, str], float]  # when each second of each asset was published
 
 
+class _Stage(NamedTuple):
+    """The share of a core, journal bytes a day, and the median and 99th percentile of the delay in ms."""
+
+    load: float
+    daily: float
+    median: float
+    worst: float
+
+
 def reference_live(folder: Path, past: int = 1790, apart: int = 600, together: int = 180) -> Iterator[Row]:
     """The windows are filled first. Then the site runs in real time.
 
     For ten minutes, which hold every plugin's hop as often as a day does, each logger sends at a moment of
     its own within the second. Then all send at once, which is the worst case.
     """
-    simulation, folder = Simulation("reference", duration=past + apart + together), folder / "reference"
-    plan = make_plan(simulation.site)
-    history, by_second = _messages(simulation, plan, past)
-    rng, sent = random.Random(0), Sent()
-    own_moments = {plan.site.topic(asset): rng.random() for asset in plan.site.assets.values()}
-    with broker_in(folder) as (broker, stack):
-        service, logger = _filled(folder, simulation.site, history, broker, stack)
-        _listen(broker, "wind/+/+/results/#", folder / "heard", stack)
-        stages = {
-            "loggers apart": (range(past + 1, past + apart + 1), own_moments),
-            "loggers at once": (range(past + apart + 1, past + apart + together + 1), {}),
-        }
-        costs = {
-            name: _send(service, logger, {s: by_second[s] for s in seconds}, moments, sent)
-            for name, (seconds, moments) in stages.items()
-        }
-        memory = psutil.Process(service.process.pid).memory_info().rss / 1e6
-    yield Row("Reference site, live: memory", f"{memory:.0f} MB", "under 400 MB", memory < 400)
-    delays = _delays(folder / "heard", plan, simulation.scenario.start, sent)
-    for name, (load, daily) in costs.items():
-        median, worst = 1e3 * np.quantile(
-            [x for second, x in delays if second in stages[name][0]], [0.5, 0.99]
+    simulation = Simulation("reference", duration=past + apart + together)
+    stages = range(past + 1, past + apart + 1), range(past + apart + 1, past + apart + together + 1)
+    (memory, ours), (released_memory, released) = (
+        _run_live(folder / version.name, simulation, stages, version) for version in (TODAY, RELEASED)
+    )
+    for stage, name, most in ((1, "at once", 60), (0, "apart", 30)):
+        work = f"Reference site, live, loggers {name}: from the closing message to a subscriber"
+        now, before = (
+            f"median {x[stage].median:.0f} ms, 99 % within {x[stage].worst:.0f} ms" for x in (ours, released)
         )
-        text = f"{100 * load:.1f} % of one core; {daily / 1e9:.1f} GB of journal a day"
-        yield Row(f"Reference site, live, {name}: CPU", text, "under 15 %", load < 0.15)
+        yield Row(work, now, f"99 % within {most} ms", ours[stage].worst <= most, before)
+    for stage, name in enumerate(("apart", "at once")):
+        now, before = (f"{100 * x[stage].load:.1f} %" for x in (ours, released))
         yield Row(
-            f"Reference site, live, {name}: from the closing message to a subscriber",
-            f"median {median:.0f} ms, 99 % within {worst:.0f} ms",
-            "99 % within 100 ms",
-            bool(worst <= 100),
+            f"Reference site, live, loggers {name}: share of a core",
+            now,
+            "6 %",
+            ours[stage].load <= 0.06,
+            before,
         )
+    now, before = (f"{x:.0f} MB" for x in (memory, released_memory))
+    yield Row("Reference site, live: memory", now, "no more", memory <= released_memory, before)
+    now, before = (f"{x[0].daily / 1e6:.0f} MB" for x in (ours, released))
+    yield Row(
+        "Reference site, live, loggers apart: journal for a day", now, "400 MB", ours[0].daily <= 4e8, before
+    )
 
 
-def preview_delay(folder: Path, past: int = 590, seconds: int = 300) -> Iterator[Row]:
+def _run_live(
+    folder: Path, simulation: Simulation, stages: Sequence[range], version: Version
+) -> tuple[float, list[_Stage]]:
+    """The memory in MB at the end, and each stage. In the first the loggers send apart."""
+    site = with_released_plugins(simulation.site)
+    plan, rng, sent = make_plan(site), random.Random(0), Sent()
+    history, by_second = _messages(simulation, plan, stages[0].start - 1)
+    moments = {plan.site.topic(asset): rng.random() for asset in plan.site.assets.values()}, {}
+    gc.freeze()  # a collection in this process would count as the service's delay
+    with broker_in(folder) as (broker, stack):
+        service, logger = _filled(folder, site, history, broker, stack, version)
+        before = service.metric("results_total")
+        _listen(broker, "wind/+/+/results/#", folder / "heard", stack)
+        costs = [
+            _send(service, logger, {second: by_second[second] for second in seconds}, own, sent)
+            for seconds, own in zip(stages, moments, strict=True)
+        ]
+        memory = psutil.Process(service.process.pid).memory_info().rss / 1e6
+        given = service.metric("results_total") - before
+    gc.unfreeze()
+    delays = _delays(folder / "heard", plan, simulation.scenario.start, sent)
+    assert len(delays) == given, (len(delays), given)
+    spreads = (np.quantile([x for second, x in delays if second in stage], [0.5, 0.99]) for stage in stages)
+    return memory, [
+        _Stage(*cost, *(1e3 * spread).tolist()) for cost, spread in zip(costs, spreads, strict=True)
+    ]
+
+
+def preview_delay(folder: Path, past: int = 590, seconds: int = 180) -> Iterator[Row]:
     """A nacelle lidar joins the reference site, whose loggers send apart."""
     parts = [Simulation(name, duration=past + seconds) for name in ("reference", "nacelle")]
     site, nacelle, folder = dict(parts[0].site), parts[1].site, folder / "preview"
@@ -94,10 +127,15 @@ def preview_delay(folder: Path, past: int = 590, seconds: int = 300) -> Iterator
 
 
 def _filled(
-    folder: Path, site: dict[str, Any], history: list[Timed], broker: Mosquitto, stack: ExitStack
+    folder: Path,
+    site: dict[str, Any],
+    history: list[Timed],
+    broker: Mosquitto,
+    stack: ExitStack,
+    version: Version = TODAY,
 ) -> tuple[Service, Peer]:
     """A service that has worked through the past, and the logger that sent it."""
-    service, logger = service_on(folder, site, broker, stack), Peer(broker.port, topic="none")
+    service, logger = service_on(folder, site, broker, stack, version), Peer(broker.port, topic="none")
     stack.callback(logger.stop)
     for first in range(0, len(history), 132):
         logger.send(history[first : first + 132])
@@ -136,7 +174,7 @@ def _send(
     service: Service, logger: Peer, by_second: dict[float, list[Timed]], moments: dict[str, float], sent: Sent
 ) -> tuple[float, float]:
     """Publish in real time, with scrapes. Returns the share of a core, and journal bytes a day."""
-    stored, cpu, began = _journal_bytes(service), cpu_of(service), time.monotonic()
+    since, cpu, began = time.time(), cpu_of(service), time.monotonic()
     with ThreadPoolExecutor(1) as scraper:
         for count, (second, messages) in enumerate(by_second.items(), 1):
             for _, topic, payload in sorted(messages, key=lambda message: moments.get(message[1], 0)):
@@ -147,15 +185,19 @@ def _send(
             if count % 13 == 0:  # unlike every 15 s, this meets each second of a hop
                 scraper.submit(fetch, f"{service.url}/metrics")
     time.sleep(1)
-    return (cpu_of(service) - cpu) / len(by_second), (_journal_bytes(service) - stored) / len(
-        by_second
-    ) * 86_400
+    return (cpu_of(service) - cpu) / len(by_second), _journal_rate(service, since) * 86_400
 
 
-def _journal_bytes(service: Service) -> float:
+def _journal_rate(service: Service, since: float) -> float:
+    """Bytes a second. Where the journal has blocks, the few groups after the last are left out."""
     path = service.file.with_name("state") / "streamproc.db"
     with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
-        return float(database.execute("SELECT total(length(messages)) FROM journal").fetchone()[0])
+        has_blocks = database.execute("PRAGMA user_version").fetchone()[0] >= 3
+        query = (
+            "SELECT received, length(messages) FROM journal WHERE received > ?" + " AND first" * has_blocks
+        )
+        times, sizes = zip(*database.execute(f"{query} ORDER BY id", (since,)), strict=True)
+    return float(sum(sizes[1:]) / (times[-1] - times[0]))
 
 
 def _delays(heard: Path, plan: Plan, start: float, sent: Sent) -> list[tuple[int, float]]:
