@@ -83,11 +83,26 @@ def _files_in(folder: Path, site: Site | None) -> Iterator[Path]:
 @dataclass
 class _Cursor:
     file: "SampleFile"
-    chunks: Iterator[tuple[list[Batch], float]]
+    chunks: Iterator[tuple[list[Batch], float, float]]
     batches: list[Batch]
     share: float = 0.0
     end: float = math.inf
-    """The last time in `batches`."""
+    """No sample in `batches` is later, and none still to come is earlier."""
+
+    def take_until(self, horizon: float) -> list[Batch]:
+        """Remove and return the samples up to and at that time."""
+        taken, left = [], []
+        for batch in self.batches:
+            cut = int(batch.time.searchsorted(horizon, side="right"))
+            if cut == len(batch):
+                taken.append(batch)
+            elif cut:
+                taken.append(batch.take(slice(cut)))
+                left.append(batch.take(slice(cut, None)))
+            else:
+                left.append(batch)
+        self.batches = left
+        return taken
 
 
 class Inputs:
@@ -97,6 +112,7 @@ class Inputs:
         self, site: Site, found: Sequence[tuple[str | None, Path]], start: float | None = None
     ) -> None:
         from streamproc.sources.files import open_file
+        from streamproc.sources.files.keeping import Keeper
         from streamproc.sources.files.naming import is_listed
         from streamproc.tables.content import Content
 
@@ -107,11 +123,12 @@ class Inputs:
         named = [(a, p) for a, p in found if not (self._journals or is_listed(Content(p), site.skip_files))]
         self._skipped = len(found) - len(self._journals) - len(named)
         portions = _portions([path for _, path in named], len(site.assets))
+        keeper = Keeper(min(len(named), len(site.assets)))
         self.files: list[SampleFile] = []
         faults = []
         for asset, path in named:
             try:
-                self.files.append(open_file(path, site, asset, start, portions[path]))
+                self.files.append(open_file(path, site, asset, start, portions[path], keeper))
             except InputError as fault:
                 faults.append(fault)
         if faults:
@@ -164,10 +181,8 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
     while queue or cursors:
         ended = []
         for cursor in [cursor for cursor in cursors if not cursor.batches]:
-            cursor.batches, cursor.share = next(cursor.chunks, ([], 1.0))
-            if cursor.batches:
-                cursor.end = max(float(batch.time[-1]) for batch in cursor.batches)
-            else:
+            cursor.batches, cursor.share, cursor.end = next(cursor.chunks, ([], 1.0, math.inf))
+            if not cursor.batches:
                 cursors = [other for other in cursors if other is not cursor]
                 left.subtract(cursor.file.assets)
                 ended += [name for name in cursor.file.assets if not left[name]]
@@ -175,16 +190,11 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
         parts: dict[str, list[Batch]] = {}
         if queue and (queue[0].first_time or 0.0) <= horizon:
             file = queue.popleft()
-            cursors.append(_Cursor(file, file.chunks(), []))
+            cursors.append(_Cursor(file, file.bounded_chunks(), []))
         else:
             for cursor in cursors:
-                cuts = [
-                    (batch, int(batch.time.searchsorted(horizon, side="right"))) for batch in cursor.batches
-                ]
-                cursor.batches = [batch.take(slice(cut, None)) for batch, cut in cuts if cut < len(batch)]
-                for batch, cut in cuts:
-                    if cut:
-                        parts.setdefault(batch.asset, []).append(batch.take(slice(cut)))
+                for batch in cursor.take_until(horizon):
+                    parts.setdefault(batch.asset, []).append(batch)
         batches = [_in_order(own) for own in parts.values()]
         batches = [_as_records(batch) if site.assets[batch.asset].period else batch for batch in batches]
         done = len(files) - len(queue) - sum(1 - cursor.share for cursor in cursors)

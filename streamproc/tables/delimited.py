@@ -13,6 +13,8 @@ from streamproc.tables.content import Content
 from streamproc.tables.layout import DATE_THEN_TIME, SHEET_ERROR, SPACES, find_layout, split
 from streamproc.tables.table import ROW, Table
 
+_LARGE_BLOCK = 1 << 20  # bytes; a smaller one does not repay loading a kernel
+
 
 class TextTable(Table):
     """Lines of separated fields, below any title, header and units."""
@@ -41,6 +43,8 @@ class TextTable(Table):
         self.numeric = () if self.fixed_format else layout.numeric
         self._regular: dict[tuple[int, int], int] = {}
         """The number of lines in each block, by first line and size, that was found to lack no field."""
+        self._is_plain = self.decimal != "," and 1 < layout.width == len(self.names)
+        """Whether `read_plain` is worth a try: it has read every block that it was given."""
 
     def labels(self) -> dict[str, list[str]]:
         return self._layout.labels
@@ -94,8 +98,10 @@ class TextTable(Table):
     def _parse(
         self, block: bytes, line: int, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> tuple[pl.DataFrame, int]:
+        frame = self._read_plain(block, text, numbers)
+        if frame is not None:
+            return frame.with_row_index(ROW, line), len(frame)
         count, regular = self._count_lines(block, line)
-        frame = None
         if self.decimal != ",":
             frame = self._read(block, text, numbers, count, regular, '"')
         if frame is None:
@@ -108,6 +114,17 @@ class TextTable(Table):
         if not regular or b"#" in block:
             frame = self._screen_lines(frame, block, notes)
         return frame, count
+
+    def _read_plain(
+        self, block: bytes, text: Collection[str], numbers: Collection[str]
+    ) -> pl.DataFrame | None:
+        if not self._is_plain or len(block) < _LARGE_BLOCK or not {*text} <= {self.naming}:
+            return None
+        from streamproc.tables.plain_rows import read_plain
+
+        frame = read_plain(block, self._separator, self.names, numbers, self.naming if text else None)
+        self._is_plain = frame is not None
+        return frame if frame is not None and frame.width else None
 
     def _count_lines(self, block: bytes, line: int) -> tuple[int, bool]:
         """How many there are, and whether each has the usual number of fields."""

@@ -37,6 +37,10 @@ class Table:
     """Whether `adapt` names every channel, so that none is looked for by its usual names."""
     preamble: Sequence[str] = ()
     """The lines above the headings."""
+    naming: str | None = None
+    """The column that names each row's asset, once that is known. Frames may hold it as an Enum."""
+    reads_ahead = False
+    """Whether `frames` may hold several frames at a time, as no other file is being read."""
 
     def frames(
         self, text: Collection[str], numbers: Collection[str], notes: Counter[str]
@@ -68,9 +72,17 @@ def labels_in(frame: pl.DataFrame) -> dict[str, list[str]]:
     """`Table.labels` of typed columns."""
     return {
         name: frame[name].head(LABEL_ROWS).cast(pl.String).drop_nulls().unique(maintain_order=True).to_list()
-        for name, kind in frame.schema.items()
-        if kind in (pl.String, pl.Categorical, pl.Enum) or (kind.is_numeric() and may_name_assets(name))
+        for name in label_columns(frame.schema)
     }
+
+
+def label_columns(schema: pl.Schema) -> list[str]:
+    """The typed columns that may hold names."""
+    return [
+        name
+        for name, kind in schema.items()
+        if kind in (pl.String, pl.Categorical, pl.Enum) or (kind.is_numeric() and may_name_assets(name))
+    ]
 
 
 def distinct(names: list[str]) -> list[str]:

@@ -14,9 +14,10 @@ _LONGEST = 100_000
 
 def tick_of(time: Floats) -> tuple[float, float] | None:
     """The step of times that repeat in runs, and the usual length of a run; None if they do not repeat."""
-    starts = np.flatnonzero(np.diff(time)) + 1
-    if len(starts) < 2 or len(starts) > 0.6 * len(time):
+    changes = time[1:] != time[:-1]
+    if not 2 <= np.count_nonzero(changes) <= 0.6 * len(time):
         return None
+    starts = np.flatnonzero(changes) + 1
     step, runs = float(np.median(np.abs(np.diff(time[starts])))), np.diff(starts)
     tick = next((tick for tick in _TICKS if abs(step / tick - 1) < 1e-3), None)
     usual = runs[np.abs(runs - np.median(runs)) <= 1 + 0.25 * np.median(runs)]

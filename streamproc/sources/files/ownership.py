@@ -1,6 +1,7 @@
 """Which asset each row or column of a table belongs to."""
 
 from collections import Counter
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -45,8 +46,9 @@ class Ownership:
         self.own: dict[str, dict[str, str]] = {}
         """In a table with columns for each asset: each one's, with their headings less its name."""
         self.doubts: list[str] = []
+        table.naming = self.column
         if not (self.column and self._column_decides(self.column)):
-            self.column, self.own = None, self._columns_by_asset()
+            self.column, table.naming, self.own = None, None, self._columns_by_asset()
             self.assets = [asset] if asset else self._without_column()
 
     def split(self, frame: pl.DataFrame, notes: Counter[str]) -> dict[str, pl.DataFrame]:
@@ -55,16 +57,13 @@ class Ownership:
             return {}
         if self.column is None:
             return dict.fromkeys(self.assets, frame)
-        cells = frame[self.column].cast(pl.String)
-        known = cells.cast(pl.Enum(list(self._owners)), strict=False)
-        if known.null_count() > cells.null_count():
-            self._learn(cells.filter(known.is_null()))
-            known = cells.cast(pl.Enum(list(self._owners)), strict=False)
+        known = self._coded(frame[self.column])
+        cells = cast(pl.Enum, known.dtype).categories.to_list()
         numbers = {name: number for number, name in enumerate(self.assets)}
         stray = len(numbers)
-        by_cell = [numbers.get(name or "", stray) for name in (*self._owners.values(), None)]
+        by_cell = [*(numbers.get(self._owners.get(cell) or "", stray) for cell in cells), stray]
         codes = known.to_physical()
-        codes = codes.fill_null(len(self._owners)) if codes.has_nulls() else codes
+        codes = codes.cast(pl.UInt32).fill_null(len(cells)) if codes.has_nulls() else codes
         # numpy sorts small integers in linear time.
         owner = np.array(by_cell, np.min_scalar_type(stray)).take(codes.to_numpy())
         order = np.argsort(owner, kind="stable")
@@ -77,7 +76,21 @@ class Ownership:
         )
         return {name: rows.slice(a, b - a) for _, name, a, b in spans}
 
+    def _coded(self, cells: pl.Series) -> pl.Series:
+        """The cells as an Enum. Those that are new are learned."""
+        if isinstance(cells.dtype, pl.Enum):
+            if not self._owners.keys() >= {*cells.dtype.categories.to_list()}:
+                self._learn(cells)
+            return cells
+        cells = cells.cast(pl.String)
+        known = cells.cast(pl.Enum(list(self._owners)), strict=False)
+        if known.null_count() > cells.null_count():
+            self._learn(cells.filter(known.is_null()))
+            known = cells.cast(pl.Enum(list(self._owners)), strict=False)
+        return known
+
     def _learn(self, cells: pl.Series) -> None:
+        cells = cells if isinstance(cells.dtype, pl.Enum) else cells.cast(pl.String)
         for cell in cells.drop_nulls().unique(maintain_order=True):
             if cell in self._owners:
                 continue
@@ -91,7 +104,7 @@ class Ownership:
         """False if the column is empty, or has one name throughout for a file whose asset is given."""
         has_rows = False
         for frame in self._table.frames([column], (), Counter()):
-            self._learn(frame[column].cast(pl.String))
+            self._learn(frame[column])
             has_rows |= len(frame) > 0
             if self.assets or len(self._owners) > _MOST_CELLS:
                 break

@@ -1,7 +1,9 @@
 """A file of samples, as `replay` sees it."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from streamproc.core.errors import InputError, joined
 from streamproc.core.samples import Batch
 from streamproc.core.times import format_instant
 from streamproc.site import Site
+from streamproc.sources.files.keeping import Keeper, Kept, Piece
 from streamproc.sources.files.naming import is_listed, name_of_file
 from streamproc.sources.files.ordering import in_time_order
 from streamproc.sources.files.ownership import StrangerError
@@ -21,7 +24,10 @@ from streamproc.tables.opening import reading
 
 
 class SampleFile:
-    """An opened file. It holds no data and no handle until `chunks` runs."""
+    """An opened file. It holds no data until `chunks` runs, and no handle but that of its `keeper`.
+
+    Opening reads all its times. With a keeper that has room it reads the values too, once and for all.
+    """
 
     def __init__(
         self,
@@ -29,12 +35,15 @@ class SampleFile:
         tables: list[TableSamples],
         logs: Sequence[StatusLog] = (),
         skipped: Sequence[str] = (),
+        keeper: Keeper | None = None,
     ) -> None:
         self.path, self._tables = path, tables
         self._remarks = Counter(skipped)
         self.statuses = [entry for log in logs for entry in log.entries(self._remarks)]
         """The entries of the status logs in it."""
-        self._survey = Survey(self._blocks(Counter(), times_only=True))
+        self._kept: Kept | None = None
+        survey = self._keep(keeper) if keeper and keeper.has_room_for(path.stat().st_size) else None
+        self._survey = survey or Survey(self._blocks(Counter(), times_only=True, alone=True))
         for table in tables if self._survey.repeating else ():
             table.refuse_mixed(self._survey.repeating)
         self.count = self._survey.count
@@ -54,21 +63,48 @@ class SampleFile:
 
     def chunks(self) -> Iterator[tuple[list[Batch], float]]:
         """Batches in time order, one per asset in each chunk, with the fraction given so far."""
+        return ((batches, share) for batches, share, _ in self.bounded_chunks())
+
+    def bounded_chunks(self) -> Iterator[tuple[list[Batch], float, float]]:
+        """As `chunks`, each with a time that none of its samples is after and no later sample is before."""
         self.notes.clear()
         self.notes.update(self._remarks)
         done = 0
         with reading(self.path):
-            blocks = map(self._credible, self._blocks(self.notes, times_only=False))
-            for batches in in_time_order(blocks, self._survey.earliest):
+            for batches, until in self._pieces():
                 if batches:
                     done += sum(map(len, batches))
-                    yield batches, done / max(done, self._survey.count)
+                    end = max(float(batch.time[-1]) for batch in batches) if until is None else until
+                    yield batches, done / max(done, self._survey.count), end
         if not done and self._tables:
             self.notes["file without samples"] += 1
 
-    def _blocks(self, notes: Counter[str], times_only: bool) -> Iterator[list[Batch]]:
+    def _keep(self, keeper: Keeper) -> Survey | None:
+        """Survey the file and keep its samples. None if a second reading could give anything else."""
+        start, notes = keeper.end, self._remarks.copy()
+        requests = [table.request() for table in self._tables]
+        # A fault comes up again in the two readings, and is reported there.
+        with suppress(InputError, OSError), reading(self.path):
+            survey = Survey(keeper.passing(self._blocks(notes, times_only=False, alone=True)))
+            none_is_wild = survey.low == -math.inf and survey.high == math.inf
+            if none_is_wild and requests == [table.request() for table in self._tables]:
+                self._kept, self._remarks = Kept(keeper, start, keeper.end), notes
+                return survey
+        keeper.end = start
+        return None
+
+    def _pieces(self) -> Iterator[Piece]:
+        if self._kept is None:
+            blocks: Iterator[list[Batch]] = map(self._credible, self._blocks(self.notes, times_only=False))
+        elif self._survey.ordered and len(self.assets) == len(self._tables) == 1:
+            return self._kept.pieces()
+        else:
+            blocks = self._kept.blocks()
+        return ((batches, None) for batches in in_time_order(blocks, self._survey.earliest))
+
+    def _blocks(self, notes: Counter[str], times_only: bool, alone: bool = False) -> Iterator[list[Batch]]:
         for table in self._tables:
-            yield from table.blocks(notes, times_only)
+            yield from table.blocks(notes, times_only, alone)
 
     def _credible(self, batches: list[Batch]) -> list[Batch]:
         kept = []
@@ -84,13 +120,19 @@ class SampleFile:
 
 
 def open_file(
-    path: Path, site: Site, asset: str | None = None, start: float | None = None, portion: float = 1.0
+    path: Path,
+    site: Site,
+    asset: str | None = None,
+    start: float | None = None,
+    portion: float = 1.0,
+    keeper: Keeper | None = None,
 ) -> SampleFile:
     """Recognise a file and read its times. Every fault is an InputError.
 
     Without `asset`, the file's columns, header or name must tell whose it is.
     `start`, in epoch seconds, dates the first row of a file without timestamps.
     A `portion` below 1 makes the chunks that much smaller, for a file that is open beside many others.
+    A `keeper` spares the second reading, but the file can then not be sent to another process.
     """
     tables, logs, skipped, faults = [], [], [], []
     with reading(path):
@@ -110,7 +152,7 @@ def open_file(
         if faults and not (tables and all(isinstance(fault, StrangerError) for fault in faults)):
             raise joined(faults)
         skipped += ["files skipped of turbines that are not in the site"] * len(faults)
-        return SampleFile(path, tables, logs, skipped)
+        return SampleFile(path, tables, logs, skipped, keeper)
 
 
 def _encoding(content: Content, site: Site, asset: str | None) -> str | None:

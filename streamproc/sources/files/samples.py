@@ -22,6 +22,7 @@ from streamproc.sources.files.marks import Marks
 from streamproc.sources.files.mixed_rows import refuse_mixed
 from streamproc.sources.files.ownership import Ownership, filled
 from streamproc.sources.files.plausibility import unit_doubts
+from streamproc.tables.delimited import TextTable
 from streamproc.tables.numbers import AmbiguousNumberError, missing_codes, to_numbers
 from streamproc.tables.table import ROW, Table
 
@@ -85,17 +86,24 @@ class TableSamples:
                 str(self._table.content), name, r.times.columns, r.sources, judges, likely, unused
             )
 
+    def request(self) -> tuple[set[str], set[str]]:
+        """The columns that a reading would ask for now, and those of them that it would parse as numbers."""
+        text, numbers = self._columns(times_only=False)
+        parses = isinstance(self._table, TextTable) and self._table.decimal != ","
+        return text | numbers, numbers if parses else set()
+
     def refuse_mixed(self, assets: Collection[str]) -> None:
         """An InputError if these assets, whose times repeat, were given the rows of several turbines."""
         if self._ownership.column is None:
             for reading in [r for name, r in self._readings.items() if name in assets][:1]:
                 refuse_mixed(self._table, reading.asset, reading.headings)
 
-    def blocks(self, notes: Counter[str], times_only: bool) -> Iterator[list[Batch]]:
+    def blocks(self, notes: Counter[str], times_only: bool, alone: bool = False) -> Iterator[list[Batch]]:
         """Each frame's batches. With `times_only` they have no columns, and are read sooner.
 
-        `notes` are exact once a pass has met all the assets.
+        `notes` are exact once a pass has met all the assets. `alone` says that no other file is being read.
         """
+        self._table.reads_ahead = alone
         done: Counter[str] = Counter()
         refusals: list[InputError] = []
         any_time = False
@@ -199,8 +207,10 @@ class TableSamples:
             notes[f'codes like -9999 in column "{source.column}", read as missing'] += len(codes)
             values = values.copy()
             values[codes] = np.nan
-        values = np.array(source.convert(values))  # polars' arrays are read-only
-        values[np.isinf(values)] = np.nan
+        values = source.convert(values)
+        values = values if values.flags.writeable else values.copy()  # a view of the frame is read-only
+        if (infinite := np.isinf(values)).any():
+            values[infinite] = np.nan
         if source.level:
             heights = to_numbers(rows.get_column(source.level[0]), self._table.decimal)[0]
             values[~(np.abs(heights - source.level[1]) < 0.01)] = np.nan

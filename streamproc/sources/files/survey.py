@@ -25,15 +25,17 @@ class Survey:
         """The assets whose times stand still or go back somewhere."""
         latest: dict[str, float] = {}
         spans: dict[str, tuple[float, float]] = {}
-        ends, ordered = np.empty(0), True
+        self.ordered = True
+        """Whether no asset's times go back."""
+        ends = np.empty(0)
         for batches in blocks:
             self.earliest.append(min((float(b.time.min()) for b in batches), default=np.inf))
             for batch in batches:
                 time = batch.time
                 if time[0] <= latest.get(batch.asset, -np.inf) or (time[1:] <= time[:-1]).any():
                     self.repeating.add(batch.asset)
-                if time[0] < latest.get(batch.asset, -np.inf) or (time[1:] < time[:-1]).any():
-                    ordered, time = False, np.sort(time)
+                    if time[0] < latest.get(batch.asset, -np.inf) or (time[1:] < time[:-1]).any():
+                        self.ordered, time = False, np.sort(time)
                 latest[batch.asset] = batch.time[-1]
                 first, last = spans.get(batch.asset, (np.inf, -np.inf))
                 spans[batch.asset] = min(first, float(time[0])), max(last, float(time[-1]))
@@ -42,7 +44,7 @@ class Survey:
         self.assets = tuple(latest)
         self.first_time = float(ends[0]) if len(ends) else None
         self.low, self.high = -np.inf, np.inf
-        few = 0 if ordered else min(_FEW, len(ends) // 6)
+        few = 0 if self.ordered else min(_FEW, len(ends) // 6)
         if few:
             wide = np.flatnonzero(np.diff(ends) > max(86400, ends[-1 - few] - ends[few]))
             if len(early := wide[wide < few]):
