@@ -42,11 +42,13 @@ def plan_for(asset: dict[str, object], plugin: str, window: float = 600) -> Plan
 
 
 def sliding(folder: Path) -> Iterator[Row]:
-    """Mean and standard deviation beside both peers, whose answers must be ours."""
-    batches, path = records(), folder / "samples.csv"
+    """Mean and standard deviation beside the peers, whose answers must be ours."""
+    batches, csv, parquet = records(), folder / "samples.csv", folder / "samples.parquet"
     count = sum(map(len, batches))
     frames = [pl.DataFrame({"asset": b.asset, "time": b.time, **b.columns}) for b in batches]
-    pl.concat(frames).sort("time", maintain_order=True).write_csv(path)
+    table = pl.concat(frames).sort("time", maintain_order=True)
+    table.write_csv(csv)
+    table.write_parquet(parquet)
     speeds = [Batch(b.asset, b.time, {"wind_speed_80": b.columns["u"]}) for b in batches]
     in_memory, results = best_cpu(partial(run, plan_for(MAST, "wind_stats"), speeds), 5)
     ours = {
@@ -55,36 +57,35 @@ def sliding(folder: Path) -> Iterator[Row]:
         if r.quality != "bad"
     }
     plan = plan_for(SONIC, "wind_stats")
-    from_csv, _ = best_cpu(
-        lambda: sum(map(len, replay(Engine(plan), Inputs(plan.site, [(None, path)]).steps())))
+
+    def replayed(path: Path) -> int:
+        return sum(map(len, replay(Engine(plan), Inputs(plan.site, [(None, path)]).steps())))
+
+    def cpu_of(script: str, *arguments: str | Path) -> float:
+        printed = json.loads(subprocess.check_output([PEER_PYTHON, PEERS / script, *arguments]))
+        pairs = [(ours[key, end], theirs) for key, end, *theirs in printed["answers"] if (key, end) in ours]
+        assert len(pairs) >= len(ours) - len(NAMES)
+        np.testing.assert_allclose(*zip(*pairs, strict=True), rtol=1e-9)
+        return float(printed["cpu"])
+
+    def beside_streams(source: str, seconds: float) -> tuple[str, float, float]:
+        deque, bytewax = (cpu_of("sliding.py", peer, source, csv) / seconds for peer in ("deque", "bytewax"))
+        others = f"{deque:.1f} × deque + numpy, {bytewax:.1f} × Bytewax"
+        return f"{rate(count / seconds)} samples per CPU-second: {others}", deque, bytewax
+
+    measured, *ratios = beside_streams("memory", in_memory)
+    yield Row(
+        "Sliding mean and standard deviation, in memory", measured, "10 × the faster", min(ratios) >= 10
     )
-    for source, seconds, work, target in (
-        ("memory", in_memory, "Sliding mean and standard deviation, in memory", 10),
-        (
-            "csv",
-            from_csv,
-            "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation",
-            3,
-        ),
-    ):
-        peers = {}
-        for peer in ("deque", "bytewax"):
-            printed = json.loads(
-                subprocess.check_output([PEER_PYTHON, PEERS / "sliding.py", peer, source, path])
-            )
-            pairs = [
-                (ours[key, end], theirs) for key, end, *theirs in printed["answers"] if (key, end) in ours
-            ]
-            assert len(pairs) >= len(ours) - len(NAMES)
-            np.testing.assert_allclose(*zip(*pairs, strict=True), rtol=1e-9)
-            peers[peer] = printed["cpu"]
-        ratio = min(peers.values()) / seconds
-        others = f"{peers['deque'] / seconds:.1f} × deque + numpy, {peers['bytewax'] / seconds:.1f} × Bytewax"
+    measured, _, ratio = beside_streams("csv", best_cpu(partial(replayed, csv))[0])
+    work = "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation"
+    yield Row(work, measured, "8 × Bytewax", ratio >= 8)
+    for form, path in (("CSV", csv), ("Parquet", parquet)):
+        seconds, _ = best_cpu(partial(replayed, path))
+        polars, duckdb = (cpu_of("sliding_query.py", peer, path) for peer in ("polars", "duckdb"))
         yield Row(
-            work,
-            f"{rate(count / seconds)} samples per CPU-second: {others}",
-            f"{target} × the faster",
-            ratio >= target,
+            f"The same from {form}, against a query for the mean and deviation",
+            f"{seconds:.2f} CPU-seconds; polars takes {polars:.2f} and DuckDB {duckdb:.2f}",
         )
 
 
