@@ -43,7 +43,7 @@ class TextTable(Table):
         self.numeric = () if self.fixed_format else layout.numeric
         self._regular: dict[tuple[int, int], int] = {}
         """The number of lines in each block, by first line and size, that was found to lack no field."""
-        self._is_plain = self.decimal != "," and 1 < layout.width == len(self.names)
+        self._is_plain = True
         """Whether `read_plain` is worth a try: it has read every block that it was given."""
 
     def labels(self) -> dict[str, list[str]]:
@@ -118,7 +118,8 @@ class TextTable(Table):
     def _read_plain(
         self, block: bytes, text: Collection[str], numbers: Collection[str]
     ) -> pl.DataFrame | None:
-        if not self._is_plain or len(block) < _LARGE_BLOCK or not {*text} <= {self.naming}:
+        suits = self.decimal != "," and 1 < self._layout.width == len(self.names) and {*text} <= {self.naming}
+        if not (suits and self._is_plain and len(block) >= _LARGE_BLOCK):
             return None
         from streamproc.tables.plain_rows import read_plain
 
