@@ -37,7 +37,7 @@ def read_plain(
     count = np.count_nonzero(text == _NEWLINE)
     if count * len(names) > len(block):
         return None
-    values, codes = np.empty((len(wanted), count)), np.empty(count, np.uint16)
+    values, codes = np.empty((len(wanted), count)), np.empty(count, np.uint32)
     slots, spans = np.full(_SLOTS, -1, np.int64), np.zeros((_SLOTS // 2, 2), np.int64)
     found, has_gaps = _parse(text, ord(separator), roles, values, codes, slots, spans)
     if found < 0:
@@ -45,7 +45,7 @@ def read_plain(
     columns = {name: pl.Series(values[place], nan_to_null=has_gaps) for name, place in places.items()}
     if naming is not None and naming in names:
         cells = [block[start:stop].decode() for start, stop in spans[:found].tolist()]
-        columns[naming] = pl.Series(cells, dtype=pl.Enum(cells)).gather(codes)
+        columns[naming] = pl.Series(cells, dtype=pl.Enum(cells))[codes]
     return pl.DataFrame({name: columns[name] for name in names if name in columns})
 
 
@@ -60,7 +60,7 @@ def _parse(
     separator: int,
     roles: Ints,
     values: Floats,
-    codes: NDArray[np.uint16],
+    codes: NDArray[np.uint32],
     slots: Ints,
     spans: Ints,
 ) -> tuple[int, bool]:

@@ -70,6 +70,8 @@ class Ownership:
         edges = np.searchsorted(owner.take(order), np.arange(stray + 1, dtype=owner.dtype)).tolist()
         if edges[-1] < len(frame):
             self._note_strays(filled(frame[order[edges[-1] :]])[self.column], notes)
+        if frame[self.column].dtype == pl.String:  # codes are quicker to move than text
+            frame = frame.clone().replace_column(frame.get_column_index(self.column), known)
         rows = frame.rechunk()[order.astype(np.uint32)]
         spans = sorted(
             (order[a], name, a, b) for name, a, b in zip(self.assets, edges, edges[1:], strict=False) if a < b
