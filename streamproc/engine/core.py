@@ -93,7 +93,9 @@ class Engine:
                     if floor[0] > horizon:
                         rest.append((batch, floor))
                     else:
-                        self._feed_together(batch, results)
+                        if results:  # they can be on their way meanwhile
+                            yield results
+                        results = self._feed_together(batch)
                     continue
                 if not floor[-1] > horizon:
                     results += self.feed(batch)
@@ -248,13 +250,14 @@ class Engine:
             return [(batch, last)]
         return [part for one in batch for part in self._with_floor(one)]
 
-    def _feed_together(self, batches: Batches, out: list[Result]) -> None:
-        places: dict[Bank | None, list[int]] = {}
+    def _feed_together(self, batches: Batches) -> list[Result]:
+        places, out = dict[Bank | None, list[int]](), list[Result]()
         for place, name in enumerate(batches.assets):
             places.setdefault(self._banks.get(name), []).append(place)
         for bank, own in places.items():
             for place in bank.feed(batches, own, out) if bank else own:
                 self._stream(batches.assets[place]).feed(batches.batch(place), out)
+        return out
 
     def _job(self, task: Task, timer: Callable[[], float]) -> Job:
         counters, saved = (

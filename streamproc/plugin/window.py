@@ -162,7 +162,7 @@ class Window:
         if lines := len(self.summaries):
             part.summaries = self.summaries[(first - self._first) * lines // (self._last - self._first) :]
         part._series = self._series and [series.new for series in self._series]
-        part.others = {name: other.new for name, other in self.others.items()}
+        part.others = _NewParts(self.others) if self.others else self.others
         part.followed = self.followed
         return part
 
@@ -198,6 +198,11 @@ class Window:
             self._rows.row_of(channel), max(self._span.start - rows, 0) : self._span.stop
         ]
 
+    def count(self, channel: str) -> int:
+        """How many of a channel's samples are valid. It reads none of them."""
+        mark, column = self._rows.marks.item, 1 + TALLY_WIDTH * self._rows.row_of(channel)
+        return mark(self._last, column) - mark(self._first, column)
+
     def standing(self, *channels: str) -> Standing:
         """The share of due samples that are valid in the worst of `channels`, and why others are not."""
         rows = self._rows
@@ -213,6 +218,24 @@ class Window:
         if kept is None or kept[:4] != place:
             kept = self._rows.memo[key] = (*place, make())
         return cast(T, kept[4])
+
+
+class _NewParts(Mapping[str, Window]):
+    """`new` of each of some windows, made when it is asked for."""
+
+    __slots__ = ("_windows",)
+
+    def __init__(self, windows: Mapping[str, Window]) -> None:
+        self._windows = windows
+
+    def __getitem__(self, name: str) -> Window:
+        return self._windows[name].new
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._windows)
+
+    def __len__(self) -> int:
+        return len(self._windows)
 
 
 class Windows:

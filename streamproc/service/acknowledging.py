@@ -5,10 +5,13 @@ undo. A power cut can, but then they have not been acknowledged, and the broker 
 """
 
 import threading
+import time
 from queue import SimpleQueue
 
 from streamproc.sources.inbox import Arrivals
 from streamproc.store import Store, StoreError
+
+_LEAST_GAP = 0.025  # seconds from one sync to the next, where groups follow each other closely
 
 
 class Acknowledger:
@@ -37,9 +40,13 @@ class Acknowledger:
         return self._unsynced
 
     def _run(self) -> None:
+        last = 0.0
         while (arrivals := self._committed.get()) is not None:
             self._unsynced.append(arrivals)
+            if self._committed.empty():
+                time.sleep(max(last + _LEAST_GAP - time.monotonic(), 0.0))
             if self._fault is None and self._committed.empty():
+                last = time.monotonic()
                 self._sync()
         if self._unsynced and self._fault is None:
             self._sync()

@@ -130,7 +130,7 @@ class Service:
         while True:
             if (wanted := self.worker.subscriptions) and wanted is not given:
                 intake.subscribe(*(given := wanted))
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.25 if given else 0.02)
 
     def _hand_over(self, last: int, results: list[Publication]) -> None:
         self._outgoing.put((self.worker.store, last, results))
@@ -155,9 +155,7 @@ class Service:
                 with suppress(Empty):
                     if handed := self._outgoing.get(timeout=0.25):
                         store, last, results = handed
-                        refused = delivery.send(results)
-                        worker.sent.set()
-                        worker.call(partial(worker.delivered, store, last, refused))
+                        worker.answered(store, last, len(results), delivery.send(results))
 
     async def _watch(self) -> None:
         """Return when the worker has died or hangs. A thread cannot be killed, so the process must end."""

@@ -11,6 +11,7 @@ from streamproc.site import Site
 from streamproc.sources.inbox import LONG_WAIT, Inbox
 
 _MARGIN = 1.02  # for jitter
+_MOST_AWAITED = 15.0  # seconds; the result of an asset that sends more seldom can wait for the next read
 _LONGEST = 1.1  # seconds for which other work makes way for one expected message
 
 
@@ -25,8 +26,11 @@ class Expectations:
             if asset.payload not in ("value", "sparkplug")
         }
         self._closing: dict[str, set[str]] = {}
-        self.until = 0.0
+        self._awaited = self.until = 0.0
         """The reading of the monotonic clock up to which results are expected."""
+        timed = all(asset.clock != "arrival" for asset in site.assets.values())
+        self._may_be_quiet = timed and len(self._topics) == len(site.assets)
+        inbox.is_quiet = False
         inbox.expect({}, afresh=True)
 
     def note(self, engine: Engine, before: Mapping[str, float]) -> None:
@@ -43,5 +47,8 @@ class Expectations:
                 changes[topic] = bool(assets)
                 if closes and step < _LONGEST:
                     self.until = time.monotonic() + _LONGEST
+            if closes:
+                self._awaited = max(self._awaited, time.monotonic() + min(1.5 * step, _MOST_AWAITED))
         if changes:
             self._inbox.expect(changes)
+        self._inbox.is_quiet = self._may_be_quiet and time.monotonic() > self._awaited

@@ -26,6 +26,7 @@ from streamproc.sources.payloads import Decoder
 from streamproc.store import Store
 
 _MARK_EVERY = 30.0  # seconds of an asset's time between the notes of where its samples lie in the journal
+_MOST_HELD = 5000  # results
 _REBUILD_AT_ONCE = 20_000  # messages
 
 
@@ -111,9 +112,15 @@ class Pipeline:
         return oldest
 
     def _noting(self, turns: Iterator[list[Result]]) -> Iterator[list[Result]]:
+        """Events wait until a group's results have left, unless those are many."""
+        held: list[Result] = []
         for results in turns:
             yield results
-            self.events.add(results)
+            held += results
+            if len(held) > _MOST_HELD:
+                self.events.add(held)
+                held = []
+        self.events.add(held)
 
     def _needed(self) -> dict[str, tuple[int, int]]:
         """By asset, the first and last group that refill its windows. Those may have become longer."""

@@ -49,7 +49,7 @@ class ShortPath:
 
     async def _until_reload(self, plan: Plan) -> None:
         while plan is self._plan():
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.25)
 
     async def _serve(self, plan: Plan) -> bool:
         """One process, until it ends or the site file changes. Returns whether it was ever ready."""

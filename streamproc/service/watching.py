@@ -19,7 +19,10 @@ class Watch:
     def __init__(self, pipeline: Pipeline, clock: Callable[[], float] = time.time) -> None:
         self._clock = clock
         self._pipeline, self._site = pipeline, pipeline.engine.plan.site
-        self._since = self._rates_read = clock()
+        self._since = self._rates_read = self._looked = clock()
+        self._every = min(
+            1.0, *(self._site.idle_timeout_of(asset) / 30 for asset in self._site.assets.values())
+        )
         self.clocks = ClockWatch(self._site, pipeline.engine.claimed_time)
         self.silent: set[str] = set()
         self.intervals: dict[str, float] = {}
@@ -27,10 +30,14 @@ class Watch:
         self.misfits: dict[str, str] = {}
         """By asset, how its rate differs from the site file's."""
 
+    def is_due(self) -> bool:
+        """Whether it is time for another `look`: each second, or more often where a timeout is short."""
+        return not 0 <= self._clock() - self._looked < self._every
+
     def look(self, everyone: bool) -> list[Result]:
         """The results that have waited long enough. With `everyone`, all assets count as silent."""
         engine, heard, now = self._pipeline.engine, self._pipeline.heard, self._clock()
-        silent, results = set(), []
+        silent, results, self._looked = set(), [], now
         for name, asset in self._site.assets.items():
             if everyone or now - max(heard.get(name, 0), self._since) > self._site.idle_timeout_of(asset):
                 silent.add(name)

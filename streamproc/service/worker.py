@@ -32,6 +32,7 @@ _CHECKPOINT_EVERY = 30.0
 _RETRY_EVERY = 2.0
 _TICK = 0.25
 _TIDY_EVERY = 8.0
+_MOST_UNKEPT = 8  # turns whose results have been posted and not yet kept
 _BLOCK_BYTES = 2_000_000  # of messages; more would hardly be compressed better
 _PUT_OFF = 3.0  # seconds for which housekeeping waits while results are expected
 _MOST_FILTERS = 5000
@@ -79,6 +80,8 @@ class Worker(threading.Thread):
         self.sent.set()
         self._idle.set()
         self._orders: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        self._answers: SimpleQueue[tuple[Store | None, int, Mapping[int, str]]] = SimpleQueue()
+        self._unkept: list[tuple[list[Result], list[bytes]]] = []
         self._stopping = threading.Event()
         self._finished = False
         self._unstored = Arrivals()
@@ -131,6 +134,13 @@ class Worker(threading.Thread):
     def finish(self) -> None:
         """An order: end the thread."""
         self._finished = True
+
+    def answered(self, store: Store | None, last: int, count: int, refused: Mapping[int, str]) -> None:
+        """From the publisher: as `delivered`, for so many results. It wakes the worker only if more wait."""
+        self._answers.put((store, last, refused))
+        self.sent.set()
+        if store and store.unsent > count:
+            self._inbox.wake()
 
     def delivered(self, store: Store | None, last: int, refused: Mapping[int, str] | None = None) -> None:
         """An order: the broker has the results that were handed over as `last`, but for those at these
@@ -218,7 +228,8 @@ class Worker(threading.Thread):
         now = time.monotonic()
         if stopping or now > self._checked + _TICK:
             self._checked = now
-            self._emit(store, self.watch.look(stopping))
+            if stopping or self.watch.is_due():
+                self._emit(store, self.watch.look(stopping))
             assert self.outbox
             if not self.later and self.records.post_events(self.pipeline.events, store, self.outbox):
                 self._checkpoint(store, self.pipeline)
@@ -252,6 +263,8 @@ class Worker(threading.Thread):
             store.tidy()
 
     def _send(self, store: Store) -> None:
+        while not self._answers.empty():
+            self.delivered(*self._answers.get())
         if self.outbox and (results := self.outbox.take(time.monotonic())):
             self._handed += 1
             self.sent.clear()
@@ -281,14 +294,24 @@ class Worker(threading.Thread):
         store.commit(durably=False)
         self._unstored, self._unsaved, self._posted = Arrivals(), self._unsaved + arrivals.size, 0.0
         self._acknowledger.add(arrivals)
-        for results in pipeline.turns(group, arrivals.messages, self._spread):
-            self._emit(store, results)
+        try:
+            for results in pipeline.turns(group, arrivals.messages, self._spread):
+                self._post(store, results)
+                if len(self._unkept) > _MOST_UNKEPT:
+                    self._keep()
+        finally:
+            self._keep()
         self._expectations.note(pipeline.engine, pipeline.clocks_before)
         if self.results > before:
             store.set_fact("posted", group)
             self._posted = time.monotonic()
 
     def _emit(self, store: Store, results: list[Result]) -> None:
+        self._post(store, results)
+        self._keep()
+
+    def _post(self, store: Store, results: list[Result]) -> None:
+        """What must be done before results can leave."""
         if not results:
             return
         assert self.outbox and self.pipeline
@@ -306,13 +329,21 @@ class Worker(threading.Thread):
             self._send(store)
         if self._out:
             self._out.write(lines)
-        self.latest.add(results, self._ages(self.pipeline.heard))
-        self.records.history.add(results, payloads)
-        self.results += len(results)
+        self._unkept.append((results, payloads))
         self._unsaved += len(lines)
+
+    def _keep(self) -> None:
+        """The rest: the metrics, the page and the history."""
+        while self._unkept and self.pipeline:
+            results, payloads = self._unkept.pop(0)
+            self.latest.add(results, self._ages(self.pipeline.heard))
+            self.records.history.add(results, payloads)
+            self.results += len(results)
 
     def _ages(self, heard: Mapping[str, float]) -> dict[str, float]:
         """For assets that have not sent since the start: how long ago their last results would have come."""
+        if min(heard.values(), default=0.0) >= self._recovered:
+            return {}
         site, now = self.plan.site, time.time()
         silent_from = {
             n: t + site.idle_timeout_of(site.assets[n]) for n, t in heard.items() if t < self._recovered

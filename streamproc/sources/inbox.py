@@ -19,6 +19,7 @@ LONG_WAIT = 0.2
 
 # Some brokers send more than they were allowed in flight. A larger group would keep a slow asset waiting.
 _MOST_MESSAGES, _MOST_BYTES = 4096, 32_000_000
+_DOZE = 0.06  # seconds between reads while it is quiet: to wake for one message costs more than to decode it
 # Groups taken without a wait, in a row and then each second. More would cost more than they gain.
 _PROMPT_IN_A_ROW, _PROMPT_A_SECOND = 300.0, 30.0
 
@@ -57,6 +58,8 @@ class Inbox:
         self._woken = self._closed = False
         self.group = 1000
         """So many messages are worth a commit without waiting for more."""
+        self.is_quiet = False
+        """Whether no message is expected to close a pane, and none needs the exact time of its arrival."""
         self._closing: dict[str, bool] = {}
         self._since: dict[bool | None, float] = {}  # when the first message of each sort came
         self._most_held, self._full_since = 0, math.inf
@@ -96,6 +99,9 @@ class Inbox:
                 self._arrivals.size += size
                 self._note(some)
             self._arrivals.receipts += [(client, number) for number in numbers]
+            is_slack = self.is_quiet and self._since.keys() == {False} and self._full_since == math.inf
+        if is_slack:
+            time.sleep(_DOZE)
 
     def take(self, timeout: float, linger: float = 0.025) -> Arrivals:
         """All that has come. Waits `timeout` for a first message, then for more to go with it.

@@ -41,7 +41,7 @@ class Air:
         return density if density > 0 else self._fallback
 
     def _read(self, window: Window, channel: str) -> float:
-        value = mean(window[channel])
+        value = mean(window[channel]) if window.count(channel) else math.nan
         if math.isnan(value) and self._mast and self._mast in window.others:
             return mean(window.others[self._mast][channel])
         return value

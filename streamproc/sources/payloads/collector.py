@@ -118,7 +118,8 @@ class Collector:
                 theirs.append(runs.pop())
             elif batch := collector.take():
                 taken.append(batch)
-        return [*(_as_batches(names, runs) for names, runs in alike.values()), *taken]
+        largest_first = sorted(alike.values(), key=lambda table: -len(table[0]))
+        return [*(_as_batches(names, runs) for names, runs in largest_first), *taken]
 
     def _new_shape(self, names: tuple[str, ...]) -> _Shape | None:
         self._names_left -= max(len(names), 25)
