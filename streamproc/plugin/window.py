@@ -1,10 +1,10 @@
 """What a plugin is given: a stretch of screened samples."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from streamproc.site import Asset
 SCREEN_REASONS = ("out_of_range", "spikes", "stuck", "diagnostic")
 TALLY_WIDTH = 1 + len(SCREEN_REASONS)
 NO_LABELS: Mapping[str, str] = MappingProxyType({})
+
+T = TypeVar("T")
 
 _FLAGS = (*SCREEN_REASONS, "screened", "wrong_rate")
 _NO_SUMMARIES = np.empty((0, 0))
@@ -53,6 +55,7 @@ class Rows:
     tallies: dict[tuple[str, ...], Ints] = field(default_factory=dict)
     pane: float = 0.0
     """Seconds from one line of `marks` to the next."""
+    memo: dict[object, Any] = field(default_factory=dict)
 
     def row_of(self, channel: str) -> int:
         """Where a channel lies in `values`."""
@@ -199,6 +202,16 @@ class Window:
         rows = self._rows
         due = self.length / rows.interval if rows.interval else -1.0
         return _standing(*_stand(rows.marks, self._first, self._last, rows.tallies_of(channels), due))
+
+    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make()`, computed once for all plugins that are given this window of this asset.
+
+        The value is kept with the asset's buffers, so it must not refer to a window.
+        """
+        place, kept = (self._first, self._last, self.start, self.end), self._rows.memo.get(key)
+        if kept is None or kept[:4] != place:
+            kept = self._rows.memo[key] = (*place, make())
+        return cast(T, kept[4])
 
 
 class Windows:
