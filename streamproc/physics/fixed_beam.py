@@ -5,6 +5,7 @@ Structure functions are D / (α (εℓ)^⅔).
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,6 +25,9 @@ MIN_WAVENUMBER = {"cw": 1.985, "pulsed": 1.296}
 
 _STEPS = np.geomspace(1e-4, 1e3, 81)
 _ANGLES = np.linspace(0, math.pi / 2, 19)
+_SLOWEST, _FASTEST, _LOG_STEP = _STEPS.item(0), _STEPS.item(-1), math.log(_STEPS[1] / _STEPS[0])
+_ANGLE_STEP = _ANGLES.item(1)
+_GROWTH = [math.sin(angle) ** (5 / 3) for angle in _ANGLES]  # of D, near the beam's own direction
 _RHO = np.geomspace(1e-5, 1e7, 139)
 _SCALES = np.geomspace(0.25, 1e4, 47)
 
@@ -133,16 +137,31 @@ class BeamTable:
 
         `step` is the distance that the wind moves between samples. None if the table does not reach it.
         """
-        if not _STEPS[0] <= step < _STEPS[-1]:
+        found = self.at_angles(step, (beta,))
+        if found is None:
             return None
-        i, rise = divmod(math.log(step / _STEPS[0]) / math.log(_STEPS[1] / _STEPS[0]), 1)
-        j = min(int(beta / _ANGLES[1]), len(_ANGLES) - 2)
-        # Near the beam's own direction D grows as sin^(5/3) β.
-        low, here, high = (math.sin(angle) ** (5 / 3) for angle in (_ANGLES[j], beta, _ANGLES[j + 1]))
-        slower, faster = self._logs[int(i) : int(i) + 2, j : j + 2]
-        near, far = np.exp(slower + rise * (faster - slower), dtype=np.float64)
-        values = near + (here - low) / (high - low) * (far - near)
-        return np.hstack((values[:, :lags], values[:, -2:-1]))[None], values[:, -1] - values[:, -2]
+        (values,) = found
+        return np.hstack((values[:, :lags], values[:, -2:-1]))[None], self.lost(values)
+
+    def at_angles(self, step: float, angles: Sequence[float]) -> list[Floats] | None:
+        """As `read`, for each angle: [scale, column] with all lags, the variance, and that at a point."""
+        if not _SLOWEST <= step < _FASTEST:
+            return None
+        i, rise = divmod(math.log(step / _SLOWEST) / _LOG_STEP, 1)
+        found, pairs = [], dict[int, Floats]()
+        for beta in angles:
+            j = min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2)
+            if j not in pairs:
+                slower, faster = self._logs[int(i), j : j + 2], self._logs[int(i) + 1, j : j + 2]
+                pairs[j] = np.exp(slower + rise * (faster - slower), dtype=np.float64).reshape(2, -1)
+            part = (math.sin(beta) ** (5 / 3) - _GROWTH[j]) / (_GROWTH[j + 1] - _GROWTH[j])
+            found.append(np.dot((1 - part, part), pairs[j]).reshape(len(self.scales), -1))
+        return found
+
+    @staticmethod
+    def lost(values: Floats) -> Floats:
+        """The variance that averaging takes at each scale, from what `at_angles` gave."""
+        return values[:, -1] - values[:, -2]
 
 
 beam_table = lru_cache(maxsize=32)(BeamTable)

@@ -29,6 +29,8 @@ ELEVATIONS = np.radians([0, 15, 30, 45, 60, 75, 90])
 POINT_SEPARATIONS = np.geomspace(1e-3, 100, 31)
 """In units of L."""
 
+_POINT_FIRST, _POINT_STEP = POINT_SEPARATIONS.item(0), math.log(POINT_SEPARATIONS[1] / POINT_SEPARATIONS[0])
+
 
 @cache
 def _table(name: str) -> Floats:
@@ -82,10 +84,19 @@ def cone_ratios(
 
 def point_ratios(separations: Floats) -> Floats:
     """[Γ, (v, w)]: ln(D_vv / D_uu) and ln(D_ww / D_uu) at a point, given one separation over L for each Γ."""
-    place = np.log(separations / POINT_SEPARATIONS[0]) / math.log(POINT_SEPARATIONS[1] / POINT_SEPARATIONS[0])
-    nodes = np.arange(len(POINT_SEPARATIONS))
-    weights = np.maximum(1 - np.abs(nodes - np.clip(place, 0, nodes[-1])[:, None]), 0)
-    return np.asarray((weights[:, None] @ _table("point"))[:, 0])
+    ratios, last = [], len(POINT_SEPARATIONS) - 1
+    for rows, separation in zip(_point_rows(), separations.tolist(), strict=True):
+        place = math.log(max(separation / _POINT_FIRST, 1.0)) / _POINT_STEP
+        below = int(place) if place < last else last - 1
+        (v, w), (next_v, next_w), part = rows[below], rows[below + 1], min(place - below, 1.0)
+        ratios.append((v + part * (next_v - v), w + part * (next_w - w)))
+    return np.array(ratios)
+
+
+@cache
+def _point_rows() -> list[list[list[float]]]:
+    """Four values are read quicker from lists than from an array."""
+    return list(_table("point").tolist())
 
 
 def point_structure(separations: Floats, gamma: float) -> Floats:

@@ -68,22 +68,26 @@ class Crossing(NamedTuple):
         if speed is None and turn is None:
             return 0.0
         along = np.cos(self.yaw - (0 if turn is None else turn)) * (1 if speed is None else speed)
-        return float(
-            np.mean(np.diff(along) ** 2) * (self.speed * math.cos(self.elevation) * len(along) / samples) ** 2
-        )
+        steps, scale = along[1:] - along[:-1], self.speed * math.cos(self.elevation) * len(along) / samples
+        return float(steps @ steps) / len(steps) * scale**2
 
     def stretches(self) -> list[tuple[float, float]]:
         """The speed and the angle in each of `_STRETCHES`; only the mean ones if the wind was steady."""
         speed, turn = self.change[:2]
         if speed is None and turn is None:
             return [(self.speed, self.angle)]
-        speeds, angles = np.full(_STRETCHES, self.speed), np.full(_STRETCHES, self.angle)
+        speeds, angles = [self.speed] * _STRETCHES, [self.angle] * _STRETCHES
         if speed is not None:
-            speeds *= np.sqrt((speed.reshape(_STRETCHES, -1) ** 2).mean(axis=1))
+            speeds = [self.speed * math.sqrt(square) for square in _stretch_means(speed * speed)]
         if turn is not None:
-            across = 1 - (math.cos(self.elevation) * np.cos(self.yaw - turn.reshape(_STRETCHES, -1))) ** 2
-            angles = np.arcsin((across ** (5 / 6)).mean(axis=1) ** 0.6)  # D grows as sin^(5/3) β
-        return list(zip(speeds.tolist(), angles.tolist(), strict=True))
+            across = 1 - (math.cos(self.elevation) * np.cos(self.yaw - turn)) ** 2
+            # D grows as sin^(5/3) β.
+            angles = [math.asin(growth**0.6) for growth in _stretch_means(across ** (5 / 6))]
+        return list(zip(speeds, angles, strict=True))
+
+
+def _stretch_means(x: Floats) -> list[float]:
+    return [sum(own) / len(own) for own in x.reshape(_STRETCHES, -1).tolist()]
 
 
 class Beam(NamedTuple):
@@ -103,7 +107,7 @@ class StareMethod:
         self._options, self._rate, self._samples = options, rate, samples
         self.longest_lag = samples / stationarity.PARTS
         self._lags = increments.log_lags(self.longest_lag)
-        self._lag_list = tuple(self._lags.tolist())
+        self._lag_list, self._lag_axis = tuple(self._lags.tolist()), self._lags.astype(np.float64)
 
     def beam(self, radial: Floats) -> Beam:
         """A window from its samples alone."""
@@ -112,17 +116,18 @@ class StareMethod:
 
     def estimate(self, beam: Beam, wind: Crossing, probe: Probe | None, duty: float) -> Estimate:
         """For samples that each average over the share `duty` of the time between two."""
-        variance = moments.merge(beam.cells, 0, 1)[2]
-        flags, frozen = self._options.frozen_flags(wind.speed, math.sqrt(variance.item(0)))
+        merged = moments.merge(beam.cells, 0, 1)
+        flags, frozen = self._options.frozen_flags(wind.speed, math.sqrt(merged[2].item(0)))
         flags += ["slow_sampling"] if wind.speed / self._rate > COARSE_STEP else []
         if probe is None:
             return Estimate([*flags, "no_probe"], {})
         if not frozen:
             return Estimate(flags, {})
-        estimate, expected, doubtful = self._fit(beam, wind, probe, duty)
+        estimate, expected, doubtful = self._fit(beam, merged, wind, probe, duty)
         if doubtful and (cleaned := interference.clean(beam.radial[None], expected=expected)).flags:
             peak = (cleaned.peak, cleaned.peak_variance) if cleaned.peak > 0 else None
-            estimate = self._fit(self.beam(cleaned.record[0]), wind, probe, duty, peak)[0]
+            smooth = self.beam(cleaned.record[0])
+            estimate = self._fit(smooth, moments.merge(smooth.cells, 0, 1), wind, probe, duty, peak)[0]
             estimate.values["vibration_frequency"] = cleaned.peak * self._rate
             flags += cleaned.flags
         share = stationarity.variance_shares(beam.cells, 0, 1, moments.even_bounds(1, len(beam.cells))).item(
@@ -133,7 +138,13 @@ class StareMethod:
         return estimate
 
     def _fit(
-        self, beam: Beam, wind: Crossing, probe: Probe, duty: float, peak: tuple[float, float] | None = None
+        self,
+        beam: Beam,
+        merged: tuple[float, Floats, Floats],
+        wind: Crossing,
+        probe: Probe,
+        duty: float,
+        peak: tuple[float, float] | None = None,
     ) -> tuple[Estimate, Floats | None, bool]:
         """The estimate, its spectrum, and whether it shows a sign of bursts of noise or of a peak."""
         options, step = self._options, wind.speed / self._rate
@@ -143,17 +154,18 @@ class StareMethod:
         chosen = choose_lags(self._lag_list, shortest / step, longest / step)
         if chosen is None:
             return Estimate(["no_inertial_range"], {}), None, False
-        (first, stop), (valid, mean, variance) = chosen, moments.merge(beam.cells, 0, 1)
+        (first, stop), (valid, mean, variance) = chosen, merged
         head = beam.head(stop) if beam.head else _NO_HEAD
         sums, counts, _ = increments.gather(beam.cells, head, mean, _ONE, stop, BLOCKS)
         sums, counts = sums[0, :, :-1], counts[:, :-1]
-        pairs = counts.sum(axis=0)
-        sway = math.sqrt(sums[:, -1].sum() / max(pairs[-1], 1) / 2) / wind.speed
+        pairs = np.add.reduce(counts)
+        sway = math.sqrt(sum(sums[:, -1].tolist()) / max(pairs.item(-1), 1) / 2) / wind.speed
         found = self._model(wind, probe, duty, stop, sway, counts[:, first])
         if found is None:
             return Estimate(["no_inertial_range"], {}), None, False
         model, lost = found
-        gaps = np.maximum(1 - pairs / np.maximum(valid * (1 - self._lags[:stop] / len(beam.radial)), 1), 0)
+        whole = np.maximum(valid - valid / len(beam.radial) * self._lag_axis[:stop], 1.0)
+        gaps = np.maximum(1.0 - pairs / whole, 0.0)
         data = BeamData(sums, counts, first, valid, gaps, sway, peak, wind.drift(len(beam.radial)))
         fit = fit_beam(model, data, block_length=step * len(beam.radial) / BLOCKS / probe.length)
         estimate = judge_beam(fit, model, data, probe.length, options.alpha)
@@ -162,11 +174,11 @@ class StareMethod:
         estimate.values["sigma_corrected"] = corrected_sigma(fit, variance.item(0), lost)
         if 2 * step > estimate.values["outer_scale"]:
             estimate.flags.append("slow_sampling")
-        steps = (sums[:, 0] / np.maximum(counts[:, 0], 1))[counts[:, 0] > 0]
+        steps = [total / n for total, n in zip(sums[:, 0].tolist(), counts[:, 0].tolist(), strict=True) if n]
         return (
             estimate,
             fit.spectrum,
-            fit.misfit > _DOUBTFUL or "uncertain" in estimate.flags or steps.max() > 3 * steps.min(),
+            fit.misfit > _DOUBTFUL or "uncertain" in estimate.flags or max(steps) > 3 * min(steps),
         )
 
     def _model(
@@ -180,16 +192,20 @@ class StareMethod:
         stretches = wind.stretches()
         angle = math.sqrt(sum(own**2 for _, own in stretches) / len(stretches))
         swayed = min(math.hypot(angle, 0.7 * sway), math.pi / 2)
-        asked = [*stretches, (wind.speed, swayed), *([(wind.speed, angle)] if len(stretches) > 1 else [])]
-        tables = [found for speed, own in asked if (found := table.read(speed * per_speed, own, len(lags)))]
-        if len(tables) < len(asked):
+        step = wind.speed * per_speed
+        found = table.at_angles(step, (angle, swayed))
+        if found is None:
             return None
-        each, step = [curves[0, :, :-1] for curves, _ in tables], wind.speed * per_speed
-        steady = each[0 if len(stretches) == 1 else -1]
+        steady, swaying = found
         curves, by_block = steady, None
         if len(stretches) > 1:
-            by_block = np.repeat(each[:_STRETCHES], BLOCKS // _STRETCHES, axis=0)
-            curves = np.tensordot((counts + 1e-9) / (counts + 1e-9).sum(), by_block, 1)
+            each = [
+                own for speed, beta in stretches for own in table.at_angles(speed * per_speed, (beta,)) or ()
+            ]
+            if len(each) < _STRETCHES:
+                return None
+            by_block, weights = np.array(each).repeat(BLOCKS // _STRETCHES, axis=0), counts + 1e-9
+            curves = (weights / weights.sum() @ by_block.reshape(BLOCKS, -1)).reshape(steady.shape)
         ratios = None
         if fitted and options.gamma != 0:
             # Rounded, so that successive windows read the same ratios.
@@ -200,23 +216,16 @@ class StareMethod:
             )
             ratios = beam_ratios(probe.kind, near[0], near[1], tuple(table.scales), near[2], lags[:stop])
         odds = partial(self._shear_odds, wind.change, table.scales, probe.length)
-        sways = each[len(stretches)] - steady
+        separations, sways = step * self._lag_axis[:stop], swaying - steady
         model = BeamModel(
-            curves,
-            lags,
-            step * self._lags[:stop].astype(np.float64),
-            table.scales,
-            ratios,
-            odds,
-            sways,
-            by_block,
+            curves[:, : len(lags)], lags, separations, table.scales, ratios, odds, sways, by_block
         )
-        return model, tables[0 if len(stretches) == 1 else -1][1]
+        return model, table.lost(steady)
 
     def _shear_odds(self, change: WindChange, scales: list[float], length: float, nodes: Floats) -> Floats:
         if self._options.gamma is not None:
             return given_shear(self._options.gamma)
-        return change.shear_odds(length * np.array([scale_at(scales, node) for node in nodes.tolist()]))
+        return change.shear_odds(np.array([length * scale_at(scales, node) for node in nodes.tolist()]))
 
 
 def stare_dissipation_rate(

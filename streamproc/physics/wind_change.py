@@ -17,7 +17,8 @@ _PLAUSIBLE = (0.2, 3.0)  # D_vv / D_uu; beyond this a vane is slow, stuck or loo
 # Kelly (2018) finds 70 % of length scales between 15 and 75 m. Strong shear with a scale of a few metres fits
 # a lidar's data as well as isotropy with a usual one, and is far rarer.
 _USUAL_SCALE, _SCALE_SPREAD = 35.0, 0.8
-_NO_SHEAR, _STRONG_SHEAR = np.log([0.85, 0.09, 0.04, 0.02]), np.log([0.1, 0.15, 0.35, 0.4])
+# ln of the probability of each Γ in a wind without shear, and in one with strong shear.
+_BY_SHEAR = np.log([(0.85, 0.1), (0.09, 0.15), (0.04, 0.35), (0.02, 0.4)]).tolist()
 
 
 class WindChange(NamedTuple):
@@ -36,18 +37,21 @@ class WindChange(NamedTuple):
     @property
     def persistence(self) -> float:
         """The length of the mean wind vector over the mean speed, as far as the turn shortens it."""
-        return 1.0 if self.turn is None else max(float(np.cos(self.turn).mean()), 0.3)
+        return 1.0 if self.turn is None else max(float(np.cos(self.turn).sum()) / len(self.turn), 0.3)
 
     def shear_odds(self, scales: Floats) -> Floats:
         """ln of the probability of each of `shear_tables.GAMMAS`, given its fitted length scale in m."""
-        odds = USUAL_SHEAR
+        odds = USUAL_SHEAR.tolist()
         if not math.isnan(self.shear_exponent):
-            odds = _NO_SHEAR + min(abs(self.shear_exponent) / 0.1, 1.0) * (_STRONG_SHEAR - _NO_SHEAR)
-        odds = odds - (np.log(np.minimum(scales, 4 * _USUAL_SCALE) / _USUAL_SCALE) / _SCALE_SPREAD) ** 2 / 2
+            share = min(abs(self.shear_exponent) / 0.1, 1.0)
+            odds = [none + share * (strong - none) for none, strong in _BY_SHEAR]
+        for g, scale in enumerate(scales.tolist()):
+            odds[g] -= (math.log(min(scale / _USUAL_SCALE, 4.0)) / _SCALE_SPREAD) ** 2 / 2
         if self.anisotropy:
-            expected = point_ratios(np.maximum(self.separation / scales, 1e-9))[:, : len(self.anisotropy)]
-            odds = odds - (((self.anisotropy - expected) / self.error) ** 2).sum(axis=1) / 2
-        return np.asarray(odds)
+            for g, ratios in enumerate(point_ratios(self.separation / scales).tolist()):
+                for measured, expected in zip(self.anisotropy, ratios, strict=False):
+                    odds[g] -= ((measured - expected) / self.error) ** 2 / 2
+        return np.array(odds)
 
 
 def follow_wind(
@@ -67,7 +71,7 @@ def follow_wind(
         return WindChange()
     means = trends.part_means(speed)
     known = means[~np.isnan(means)]
-    if not len(known) or not (mean := known.sum() / len(known)) > 0:
+    if not len(known) or not (mean := float(known.sum()) / len(known)) > 0:
         return WindChange()
     distance, veering, turn = mean * duration, None, None
     ramp = trends.find_trend(means, distance)

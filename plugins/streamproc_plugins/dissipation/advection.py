@@ -35,7 +35,10 @@ class Advection(NamedTuple):
 
 
 class PartnerWind:
-    """The mean wind in another asset's window. A level with too few valid samples is left out."""
+    """The mean wind in another asset's window. A level with too few valid samples is left out.
+
+    It keeps no reference to the window, so lidars can have one in common through `Window.shared`.
+    """
 
     def __init__(self, window: Window, min_coverage: float) -> None:
         self._speeds: dict[float, float] = {}
@@ -43,8 +46,11 @@ class PartnerWind:
         self._vanes: dict[float, Floats] = {}  # their sines are dear, and a beam needs only the nearest
         self._cups: dict[float, Floats] = {}
         self._changes: dict[object, WindChange] = {}
-        self._window, asset = window, window.asset
+        self._winds: dict[float | None, tuple[float, float]] = {}
+        self._length, asset = window.length, window.asset
         self.is_sonic = isinstance(asset, Sonic)
+        self._components = [window[name][:: math.ceil(window.rate)] for name in "uvw" if self.is_sonic]
+        self._heading = window["nacelle_direction"] if isinstance(asset, Turbine) else None
 
         def covered(*channels: str) -> bool:
             return window.standing(*channels).coverage >= max(min_coverage, 1e-9)
@@ -76,6 +82,11 @@ class PartnerWind:
 
         Without a height, it is that of the middle level.
         """
+        if height not in self._winds:
+            self._winds[height] = self._interpolate(height)
+        return self._winds[height]
+
+    def _interpolate(self, height: float | None) -> tuple[float, float]:
         levels = list(self._speeds)
         z = height or levels[len(levels) // 2]
         speed = self._speeds[levels[0]]
@@ -93,26 +104,29 @@ class PartnerWind:
 
     def change(self, height: float | None, nacelle: bool = False) -> WindChange:
         """How the wind changed at the level nearest to a height, as a lidar on a `nacelle` or not sees it."""
-        levels = list(self._speeds)
-        z = height or levels[len(levels) // 2]
-        cup, vane = (
-            min(each, key=lambda level: abs(level - z), default=0.0) for each in (levels, self._vanes)
-        )
-        if (cup, vane, nacelle) not in self._changes:
-            self._changes[cup, vane, nacelle] = self._follow(cup, vane, nacelle)
-        return self._changes[cup, vane, nacelle]
+        changes = self._changes
+        if (height, nacelle) not in changes:
+            levels = list(self._speeds)
+            z = height or levels[len(levels) // 2]
+            cup, vane = (
+                min(each, key=lambda level: abs(level - z), default=0.0) for each in (levels, self._vanes)
+            )
+            if (cup, vane, nacelle) not in changes:
+                changes[cup, vane, nacelle] = self._follow(cup, vane, nacelle)
+            changes[height, nacelle] = changes[cup, vane, nacelle]
+        return changes[height, nacelle]
 
     def _follow(self, cup: float, vane: float, nacelle: bool) -> WindChange:
-        window, direction, upward = self._window, self._vanes.get(vane), None
-        if isinstance(window.asset, Sonic):
-            u, v, upward = (window[name][:: math.ceil(window.rate)] for name in "uvw")
+        direction, upward = self._vanes.get(vane), None
+        if self.is_sonic:
+            u, v, upward = self._components
             speed, direction = np.hypot(u, v), -np.degrees(np.arctan2(v, u))
         else:
             speed = self._cups[cup]
-        on_turbine = isinstance(window.asset, Turbine)
-        if nacelle and on_turbine and direction is not None:
-            direction = direction - window["nacelle_direction"]
-        change = follow_wind(speed, direction, window.length, upward, point=not on_turbine)
+        on_turbine = self._heading is not None
+        if nacelle and self._heading is not None and direction is not None:
+            direction = direction - self._heading
+        change = follow_wind(speed, direction, self._length, upward, point=not on_turbine)
         (low, slow), *_, (high, fast) = 2 * list(self._speeds.items())
         if high > 1.3 * low and min(slow, fast) > 0:
             change = change._replace(shear_exponent=math.log(fast / slow) / math.log(high / low))

@@ -55,7 +55,10 @@ class StareEstimator:
         for gate in gates:
             if gate.standing.coverage >= least:
                 by_range[gate.sight.range].append(gate)
-        partner = next((PartnerWind(other, least) for other in window.others.values()), None)
+        other = next(iter(window.others.values()), None)
+        partner = (
+            None if other is None else other.shared((PartnerWind, least), partial(PartnerWind, other, least))
+        )
         beams = max(len({series.labels.get("beam") for series in window.series}), len(lidar.beams))
         duty = 1 / beams if lidar.averaging_time is None else min(lidar.averaging_time * self._rate, 1.0)
         readings, changes = [], dict[float | None, WindChange]()
