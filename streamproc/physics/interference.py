@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import summing_kernel
 from streamproc.physics.arrays import frozen
 from streamproc.physics.trends import fill_gaps
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 MOST_NOISE = 0.7
@@ -60,22 +61,31 @@ def clean(record: Floats, keep_bursts: bool = False, expected: Floats | None = N
     return Cleaned(frozen(smooth), share, peak, variance)
 
 
-@kernel
 def _mean_squared_steps(record: Floats, size: int) -> Floats:
     """[lag, segment] at lags of 1, 2 and 8 samples, summed over the components; NaN with under four pairs."""
-    rows = record.shape[1]
-    means = np.empty((3, (rows + size - 1) // size))
-    for j, lag in enumerate((1, 2, 8)):
-        for segment in range(means.shape[1]):
-            count = total = 0.0
-            for i in range(max(segment * size, lag), min((segment + 1) * size, rows)):
-                square = 0.0
-                for c in range(len(record)):
-                    square += (record[c, np.uint64(i)] - record[c, np.uint64(i - lag)]) ** 2
-                count += square == square
-                total += square if square == square else 0.0
-            means[j, segment] = total / count if count >= 4 else np.nan
+    record, rows = frozen(record), record.shape[1]
+    means, squares = np.empty((3, -(-rows // size))), np.empty(rows)
+    for lag, own in zip((1, 2, 8), means, strict=True):
+        _segment_means(record, lag, size, squares, own)
     return means
+
+
+@summing_kernel
+def _segment_means(record: Floats, lag: int, size: int, squares: Floats, means: Floats) -> None:
+    """Unsigned indices spare the test for a negative one, without which the loops are vectorised."""
+    for i in range(len(squares)):
+        squares[i] = np.nan if i < lag else 0.0
+    for c in range(len(record)):
+        for i in range(len(squares) - lag):
+            step = record[c, np.uint64(i + lag)] - record[c, i]
+            squares[np.uint64(i + lag)] += step * step
+    for segment in range(len(means)):
+        count, total = 0, 0.0
+        for i in range(min(size, len(squares) - segment * size)):
+            square = squares[np.uint64(segment * size + i)]
+            count += square == square
+            total += square if square == square else 0.0
+        means[segment] = total / count if count >= 4 else np.nan
 
 
 def find_bursts(record: Floats) -> Bools:
@@ -87,7 +97,7 @@ def find_bursts(record: Floats) -> Bools:
     size = min(max(rows // _SEGMENTS, _SHORTEST), _LONGEST)
     if rows < 12 * size:
         return np.zeros(rows, np.bool_)
-    near, next_, far = _mean_squared_steps(frozen(record), size)
+    near, next_, far = _mean_squared_steps(record, size)
     known = ~np.isnan(near + next_ + far)
     if np.count_nonzero(known) < 12:
         return np.zeros(rows, np.bool_)
@@ -106,28 +116,37 @@ def find_bursts(record: Floats) -> Bools:
 
 
 def _beside(marked: Bools) -> Bools:
-    beside = np.zeros_like(marked)
+    beside = np.zeros(len(marked), np.bool_)
     beside[1:] = marked[:-1]
     beside[:-1] |= marked[1:]
     return beside
 
 
+class _Bins(NamedTuple):
+    """The bins of a spectrum, which widen with the frequency."""
+
+    starts: Ints
+    widths: Ints
+    centres: Floats
+    to_series: Floats
+    """For each mode, what turns the power of steps into that of the series."""
+    around: Ints
+    """[bin, neighbour], with the bin itself in the middle."""
+    scatter: Floats
+    """Of ln of a bin's power, at the least."""
+
+
 @lru_cache(maxsize=16)
-def _bins(size: int) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats, NDArray[np.int64]]:
-    """For a transform of `size` steps: each bin's first mode and width, what turns the power of steps into
-    that of the series, and the bins around each bin."""
+def _bins(size: int) -> _Bins:
+    """For a transform of `size` steps."""
     modes, edges = size // 2 + 1, [1]
     while (edge := max(round(edges[-1] * _BIN_RATIO), edges[-1] + _FEWEST_MODES)) + _FEWEST_MODES <= modes:
         edges.append(edge)
     starts, order = np.array(edges), np.arange(len(edges))
     around = np.clip(order[:, None] + np.arange(-_FLANK, _FLANK + 1), 0, None)
     around = np.where(around > order[-1], 2 * order[-1] - around, around)
-    return (
-        starts,
-        np.diff([*edges, modes]),
-        np.sin(np.pi * np.maximum(np.arange(modes), 1) / size) ** -2,
-        around,
-    )
+    widths, to_series = np.diff([*edges, modes]), np.sin(np.pi * np.maximum(np.arange(modes), 1) / size) ** -2
+    return _Bins(starts, widths, starts + (widths - 1) / 2, to_series, around, np.maximum(widths**-0.5, 0.07))
 
 
 def remove_peaks(
@@ -139,26 +158,28 @@ def remove_peaks(
     A peak is what stands above that median by more than chance. Without one, the frequency is NaN. Where the
     spectrum is steep, peaks show better against the `expected` one: a row of frequencies and one of power.
     """
-    rows, missing = record.shape[1], np.isnan(record)
-    gaps = missing.any()
-    if rows < 50 * _FEWEST_MODES or (gaps and (missing.mean(axis=1) > 0.7).any()):
+    rows, gaps = record.shape[1], [np.count_nonzero(np.isnan(x)) for x in record]
+    if rows < 50 * _FEWEST_MODES or max(gaps) / rows > 0.7:
         return record, math.nan
-    filled = np.array([fill_gaps(x) for x in record]) if gaps else record
     # Steps have no jump between the record's ends, which would leak over the whole spectrum.
-    steps = np.zeros(record.shape)
-    np.subtract(filled[:, 1:], filled[:, :-1], out=steps[:, 1:])
-    modes = np.fft.rfft(steps)
-    starts, widths, to_series, around = _bins(rows)
-    by_mode = (modes.real**2 + modes.imag**2) * to_series
+    steps = np.empty(record.shape)
+    for x, own, count in zip(record, steps, gaps, strict=True):
+        filled = fill_gaps(x) if count else x
+        own[0] = 0.0
+        np.subtract(filled[1:], filled[:-1], out=own[1:])
+    modes, bins = np.fft.rfft(steps), _bins(rows)
+    starts, widths, centres = bins[:3]
+    by_mode = np.abs(modes)
+    by_mode *= by_mode
+    by_mode *= bins.to_series
     power = np.add.reduceat(by_mode, starts, axis=1) / widths
     logs = np.log(power + 1e-30)
-    centres = starts + (widths - 1) / 2
     if expected is not None:
         logs -= np.interp(centres / rows, expected[0], np.log(expected[1] + 1e-30))
-    peaks = _find_peaks(logs, widths, around, strictness)
+    peaks = _find_peaks(logs, bins, strictness)
     if not peaks.any():
         return record, math.nan
-    strongest, frequency, filled = 0.0, math.nan, filled.copy()
+    strongest, frequency, smooth = 0.0, math.nan, record.copy()
     for c in np.flatnonzero(peaks.any(axis=1)):
         inside = peaks[c]
         for _ in range(4):  # out to where the peak has sunk into the spectrum
@@ -175,29 +196,33 @@ def remove_peaks(
         if taken.max() > strongest:
             strongest, frequency = taken.max(), centres.item(taken.argmax()) / rows
         lost = np.fft.irfft(modes[c] * np.r_[0, np.repeat(1 - gain, widths)], rows).cumsum()
-        filled[c] -= lost - lost.mean()
-    return np.where(missing, np.nan, filled), frequency
+        smooth[c] -= lost - lost.mean()
+    return smooth, frequency
 
 
-def _find_peaks(
-    logs: Floats, widths: NDArray[np.int64], around: NDArray[np.int64], strictness: float
-) -> Bools:
+def _find_peaks(logs: Floats, bins: _Bins, strictness: float) -> Bools:
     """Which bins of each component's log spectrum are peaks."""
-    near = logs[:, around]
+    around = bins.around
+    near = logs.take(around, axis=1)
     rise = logs - np.sort(near)[..., _FLANK]
     # On a slope a peak lifts the running median, so its height is taken from the bins further out.
     flanks = np.sort(near[..., : _FLANK - 2]), np.sort(near[..., _FLANK + 3 :])
     height = logs - (flanks[0] + flanks[1])[..., (_FLANK - 2) // 2] / 2
+    excess = np.minimum(height, 2 * rise) / strictness
+    if not (possible := _stand_out(np.maximum(excess, 0.0) / bins.scatter)).any():
+        return possible
     # In a spectrum that is ragged all over, a peak must stand out the more.
     bends = np.abs(logs - (logs[:, around[:, _FLANK - 1]] + logs[:, around[:, _FLANK + 1]]) / 2)
     steps = bends[:, np.hstack((around[around[:, 0]], around[around[:, -1]]))]
-    chance = np.maximum(np.maximum(widths**-0.5, 0.07), 1.15 * np.sort(steps)[..., 2 * _FLANK])
-    scores = np.minimum(height, 2 * rise) / (strictness * chance)
+    return _stand_out(excess / np.maximum(bins.scatter, 1.15 * np.sort(steps)[..., 2 * _FLANK]))
+
+
+def _stand_out(scores: Floats) -> Bools:
+    """Which bins lie too many standard errors above their neighbours. A higher score never hides one."""
     # A peak may lie in two bins, and in all components.
-    summed = scores.sum(axis=0) / math.sqrt(len(logs))
-    together = (summed > 4.5) | (
-        (summed + np.maximum(np.roll(summed, 1), np.roll(summed, -1))) / math.sqrt(2) > 4.5
-    )
+    summed = scores.sum(axis=0) / math.sqrt(len(scores))
+    ring = np.concatenate((summed[-1:], summed, summed[:1]))
+    together = (summed > 4.5) | ((summed + np.maximum(ring[:-2], ring[2:])) / math.sqrt(2) > 4.5)
     return np.asarray((scores > 4.5) | together & (scores > 1.5))
 
 

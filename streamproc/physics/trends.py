@@ -6,6 +6,7 @@ noise with an unknown memory, and each shape is judged by how much it raises the
 """
 
 import math
+from bisect import bisect_left
 from functools import cache
 from typing import NamedTuple
 
@@ -21,7 +22,9 @@ Floats = NDArray[np.float64]
 PARTS = 60
 
 _TIME = (np.arange(PARTS) + 0.5) / PARTS
+_KNOTS = np.r_[0, _TIME, 1]
 _MEMORIES = np.geomspace(0.125, 16, 11)  # the time scales of the red noise that are tried, in parts
+_LOG_MEMORIES: list[float] = np.log(_MEMORIES).tolist()
 _USUAL_LENGTH, _LENGTH_SPREAD = 80.0, 0.55  # that memory as metres of wind, and the spread of its logarithm
 # Twice the gain in log-likelihood that a shape must bring. It is higher for the shapes of which many are
 # tried.
@@ -52,8 +55,12 @@ class Trend(NamedTuple):
 
     def at_rows(self, rows: int) -> Floats:
         """The change at each of a window's evenly spaced samples."""
-        first, last = 1.5 * self.change[[0, -1]] - 0.5 * self.change[[1, -2]]
-        return np.interp((np.arange(rows) + 0.5) / rows, np.r_[0, _TIME, 1], np.r_[first, self.change, last])
+        change = self.change
+        first, last = (
+            1.5 * change.item(0) - 0.5 * change.item(1),
+            1.5 * change.item(-1) - 0.5 * change.item(-2),
+        )
+        return np.interp(np.arange(0.5, rows) / rows, _KNOTS, np.concatenate(((first,), change, (last,))))
 
 
 class _Model(NamedTuple):
@@ -143,10 +150,12 @@ def part_means(x: Floats) -> Floats:
 def fill_gaps(x: Floats) -> Floats:
     """A series whose NaN are replaced by straight lines. At least one value must be valid."""
     missing = np.isnan(x)
-    if not missing.any():
+    (gaps,) = missing.nonzero()
+    if not len(gaps):
         return x
-    filled = x.copy()
-    filled[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), x[~missing])
+    (changes,) = (missing[1:] != missing[:-1]).nonzero()
+    beside, filled = changes + missing[changes], x.copy()  # the valid samples next to a gap
+    filled[gaps] = np.interp(gaps, beside, x[beside])
     return filled
 
 
@@ -159,28 +168,28 @@ def find_trend(means: Floats, distance: float) -> Trend | None:
         return None
     means = fill_gaps(means) if missing else means
     means = means - means.sum() / PARTS
-    if not means @ means > 1e-12:
+    if not (squares := means @ means) > 1e-12:
         return None
-    model, left, chosen, memory = _model(), means, [np.ones(PARTS)], 0
-    usual = min(max(_USUAL_LENGTH * PARTS / distance, _MEMORIES[0]), _MEMORIES[-1] / 2)
-    unusual = np.log(_MEMORIES / usual) / _LENGTH_SPREAD
-    tried = slice(*np.searchsorted(unusual, (-3.5, 3.5)).tolist())
-    prior, change = (model.log_volume + unusual**2)[tried], None
+    model, left, chosen, memory = _model(), means, list[Floats](), 0
+    usual = math.log(min(max(_USUAL_LENGTH * PARTS / distance, _MEMORIES.item(0)), _MEMORIES.item(-1) / 2))
+    unusual = [(own - usual) / _LENGTH_SPREAD for own in _LOG_MEMORIES]
+    tried = slice(bisect_left(unusual, -3.5), bisect_left(unusual, 3.5))
+    prior, change = model.log_volume[tried] + np.square(unusual[tried]), None
     for _ in range(_MOST_SHAPES):
         best, shape = _best_shape(left, model.whitening[tried], model.directions[tried], model.kinds, prior)
         if shape < 0:
             break
         memory = tried.start + best
         chosen += [row for row in model.shapes[shape] if row.any()]
-        design, white = np.array(chosen[1:]).T, model.whitening[memory]
+        design, white = np.array(chosen).T, model.whitening[memory]
         change = design @ np.linalg.lstsq(white @ design, white @ means, rcond=None)[0]
         change -= change.sum() / PARTS
         left = means - change
-        if not left @ left > 1e-9 * (means @ means):
+        if not left @ left > 1e-9 * squares:
             break
     if change is None:
         return None
-    return Trend(change, min((len(chosen) - 1) * _TAKEN * _MEMORIES.item(memory) / PARTS, 0.35), design)
+    return Trend(change, min(len(chosen) * _TAKEN * _MEMORIES.item(memory) / PARTS, 0.35), design)
 
 
 def without_trend(x: Floats, distance: float) -> tuple[Floats, Trend | None]:

@@ -20,6 +20,7 @@ from streamproc_plugins.dissipation.settings import DissipationSettings
 from streamproc_plugins.lidar_geometry import pointing, probe_of, range_of
 
 _VELOCITY = "radial_velocity"
+_SHARED_WINDOWS = 256
 
 
 class _Gate(NamedTuple):
@@ -55,10 +56,7 @@ class StareEstimator:
         for gate in gates:
             if gate.standing.coverage >= least:
                 by_range[gate.sight.range].append(gate)
-        other = next(iter(window.others.values()), None)
-        partner = (
-            None if other is None else other.shared((PartnerWind, least), partial(PartnerWind, other, least))
-        )
+        partner = self._partner(window, least)
         beams = max(len({series.labels.get("beam") for series in window.series}), len(lidar.beams))
         duty = 1 / beams if lidar.averaging_time is None else min(lidar.averaging_time * self._rate, 1.0)
         readings, changes = [], dict[float | None, WindChange]()
@@ -76,6 +74,14 @@ class StareEstimator:
                 values["sigma_measured"] = gate.sigma
             readings.append(Reading(flags=flags, labels=gate.series.labels, standing=gate.standing, **values))
         return readings
+
+    def _partner(self, window: Window, least: float) -> PartnerWind | None:
+        for other in window.others.values():
+            # A backlog is worked off one lidar after another, so many windows must be kept for the next one.
+            slot = round(window.end / self._settings.every) % _SHARED_WINDOWS
+            key = PartnerWind, least, self._settings.window, slot
+            return other.shared(key, partial(PartnerWind, other, least))
+        return None
 
     def _gate(self, series: Window) -> _Gate:
         standing, radial = series.standing(_VELOCITY), series[_VELOCITY]
