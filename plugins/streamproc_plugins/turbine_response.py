@@ -1,7 +1,5 @@
 """A turbine's response time and noise strength."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from streamproc.physics import stationarity
@@ -59,8 +57,10 @@ class TurbineResponse(Plugin):
     def process(self, window: Window) -> Reading:
         power, wind = window["power"], window["wind_speed"]
         # A stop and a start are no response to the wind.
-        idle = np.convolve(power <= 0, np.ones(min(round(240 * window.rate), len(power))), "same") > 0
-        values = asdict(estimate_response(np.where(idle, np.nan, power), wind, window.rate))
+        if (idle := power <= 0).any():
+            near = np.convolve(idle, np.ones(min(round(240 * window.rate), len(power))), "same") > 0
+            power = np.where(near, np.nan, power)
+        values = dict(vars(estimate_response(power, wind, window.rate)))
         return Reading(
             flags=[*values.pop("flags"), *stationarity.steadiness_flags(stationarity.unsteadiness(wind))],
             **values,

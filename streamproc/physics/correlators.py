@@ -4,6 +4,7 @@ c_pq(lag) = ⟨ε^p(t) ε^q(t + lag)⟩ / (⟨ε^p⟩ ⟨ε^q⟩) falls as lag^(
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +121,14 @@ def decorrelation_lag(correlator: Floats, lags: Ints) -> float:
     known = correlator > 0
     if np.count_nonzero(known) < 4:
         return math.nan
-    logs, lags = np.log(correlator[known]), lags[known]
+    tried, shapes = _decays(tuple(lags[known].tolist()))
+    best = int((shapes @ np.log(correlator[known])).argmax())
+    return tried.item(best) if 0 < best < len(tried) - 1 else math.nan
+
+
+@lru_cache(maxsize=16)
+def _decays(lags: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The values of T that are tried, and for each the form of ln c₁₁ as a unit vector."""
     tried = np.geomspace(lags[1], 2 * lags[-1], 200)
     shapes = np.maximum(np.log(tried[:, None] / lags), 0)
-    best = int((shapes @ logs / np.linalg.norm(shapes, axis=1)).argmax())
-    return tried.item(best) if 0 < best < len(tried) - 1 else math.nan
+    return tried, shapes / np.linalg.norm(shapes, axis=1, keepdims=True)

@@ -18,17 +18,16 @@ BRIGHT = 12.0
 @kernel
 def extremes(velocity: Floats, cnr: Floats) -> Floats:
     """The largest jump between successive valid velocities, and the highest and minus the lowest CNR."""
-    found, previous = np.full(3, -np.inf), np.nan
+    jump = brightest = dimmest = -math.inf
+    previous = math.nan
     for i in range(len(velocity)):
-        if np.isnan(velocity[i]):
-            continue
-        if abs(velocity[i] - previous) > found[0]:
-            found[0] = abs(velocity[i] - previous)
-        if cnr[i] > found[1]:
-            found[1] = cnr[i]
-        if -cnr[i] > found[2]:
-            found[2] = -cnr[i]
-        previous = velocity[i]
+        if velocity[i] == velocity[i]:
+            step, previous = abs(velocity[i] - previous), velocity[i]
+            jump = step if step > jump else jump
+            brightest = cnr[i] if cnr[i] > brightest else brightest
+            dimmest = -cnr[i] if -cnr[i] > dimmest else dimmest
+    found = np.empty(3)
+    found[0], found[1], found[2] = jump, brightest, dimmest
     return found
 
 

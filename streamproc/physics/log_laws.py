@@ -12,6 +12,7 @@ from streamproc.physics.nig import LogSquares, kappa
 Floats = NDArray[np.float64]
 
 _ALPHAS = np.linspace(1.05, 2, 20)
+_ALPHA_STEP = _ALPHAS[1] - _ALPHAS[0]
 _POINTS, _SPACING = 2**14, 0.05
 _X = _SPACING * (np.arange(_POINTS) - _POINTS // 2)
 _USED = slice(_POINTS // 2 - 2400, _POINTS // 2 + 300)
@@ -34,16 +35,27 @@ def _stable_table() -> Floats:
     characteristic = np.exp(-(t**alphas) + 1j * np.tan(np.pi * alphas / 2) * (t - t**alphas))
     densities = np.fft.fftshift(np.fft.irfft(characteristic.conj()), axes=1)[:, _USED] / _SPACING
     # The transform wraps the long left tail round, which leaves a floor under the short right one.
-    return np.log(np.maximum(densities - densities[:, -1:], 1e-12))
+    return np.ascontiguousarray(np.log(np.maximum(densities - densities[:, -1:], 1e-12)))
 
 
 def stable_density(x: Floats, alpha: float, scale: float, location: float) -> Floats:
     """The density with β = −1, in Nolan's parametrisation S0, for α from 1.05 to 2."""
-    below, part = divmod(min((alpha - _ALPHAS[0]) / (_ALPHAS[1] - _ALPHAS[0]), len(_ALPHAS) - 1.000001), 1)
-    low, high = (
-        np.interp((x - location) / scale, _X[_USED], row) for row in _stable_table()[int(below) :][:2]
-    )
-    return np.asarray(((1 - part) * np.exp(low) + part * np.exp(high)) / scale)
+    densities = _stable_densities(np.ravel(x), np.array([[alpha, scale, location]]))
+    return densities.reshape(np.shape(x))
+
+
+def _stable_densities(x: Floats, sets: Floats) -> Floats:
+    """[set, x] for sets of α, scale and location."""
+    table, scale = _stable_table(), sets[:, 1:2]
+    width = table.shape[1]
+    below, part = np.divmod(np.minimum((sets[:, :1] - _ALPHAS[0]) / _ALPHA_STEP, len(_ALPHAS) - 1.000001), 1)
+    place = ((x - sets[:, 2:]) / scale - _X[_USED.start]) / _SPACING
+    place = np.minimum(np.maximum(place, 0.0), width - 1.0)
+    node = np.fmin(place, width - 2.0).astype(np.int64)
+    at = np.add.outer((0, width), node + (width * below).astype(np.int64))
+    left = table.take(at)
+    low, high = np.exp(left + (place - node) * (table.take(at + 1) - left))
+    return np.asarray((low + part * (high - low)) / scale)
 
 
 def fit_rivals(histogram: LogSquares) -> Rivals:
@@ -52,15 +64,12 @@ def fit_rivals(histogram: LogSquares) -> Rivals:
     def normal(x: Floats, sets: Floats) -> Floats:
         return np.asarray(np.exp(-(((x - sets[:, :1]) / sets[:, 1:]) ** 2) / 2))
 
-    def stable(x: Floats, sets: Floats) -> Floats:
-        return np.array([stable_density(x, *row) for row in sets.tolist()])
-
     middle = histogram.median
     _, normal_misfit = histogram.fit(
         normal, np.array([middle, 2.3]), np.array([-30, 0.3]), np.array([5, 12.0])
     )
     low, high = np.array([_ALPHAS[0], 0.3, -30]), np.array([1.999, 8, 5])
-    best, stable_misfit = histogram.fit(stable, np.array([1.6, 1.3, middle + 0.3]), low, high)
+    best, stable_misfit = histogram.fit(_stable_densities, np.array([1.6, 1.3, middle + 0.3]), low, high)
     return Rivals(normal_misfit, stable_misfit, best.item(0))
 
 

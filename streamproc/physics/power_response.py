@@ -10,6 +10,8 @@ small eddies away, so the wind's part has the steeper spectrum, and β₂ comes 
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -102,29 +104,31 @@ def estimate_response(power: Floats, wind: Floats, rate: float) -> Response:
     size, steps = round(_SEGMENT * rate), np.diff([power, wind])
     if steps.shape[1] < size:
         return Response(flags=("too_few_samples",))
-    pieces = np.lib.stride_tricks.sliding_window_view(steps, size, axis=1)[:, :: size // 2]
-    pieces = pieces[:, np.isnan(pieces).any(axis=0).mean(axis=1) < 0.1]
-    pieces = np.nan_to_num(pieces[:, np.nansum(pieces**2, axis=2).all(axis=0)])
+    layout = _layout(rate)
+    pieces = steps.take(np.arange(0, steps.shape[1] - size + 1, size // 2)[:, None] + np.arange(size), axis=1)
+    if (missing := np.isnan(pieces)).any():
+        pieces = np.where(missing, 0.0, pieces)[:, missing.any(axis=0).mean(axis=1) < 0.1]
+    squares = (pieces * pieces).sum(axis=2)
+    varying = squares.all(axis=0)
+    pieces, strength = pieces[:, varying], squares[0, varying]
     if pieces.shape[1] < _FEWEST_SEGMENTS:
         return Response(flags=("too_few_samples",))
-    taper, frequency = np.hanning(size), np.arange(size // 2 + 1.0) * (rate / size)
-    p, w = np.fft.rfft(pieces * taper)
-    pp, ww, pw = ((a * b.conj()).mean(axis=0) / (taper @ taper) for a, b in ((p, p), (w, w), (p, w)))
-    strength = (pieces[0] ** 2).mean(axis=1)
+    p, w = modes = np.fft.rfft(pieces * layout.taper)
+    (pp, ww), pw = (np.abs(modes) ** 2).sum(axis=1) / len(p), (p * w.conj()).sum(axis=0) / len(p)
     # Neighbouring frequencies share half their worth, and loud segments count for more than quiet ones.
     count = strength.sum() ** 2 / (strength @ strength) / 2
-    band, high = (frequency >= _PHASE_BAND[0]) & (frequency <= _PHASE_BAND[1]), frequency >= _NOISE_FROM
-    costs = _phase_costs(2 * np.pi * frequency[band], pp.real[band], ww.real[band], pw[band], count)
+    frequency, band, high = layout.frequency, layout.band, layout.high
+    costs = _phase_costs(layout.lags, pp[band], ww[band], pw[band], count)
     if costs is None:  # the power does not follow the wind, so its own noise must show the response
         high = frequency >= _PHASE_BAND[0]
-        costs = _noise_costs(frequency[high], pp.real[high], rate, _TIMES, _SHARES[:1], count)[0].min(axis=1)
+        costs = _noise_costs(frequency[high], pp[high], rate, _TIMES, _SHARES[:1], count)[0].min(axis=1)
         flags = ["no_coupling"]
     else:
         flags = []
     time = _with_bounds(_TIMES, costs)
     noise = (math.nan,) * 3
     if not math.isnan(time[0]):
-        own, strengths = _noise_costs(frequency[high], pp.real[high], rate, np.array(time), _SHARES, count)
+        own, strengths = _noise_costs(frequency[high], pp[high], rate, np.array(time), _SHARES, count)
         fitting = strengths[own <= own.min() + NORMAL_90**2]
         if (best := strengths[0, own[0].argmin()]) < WIDEST * fitting.min():
             noise = _widened(best, min(fitting.min(), best), max(fitting.max(), best))
@@ -137,15 +141,38 @@ def estimate_response(power: Floats, wind: Floats, rate: float) -> Response:
     return Response(*time, *noise, math.sqrt(np.nanmean(steps[0] ** 2) * rate), tuple(flags))
 
 
+class _Layout(NamedTuple):
+    """What the segments of all records at one rate have in common."""
+
+    taper: Floats
+    """With a sum of squares of 1."""
+    frequency: Floats
+    band: NDArray[np.bool_]
+    """The frequencies whose phase is fitted."""
+    high: NDArray[np.bool_]
+    """Those that give the noise."""
+    lags: NDArray[np.complex128]
+    """[time, frequency in the band]: exp(i atan(ω / β₁)) for each of `_TIMES`."""
+
+
+@lru_cache(maxsize=8)
+def _layout(rate: float) -> _Layout:
+    size = round(_SEGMENT * rate)
+    taper, frequency = np.hanning(size), np.arange(size // 2 + 1.0) * (rate / size)
+    band = (frequency >= _PHASE_BAND[0]) & (frequency <= _PHASE_BAND[1])
+    lags = np.exp(1j * np.arctan(np.outer(_TIMES, 2 * np.pi * frequency[band])))
+    return _Layout(taper / math.sqrt(taper @ taper), frequency, band, frequency >= _NOISE_FROM, lags)
+
+
 def _phase_costs(
-    omega: Floats, pp: Floats, ww: Floats, pw: NDArray[np.complex128], count: float
+    lags: NDArray[np.complex128], pp: Floats, ww: Floats, pw: NDArray[np.complex128], count: float
 ) -> Floats | None:
     """−2 ln of the likelihood of each of `_TIMES`; None if power and wind are not coherent."""
     coherence = np.minimum(np.abs(pw) ** 2 / (pp * ww), 0.99)
     weights = np.maximum(coherence - 1 / count, 0) / (1 - coherence)
-    if count * weights.sum() < 2 * len(omega):
+    if count * weights.sum() < 2 * len(pw):
         return None
-    return np.asarray(4 * count * (1 - np.cos(np.angle(pw) + np.arctan(np.outer(_TIMES, omega)))) @ weights)
+    return np.asarray(4 * count * (weights.sum() - (lags @ (weights * np.exp(1j * np.angle(pw)))).real))
 
 
 def _noise_costs(
@@ -158,10 +185,12 @@ def _noise_costs(
     folds = np.array([turn, 2 * np.pi - turn])[:, None, None]
     driven = (folds ** -_SLOPES[:, None] / (1 + (folds * rate * times[:, None]) ** 2)).sum(axis=0)
     driven *= noise[:, None, -1:] / driven[..., -1:]
-    models = (noise[:, None, None] + shares[:, None] * driven[:, :, None]) * (2 - 2 * np.cos(turn))
-    models = models.reshape(len(times), -1, len(turn))
-    levels = (steps / models).mean(axis=2)
-    return 2 * count * (len(turn) * np.log(levels) + np.log(models).sum(axis=2)), np.sqrt(levels)
+    # Each model is the noise's spectrum times these factors.
+    factors = 1 + shares[:, None] * (driven / noise[:, None])[:, :, None]
+    factors, noise = factors.reshape(len(times), -1, len(turn)), noise * (2 - 2 * np.cos(turn))
+    levels = ((1 / factors) @ (steps / noise / len(turn))[:, :, None])[:, :, 0]
+    volumes = np.log(factors) @ np.ones(len(turn)) + np.log(noise).sum(axis=1, keepdims=True)
+    return 2 * count * (len(turn) * np.log(levels) + volumes), np.sqrt(levels)
 
 
 def _with_bounds(tried: Floats, costs: Floats) -> tuple[float, float, float]:

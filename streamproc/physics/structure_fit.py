@@ -85,7 +85,10 @@ def fit_columns(
 
     A row of `columns` holds the first fitted column, the one after the last, and the one that sets L.
     """
-    scalars, parts, lines = _fit_each(curves, sums, counts, drift, lags, columns, shares)
+    n, k, _, width = sums.shape
+    scalars, parts, lines = np.empty((n, 7)), np.empty((n, 3, k)), np.empty((n, 2, width))
+    _fit_each(curves, sums, counts, drift, lags, columns, shares, scalars, parts, lines)
+    _unevenness(sums, counts, columns, shares, scalars)
     numbers = scalars.T.tolist()
     fields = *numbers[:6], *parts.transpose(1, 0, 2).tolist(), lines[:, 0], lines[:, 1], *numbers[6:]
     return list(map(Fit._make, zip(*fields, strict=True)))
@@ -134,7 +137,7 @@ def _curve_at(curves: Floats, node: float, column: int) -> float:
     return float(curves[below, column] + (node - below) * (curves[above, column] - curves[below, column]))
 
 
-@inner_kernel
+@kernel
 def _scatter(replicates: Floats, used: int) -> float:
     """The jackknife's variance, from replicates 1 to `used`."""
     mean = squares = 0.0
@@ -147,19 +150,6 @@ def _scatter(replicates: Floats, used: int) -> float:
 
 @kernel
 def _fit_each(
-    curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, ranges: Ints, shares: Floats
-) -> tuple[Floats, Floats, Floats]:
-    n, k, _, columns = sums.shape
-    scalars, parts, lines = np.zeros((n, 7)), np.zeros((n, 3, k)), np.zeros((n, 2, columns))
-    for i in range(n):
-        found = _fit(curves, sums[i], counts[i], drift[i], lags, ranges[i], shares[i], parts[i], lines[i])
-        for j in range(7):
-            scalars[i, j] = found[j]
-    return scalars, parts, lines
-
-
-@kernel
-def _fit(
     curves: Floats,
     sums: Floats,
     counts: Floats,
@@ -167,70 +157,88 @@ def _fit(
     lags: Floats,
     ranges: Ints,
     shares: Floats,
+    scalars: Floats,
     parts: Floats,
     lines: Floats,
-) -> tuple[float, float, float, float, float, float, float]:
-    k, blocks, columns = sums.shape
-    first, last = ranges[0], ranges[1] - 1
-    middle = (first + last) // 2
-    whole, count = np.zeros((k, columns)), np.zeros(columns)
-    for b in range(blocks):
-        for j in range(columns):
-            count[j] += counts[b, j]
-            for c in range(k):
-                whole[c, j] += sums[c, b, j]
-    weight, d, levels = np.zeros((k, columns)), np.zeros(columns), np.zeros((k, blocks + 1))
-    pooled, log_epsilon, slope = np.zeros(blocks + 1), np.zeros(blocks + 1), np.zeros(blocks + 1)
-    span, used, model_slope = math.log(lags[last] / lags[first]), -1, 0.0
-    for b in range(-1, blocks):  # -1 leaves nothing out
-        if b >= 0 and counts[b, columns - 1] == 0:
-            continue
-        used += 1
-        lower = upper = model_first = model_middle = model_last = 0.0
-        for c in range(k):
+) -> None:
+    """Fill each window's first six `scalars`, its `parts` and its `lines`, in the order of `Fit`."""
+    windows, k, blocks, columns = sums.shape
+    whole, weight, levels = (
+        np.empty((k + 1, columns)),
+        np.empty((k + 1, columns)),
+        np.empty((k + 3, blocks + 1)),
+    )
+    count, d, pooled, log_epsilon, slope = whole[k], weight[k], levels[k], levels[k + 1], levels[k + 2]
+    for i in range(windows):
+        first, last = ranges[i, 0], ranges[i, 1] - 1
+        middle, span = (first + last) // 2, math.log(lags[last] / lags[first])
+        for c in range(k + 1):
             for j in range(columns):
-                if b < 0:
-                    d[j] = whole[c, j] / count[j]
-                    weight[c, j] = 1 / (d[j] * d[j])
-                else:
-                    d[j] = (whole[c, j] - sums[c, b, j]) / (count[j] - counts[b, j])
-            start = curves.shape[1] - 1 if b < 0 else int(parts[2, c])
-            level, constant, node = _tie(curves[c], d, weight[c], ranges, start)
-            if b < 0:
-                parts[0, c], parts[1, c], parts[2, c] = level, constant, node
-            if b < 0 and c == 0:
-                for j in range(columns):
-                    lines[0, j], lines[1, j] = d[j], level * _curve_at(curves[c], node, j) + constant
-            levels[c, used] = level
-            pooled[used] += shares[c] * level
-            lower += shares[c] * (d[middle] - d[first])
-            upper += shares[c] * (d[last] - d[middle])
-            model_first += shares[c] * level * _curve_at(curves[c], node, first)
-            model_middle += shares[c] * level * _curve_at(curves[c], node, middle)
-            model_last += shares[c] * level * _curve_at(curves[c], node, last)
-        if b < 0:
-            model_slope = math.log(model_last / model_first) / span
-        # The growth of a power law over two successive ranges gives its exponent, whatever the constant.
-        bend = upper / lower * (model_middle - model_first) / (model_last - model_middle)
-        slope[used] = model_slope + 2 * math.log(bend) / span
-        log_epsilon[used] = 1.5 * math.log(pooled[used])
-        if b >= 0:
-            log_epsilon[used] += drift[b] / (count[columns - 1] - counts[b, columns - 1])
-    variance, beyond_chance = _scatter(log_epsilon, used), 0.0
-    for c in range(k):
-        for b in range(used + 1):
-            levels[c, b] = 1.5 * (levels[c, b] / pooled[b] - 1)
-        beyond_chance += shares[c] * (levels[c, 0] ** 2 - _scatter(levels[c], used))
-    error = math.sqrt(variance + max(beyond_chance, 0.0) / k)
-    rows = growths = epsilons = 0.0
-    for b in range(blocks):
-        if counts[b, last] and counts[b, first]:
-            growth = 0.0
+                total = 0.0
+                for b in range(blocks):
+                    total += sums[i, c, b, j] if c < k else counts[i, b, j]
+                whole[c, j] = total
+        used, model_slope = 0, 0.0
+        for b in range(-1, blocks):  # -1 leaves nothing out
+            if b >= 0 and counts[i, b, columns - 1] == 0:
+                continue
+            mean = lower = upper = model_first = model_middle = model_last = 0.0
             for c in range(k):
-                growth += shares[c] * (
-                    sums[c, b, last] / counts[b, last] - sums[c, b, first] / counts[b, first]
-                )
-            n, growth = counts[b, last], max(growth, 0.0)
-            rows, growths, epsilons = rows + n, growths + n * growth, epsilons + n * growth**1.5
-    slope_error, unevenness = math.sqrt(_scatter(slope, used)), epsilons / rows / (growths / rows) ** 1.5
-    return pooled[0], error, float(used), slope[0], model_slope, slope_error, unevenness
+                own, share = curves[c], shares[i, c]
+                for j in range(columns):
+                    if b < 0:
+                        d[j] = whole[c, j] / count[j]
+                        weight[c, j] = 1 / (d[j] * d[j])
+                    else:
+                        d[j] = (whole[c, j] - sums[i, c, b, j]) / (count[j] - counts[i, b, j])
+                start = len(own) - 1 if b < 0 else int(parts[i, 2, c])
+                level, constant, node = _tie(own, d, weight[c], ranges[i], start)
+                if b < 0:
+                    parts[i, 0, c], parts[i, 1, c], parts[i, 2, c] = level, constant, node
+                if b < 0 and c == 0:
+                    for j in range(columns):
+                        lines[i, 0, j], lines[i, 1, j] = d[j], level * _curve_at(own, node, j) + constant
+                levels[c, used] = level
+                mean += share * level
+                lower += share * (d[middle] - d[first])
+                upper += share * (d[last] - d[middle])
+                model_first += share * level * _curve_at(own, node, first)
+                model_middle += share * level * _curve_at(own, node, middle)
+                model_last += share * level * _curve_at(own, node, last)
+            pooled[used], log_epsilon[used] = mean, 1.5 * math.log(mean)
+            if b < 0:
+                model_slope = math.log(model_last / model_first) / span
+            else:
+                log_epsilon[used] += drift[i, b] / (count[columns - 1] - counts[i, b, columns - 1])
+            # The growth of a power law over two successive ranges gives its exponent, whatever the constant.
+            bend = upper / lower * (model_middle - model_first) / (model_last - model_middle)
+            slope[used] = model_slope + 2 * math.log(bend) / span
+            used += 1
+        beyond_chance = 0.0
+        for c in range(k):
+            for b in range(used):
+                levels[c, b] = 1.5 * (levels[c, b] / pooled[b] - 1)
+            beyond_chance += shares[i, c] * (levels[c, 0] * levels[c, 0] - _scatter(levels[c], used - 1))
+        error = math.sqrt(_scatter(log_epsilon, used - 1) + max(beyond_chance, 0.0) / k)
+        scalars[i, 0], scalars[i, 1], scalars[i, 2] = pooled[0], error, used - 1
+        scalars[i, 3], scalars[i, 4], scalars[i, 5] = (
+            slope[0],
+            model_slope,
+            math.sqrt(_scatter(slope, used - 1)),
+        )
+
+
+@kernel
+def _unevenness(sums: Floats, counts: Floats, ranges: Ints, shares: Floats, scalars: Floats) -> None:
+    """Fill the last of each window's `scalars`."""
+    for i in range(len(sums)):
+        first, last = ranges[i, 0], ranges[i, 1] - 1
+        rows = growths = epsilons = 0.0
+        for b in range(counts.shape[1]):
+            n, near, growth = counts[i, b, last], counts[i, b, first], 0.0
+            if n and near:
+                for c in range(sums.shape[1]):
+                    growth += shares[i, c] * (sums[i, c, b, last] / n - sums[i, c, b, first] / near)
+                growth = max(growth, 0.0)
+                rows, growths, epsilons = rows + n, growths + n * growth, epsilons + n * growth**1.5
+        scalars[i, 6] = epsilons / rows / (growths / rows) ** 1.5

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.core.jit import kernel
-from streamproc.physics import moments
+from streamproc.physics import moments, stationarity
 
 Floats = NDArray[np.float64]
 
@@ -16,53 +16,57 @@ GRAVITY = 9.81
 ZERO_CELSIUS = 273.15
 
 
-@kernel
 def double_rotation(mean: Floats) -> Floats:
     """The matrix whose rows are the mean-wind axes, from the mean (u, v, w) in instrument axes.
 
     It turns about the vertical until the mean v is zero, then about the new v axis until the mean w is.
     A zero mean gives the identity, and NaN gives NaN.
     """
-    yaw = math.atan2(mean[1], mean[0])
-    pitch = math.atan2(mean[2], math.hypot(mean[0], mean[1]))
-    axes = np.zeros((3, 3))
-    axes[0, 0], axes[0, 1] = math.cos(pitch) * math.cos(yaw), math.cos(pitch) * math.sin(yaw)
-    axes[1, 0], axes[1, 1] = -math.sin(yaw), math.cos(yaw)
-    axes[2, 0], axes[2, 1] = -math.sin(pitch) * math.cos(yaw), -math.sin(pitch) * math.sin(yaw)
-    axes[0, 2], axes[2, 2] = math.sin(pitch), math.cos(pitch)
+    axes: Floats = _rotations(np.array([mean], np.float64))[0]
+    return axes
+
+
+def rotate_covariance(covariance: Floats, axes: Floats) -> Floats:
+    """The covariance of (u, v, w) in new `axes`. Rows and columns after the third are scalars."""
+    rotated = np.array([covariance], np.float64)
+    _rotate(rotated.copy(), np.array([axes], np.float64), rotated)
+    return np.asarray(rotated[0])
+
+
+def in_mean_winds(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """`double_rotation` of each mean, and each covariance in those axes."""
+    axes, rotated = _rotations(means), covariances.copy()
+    _rotate(covariances, axes, rotated)
+    return axes, rotated
+
+
+@kernel
+def _rotations(means: Floats) -> Floats:
+    axes = np.empty((len(means), 3, 3))
+    for i in range(len(means)):
+        yaw = math.atan2(means[i, 1], means[i, 0])
+        pitch = math.atan2(means[i, 2], math.hypot(means[i, 0], means[i, 1]))
+        along, across, level, up = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
+        axes[i, 0, 0], axes[i, 0, 1], axes[i, 0, 2] = level * along, level * across, up
+        axes[i, 1, 0], axes[i, 1, 1], axes[i, 1, 2] = -across, along, 0.0
+        axes[i, 2, 0], axes[i, 2, 1], axes[i, 2, 2] = -up * along, -up * across, level
     return axes
 
 
 @kernel
-def rotate_covariance(covariance: Floats, axes: Floats) -> Floats:
-    """The covariance of (u, v, w) in new `axes`. Rows and columns after the third are scalars."""
-    rotated = covariance.copy()
-    for a in range(3):
-        for b in range(len(covariance)):
-            total = 0.0
-            for i in range(3):
-                if b >= 3:
-                    total += axes[a, i] * covariance[i, b]
-                else:
-                    for j in range(3):
-                        total += axes[a, i] * covariance[i, j] * axes[b, j]
-            rotated[a, b] = rotated[b, a] = total
-    return rotated
-
-
-@kernel
-def in_mean_winds(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-    """`double_rotation` of each mean, and each covariance in those axes."""
-    axes, rotated = np.empty((len(means), 3, 3)), np.empty(covariances.shape)
-    for i in range(len(means)):
-        own = double_rotation(means[i])
-        turned = rotate_covariance(covariances[i], own)
-        for a in range(len(turned)):
-            for b in range(len(turned)):
-                rotated[i, a, b] = turned[a, b]
-                if a < 3 and b < 3:
-                    axes[i, a, b] = own[a, b]
-    return axes, rotated
+def _rotate(covariances: Floats, axes: Floats, rotated: Floats) -> None:
+    """Fill the first three rows and columns of each of `rotated`."""
+    for n in range(len(axes)):
+        for a in range(3):
+            for b in range(covariances.shape[1]):
+                total = 0.0
+                for i in range(3):
+                    if b >= 3:
+                        total += axes[n, a, i] * covariances[n, i, b]
+                    else:
+                        for j in range(3):
+                            total += axes[n, a, i] * covariances[n, i, j] * axes[n, b, j]
+                rotated[n, a, b] = rotated[n, b, a] = total
 
 
 class MeanWind(NamedTuple):
@@ -77,10 +81,17 @@ class MeanWind(NamedTuple):
 
 def mean_wind(u: Floats, v: Floats, w: Floats) -> MeanWind:
     """From velocities in m/s, over the rows in which none is NaN. Without such a row, all is NaN."""
-    summary = moments.summarize_parts((u, v, w), np.array([0, len(u)]))
-    _, means, covariances = moments.merge_ranges(summary, 0, 3, moments.even_bounds(1, 1))
+    return wind_and_unsteadiness(u, v, w)[0]
+
+
+def wind_and_unsteadiness(u: Floats, v: Floats, w: Floats) -> tuple[MeanWind, float]:
+    """`mean_wind` and `stationarity.unsteadiness`, from one pass over the samples."""
+    parts = moments.summarize_parts((u, v, w), stationarity.even_edges(len(u), stationarity.PARTS))
+    bounds = moments.even_bounds(1, stationarity.PARTS)
+    _, means, covariances = moments.merge_ranges(parts, 0, 3, bounds)
     axes, rotated = in_mean_winds(means, covariances)
-    return MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
+    wind = MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
+    return wind, stationarity.variance_shares(parts, 0, 3, bounds).item(0)
 
 
 def friction_velocity(uw: float, vw: float) -> float:

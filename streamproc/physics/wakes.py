@@ -82,7 +82,14 @@ def wake_deficits(
             farm, directions[0]
         )  # the kernel's insertion sort is quick from close by
         orders = downwind.argsort(), across.argsort()
-    return _cases(*farm, free, load, directions, expansions, _MODELS[model], *orders)
+    shape = len(directions), len(expansions), count
+    deficit, source = np.full(shape, np.nan), np.full(shape, -1, np.int64)
+    if deficit.size and math.isfinite(free.sum() + load.sum()):
+        largest, widest = float(np.fmax.reduce(farm.places[:, 3])), max(0.0, *expansions.tolist())
+        # Every wake stays inside a wedge. Frandsen's is a parabola, so a tangent to it serves.
+        wedge = (largest, widest) if model == "jensen" else (2.5 * largest, widest / 20)
+        _sweep(*farm, free, load, directions, expansions, _MODELS[model], *wedge, *orders, deficit, source)
+    return deficit, source
 
 
 def wind_frame(farm: Farm, direction: float) -> tuple[Floats, Floats]:
@@ -171,34 +178,6 @@ def _upwind(
         near[np.uint64(found)] = j  # kept or overwritten: a branch here would often be guessed wrong
         found += (abs(y - across[j]) < margin + slope * (x - along[j])) & (x - along[j] > 1e-6)
     return found
-
-
-@kernel
-def _cases(
-    places: Floats,
-    make: Ints,
-    thrust: Floats,
-    free: Floats,
-    loading: Floats,
-    directions: Floats,
-    expansions: Floats,
-    model: int,
-    by_along: Ints,
-    by_across: Ints,
-) -> tuple[Floats, Ints]:
-    shape = len(directions), len(expansions), len(places)
-    deficit, source = np.full(shape, np.nan), np.full(shape, -1, np.int64)
-    widest = largest = total = 0.0
-    for i in range(len(places)):
-        largest, total = max(largest, places[i, 3]), total + free[i] + loading[i]
-    for expansion in expansions:
-        widest = expansion if expansion > widest else widest
-    if deficit.size and math.isfinite(total):
-        # Every wake stays inside a wedge. Frandsen's is a parabola, so a tangent to it serves.
-        margin, slope = (largest, widest) if model == 0 else (2.5 * largest, widest / 20)
-        cases = directions, expansions, model, margin, slope
-        _sweep(places, make, thrust, free, loading, *cases, by_along, by_across, deficit, source)
-    return deficit, source
 
 
 @kernel

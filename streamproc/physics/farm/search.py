@@ -16,6 +16,7 @@ from streamproc.physics.wakes import Floats, Ints, WakeModel
 _TURNS = np.arange(-24.0, 25.0)  # degrees from the direction that the turbines give
 _CIRCLE = np.arange(0.0, 360.0, 2.0)
 _EXPANSIONS = 6
+_USUAL_EXPANSION = -(((np.arange(_EXPANSIONS) - 2.5) / 1.3) ** 2) / 2  # ln of each one's odds
 _MEMORY = 1800.0  # s, of the expansion
 _MEANDER = 2.5  # degrees by which a wake's place is blurred
 
@@ -59,28 +60,13 @@ def _turn_weights(quarter_degrees: int) -> Floats:
     return _student(_TURNS, quarter_degrees / 4)
 
 
-@kernel
 def _weigh(fit: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float) -> Floats:
     """The chance of each direction and expansion. `by_expansion` learns from `share` of this window."""
-    weight, support = np.empty(fit.shape), np.zeros(_EXPANSIONS)
-    best, total = -math.inf, 0.0
-    for value in fit.ravel():
-        best = max(best, value)
-    for e in range(_EXPANSIONS):
-        earlier = math.exp(by_expansion[e] - ((e - 2.5) / 1.3) ** 2 / 2)
-        for d in range(len(prior)):
-            likelihood = max(math.exp(fit[d, e] - best), 1e-30) * prior[d]
-            support[e] += likelihood
-            weight[d, e] = likelihood * earlier
-            total += weight[d, e]
-    best = 0.0
-    for value in support:
-        best = max(best, value)
-    for e in range(_EXPANSIONS):
-        by_expansion[e] = keep * by_expansion[e] + share * max(math.log(support[e] / best), -3.0) / 2
-        for d in range(len(prior)):
-            weight[d, e] /= total
-    return weight
+    likelihood = np.maximum(np.exp(fit - np.fmax.reduce(fit, axis=None)), 1e-30)
+    support, earlier = prior @ likelihood, np.exp(by_expansion + _USUAL_EXPANSION)
+    by_expansion *= keep
+    by_expansion += share / 2 * np.maximum(np.log(support / support.max()), -3.0)
+    return np.asarray(likelihood * prior[:, None] * (earlier / (earlier @ support)))
 
 
 @kernel
@@ -105,23 +91,24 @@ def _peak(weight: Floats, near: Floats, away: Floats) -> tuple[int, float, float
     return top, shift, math.sqrt(max(square - shift * shift, 0.0)), within
 
 
-@kernel
 def _moments(weight: Floats, deficit: Floats, source: Ints) -> tuple[Floats, Floats, Ints]:
     """Each turbine's mean deficit, its variance, and the source in the case that adds most to the mean."""
-    count = deficit.shape[2]
-    mean, variance, largest = np.zeros(count), np.zeros(count), np.zeros(count)
-    culprit = np.full(count, -1, np.int64)
+    sums, culprit = np.zeros((3, deficit.shape[2])), np.full(deficit.shape[2], -1, np.int64)
+    _add_cases(weight, deficit, source, sums, culprit)
+    return sums[0], np.maximum(sums[1] - sums[0] * sums[0], 0.0), culprit
+
+
+@kernel
+def _add_cases(weight: Floats, deficit: Floats, source: Ints, sums: Floats, culprit: Ints) -> None:
+    """The rows of `sums` are the mean, the mean square and the largest part of the mean."""
     for d in range(len(weight)):
         for e in range(_EXPANSIONS):
-            for i in range(count):
+            for i in range(len(culprit)):
                 part = weight[d, e] * deficit[d, e, i]
-                mean[i] += part
-                variance[i] += part * deficit[d, e, i]
-                if part > largest[i]:
-                    largest[i], culprit[i] = part, source[d, e, i]
-    for i in range(count):
-        variance[i] = max(variance[i] - mean[i] * mean[i], 0.0)
-    return mean, variance, culprit
+                sums[0, i] += part
+                sums[1, i] += part * deficit[d, e, i]
+                if part > sums[2, i]:
+                    sums[2, i], culprit[i] = part, source[d, e, i]
 
 
 class Evidence:
