@@ -126,12 +126,15 @@ class Intermittency(Plugin):
         if "wrong_rate" in window.standing("u").flags:
             return Reading(flags=["unknown_rate"])
         u, v, w = window["u"], window["v"], window["w"]
-        wind, unsteadiness = surface_layer.wind_and_unsteadiness(u, v, w)
+        wind = surface_layer.mean_wind(u, v, w)
         taylor, frozen = judge_taylor(wind.speed, math.sqrt(abs(wind.covariance[0, 0])), self.settings)
         if not frozen:
             return Reading(flags=taylor)
         axis, cleaned = wind.axes[0], interference.clean(np.array([u, v, w]))
-        along, steadiness = axis @ cleaned.record, stationarity.steadiness_flags(unsteadiness)
+        along, steadiness = (
+            axis @ cleaned.record,
+            stationarity.steadiness_flags(stationarity.unsteadiness(u, v, w)),
+        )
         increments = np.diff(along)
         if np.count_nonzero(~np.isnan(increments)) < _FEWEST_SAMPLES:
             return Reading(flags=["too_few_samples"])

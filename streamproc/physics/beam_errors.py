@@ -34,7 +34,7 @@ class FittedLags:
         self._reading = _spline(np.log(lags), np.log(even))
         self._frequencies = np.arange(size + 1) / (2 * size * spacing)
         filters = 2 - 2 * np.cos(np.outer(self._lags, 2 * np.pi * self._frequencies))
-        self._filters, self._weights = filters, np.ascontiguousarray(filters.T) * (2 / (size * spacing))
+        self._filters = filters * math.sqrt(2 / (size * spacing))
         self._nearness = np.exp(-(np.subtract.outer(np.log(self._lags), np.log(self._lags)) ** 2) / 2)
         self._zeros = np.zeros(stop)
 
@@ -48,7 +48,7 @@ class FittedLags:
         even = np.exp(self._reading @ np.log(np.maximum(curve, 1e-30)))
         power = np.abs(np.fft.rfft(np.concatenate((self._zeros[:1], even, even[-2::-1]))).real)
         power *= self._spacing / 2
-        products = (self._filters * (power * (power + 2 * noise))) @ self._weights
+        products = (self._filters * (power * (power + 2 * noise))) @ self._filters.T
         gaps = self._zeros if gaps is None else gaps
         used = self._used
         _add_sampling(covariance, products, curve[used], gaps[used], gaps.item(0), noise, float(samples))

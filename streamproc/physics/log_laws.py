@@ -49,13 +49,14 @@ def _stable_densities(x: Floats, sets: Floats) -> Floats:
     table, scale = _stable_table(), sets[:, 1:2]
     width = table.shape[1]
     below, part = np.divmod(np.minimum((sets[:, :1] - _ALPHAS[0]) / _ALPHA_STEP, len(_ALPHAS) - 1.000001), 1)
-    place = ((x - sets[:, 2:]) / scale - _X[_USED.start]) / _SPACING
-    place = np.minimum(np.maximum(place, 0.0), width - 1.0)
-    node = np.fmin(place, width - 2.0).astype(np.int64)
+    grid = _X[_USED]
+    z = np.minimum(np.maximum((x - sets[:, 2:]) / scale, grid[0]), grid[-1])
+    node = np.fmin((z - grid[0]) / _SPACING, width - 2.0).astype(np.int64)
+    start, stop = grid.take(node), grid.take(node + 1)
     at = np.add.outer((0, width), node + (width * below).astype(np.int64))
     left = table.take(at)
-    low, high = np.exp(left + (place - node) * (table.take(at + 1) - left))
-    return np.asarray((low + part * (high - low)) / scale)
+    low, high = np.exp((table.take(at + 1) - left) / (stop - start) * (z - start) + left)
+    return np.asarray(((1 - part) * low + part * high) / scale)
 
 
 def fit_rivals(histogram: LogSquares) -> Rivals:

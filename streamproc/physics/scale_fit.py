@@ -85,13 +85,25 @@ def _best_scales(curves: Floats, data: Floats, found: Floats) -> None:
 
 def influence(curves: Floats, level: float, node: float, scales: Sequence[float], white: Floats) -> Floats:
     """How ln of the level responds to D at each lag, with the outer scale free. `curves` are whitened."""
-    if len(scales) == 1:
-        return white @ (curves[0] / (level * (curves[0] @ curves[0])))
-    below = min(int(node), len(scales) - 2)
-    pair = curves[below : below + 2]
-    # Sums of the two curves: the fitted one, and its derivative in ln L.
-    part, slope = node - below, level / math.log(scales[1] / scales[0])
-    both = np.array(((level * (1 - part), level * part), (-slope, slope))) @ pair
-    (own, shared), (_, free) = (both @ both.T).tolist()
-    taken = shared / (free + _SCALE_SPREAD**-2)
-    return white @ ((both[0] - taken * both[1]) / (own - taken * shared))
+    below, found = max(min(int(node), len(scales) - 2), 0), np.empty(len(white))
+    above, spacing = (below + 1, math.log(scales[1] / scales[0])) if len(scales) > 1 else (0, 1.0)
+    _influence(curves[below], curves[above], node - below, spacing, level, white, found)
+    return found
+
+
+@kernel
+def _influence(
+    lower: Floats, upper: Floats, part: float, spacing: float, level: float, white: Floats, found: Floats
+) -> None:
+    """The fitted curve lies `part` of the way from `lower` to `upper`, which are `spacing` apart in ln L."""
+    own = shared = free = 0.0
+    for i in range(len(lower)):
+        change = level * (upper[i] - lower[i])
+        fitted, slope = level * lower[i] + part * change, change / spacing
+        own, shared, free = own + fitted * fitted, shared + fitted * slope, free + slope * slope
+    taken = shared / (free + 1 / (_SCALE_SPREAD * _SCALE_SPREAD))
+    for lag in range(len(found)):
+        total = 0.0
+        for i in range(len(lower)):
+            total += white[lag, i] * (lower[i] + (part - taken / spacing) * (upper[i] - lower[i]))
+        found[lag] = level * total / (own - taken * shared)

@@ -48,12 +48,12 @@ def estimate_mann(
     velocity: tuple[Floats, Floats, Floats], rate: float, path: float, height: float | None, options: Options
 ) -> tuple[list[str], dict[str, Any]]:
     """Flags and values of a window of read-only samples, named as the plugin names them."""
-    wind, unsteadiness = surface_layer.wind_and_unsteadiness(*velocity)
+    wind = surface_layer.mean_wind(*velocity)
     sigma = math.sqrt(abs(wind.covariance[0, 0]))
     flags, frozen = taylor.frozen_flags(wind.speed, sigma, options.calm, options.suspect_ti, 1.0)
     if not frozen:
         return flags, {}
-    flags += stationarity.steadiness_flags(unsteadiness)
+    flags += stationarity.steadiness_flags(stationarity.unsteadiness(*velocity))
     step = wind.speed / rate
     record, changed = _follow_mean_wind(wind.axes @ np.array(velocity), step * len(velocity[0]))
     cleaned = interference.clean(record, keep_bursts=True)

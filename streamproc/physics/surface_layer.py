@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.core.jit import kernel
-from streamproc.physics import moments, stationarity
+from streamproc.physics import moments
 
 Floats = NDArray[np.float64]
 
@@ -81,17 +81,10 @@ class MeanWind(NamedTuple):
 
 def mean_wind(u: Floats, v: Floats, w: Floats) -> MeanWind:
     """From velocities in m/s, over the rows in which none is NaN. Without such a row, all is NaN."""
-    return wind_and_unsteadiness(u, v, w)[0]
-
-
-def wind_and_unsteadiness(u: Floats, v: Floats, w: Floats) -> tuple[MeanWind, float]:
-    """`mean_wind` and `stationarity.unsteadiness`, from one pass over the samples."""
-    parts = moments.summarize_parts((u, v, w), stationarity.even_edges(len(u), stationarity.PARTS))
-    bounds = moments.even_bounds(1, stationarity.PARTS)
-    _, means, covariances = moments.merge_ranges(parts, 0, 3, bounds)
+    summary = moments.summarize_parts((u, v, w), np.array([0, len(u)]))
+    _, means, covariances = moments.merge_ranges(summary, 0, 3, moments.even_bounds(1, 1))
     axes, rotated = in_mean_winds(means, covariances)
-    wind = MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
-    return wind, stationarity.variance_shares(parts, 0, 3, bounds).item(0)
+    return MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
 
 
 def friction_velocity(uw: float, vw: float) -> float:

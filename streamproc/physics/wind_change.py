@@ -76,7 +76,8 @@ def follow_wind(
     distance, veering, turn = mean * duration, None, None
     ramp = trends.find_trend(means, distance)
     if direction is not None and not math.isnan(centre := moments.mean_direction(arrays.frozen(direction))):
-        veering = np.radians((direction - centre + 180) % 360 - 180)
+        veering = direction - centre
+        veering = np.radians(veering - 360 * np.floor((veering + 180) / 360))
         turn = trends.find_trend(trends.part_means(veering), distance)
     change = WindChange(ramp and np.maximum(1 + ramp.change / mean, 0.1), turn and turn.change)
     if veering is None or not point:

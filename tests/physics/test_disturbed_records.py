@@ -53,3 +53,8 @@ def test_unsteadiness_is_the_larger_share_along_or_across_in_any_axes(seed, angl
     assert stationarity.unsteadiness(*arrays.frozen(np.array([level.real, level.imag, w]))) == pytest.approx(
         expected
     )
+
+
+def test_gaps_are_filled_by_lines_and_at_the_ends_by_the_nearest_sample():
+    x = np.array([np.nan, 1, np.nan, 3, np.nan, np.nan, 9, 4, np.nan])
+    assert trends.fill_gaps(x).tolist() == [1, 1, 2, 3, 5, 7, 9, 4, 4]

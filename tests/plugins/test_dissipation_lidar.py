@@ -11,7 +11,7 @@ from streamproc.plan import make_plan
 from streamproc.site.fields import SettingError
 from streamproc.sources.files import open_file
 from streamproc.testing import batch, run
-from streamproc_plugins.dissipation.advection import Sight, change_by_beams
+from streamproc_plugins.dissipation.advection import PartnerWind, Sight, change_by_beams
 from streamproc_simulators import Simulation
 from tests.plugins import synthesis
 from tests.plugins.synthesis import column, coverage
@@ -131,6 +131,25 @@ def test_a_mast_gives_the_wind_at_the_height_of_the_beam():
     assert sheared.values["epsilon"] == pytest.approx(stare(radial, across, gamma=0).values["epsilon"])
     assert sheared.flags == []
     assert "wind_assumed" in stare(radial, {"azimuth": 0}, mast(low=6.0, high=10.0)).flags
+
+
+@pytest.mark.parametrize("mast_first", [True, False])
+def test_lidars_with_one_partner_share_its_wind_and_keep_their_own_results(monkeypatch, mast_first):
+    lidars = {"L": STARE | {"wind_from": "M", "height": 40}, "K": STARE | {"wind_from": "M", "height": 160}}
+    radial, partner = beam(seconds=1200), mast(1200, 7.0, 9.0)
+
+    def epsilons(*names):
+        described = site(lidars["L"])
+        described["assets"] = {name: lidars[name] for name in names} | {"M": described["assets"]["M"]}
+        samples = [batch(name, 10, radial_velocity=radial) for name in names]
+        results = run(described, [partner, *samples] if mast_first else [*samples, partner])
+        return {(r.asset, r.time): r.values["epsilon"] for r in results}
+
+    alone, made, original = epsilons("L") | epsilons("K"), [], PartnerWind.__init__
+    monkeypatch.setattr(PartnerWind, "__init__", lambda *given: made.append(original(*given)))
+    assert epsilons("L", "K") == alone
+    assert len(set(alone.values())) == 4
+    assert len(made) == 2
 
 
 def test_a_nacelle_lidar_takes_the_wind_from_its_beams():
