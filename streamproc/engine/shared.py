@@ -16,8 +16,8 @@ from streamproc.engine.timeline import Timeline
 from streamproc.plugin.side_by_side import Places
 from streamproc.plugin.window import NO_LABELS, TALLY_WIDTH
 
-_SPARE_PANES = 24  # at least, beyond those that windows reach
-_PATIENCE = 8  # hops for which an asset that has left the sheet stays out
+_SPARE_PANES = 20  # at least, beyond those that windows reach
+_PATIENCE = 4  # hops of all assets that are closed elsewhere before a hop is held up for a new sheet
 
 
 class Member(NamedTuple):
@@ -41,16 +41,16 @@ class SharedSheet:
     def __init__(self, streams: Sequence[Stream]) -> None:
         self._streams, self._layout = streams, streams[0].layout
         self._sheet: Sheet | None = None
-        self._closings = 0
+        self._left_out = 0  # panes that were closed elsewhere, since the last renewal
         panes, each = self._layout.reach + 1, self._layout.pane / self._layout.interval
-        self._kept, self._lines = math.ceil(1.02 * panes * each) + 2, panes + max(panes // 5, _SPARE_PANES)
+        self._kept, self._lines = math.ceil(1.02 * panes * each) + 2, panes + max(panes // 10, _SPARE_PANES)
         self._rows = self._kept + math.ceil((self._lines - panes + 3) * each) + 8
 
     def close(self, end: int, members: Sequence[Member]) -> list[Member]:
         """Lay out and screen the pane that ends here. Returns those for which it has, by falling slot."""
-        self._closings += len(members)
         inside = self._inside(members)
-        if len(inside) < len(members) and self._is_due(members):
+        self._left_out += len(members) - len(inside)
+        if len(inside) < len(members) and self._is_due(members, 1, _PATIENCE):
             self._renew()
             inside = self._inside(members)
         if not inside or not (sheet := self._sheet):
@@ -90,10 +90,9 @@ class SharedSheet:
         return Places(replace(self._shared, asset=own[0].asset), own, *np.array(found).T)
 
     def prepare(self) -> None:
-        """Renew it if a slot has room for no more than three panes."""
-        if any(
-            member.series.sheet is self._sheet and not member.series.has_room(4) for member in self._members()
-        ):
+        """Renew it if a slot will soon be full, or if an asset that has left it closes single panes again."""
+        members = [member for slot, stream in enumerate(self._streams) if (member := Member.of(slot, stream))]
+        if self._is_due(members, 4, 1):
             self._renew()
 
     def _inside(self, members: Sequence[Member]) -> list[Member]:
@@ -101,20 +100,17 @@ class SharedSheet:
             member for member in members if member.series.sheet is self._sheet and member.series.has_room()
         ]
 
-    def _is_due(self, members: Sequence[Member]) -> bool:
-        """Whether a new sheet would help any of these."""
-        has_waited = self._sheet is None or self._closings >= _PATIENCE * len(self._streams)
+    def _is_due(self, members: Sequence[Member], panes: int, hops: int) -> bool:
+        """Whether any of these lacks room for so many panes, or is left out and so many hops have passed."""
+        has_waited = self._left_out >= (hops * len(self._streams) if self._sheet else 1)
         return any(
-            (not series.has_room() if series.sheet is self._sheet else has_waited)
+            (not series.has_room(panes) if series.sheet is self._sheet else has_waited)
             and series.size <= self._kept
             for _, _, series in members
         )
 
-    def _members(self) -> list[Member]:
-        return [member for slot, stream in enumerate(self._streams) if (member := Member.of(slot, stream))]
-
     def _renew(self) -> None:
-        old, self._closings = self._sheet, 0
+        old, self._left_out = self._sheet, 0
         sheet = self._sheet = Sheet(len(self._streams), len(self._layout.index), self._rows, self._lines)
         self._shared = self._layout.rows_of(NO_LABELS, sheet.time, sheet.values, sheet.marks, 0)
         for slot, stream in enumerate(self._streams):

@@ -14,6 +14,7 @@ from typing import Any
 from streamproc.connection import Endpoint
 from streamproc.core.errors import InputError
 from streamproc.plan import Plan, load_plan
+from streamproc.service import memory
 from streamproc.service.http import http_server
 from streamproc.service.short_path import ShortPath
 from streamproc.service.worker import Worker
@@ -83,6 +84,7 @@ class Service:
     async def run(self, beside: Callable[["Service"], Coroutine[Any, Any, None]] | None = None) -> int:
         """Serve until a signal, `stop` or cancellation, or until `beside` ends, which runs alongside."""
         self._loop = asyncio.get_running_loop()
+        memory.share_one_heap()
         for name, handler in (("SIGTERM", self.stop), ("SIGINT", self.stop), ("SIGHUP", self.reload)):
             with suppress(AttributeError, NotImplementedError):  # Windows has no such handlers
                 self._loop.add_signal_handler(getattr(signal, name), handler)

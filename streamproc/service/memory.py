@@ -4,6 +4,8 @@ import ctypes
 import gc
 from contextlib import suppress
 
+_M_ARENA_MAX = -8
+
 
 def settle() -> None:
     """Leave what is loaded by now out of collections, each of which holds up every thread."""
@@ -15,3 +17,9 @@ def give_back() -> None:
     """Return freed memory to the system. glibc would keep what the largest backlog once needed."""
     with suppress(OSError, AttributeError, TypeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def share_one_heap() -> None:
+    """Before any thread starts. glibc would give each its own heap, with its own unused room."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
