@@ -3,6 +3,7 @@
 import json
 import math
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -11,12 +12,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.speed.measuring import PEER_PYTHON, PEERS, Row, best_cpu, rate
+from benchmarks.speed.measuring import PEER_PYTHON, PEERS, RELEASED, TODAY, Row, Version, best_cpu, rate
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.plan import Plan, make_plan
-from streamproc.replay import replay
-from streamproc.replay.inputs import Inputs
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 
@@ -56,10 +55,10 @@ def sliding(folder: Path) -> Iterator[Row]:
         for r in results
         if r.quality != "bad"
     }
-    plan = plan_for(SONIC, "wind_stats")
 
-    def replayed(path: Path) -> int:
-        return sum(map(len, replay(Engine(plan), Inputs(plan.site, [(None, path)]).steps())))
+    def replayed(path: Path, version: Version = TODAY) -> float:
+        command = [sys.executable, "-W", "ignore", "-P", Path(__file__).with_name("from_file.py"), path]
+        return float(subprocess.check_output(command, env=version.environment))
 
     def cpu_of(script: str, *arguments: str | Path) -> float:
         printed = json.loads(subprocess.check_output([PEER_PYTHON, PEERS / script, *arguments]))
@@ -77,11 +76,12 @@ def sliding(folder: Path) -> Iterator[Row]:
     yield Row(
         "Sliding mean and standard deviation, in memory", measured, "10 × the faster", min(ratios) >= 10
     )
-    measured, _, ratio = beside_streams("csv", best_cpu(partial(replayed, csv))[0])
+    seconds, released = replayed(csv), replayed(csv, RELEASED)
+    measured, _, ratio = beside_streams("csv", seconds)
     work = "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation"
-    yield Row(work, measured, "8 × Bytewax", ratio >= 8)
+    yield Row(work, measured, "8 × Bytewax", ratio >= 8, f"{ratio * seconds / released:.1f} × Bytewax")
     for form, path in (("CSV", csv), ("Parquet", parquet)):
-        seconds, _ = best_cpu(partial(replayed, path))
+        seconds = replayed(path)
         polars, duckdb = (cpu_of("sliding_query.py", peer, path) for peer in ("polars", "duckdb"))
         yield Row(
             f"The same from {form}, against a query for the mean and deviation",
