@@ -83,12 +83,10 @@ def wake_deficits(
         )  # the kernel's insertion sort is quick from close by
         orders = downwind.argsort(), across.argsort()
     shape = len(directions), len(expansions), count
-    deficit, source = np.full(shape, np.nan), np.full(shape, -1, np.int64)
-    if deficit.size and math.isfinite(free.sum() + load.sum()):
-        largest, widest = float(np.fmax.reduce(farm.places[:, 3])), max(0.0, *expansions.tolist())
-        # Every wake stays inside a wedge. Frandsen's is a parabola, so a tangent to it serves.
-        wedge = (largest, widest) if model == "jensen" else (2.5 * largest, widest / 20)
-        _sweep(*farm, free, load, directions, expansions, _MODELS[model], *wedge, *orders, deficit, source)
+    deficit, source = np.empty(shape), np.empty(shape, np.int64)
+    deficit.fill(np.nan)
+    source.fill(-1)
+    _sweep(*farm, free, load, directions, expansions, _MODELS[model], *orders, deficit, source)
     return deficit, source
 
 
@@ -190,8 +188,6 @@ def _sweep(
     directions: Floats,
     expansions: Floats,
     model: int,
-    margin: float,
-    slope: float,
     by_along: Ints,
     by_across: Ints,
     deficit: Floats,
@@ -199,9 +195,18 @@ def _sweep(
 ) -> None:
     """Fill `deficit` and `source`, going downwind. The neighbours in reach serve all expansions.
 
-    No wake is wider than `margin` + `slope` · x. Unsigned indices spare Numba its test for negative ones.
+    Unsigned indices spare Numba its test for negative ones.
     """
     count, cases = len(places), len(expansions)
+    widest = largest = given = 0.0
+    for i in range(count):
+        largest, given = max(largest, places[i, 3]), given + free[i] + loading[i]
+    for e in range(cases):
+        widest = max(widest, expansions[e])
+    if not math.isfinite(given):
+        return
+    # No wake is wider than margin + slope · x. Frandsen's is a parabola, so a tangent to it serves.
+    margin, slope = (largest, widest) if model == 0 else (2.5 * largest, widest / 20)
     along, across = np.empty(count), np.empty(count)
     sorted_along, sorted_across = np.empty(count), np.empty(count)
     near, rank = np.empty(count, np.int64), np.empty(count, np.int64)

@@ -16,7 +16,6 @@ from streamproc.physics.wakes import Floats, Ints, WakeModel
 _TURNS = np.arange(-24.0, 25.0)  # degrees from the direction that the turbines give
 _CIRCLE = np.arange(0.0, 360.0, 2.0)
 _EXPANSIONS = 6
-_USUAL_EXPANSION = -(((np.arange(_EXPANSIONS) - 2.5) / 1.3) ** 2) / 2  # ln of each one's odds
 _MEMORY = 1800.0  # s, of the expansion
 _MEANDER = 2.5  # degrees by which a wake's place is blurred
 
@@ -62,11 +61,25 @@ def _turn_weights(quarter_degrees: int) -> Floats:
 
 def _weigh(fit: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float) -> Floats:
     """The chance of each direction and expansion. `by_expansion` learns from `share` of this window."""
-    likelihood = np.maximum(np.exp(fit - np.fmax.reduce(fit, axis=None)), 1e-30)
-    support, earlier = prior @ likelihood, np.exp(by_expansion + _USUAL_EXPANSION)
-    by_expansion *= keep
-    by_expansion += share / 2 * np.maximum(np.log(support / support.max()), -3.0)
-    return np.asarray(likelihood * prior[:, None] * (earlier / (earlier @ support)))
+    weight = np.exp(fit - np.fmax.reduce(fit, axis=None))
+    _apply_priors(weight, prior, by_expansion, keep, share, np.zeros(_EXPANSIONS))
+    return np.asarray(weight / weight.sum())
+
+
+@kernel
+def _apply_priors(
+    weight: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float, support: Floats
+) -> None:
+    best = 0.0
+    for e in range(_EXPANSIONS):
+        earlier = math.exp(by_expansion[e] - (e - 2.5) * (e - 2.5) / (2 * 1.3 * 1.3))
+        for d in range(len(prior)):
+            likelihood = max(weight[d, e], 1e-30) * prior[d]
+            support[e] += likelihood
+            weight[d, e] = likelihood * earlier
+        best = max(best, support[e])
+    for e in range(_EXPANSIONS):
+        by_expansion[e] = keep * by_expansion[e] + share * max(math.log(support[e] / best), -3.0) / 2
 
 
 @kernel
