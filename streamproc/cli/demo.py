@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -100,8 +101,10 @@ async def _compile_the_rest(service: Service) -> None:
     with compiling(service.plan) as is_done:
         while not is_done():
             await asyncio.sleep(0.1)
+    caught_up = threading.Event()
     service.worker.call(service.worker.catch_up)
-    while service.worker.later:
+    service.worker.call(caught_up.set)
+    while not caught_up.is_set():
         await asyncio.sleep(0.05)
 
 

@@ -25,6 +25,7 @@ _RUN_VALUE, _RUN_START, _RUN_LENGTH, _PREVIOUS, _AGE, _SLOW, _FAST, _DROPPED = r
 _VALID, _OUT_OF_RANGE, _SPIKE, _IS_STUCK, _DIAGNOSTIC = range(5)
 
 _LONGEST_SPIKE = 3  # samples; what stays away for longer is a change in the wind
+_BEFORE_ALL, _FIRST_STEPS, _STEPS_AFTER = -1, 200, 8
 _NO_POWER = 5.0  # kW; a turbine at rest reads a little above or below zero
 _FEWEST_STUCK = 6  # samples; fewer repeats are chance, however slowly they come
 
@@ -138,15 +139,15 @@ def _is_spike(x: Floats, why: Causes, i: int, previous: float, limit: float, thr
         if j >= len(x):
             return bool(jump > 1.5 * limit)  # the pane ends here, so only one side can be judged
         if abs(x[j] - previous) < 0.3 * jump:
-            return not 0.5 * threshold * _usual_step(x, why, j, 8) > jump
+            return not 0.5 * threshold * _usual_step(x, why, j, int(_STEPS_AFTER)) > jump
     return False
 
 
 @kernel
 def _mark_spikes(x: Floats, why: Causes, floor: float, threshold: float, memory: Floats) -> int:
     if np.isnan(memory[_SLOW]):
-        a = _next_valid(x, why, -1)
-        usual = _usual_step(x, why, a, 200)
+        a = _next_valid(x, why, int(_BEFORE_ALL))  # int(), or Numba compiles it again for each constant
+        usual = _usual_step(x, why, a, int(_FIRST_STEPS))
         if np.isnan(usual):
             return 0
         b = _next_valid(x, why, a)

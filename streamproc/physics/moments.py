@@ -151,7 +151,8 @@ def merge_wind(summaries: Floats, offset: int) -> tuple[float, float, float, flo
     The direction is that of the mean unit vector, in [0, 360); NaN where the vectors cancel. Its standard
     deviation in degrees is that of Yamartino (1984).
     """
-    _, mean, covariance = merge(summaries, offset, 1)
+    mean, covariance = np.empty(1), np.empty((1, 1))
+    _merge(summaries, offset, mean, covariance)
     count = east = north = 0.0
     for p in range(len(summaries)):
         count += summaries[p, offset + 3]

@@ -178,6 +178,7 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
     left = Counter(name for file in files for name in file.assets)
     yield Step([], [name for name in site.assets if name not in left], 0.0)
     cursors: list[_Cursor] = []
+    unfinished: dict[str, Batch] = {}
     while queue or cursors:
         ended = []
         for cursor in [cursor for cursor in cursors if not cursor.batches]:
@@ -187,16 +188,23 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
                 left.subtract(cursor.file.assets)
                 ended += [name for name in cursor.file.assets if not left[name]]
         horizon = min((cursor.end for cursor in cursors), default=math.inf)
-        parts: dict[str, list[Batch]] = {}
-        if queue and (queue[0].first_time or 0.0) <= horizon:
+        parts, unfinished = {name: [batch] for name, batch in unfinished.items()}, {}
+        next_file = (queue[0].first_time or 0.0) if queue else math.inf
+        if queue and next_file <= horizon:
             file = queue.popleft()
             cursors.append(_Cursor(file, file.bounded_chunks(), []))
         else:
             for cursor in cursors:
                 for batch in cursor.take_until(horizon):
                     parts.setdefault(batch.asset, []).append(batch)
-        batches = [_in_order(own) for own in parts.values()]
-        batches = [_as_records(batch) if site.assets[batch.asset].period else batch for batch in batches]
+        batches = []
+        for name, batch in zip(parts, map(_in_order, parts.values()), strict=True):
+            if site.assets[name].period:  # the next step may bring more rows of its last record
+                cut = len(batch) if name in ended else int(batch.time.searchsorted(min(horizon, next_file)))
+                if cut < len(batch):
+                    unfinished[name] = batch.take(slice(cut, None))
+                batch = _as_records(batch.take(slice(cut)))
+            batches += [batch] if len(batch) else []
         done = len(files) - len(queue) - sum(1 - cursor.share for cursor in cursors)
         yield Step(batches, ended, done / len(files))
 

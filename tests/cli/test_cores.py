@@ -38,11 +38,12 @@ def test_results_events_and_counts_are_those_of_one_core(tmp_path):
         table, events = ((tmp_path / name).read_text().splitlines() for name in files[1::2])
         found.append((sorted(table), events, sorted(done.stderr.splitlines())))
     assert found[0] == found[1]
-    assert {"stop", "silent"} <= {json.loads(line)["kind"] for line in found[0][1]}
+    assert {"stopped", "silent"} <= {json.loads(line)["kind"] for line in found[0][1]}
 
 
 def test_assets_that_a_plugin_joins_stay_together():
-    plan = make_plan(Simulation("reference").site)
+    simulation = Simulation("reference")
+    plan = make_plan(simulation.site)
     shares = share_out(plan, 3)
     assert sorted(name for share in shares for name in share) == sorted(plan.site.assets)
     assert all(any(share >= set(task.members) for share in shares) for task in plan.tasks)

@@ -97,7 +97,7 @@ class Kept:
             if was_cut and until is None:
                 tail = batches
             elif batches:
-                # Rows of one time that two blocks share stay apart, as when the file is read twice.
+                # Rows of one time that two blocks share come apart, as when the file is read twice.
                 if tail and tail[0].time[-1] == batches[0].time[0]:
                     yield tail, None
                     tail = []

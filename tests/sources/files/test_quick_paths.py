@@ -2,6 +2,7 @@
 
 import errno
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Batch
-from streamproc.replay.inputs import Inputs
+from streamproc.replay.inputs import Inputs, merge_files
 from streamproc.site import Site
 from streamproc.sources.files import keeping
 from streamproc.tables import content, delimited, parquet
@@ -125,7 +126,8 @@ def test_kept_files_are_not_read_again_and_come_in_small_shared_steps(tmp_path, 
     monkeypatch.setattr(keeping, "_FEWEST_VALUES", 1)
     monkeypatch.setattr(content, "BLOCK_BYTES", 1000)
     paths = [write(tmp_path / "A.csv", range(256)), write(tmp_path / "B.csv", range(3, 256))]
-    inputs = Inputs(SITE, [(None, path) for path in paths])
+    site = Site.model_validate({"site": "s", "assets": {name: {"kind": "turbine"} for name in "ABC"}})
+    inputs = Inputs(site, [(None, path) for path in paths])
     for path in paths:
         path.unlink()
     for _ in range(2):
@@ -174,3 +176,18 @@ def test_parquet_has_the_same_frames_when_it_reads_ahead(tmp_path, monkeypatch, 
     one_by_one = [frame.rows() for frame in table.frames((), ["u"], Counter())]
     table.reads_ahead = True
     assert [frame.rows() for frame in table.frames((), ["u"], Counter())] == one_by_one
+
+
+@pytest.mark.parametrize("cut", range(1, 8))
+def test_a_records_rows_are_joined_wherever_a_block_ends(cut):
+    rows = np.arange(8)
+    columns = {"power": np.where(rows % 2, np.nan, rows), "wind_speed": np.where(rows % 2, rows, np.nan)}
+    whole = Batch("B", T0 + rows // 2, columns)
+    blocks = whole.take(slice(cut)), whole.take(slice(cut, None))
+    chunks = iter([([block], 0.5, block.time[-1]) for block in blocks])
+    file = SimpleNamespace(first_time=T0, assets=("B",), bounded_chunks=lambda: chunks)
+    found = Batch.join([batch for step in merge_files(SITE, [file]) for batch in step.batches])
+    assert (found.columns["power"].tolist(), found.columns["wind_speed"].tolist()) == (
+        [0, 2, 4, 6],
+        [1, 3, 5, 7],
+    )
