@@ -208,7 +208,10 @@ class WindStats(BulkPlugin):
                 flags[i] += ("no_heat_flux",)
         found = zip(counts.tolist(), windows.standing("u", "v", "w"), strict=True)
         return Columns(
-            _OF_SONIC, table, flags, [Standing(min(round(n / due, 9), 1.0), s.flags) for n, s in found]
+            _OF_SONIC,
+            table,
+            flags,
+            [Standing(round(n / due, 9) if n < due else 1.0, s.flags) for n, s in found],
         )
 
     def _fill(self, table: Floats, shares: Floats) -> list[tuple[str, ...]]:

@@ -1,6 +1,7 @@
 """Which topics' next message will close a pane, judged by how far each asset's last one moved its clock.
 
-Those are processed at once, and the others in a few large groups. A wrong guess only delays a result.
+Those are processed at once, and the others in a few large groups. A wrong guess only delays
+a result.
 """
 
 import time
@@ -51,4 +52,5 @@ class Expectations:
                 self._awaited = max(self._awaited, time.monotonic() + min(1.5 * step, _MOST_AWAITED))
         if changes:
             self._inbox.expect(changes)
-        self._inbox.is_quiet = self._may_be_quiet and time.monotonic() > self._awaited
+        is_awaited = time.monotonic() < self._awaited and any(self._closing.values())
+        self._inbox.is_quiet = self._may_be_quiet and not is_awaited

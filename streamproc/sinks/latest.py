@@ -3,8 +3,10 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import msgspec
 
 from streamproc.core.results import Result
 from streamproc.plan import Plan
@@ -17,8 +19,26 @@ Totals = dict[tuple[str, str, tuple[tuple[str, str], ...]], dict[str, float]]
 
 @dataclass(slots=True)
 class _Entry:
-    results: deque[Result]
-    expires: float
+    """A series' results. The earlier ones are packed, or they would be much of the memory."""
+
+    newest: Result
+    expires: float = 0.0
+    earlier: deque[bytes] = field(default_factory=lambda: deque(maxlen=_HISTORY - 1))
+
+    def add(self, result: Result) -> None:
+        """Arrays are left out of the earlier ones, since only the newest are drawn."""
+        last, self.newest = self.newest, result
+        if result.window != last.window or list(result.values) != list(last.values):  # the site has changed
+            self.earlier.clear()
+        elif result.time > last.time:
+            values = [None if type(value) is list else value for value in last.values.values()]
+            self.earlier.append(msgspec.msgpack.encode((last.time, last.quality, last.flags, values)))
+
+    def results(self) -> Iterator[Result]:
+        for end, quality, flags, values in map(msgspec.msgpack.decode, self.earlier):
+            named = dict(zip(self.newest.values, values, strict=True))
+            yield replace(self.newest, time=end, quality=quality, flags=flags, values=named)
+        yield self.newest
 
 
 def _is_recalled(newest: float, result: Result) -> bool:
@@ -60,18 +80,12 @@ class Latest:
                 entry = self._entries.get(key := result.series)
                 if self._counters.get(result.plugin) and "incomplete" not in result.flags:
                     self._count(result)
-                if entry is None or entry.expires < now or _is_recalled(entry.results[-1].time, result):
-                    entry = self._entries[key] = _Entry(deque(maxlen=_HISTORY), now)
-                elif result.time < entry.results[-1].time:
+                if entry is None or entry.expires < now or _is_recalled(entry.newest.time, result):
+                    entry = self._entries[key] = _Entry(result)
+                elif result.time < entry.newest.time:
                     continue
-                elif result.time == entry.results[-1].time:
-                    entry.results.pop()
-                elif any(type(value) is list for value in entry.results[-1].values.values()):
-                    last = entry.results[-1]  # arrays are most of the memory, and only the newest are drawn
-                    entry.results[-1] = replace(
-                        last, values={k: None if type(v) is list else v for k, v in last.values.items()}
-                    )
-                entry.results.append(result)
+                else:
+                    entry.add(result)
                 age = ages.get(result.asset, 0.0) if ages else 0.0
                 entry.expires = now + self._lifetimes.get((result.asset, result.plugin), 0.0) - age
             if now > self._swept + 60:
@@ -97,11 +111,11 @@ class Latest:
         """The newest result of each series that has not expired."""
         now = self._clock()
         with self._lock:
-            return [entry.results[-1] for entry in self._entries.values() if entry.expires >= now]
+            return [entry.newest for entry in self._entries.values() if entry.expires >= now]
 
     def history(self, asset: str) -> list[Result]:
         """The recent results of one asset's current series, in time order."""
         now = self._clock()
         with self._lock:
             entries = [e for key, e in self._entries.items() if key[0] == asset and e.expires >= now]
-            return sorted((result for entry in entries for result in entry.results), key=lambda r: r.time)
+            return sorted((result for entry in entries for result in entry.results()), key=lambda r: r.time)

@@ -14,12 +14,12 @@ from streamproc.connection.bulk import BulkClient
 from streamproc.core.messages import Message
 from streamproc.sources.payloads import MAX_PAYLOAD
 
-LONG_WAIT = 0.2
+LONG_WAIT = 0.4
 """Seconds for which a message waits if it is not expected to close a pane."""
 
 # Some brokers send more than they were allowed in flight. A larger group would keep a slow asset waiting.
 _MOST_MESSAGES, _MOST_BYTES = 4096, 32_000_000
-_DOZE = 0.06  # seconds between reads while it is quiet: to wake for one message costs more than to decode it
+_DOZE = 0.1  # seconds between reads while it is quiet: to wake for one message costs more than to decode it
 # Groups taken without a wait, in a row and then each second. More would cost more than they gain.
 _PROMPT_IN_A_ROW, _PROMPT_A_SECOND = 300.0, 30.0
 
@@ -75,7 +75,9 @@ class Inbox:
     def expect(self, closing: Mapping[str, bool], afresh: bool = False) -> None:
         """Say of some topics whether the next message is likely to close a pane."""
         with self._changed:
-            self._closing = ({} if afresh else self._closing) | dict(closing)
+            if afresh:
+                self._closing = {}
+            self._closing |= closing
             self._note(self._arrivals.messages)
 
     def put(self, client: Client, _: object, message: MQTTMessage) -> None:

@@ -93,7 +93,7 @@ class Collector:
         row = shape.get(record)
         single = _FLOATS.issuperset(map(type, row)) and not shape.marks
         if not single:
-            row = self._check(shape, record, row, received)
+            row = _plain_lists(shape, record, row) or self._check(shape, record, row, received)
             single = type(row[0]) is float
         runs = self._runs
         if not runs or runs[-1][0] is not shape or runs[-1][2 if single else 1]:
@@ -243,6 +243,22 @@ class Collector:
         if type(time) not in (int, float) or not abs(time) < 1e30:
             raise Rejected("bad_time", f"its time is {quote(time)}. Send epoch seconds or ISO 8601")
         return float(time)
+
+
+def _plain_lists(shape: _Shape, record: Record, row: Sequence[Any]) -> list[Any] | None:
+    """What `Collector._check` would give, for the usual message: lists of floats, all of one length."""
+    time, count = row[0], len(row[1]) if type(row[1]) is list else 0
+    if shape.marks or not 0 < count <= MAX_SAMPLES:
+        return None
+    for values in row[type(time) is float :]:
+        if type(values) is not list or len(values) != count or not _FLOATS.issuperset(map(type, values)):
+            return None
+    if type(time) is list:
+        return [*row, _steps(count, 0.0)]
+    rate = record["rate"] if shape.has_rate else None
+    if type(rate) in (int, float) and rate and 1e-9 < rate < 1e9 and abs(time) < 1e30:
+        return [[time] * count, *row[1:], _steps(count, 1 / rate)]
+    return None
 
 
 def _as_batches(assets: list[str], runs: list[_Run]) -> Batches:

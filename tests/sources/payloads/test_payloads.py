@@ -1,6 +1,7 @@
 import json
 import logging
 import struct
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -294,3 +295,24 @@ def test_no_payload_stops_the_decoder_or_the_engine(form):
         assert not engine.plugin_counters()["wind_stats"].errors
 
     check()
+
+
+CELLS = st.sampled_from([1.5, 2.5, 7.0, 8.0, 9.0, 3, None, "4", True])
+LISTS = st.lists(st.just(1.5), min_size=2, max_size=2) | st.lists(CELLS, max_size=3) | CELLS
+
+
+@given(
+    st.sampled_from([T + 0.5, [T + 0.5, T + 1.5], [T + 0.5], int(T), 1e31]), LISTS, LISTS, CELLS | st.just(0)
+)
+def test_the_quick_way_for_lists_of_floats_gives_what_the_checks_give(time, u, v, rate):
+    def decoded():
+        decoder = decoder_of(SONIC)
+        record = {"time": time, "u": u, "v": v} | ({} if rate is None else {"rate": rate})
+        batches = decoder.decode([message(record)])
+        return repr(
+            [(b.time.tolist(), [x.tolist() for x in b.columns.values()]) for b in batches]
+        ), decoder.rejected
+
+    quick = decoded()
+    with patch("streamproc.sources.payloads.collector._plain_lists", return_value=None):
+        assert decoded() == quick
