@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
+import yaml
 
 from benchmarks.speed.live import broker_in, cpu_of, service_on
 from benchmarks.speed.measuring import RELEASED, TODAY, Row, Version, with_released_plugins
@@ -22,7 +23,7 @@ from streamproc.core.times import parse_instant
 from streamproc.plan import Plan, make_plan
 from streamproc.replay.publishing import Timed, to_messages
 from streamproc_simulators import Simulation
-from tests.processes import Mosquitto, Peer, Service, fetch, wait_until
+from tests.processes import Mosquitto, Peer, Service, cli, fetch, wait_until
 
 Sent = dict[tuple[float, str], float]  # when each second of each asset was published
 
@@ -80,6 +81,8 @@ def _run_live(
     moments = {plan.site.topic(asset): rng.random() for asset in plan.site.assets.values()}, {}
     gc.freeze()  # a collection in this process would count as the service's delay
     with broker_in(folder) as (broker, stack):
+        (folder / "site.yaml").write_text(yaml.safe_dump(site))  # compiling would add to its memory
+        cli("check", "--compile", "site.yaml", env=version.environment, cwd=folder).check_returncode()
         service, logger = _filled(folder, site, history, broker, stack, version)
         before = service.metric("results_total")
         _listen(broker, "wind/+/+/results/#", folder / "heard", stack)
