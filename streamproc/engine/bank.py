@@ -99,9 +99,9 @@ class Bank:
             self._close(end, own, out)
         return left
 
-    def prepare(self) -> None:
-        """Renew the buffers now if they will soon be full."""
-        self._sheet.prepare()
+    def prepare(self) -> bool:
+        """Renew the buffers now if they will soon be full. Returns whether it did."""
+        return self._sheet.prepare()
 
     def _make_room(self, member: Member, count: int) -> bool:
         waiting, floor = member.series.waiting, member.slot * self._room

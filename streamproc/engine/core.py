@@ -109,10 +109,9 @@ class Engine:
             if spread and (waiting := [runner.catch_up for runner in self._slow if runner.put_off]):
                 yield [result for found in spread(waiting) for result in found]
 
-    def prepare(self) -> None:
-        """Do now what would else hold up one of the next hops. It changes no result."""
-        for bank in dict.fromkeys(self._banks.values()):
-            bank.prepare()
+    def prepare(self) -> bool:
+        """Renew the buffers that would else hold up one of the next hops. Returns whether there were any."""
+        return sum(bank.prepare() for bank in dict.fromkeys(self._banks.values())) > 0
 
     def allow_lead(self, seconds: float) -> None:
         """Let an asset get so much further ahead of the others, before joins go on without those."""

@@ -89,11 +89,12 @@ class SharedSheet:
         own = [member.series.rows for member in members]
         return Places(replace(self._shared, asset=own[0].asset), own, *np.array(found).T)
 
-    def prepare(self) -> None:
+    def prepare(self) -> bool:
         """Renew it if a slot will soon be full, or if an asset that has left it closes single panes again."""
         members = [member for slot, stream in enumerate(self._streams) if (member := Member.of(slot, stream))]
-        if self._is_due(members, 4, 1):
+        if is_due := self._is_due(members, 4, 1):
             self._renew()
+        return is_due
 
     def _inside(self, members: Sequence[Member]) -> list[Member]:
         return [

@@ -259,7 +259,8 @@ class Worker(threading.Thread):
         if now > self._tidied + _TIDY_EVERY:
             self._tidied = now
             assert self.pipeline
-            self.pipeline.engine.prepare()
+            if self.pipeline.engine.prepare():
+                memory.give_back()
             store.tidy()
 
     def _send(self, store: Store) -> None:
