@@ -158,7 +158,7 @@ class Clock:
     def move(self, time: int) -> int:
         """Take samples that each lay within `step` of the one before, up to this time. Returns `frontier`."""
         self._state[_NOW] = time
-        return (time + self._period - self._lateness) // self._pane * self._pane
+        return self.frontier
 
     @property
     def claimed(self) -> int:

@@ -136,7 +136,7 @@ class Runner:
         seconds = self.timer() - began
         counters.seconds += seconds
         self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
-        if (self._failures or self._overruns or self._aside) and not self.is_provisional:
+        if not self.is_sound and not self.is_provisional:
             self._review()
 
     def catch_up(self) -> list[Result]:
