@@ -53,7 +53,7 @@ class Closed:
             elif (summaries := series.summaries.get(index)) and summaries.whole:
                 lines = summaries.latest()
                 windows.append(series.window(end, runner.window, len(lines) * runner.pane // pane, ago))
-                windows[-1].summaries = lines
+                windows[-1].summaries, windows[-1].stacks = lines, summaries.stacks
         return windows[0] if len(windows) == 1 else Window.of(windows) if windows else None
 
     def serve_in_bulk(self, index: int, runner: Runner, ends: range, out: list[Result]) -> bool:

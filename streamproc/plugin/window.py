@@ -94,6 +94,7 @@ class Window:
         "followed",
         "others",
         "previous_end",
+        "stacks",
         "start",
         "summaries",
     )
@@ -111,6 +112,8 @@ class Window:
         """The end of the window that the plugin was given before; at the earliest, this one's start."""
         self.summaries: Floats = _NO_SUMMARIES
         """What the plugin's `summarize` gave for each pane, oldest first."""
+        self.stacks: Stacks | None = None
+        """For the engine: what `Windows.merged` keeps from one window to the next."""
 
     @staticmethod
     def of(series: Sequence["Window"]) -> "Window":
@@ -119,7 +122,7 @@ class Window:
         if len(series) == 1:
             return head
         whole = Window(head._rows, head._first, head._last, head.start, head.end)
-        whole.summaries, whole._series = head.summaries, series
+        whole.summaries, whole.stacks, whole._series = head.summaries, head.stacks, series
         return whole
 
     def __len__(self) -> int:
@@ -265,7 +268,7 @@ class Windows:
         marks = slice(first, last + 1, (last - first) // panes)
         pane = microseconds(window._rows.pane) * marks.step or length // panes
         windows = Windows(window._rows, marks, range(end, end + 1), length, pane)
-        windows.summaries = window.summaries
+        windows.summaries, windows.stacks = window.summaries, window.stacks
         return windows
 
     def __len__(self) -> int:
