@@ -1,6 +1,7 @@
 """Panes that have just closed, as summaries and windows for each plugin."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,15 @@ class Closed:
                 windows.append(series.window(end, runner.window, len(lines) * runner.pane // pane, ago))
                 windows[-1].summaries, windows[-1].stacks = lines, summaries.stacks
         return windows[0] if len(windows) == 1 else Window.of(windows) if windows else None
+
+    def reduce(self, runner: Runner) -> dict[int, Any]:
+        """By its end, what the plugin's `reduce_many` gives for each window of the first series."""
+        series, pane = self._series[0], self._layout.pane
+        if not (ends := self.ends(runner.every)):
+            return {}
+        ago, panes = (self.last - ends[-1]) // pane, (ends[-1] - ends[0] + runner.window) // runner.pane
+        windows = series.windows(ends, runner.window, runner.pane, ago, panes)
+        return dict(zip(ends, runner.reduce(windows), strict=True))
 
     def serve_in_bulk(self, index: int, runner: Runner, ends: range, out: list[Result]) -> bool:
         """Summarize the panes with these ends, and process their windows, in one call each.

@@ -3,9 +3,9 @@
 import copy
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from typing import Self, TypeGuard
+from typing import Any, Self, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -22,11 +22,14 @@ from streamproc.plugin import (
     BulkPlugin,
     Columns,
     FarmPlugin,
+    Plugin,
     Reading,
 )
 from streamproc.plugin.window import WHOLE, FarmWindow, Standing, Window, Windows
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _FAILURES = 10  # in a row, after which an instance is set aside
 _OVERRUNS = 3  # likewise
@@ -46,8 +49,19 @@ class Runner:
         self.pane = math.gcd(self.window, self.every)
         bulk = isinstance(self.plugin, BulkPlugin) and self.plugin.in_bulk
         self.summarizes = bulk or task.plugin.summarize not in (BasePlugin.summarize, BulkPlugin.summarize)
-        self.in_bulk = bulk and _keeps_bulk(task.plugin) and not task.site.assets[task.owner].series_keys
-        self.alike = self.plugin.alike() if self.in_bulk and _serves_others(self.plugin) else None
+        self.summarizes_all = task.owner == FARM and self.summarizes and _is_kept(task.plugin, "summarize")
+        """Whether it is farm-wide, and takes the panes of many assets in one call."""
+        self.in_bulk = (
+            bulk
+            and _is_kept(task.plugin, "process", "summarize")
+            and not task.site.assets[task.owner].series_keys
+        )
+        reduces = issubclass(task.plugin, Plugin) and task.plugin.reduce_many is not Plugin.reduce_many
+        reduces = reduces and not task.site.assets[task.owner].series_keys
+        self.reduces: Hashable = (task.plugin, self.window, self.every) if reduces else None
+        """If it defines `reduce_many`: what those have in common that can use each other's."""
+        takes_many = self.in_bulk or self.reduces
+        self.alike = self.plugin.alike() if takes_many and _serves_others(self.plugin) else None
         """What other instances must give for this one to take their windows; None if it cannot."""
         self._maker = ResultMaker(task)
         self._least = self._maker.least
@@ -148,7 +162,7 @@ class Runner:
 
     def summarize_many(self, panes: Windows) -> Floats:
         """The plugin's summaries, checked."""
-        assert isinstance(self.plugin, BulkPlugin)
+        assert isinstance(self.plugin, BulkPlugin | FarmPlugin)
         summaries = self.plugin.summarize_many(panes)
         if len(summaries) != len(panes):
             raise ValueError(f"summarize_many gave {len(summaries)} lines for {len(panes)} panes")
@@ -156,15 +170,21 @@ class Runner:
 
     def try_summaries(self, panes: Windows) -> Floats | None:
         """`summarize_many` with its time counted; None after a fault, which is not counted."""
-        counters, began = self.counters, self.timer()
-        counters.running += 1
-        try:
-            return np.asarray(self.summarize_many(panes), np.float64)
-        except Exception:
-            return None
-        finally:
-            counters.running -= 1
-            counters.seconds += self.timer() - began
+        return self._try(lambda: np.asarray(self.summarize_many(panes), np.float64))
+
+    def reduce(self, windows: Windows) -> Sequence[Any]:
+        """What `reduce_many` gives for each window. After a fault, which is counted, that is None."""
+        plugin = self.plugin
+        assert isinstance(plugin, Plugin)
+
+        def checked() -> Sequence[Any] | None:
+            found = plugin.reduce_many(windows)
+            if found is not None and len(found) != len(windows):
+                raise ValueError(f"reduce_many gave {len(found)} items for {len(windows)} windows")
+            return found
+
+        found = None if self.resting == math.inf else self._try(checked, self.fail)
+        return [None] * len(windows) if found is None else found
 
     def run_many(self, windows: Windows, out: list[Result], runners: Sequence["Runner"] = ()) -> None:
         """`run` for each window in one call to the plugin. After a fault they go one by one.
@@ -191,6 +211,18 @@ class Runner:
         for runner in runners or (self,):
             runner.last_end = end
         out += results
+
+    def _try(self, call: Callable[[], T], on_fault: Callable[[], None] = lambda: None) -> T | None:
+        counters, began = self.counters, self.timer()
+        counters.running += 1
+        try:
+            return call()
+        except Exception:
+            on_fault()
+            return None
+        finally:
+            counters.running -= 1
+            counters.seconds += self.timer() - began
 
     def _review(self) -> None:
         name, owner = self.task.plugin.name, self.task.owner
@@ -287,15 +319,15 @@ def _standing_of(window: Window, channels: tuple[str, ...] | None) -> Standing:
     return window.standing(*channels) if channels else WHOLE
 
 
-def _serves_others(plugin: BasePlugin) -> TypeGuard[BulkPlugin]:
+def _serves_others(plugin: BasePlugin) -> TypeGuard[Plugin]:
     """False for a subclass that does not say so again, since it may take more from its asset."""
-    return isinstance(plugin, BulkPlugin) and "alike" in vars(type(plugin)) and not plugin.slow
+    return isinstance(plugin, Plugin) and "alike" in vars(type(plugin)) and not plugin.slow
 
 
-def _keeps_bulk(plugin: type[BasePlugin]) -> bool:
-    """False for a subclass that changes a method for one window, which those for many would pass by."""
+def _is_kept(plugin: type[BasePlugin], *methods: str) -> bool:
+    """False for a subclass that changes a method for one window, which that for many would pass by."""
 
     def depth(method: str) -> int:
         return next(depth for depth, base in enumerate(plugin.__mro__) if method in vars(base))
 
-    return depth("process_many") <= depth("process") and depth("summarize_many") <= depth("summarize")
+    return all(depth(f"{method}_many") <= depth(method) for method in methods)

@@ -1,8 +1,10 @@
 """One run of an asset's time: its clock and series, and the windows that they close."""
 
 import math
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,19 @@ Key = tuple[float, ...]
 _NO_KEY = -1.0
 
 
+@dataclass(slots=True)
+class Served:
+    """What has been done for one pane of an asset, together with other assets. Jobs go by their index."""
+
+    whole: list[int] = field(default_factory=list)
+    summarized: list[int] = field(default_factory=list)
+    reduced: dict[Hashable, Any] = field(default_factory=dict)
+    """By `Runner.reduces`, what `reduce_many` gave for the window that ends with it."""
+
+
+_NOT_SERVED = Served()
+
+
 class Timeline:
     """Samples in, windows out. Values have a row for each channel, then one for each series key."""
 
@@ -32,6 +47,7 @@ class Timeline:
     ) -> None:
         self._layout, self._jobs, self.counters, self.totals = layout, jobs, counters, totals
         asset, self._roster = layout.asset, _roster(layout.asset.name, jobs)
+        self._reducing = [job for job in jobs if job.runner.reduces and job.runner.task.owner == asset.name]
         self._keys, self._no_key = asset.series_keys, (_NO_KEY,) * len(asset.series_keys)
         interval = round(layout.interval)
         # Scans without a rate pause, and so do signals that are sent on change.
@@ -109,8 +125,8 @@ class Timeline:
         """Close the panes that the clock has passed."""
         self._close_until(self.clock.frontier, deliver, out=out)
 
-    def serve(self, end: int, served: Container[int], deliver: Deliver, out: list[Result]) -> None:
-        """The next pane of `only_series` has been closed. The jobs with the `served` indices have had it."""
+    def serve(self, end: int, served: Served, deliver: Deliver, out: list[Result]) -> None:
+        """The next pane of `only_series` has been closed, and some work on it has been done."""
         self._closed = end
         self._serve(
             Closed(self._layout, (self._series[self._no_key],), end, end), deliver, FOREVER, out, served
@@ -214,17 +230,21 @@ class Timeline:
         deliver: Deliver,
         last: int,
         out: list[Result] | None,
-        served: Container[int] = (),
+        served: Served = _NOT_SERVED,
     ) -> None:
         """Let each job summarize its panes among those just closed, and hand it the windows that end."""
-        before = len(out or ())
+        before, reduced = len(out or ()), dict[Hashable, dict[int, Any]]()
+        for job in self._reducing:
+            key, done = job.runner.reduces, served.reduced
+            reduced[key] = {closed.last: done[key]} if key in done else closed.reduce(job.runner)
         for index, jobs in self._roster.items():
             runner = jobs[0].runner
-            if index in served or not (ends := closed.ends(runner.pane)):
+            if index in served.whole or not (ends := closed.ends(runner.pane)):
                 continue
             if out is not None and jobs[0].in_bulk and closed.serve_in_bulk(index, runner, ends, out):
                 continue
-            summarizes, hop, replaces = closed.summarizes(runner), runner.every, len(self.published)
+            summarizes = index not in served.summarized and closed.summarizes(runner)
+            hop, replaces, own = runner.every, len(self.published), reduced.get(runner.reduces)
             for end in ends:
                 if summarizes:
                     closed.summarize(index, runner, end)
@@ -233,6 +253,7 @@ class Timeline:
                 if replaces and not self._may_replace(end - runner.window, end):
                     continue
                 if (window := closed.window(index, runner, end)) is not None:
+                    window.reduced = own[end] if own else None
                     for job in jobs:
                         deliver(job, end, window)
         if out and closed.first < closed.last and len(self._jobs) > 1:
@@ -270,7 +291,6 @@ def _roster(asset: str, jobs: Sequence[Job]) -> dict[int, list[Job]]:
     for index, job in enumerate(jobs):
         runner = job.runner
         shares = runner.task.owner not in (asset, FARM) and not getattr(runner.task.plugin, "slow", False)
-        roster.setdefault(
-            first.setdefault((runner.window, runner.every) if shares else index, index), []
-        ).append(job)
+        key = runner.window, runner.every, runner.reduces
+        roster.setdefault(first.setdefault(key if shares else index, index), []).append(job)
     return roster

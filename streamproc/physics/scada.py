@@ -68,6 +68,25 @@ def add_samples(
 
 
 @kernel
+def summarize_panes(
+    edges: NDArray[np.int64],
+    power: Floats,
+    speed: Floats,
+    pitch: Floats,
+    limit: Floats,
+    density: Floats,
+    vane: Floats,
+    yaw: Floats,
+) -> Floats:
+    """`add_samples` for the rows from each edge to the next."""
+    summaries = np.zeros((len(edges) - 1, WIDTH))
+    for p in range(len(summaries)):
+        at = slice(edges[p], edges[p + 1])
+        add_samples(summaries[p], power[at], speed[at], pitch[at], limit[at], density[at], vane[at], yaw[at])
+    return summaries
+
+
+@kernel
 def add_spread(summary: Floats, std: Floats) -> None:
     """Add the standard deviations of speed that come with statistics."""
     for value in std:

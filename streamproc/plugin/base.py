@@ -123,6 +123,23 @@ class Plugin(BasePlugin):
         """Other assets whose windows it needs, in `window.others`."""
         return ()
 
+    def reduce_many(self, windows: Windows) -> Sequence[Any] | None:
+        """Something for each window, from its own samples alone, which `process` finds in `window.reduced`.
+
+        With this, a plugin that learns or has partners can still read many windows' samples in one call, as
+        soon as they close. A partner's window has what the partner's own instance gave. It must not change
+        the plugin, and `process` must give the same without it. An asset with several series gets no call.
+        """
+        return None
+
+    def alike(self) -> Hashable | None:
+        """All that its methods for many windows have taken from its asset, if they can serve others too.
+
+        Of the instances that give the same, one is called with the windows of all, where their assets share
+        a kind and a rate and close a pane together. A subclass must define it again.
+        """
+        return None
+
     def process(self, window: Window) -> Readings:
         """The reading, or the labelled readings, of one window."""
         if isinstance(self, BulkPlugin):
@@ -159,14 +176,6 @@ class BulkPlugin(Plugin):
         """What `process` would give for each window, those under `min_coverage` too; or `Columns`."""
         raise NotImplementedError(f"{type(self).__name__} must define process_many")
 
-    def alike(self) -> Hashable | None:
-        """All that it has taken from its asset, if it can serve others too.
-
-        Of the instances that give the same, one is called with the windows of all, where their assets share
-        a kind and a rate and close a pane together. A subclass must define it again.
-        """
-        return None
-
     def summarize(self, pane: Window) -> Floats | None:
         return self.summarize_many(Windows.of(pane))[0] if self.in_bulk else None
 
@@ -193,6 +202,10 @@ class FarmPlugin(BasePlugin):
         Return no channels to get every asset that has samples, and give each reading its `standing`.
         """
         return self.inputs.get(asset.kind)
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """What `summarize` would give for each pane, where assets of one kind and rate close one together."""
+        raise NotImplementedError
 
     def process(self, window: FarmWindow) -> Readings:
         """The readings of the farm, and of its assets, which name their `asset`."""

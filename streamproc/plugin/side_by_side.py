@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.core.samples import Floats, Ints
-from streamproc.core.times import MICROSECONDS
+from streamproc.core.times import MICROSECONDS, microseconds
 from streamproc.plugin.merging import Merging, Stacks
-from streamproc.plugin.window import Rows, Standing, Window, Windows, standings
+from streamproc.plugin.window import Rows, Standing, Window, Windows, spans, standings
 from streamproc.site import Asset
 
 
@@ -60,11 +60,12 @@ class SideBySide(Windows):
         length: int,
         pane: int,
         stride: int,
-        own: Sequence[tuple[Floats, Stacks]],
+        own: Sequence[tuple[Floats, Stacks]] = (),
     ) -> None:
-        """`own` has each asset's summaries."""
+        """`own` has each asset's summaries, if the plugin makes any."""
         self._rows, self._ends, self._length, self._pane = places.shared, range(end, end + 1), length, pane
-        self._places, self._stride, self._own = places, stride, own
+        self._places, self._stride = places, stride
+        self._own = own or [(np.empty((length // pane, 0)), Stacks())] * len(places.own)
         self._spans = places.lines[:, None] + (-stride * (length // pane), 0)
         self._spans.flags.writeable = False
         self._whole: tuple[Ints, Floats, Ints] | None = None
@@ -110,6 +111,10 @@ class SideBySide(Windows):
 
     def standing(self, *channels: str) -> list[Standing]:
         return standings(self._rows, 0, 1, self._spans, channels, self.due)
+
+    def spans(self, hop: float) -> Ints:
+        lines = self._stride * (microseconds(hop) // self._pane)
+        return spans(self._rows.marks, 0, 1, self._spans, lines) + self._places.shifts[:, None]
 
     def merged(self, merging: Merging) -> Floats:
         parts, panes, end = merging.parts, self._length // self._pane, self._ends[0] // self._pane

@@ -94,6 +94,7 @@ class Window:
         "followed",
         "others",
         "previous_end",
+        "reduced",
         "stacks",
         "start",
         "summaries",
@@ -112,6 +113,8 @@ class Window:
         """The end of the window that the plugin was given before; at the earliest, this one's start."""
         self.summaries: Floats = _NO_SUMMARIES
         """What the plugin's `summarize` gave for each pane, oldest first."""
+        self.reduced: Any = None
+        """What `reduce_many` gave for it; None for a part, after a fault, or for a partner that has none."""
         self.stacks: Stacks | None = None
         """For the engine: what `Windows.merged` keeps from one window to the next."""
 
@@ -322,6 +325,11 @@ class Windows:
         start, stop = self.edges[self.bounds[index]]
         return slice(start, stop)
 
+    def spans(self, hop: float) -> Ints:
+        """For each window: its first row, the first of its last `hop` seconds, and the one after its last."""
+        marks, panes = self._marks, microseconds(hop) // self._pane
+        return spans(self._rows.marks, marks.start, marks.step, self.bounds, panes) - self._rows.dropped
+
     def merged(self, merging: Merging) -> Floats:
         """The summaries of each window's parts, one window after another. A long window costs no more."""
         out = np.empty((len(self) * merging.parts, self.summaries.shape[1] // merging.cells))
@@ -356,6 +364,13 @@ def standings(
         rows.marks, first, stride, bounds, rows.tallies_of(channels), due if rows.interval else -1.0
     )
     return [_standing(coverage, flags) for coverage, flags in found.tolist()]
+
+
+def spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int) -> Ints:
+    """As `Windows.spans` for the last so many panes, counted from the series' start. See `standings`."""
+    lines = bounds[:, (0, 1, 1)]
+    lines[:, 1] = np.maximum(lines[:, 1] - panes, lines[:, 0])
+    return marks[first + stride * lines, 0]
 
 
 @lru_cache(maxsize=256)

@@ -29,22 +29,24 @@ class Air:
 
     def temperature(self, window: Window) -> float:
         """°C, from the turbine or else its mast; NaN if neither gives a possible one."""
-        celsius = self._read(window, "temperature")
+        celsius = own.temperature if (own := window.reduced) else mean(window["temperature"])
+        if self._mast and math.isnan(celsius):
+            celsius = self._of_mast(window, "temperature")
         return celsius if _COLDEST < celsius < _HOTTEST else math.nan
 
     def density(self, window: Window, temperature: float) -> float:
         """kg/m³."""
-        if (density := mean(window["air_density"])) > 0:
+        if (density := own.density if (own := window.reduced) else mean(window["air_density"])) > 0:
             return density
-        pressure = self._read(window, "pressure")
+        pressure = own.pressure if own else mean(window["pressure"])
+        if self._mast and math.isnan(pressure):
+            pressure = self._of_mast(window, "pressure")
         density = dry_air_density(temperature, pressure if pressure > 0 else self._pressure)
         return density if density > 0 else self._fallback
 
-    def _read(self, window: Window, channel: str) -> float:
-        value = mean(window[channel]) if window.count(channel) else math.nan
-        if math.isnan(value) and self._mast and self._mast in window.others:
-            return mean(window.others[self._mast][channel])
-        return value
+    def _of_mast(self, window: Window, channel: str) -> float:
+        mast = window.others.get(self._mast or "")
+        return math.nan if mast is None else mean(mast[channel])
 
 
 class Thermometer:

@@ -27,21 +27,25 @@ class Ledger:
     surplus: float = 0.0
     """kWh by which earlier hops with this cause beat their potential. It is set against later shortfalls."""
 
-    def enter(self, hop: Window, cause: str | None, shortfall: float, wake_cost: float) -> None:
-        """Take a hop. `shortfall`, which is NaN if unknown, and `wake_cost` are mean kW while it has data."""
-        made, drawn, count = flows(hop["power"])
-        length = hop.length
-        if self.entered_to is None:  # the time before a stream began is not missing
-            self.entered_to = max(hop.start, hop.time.item(0)) if len(hop) else hop.end
-            length = hop.end - self.entered_to
-        seconds = min(count / hop.rate, length) if hop.rate > 0 else length * bool(count)
+    def enter(self, window: Window, cause: str | None, shortfall: float, wake_cost: float) -> None:
+        """Take its new part. `shortfall`, NaN if unknown, and `wake_cost` are mean kW while that has data."""
+        own, start, end, rate = window.reduced, window.previous_end, window.end, window.rate
+        if own and own.hop == end - start and self.entered_to is not None:
+            (made, drawn, count), length = own.flows, own.hop
+        else:
+            hop = window.new
+            (made, drawn, count), start, length = flows(hop["power"]), hop.start, hop.length
+            if self.entered_to is None:  # the time before a stream began is not missing
+                self.entered_to = max(start, hop.time.item(0)) if len(hop) else end
+                length = end - self.entered_to
+        seconds = min(count / rate, length) if rate > 0 else length * bool(count)
         hours, carried = seconds / 3600, self.carried
         if count:
             carried[0] += made / count * hours
             carried[1] += drawn / count * hours
         carried[2] += wake_cost * hours if wake_cost > 0 else 0.0
-        carried[3] += length - seconds + max(hop.start - self.entered_to, 0.0)
-        self.entered_to = max(self.entered_to, hop.end)
+        carried[3] += length - seconds + max(start - self.entered_to, 0.0)
+        self.entered_to = max(self.entered_to, end)
         if math.isnan(shortfall):
             carried[4] += seconds
             return

@@ -7,7 +7,7 @@ from streamproc.plugin import Asset, Site, Turbine, Window
 from streamproc.site.curves import load_curve
 from streamproc_plugins.power_curve import states
 from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, shared_model
-from streamproc_plugins.power_curve.records import Record, Recorder
+from streamproc_plugins.power_curve.records import Record, Recorder, vane
 from streamproc_plugins.power_curve.reduction import mean_direction
 from streamproc_plugins.power_curve.settings import PowerSettings
 
@@ -45,7 +45,7 @@ def block_row(
     ti, held = record.wind_speed_std / max(record.wind_speed, 1.0), curve.ti or curve.measured_ti
     if ti > held:
         power -= recorder.off_axis(window, ti) * (1 - (held / ti) ** 2) * per_speed
-    direction = mean_direction(window["wind_direction"])[0]
+    direction = vane(window)[0]
     if math.isnan(direction):
         direction = mean_direction(window["nacelle_direction"])[0]
     return record.power / curve.rated_power, power / curve.rated_power, per_speed / expected.power, direction
@@ -60,14 +60,13 @@ class Neighbours:
         self.names = tuple(other.name for other in chosen)
         by_nacelle = settings.model_copy(update={"wind_from": None})
         self._recorders = [Recorder(by_nacelle, other, site) for other in chosen]
+        self._airs = [(name, own.air) for name, own in zip(self.names, self._recorders, strict=True)]
         self._models = [given_model(other, site, settings) for other in chosen]
 
     def temperatures(self, window: Window) -> list[float]:
         """°C, of those that have a window."""
-        pairs = zip(self.names, self._recorders, strict=True)
-        return [
-            recorder.air.temperature(window.others[name]) for name, recorder in pairs if name in window.others
-        ]
+        others = window.others
+        return [air.temperature(others[name]) for name, air in self._airs if name in others]
 
     def running(self, window: Window, own: Record, fallback: PowerModel | None) -> list[Running]:
         """Those that run freely. They share the `own` record's density, and its wind if that is a mast's.

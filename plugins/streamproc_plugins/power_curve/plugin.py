@@ -1,7 +1,7 @@
 """The plugin: for each window a record, its state, its deviation and its energy."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from streamproc.physics.power_fit import SCATTER
@@ -82,6 +82,9 @@ class PowerCurve(RecordPlugin):
     def partners(self) -> tuple[str, ...]:
         return (*super().partners(), *self._neighbours.names)
 
+    def alike(self) -> Hashable:
+        return bool(self.asset.period)
+
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
         return charts.history(results)
@@ -95,7 +98,7 @@ class PowerCurve(RecordPlugin):
         return self._learner.model if self._learner else self._given
 
     def process(self, window: Window) -> Reading:
-        recorder, learner, model, hop = self._recorder, self._learner, self._model, window.new
+        recorder, learner, model = self._recorder, self._learner, self._model
         temperature = self._thermometer.check(
             recorder.air.temperature(window), lambda: self._neighbours.temperatures(window), window.end
         )
@@ -104,12 +107,12 @@ class PowerCurve(RecordPlugin):
         if standing.coverage < least:
             record, standing = recorder.without_wind(window, record.density), window.standing("power")
         if standing.coverage < least:
-            self._ledger.enter(hop, None, math.nan, math.nan)
+            self._ledger.enter(window, None, math.nan, math.nan)
             return Reading(standing=standing)
         self._highest = max(self._highest, record.power)
         rated = self._rated or max(model.curve.rated_power if model else 0.0, self._highest)
         wake = _wake(window.followed)
-        found = self._assess(window, record, rated, wake.deficit, temperature, hop.length)
+        found = self._assess(window, record, rated, wake.deficit, temperature)
         state, expected = found.state, found.expected
         learning = learner is not None and not learner.covers(record)
         deviation = z = rotor_ti = math.nan
@@ -130,7 +133,7 @@ class PowerCurve(RecordPlugin):
         shortfall, wake_cost = self._shares(
             0.0 if state == states.IDLE else expected.power - record.power, wake
         )
-        self._enter(hop, hop is window, record, found._replace(state=state), rated, wake)
+        self._enter(window, record, state, found, rated, wake)
         hours, finding = self.settings.window / 3600, self._monitor.finding
         flags = self._flags(state, record, found, bool(wake.waked), learning)
         if state == states.STARTING and self._activity.follows_calm(window.start):
@@ -158,7 +161,7 @@ class PowerCurve(RecordPlugin):
         return reading
 
     def _assess(
-        self, window: Window, record: Record, rated: float, deficit: float, temperature: float, seconds: float
+        self, window: Window, record: Record, rated: float, deficit: float, temperature: float
     ) -> _Assessment:
         model, activity = self._model, self._activity
         expected = felt = model.expect(record) if model else _UNKNOWN
@@ -182,7 +185,7 @@ class PowerCurve(RecordPlugin):
         low = None
         if temperature < icing.THAWED and state == states.NORMAL and felt.power > 0.05 * rated:
             low = self._is_low(record.power, felt, rated)
-        state = activity.with_ice(state, low, outage, temperature, seconds)
+        state = activity.with_ice(state, low, outage, temperature, 0.0 if low is None else window.new.length)
         if state in (states.STUCK, states.CUT_OUT):
             expected = _UNKNOWN if state == states.STUCK else Expectation(max(record.power, 0.0))
         return _Assessment(state, expected, bool(low) and temperature <= icing.FREEZING, bool(outage))
@@ -214,19 +217,21 @@ class PowerCurve(RecordPlugin):
         return shortfall - cost, cost
 
     def _enter(
-        self, hop: Window, whole: bool, record: Record, found: _Assessment, rated: float, wake: _Wake
+        self, window: Window, record: Record, state: str | None, found: _Assessment, rated: float, wake: _Wake
     ) -> None:
         """Enter the hop in the ledger. Its potential is what is usual for the turbine in its wind."""
-        state, potential, cause = found.state, found.expected.power, _CAUSES.get(found.state or "")
+        potential, cause = found.expected.power, _CAUSES.get(state or "")
         if state == states.UNDERPERFORMING:
             loss = self._monitor.present_loss
             shortfall = min(record.power / (1 - loss), max(rated, record.power)) - record.power
-            self._ledger.enter(hop, ledger.UNDERPERFORMING, shortfall, wake.cost)
+            self._ledger.enter(window, ledger.UNDERPERFORMING, shortfall, wake.cost)
             return
         if not cause:
             unknown = state in (None, states.STUCK) and is_standing(record)
-            self._ledger.enter(hop, None, math.nan if unknown else 0.0, wake.cost)
+            self._ledger.enter(window, None, math.nan if unknown else 0.0, wake.cost)
             return
+        hop = window.new
+        whole = hop is window
         own = record if whole else self._recorder.read(hop, record.density)[0]
         if not found.from_neighbours and (model := self._model):
             if not whole and own.wind_speed >= 0:  # the rotor feels k of this hop's gust, as of any other
@@ -240,7 +245,7 @@ class PowerCurve(RecordPlugin):
             if ended and (cause == ledger.STOPPED or record.limit >= 0) and not math.isnan(own.off):
                 cause = None
         shortfall, wake_cost = self._shares(max(potential, 0.0) - max(own.power, 0.0), wake)
-        self._ledger.enter(hop, cause, shortfall, wake_cost)
+        self._ledger.enter(window, cause, shortfall, wake_cost)
 
     def _flags(
         self, state: str | None, record: Record, found: _Assessment, waked: bool, learning: bool

@@ -18,11 +18,21 @@ from streamproc.plugin import (
     Standing,
     Turbine,
     Window,
+    Windows,
 )
 from streamproc_plugins.inflow.estimation import Estimator, is_in_doubt
 from streamproc_plugins.nacelle import Mounting
 from streamproc_plugins.power_curve.air import Air
-from streamproc_plugins.power_curve.reduction import NO_POWER, mean, mean_direction, reduce_rows, share_halted
+from streamproc_plugins.power_curve.reduction import (
+    CHANNELS,
+    NO_POWER,
+    Reduced,
+    mean,
+    mean_direction,
+    reduce_rows,
+    reduce_windows,
+    share_halted,
+)
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 __all__ = ["BLOCK", "NO_POWER", "Record", "RecordPlugin", "Recorder"]
@@ -31,6 +41,7 @@ BLOCK = 600.0
 """Seconds of running that make one record to learn from, or one piece of evidence."""
 
 _LAST_SECONDS = 10.0  # of a window, which tell a stop from a start
+_SAMPLED = tuple(name.removesuffix("_std") for name in CHANNELS)  # samples have no deviations
 _NO_WIND = np.frombuffer(b"")  # read-only as a window's arrays are, or the kernel would compile again
 
 
@@ -86,10 +97,14 @@ class Recorder:
                 Mounting(self.source, site), len(self.source.beams), settings.min_coverage
             )
             self._wind_statistics = True
-        self._running = np.array(settings.running_status) if settings.running_status else None
+        self._running = np.array(settings.running_status, np.float64)
 
     def read(self, window: Window, density: float | None = None) -> tuple[Record, Standing]:
         """The record, and the standing of the power and wind in it. The window gives a missing density."""
+        if (own := window.reduced) and self.own_wind and "stuck" not in own.standing.flags:
+            if density is None:
+                density = self.air.density(window, self.air.temperature(window))
+            return Record._make((*own.fields[:4], density, *own.fields[4:], False)), own.standing
         wind = window if self.own_wind else window.others.get(self.source.name)
         if self.own_wind:
             standing = window.standing("power", "wind_speed")
@@ -102,6 +117,19 @@ class Recorder:
         if density is None:
             density = self.air.density(window, self.air.temperature(window))
         return self._record(window, None if stuck else wind, density, stuck), standing
+
+    def reduce(self, windows: Windows) -> list[Reduced]:
+        """What `read`, the air and the ledger need of the turbine's own rows, for many windows at once."""
+        names, hop = CHANNELS if self._statistics else _SAMPLED, self._settings.every
+        lines = reduce_windows(
+            tuple([windows[name] for name in names]),
+            windows.spans(hop),
+            self._running,
+            self._statistics,
+            self._last,
+        )
+        found = zip(windows.standing("power", "wind_speed"), lines.tolist(), strict=True)
+        return [Reduced(standing, x[:11], x[11], x[12], x[13], x[14:], hop) for standing, x in found]
 
     def _standing_of(self, wind: Window) -> Standing:
         if not self._inflow:
@@ -131,7 +159,7 @@ class Recorder:
         if self._reach and wind and speed > 0 and (second := mean(wind[self._channels[1]])) > 0:
             speed *= (second / speed) ** self._reach
         std = math.nan if self._std_is_lost else std
-        halted = 0.0 if self._running is None else share_halted(window["status"], self._running)
+        halted = share_halted(window["status"], self._running) if len(self._running) else 0.0
         fields = speed, std, level, spread, density, pitch, limit, peak, at_peak, off, ends_off, halted, stuck
         return Record._make(fields)
 
@@ -141,7 +169,7 @@ class Recorder:
             return (self._settings.cross_wind * ti) ** 2 / 2
         if self._statistics:
             return 0.0
-        _, steadiness, count = mean_direction(window["wind_direction"])
+        _, steadiness, count = vane(window)
         # Behind the blades a vane swings more than the wind does, whose σ_v hardly exceeds σ_u.
         return min(1 - steadiness, 0.75 * ti**2) if 2 * count >= len(window) else 0.0
 
@@ -172,11 +200,19 @@ class RecordPlugin(Plugin):
         super().__init__(settings, asset, site)
         self._recorder = Recorder(settings, asset, site)
 
+    def reduce_many(self, windows: Windows) -> list[Reduced]:
+        return self._recorder.reduce(windows)
+
     def required(self) -> tuple[str, ...]:
         return ()
 
     def partners(self) -> tuple[str, ...]:
         return () if self._recorder.own_wind else (self._recorder.source.name,)
+
+
+def vane(window: Window) -> tuple[float, float, int]:
+    """`mean_direction` of the wind, which the turbine's neighbours ask for too."""
+    return window.shared(vane, lambda: mean_direction(window["wind_direction"]))
 
 
 def _wind_source(settings: PowerSettings, turbine: Turbine, site: Site) -> Asset:

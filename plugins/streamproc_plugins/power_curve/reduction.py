@@ -1,21 +1,42 @@
 """The kernels that reduce a window's rows to the numbers of a record."""
 
 import math
+from typing import NamedTuple
 
-from streamproc.core.jit import kernel
-from streamproc.plugin import Floats
+import numpy as np
+
+from streamproc.core.jit import kernel, summing_kernel
+from streamproc.plugin import Floats, Ints, Standing
 
 NO_POWER = 2.0  # kW up to which a turbine counts as not producing
+CHANNELS = (
+    *("wind_speed", "wind_speed_std", "power", "power_std", "pitch", "power_limit", "status"),
+    *("temperature", "pressure", "air_density"),
+)
 
 
-@kernel
+class Reduced(NamedTuple):
+    """A line of `reduce_windows` in its parts, with the standing of power and wind."""
+
+    standing: Standing
+    fields: list[float]
+    """Those of a record, but for `density` and `stuck`."""
+    temperature: float
+    pressure: float
+    density: float
+    flows: list[float]
+    hop: float
+    """The seconds that the `flows` are of."""
+
+
+@summing_kernel
 def mean(values: Floats) -> float:
     """The mean of what is not NaN."""
     count, total = 0, 0.0
     for i in range(len(values)):
-        if not math.isnan(values[i]):
-            count += 1
-            total += values[i]
+        known = values[i] == values[i]
+        count += known
+        total += values[i] if known else 0.0
     return total / count
 
 
@@ -56,7 +77,7 @@ def share_halted(status: Floats, running: Floats) -> float:
     return 1 - count / len(status)
 
 
-@kernel
+@summing_kernel
 def _pooled(means: Floats, stds: Floats, paired: Floats, statistics: bool) -> tuple[float, float]:
     """Mean and standard deviation over the rows in which `paired` has a value too."""
     count = known = 0
@@ -67,13 +88,15 @@ def _pooled(means: Floats, stds: Floats, paired: Floats, statistics: bool) -> tu
             origin = means[i]
             break
     for i in range(len(means)):
-        if not math.isnan(means[i] + paired[i]):
-            count += 1
-            total += means[i] - origin
-            squares += (means[i] - origin) * (means[i] - origin)
-            if statistics and not math.isnan(stds[i]):
-                known += 1
-                within += stds[i] * stds[i]
+        counts = not math.isnan(means[i] + paired[i])
+        away = means[i] - origin if counts else 0.0
+        count += counts
+        total += away
+        squares += away * away
+    for i in range(len(means) if statistics else 0):
+        if not math.isnan(means[i] + paired[i] + stds[i]):
+            known += 1
+            within += stds[i] * stds[i]
     shift = total / count
     variance = max(squares / count - shift * shift, 0.0) + (within / known if statistics else 0.0)
     return origin + shift, math.sqrt(variance)
@@ -136,3 +159,26 @@ def reduce_rows(
     else:
         limit, peak, at_peak, off, ends_off = _shape(power, limits, spread, last)
     return wind, std, level, spread, mean(pitch), limit, peak, at_peak, off, ends_off
+
+
+@kernel
+def reduce_windows(
+    channels: tuple[Floats, ...], spans: Ints, running: Floats, statistics: bool, last: int
+) -> Floats:
+    """A line for each of `Windows.spans`, from the rows of `CHANNELS`.
+
+    It has `reduce_rows` by the turbine's own anemometer, `share_halted` if any status is a `running` one, the
+    means of temperature, pressure and density, and the `flows` of the last hop.
+    """
+    speed, speed_std, power, power_std, pitch, limits, status = channels[:7]
+    lines, paired = np.zeros((len(spans), 17)), last > 0  # a literal True would compile `reduce_rows` twice
+    for w in range(len(spans)):
+        line, at = lines[w], slice(spans[w, 0], spans[w, 2])
+        rows = speed[at], speed_std[at], power[at], power_std[at], pitch[at], limits[at]
+        for column, value in enumerate(reduce_rows(*rows, statistics, statistics, paired, last)):
+            line[column] = value
+        line[10] = share_halted(status[at], running) if len(running) else 0.0
+        for air in range(3):
+            line[11 + air] = mean(channels[7 + air][at])
+        line[14], line[15], line[16] = flows(power[spans[w, 1] : spans[w, 2]])
+    return lines

@@ -16,6 +16,7 @@ from streamproc.plugin import (
     Standing,
     Turbine,
     Window,
+    Windows,
 )
 from streamproc_plugins.wake import charts, turbines
 from streamproc_plugins.wake.events import EVENTS
@@ -71,6 +72,9 @@ class Wake(FarmPlugin):
 
     def summarize(self, pane: Window) -> Floats:
         return turbines.summarize(pane)
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        return turbines.summarize_many(panes)
 
     def required(self, asset: Asset) -> tuple[str, ...]:
         return ()  # a turbine with few samples still casts a wake

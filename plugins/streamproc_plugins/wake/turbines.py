@@ -1,16 +1,25 @@
 """A site's turbines and their windows, as the arrays that `streamproc.physics.farm` takes."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from streamproc.physics import scada
 from streamproc.physics.farm.operation import Measured, Turbines, too_close
-from streamproc.plugin import Floats, SettingError, Site, Standing, Turbine, Window
+from streamproc.plugin import Floats, SettingError, Site, Standing, Turbine, Window, Windows
 from streamproc.site.curves import load_curve
 
 _WHOLE = Standing(1.0)
+_CHANNELS = (
+    "power",
+    "wind_speed",
+    "pitch",
+    "power_limit",
+    "air_density",
+    "wind_direction",
+    "nacelle_direction",
+)
 
 
 class Fleet(Turbines):
@@ -38,20 +47,18 @@ class Fleet(Turbines):
 
 def summarize(pane: Window) -> Floats:
     """One pane of one turbine."""
-    summary = np.zeros(scada.WIDTH)
-    scada.add_samples(
-        summary,
-        pane["power"],
-        pane["wind_speed"],
-        pane["pitch"],
-        pane["power_limit"],
-        pane["air_density"],
-        pane["wind_direction"],
-        pane["nacelle_direction"],
-    )
+    summary = scada.summarize_panes(np.array([0, len(pane)]), *[pane[name] for name in _CHANNELS])[0]
     if pane.asset.period:
         scada.add_spread(summary, pane["wind_speed_std"])
     return summary
+
+
+def summarize_many(panes: Windows) -> Floats:
+    """A pane each of like turbines."""
+    summaries = scada.summarize_panes(panes.edges, *[panes[name] for name in _CHANNELS])
+    for p, (start, stop) in enumerate(pairwise(panes.edges) if panes.assets[0].period else ()):
+        scada.add_spread(summaries[p], panes["wind_speed_std"][start:stop])
+    return summaries
 
 
 def measure(windows: Mapping[str, Window], index: Mapping[str, int], min_coverage: float) -> Measured:
