@@ -43,7 +43,7 @@ class Bank:
     def __init__(self, streams: Mapping[str, Stream]) -> None:
         self._streams, self._slots = list(streams.values()), {name: i for i, name in enumerate(streams)}
         layout, self._shift = self._streams[0].layout, self._streams[0].shift
-        self._channels = tuple(layout.index)
+        self._channels, self._last = tuple(layout.index), -1  # the last that has been sent
         lateness = max(stream.lateness for stream in self._streams)
         self._room = (
             math.ceil(min(2 * lateness + 3 * layout.pane, _MOST_PANES * layout.pane) / layout.interval) + 8
@@ -58,6 +58,10 @@ class Bank:
         lines = _lines_of(self._channels, batches.names)
         if lines is None:
             return list(places)
+        if (last := _last_of(self._channels, batches.names)) > self._last:
+            self._last = last
+            for stream in self._streams:
+                stream.layout.kept.note(last)
         left, members, spans = list[int](), list[Member](), list[tuple[int, ...]]()
         for place in places:
             slot, start, stop = (
@@ -134,6 +138,11 @@ def _lines_of(channels: tuple[str, ...], names: tuple[str, ...]) -> Ints | None:
     """For each channel, its place among the names, or -1. None if a name is no channel."""
     known = set(names) <= set(channels)
     return np.array([names.index(name) if name in names else -1 for name in channels]) if known else None
+
+
+@lru_cache(maxsize=256)
+def _last_of(channels: tuple[str, ...], names: tuple[str, ...]) -> int:
+    return max(map(channels.index, names), default=-1)
 
 
 @kernel

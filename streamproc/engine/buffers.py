@@ -1,5 +1,6 @@
 """Where a series keeps its samples: in buffers of its own, or in one slot of those that like assets share."""
 
+import mmap
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -22,11 +23,19 @@ def read_only(array: A) -> A:
 
 
 class Sheet:
-    """Closed samples. Each slot has so many `rows`, so many `lines` of marks, and screening's memory."""
+    """Closed samples. Each slot has so many `rows`, so many `lines` of marks, and screening's memory.
 
-    def __init__(self, slots: int, channels: int, rows: int, lines: int) -> None:
+    The values are those of the first `width` channels.
+    """
+
+    def __init__(self, slots: int, channels: int, rows: int, lines: int, width: int) -> None:
         self.rows, self.lines = rows, lines
-        self.time, self.values = np.empty(slots * rows, np.int64), np.empty((channels, slots * rows))
+        size = (1 + width) * slots * rows
+        # A plugin may read all of a shared sheet, so the rows between assets must not be left to chance.
+        # Pages straight from the system are zero, take no memory until written, and go back to it whole.
+        shared = slots > 1 and mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY)
+        table = (np.frombuffer(shared) if shared else np.empty(size)).reshape(1 + width, slots * rows)
+        self.time, self.values = table[0].view(np.int64), table[1:]
         self.marks = np.zeros((slots * lines, 1 + TALLY_WIDTH * channels), np.int64)
         self.memory = new_memory(slots * channels).reshape(slots, channels, -1)
 

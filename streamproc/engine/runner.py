@@ -3,7 +3,7 @@
 import copy
 import logging
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Self, TypeGuard, TypeVar
 
@@ -58,7 +58,7 @@ class Runner:
         )
         reduces = issubclass(task.plugin, Plugin) and task.plugin.reduce_many is not Plugin.reduce_many
         reduces = reduces and not task.site.assets[task.owner].series_keys
-        self.reduces: Hashable = (task.plugin, self.window, self.every) if reduces else None
+        self.reduces: object = (task.plugin, self.window, self.every) if reduces else None
         """If it defines `reduce_many`: what those have in common that can use each other's."""
         takes_many = self.in_bulk or self.reduces
         self.alike = self.plugin.alike() if takes_many and _serves_others(self.plugin) else None

@@ -7,6 +7,7 @@ for as long as anything holds it, without a copy.
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from streamproc.core.times import MICROSECONDS
 from streamproc.engine.buffers import Sheet, Waiting, read_only
 from streamproc.engine.clock import NEVER
 from streamproc.engine.grid import filled_panes, hold_out, lay_out_panes
+from streamproc.engine.kept_channels import KeptChannels
 from streamproc.engine.screening import screen_panes
 from streamproc.plugin.merging import Stacks
 from streamproc.plugin.window import Rows, Window, Windows
@@ -41,7 +43,12 @@ class Layout:
     run: int = 1
     """How many panes may be closed together."""
     tallies: dict[tuple[str, ...], Ints] = field(default_factory=dict)
-    """For `Rows`."""
+    """For `Rows` with every channel."""
+
+    @cached_property
+    def kept(self) -> KeptChannels:
+        """The channels that closed samples are kept of."""
+        return KeptChannels(self.index, self.rules, self.gates)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -51,8 +58,9 @@ class Layout:
     ) -> Rows:
         """Buffers as plugins see them."""
         views = read_only(time), read_only(values), read_only(marks)
-        rest = dropped, self.tallies, self.pane / MICROSECONDS
-        return Rows(self.asset, labels, self.index, self.asset.interval, *views, *rest)
+        index, _, _, tallies = self.kept.of(values)
+        rest = dropped, self.tallies if len(values) == len(index) else tallies, self.pane / MICROSECONDS
+        return Rows(self.asset, labels, index, self.asset.interval, *views, *rest)
 
 
 class Series:
@@ -73,7 +81,7 @@ class Series:
         """Forget the closed rows, once no window can reach them."""
         self.last, self.due, self.row, self.mark = NEVER, np.nan, 0, 0
         self.summaries: dict[int, Summaries] = {}
-        self._adopt(Sheet(1, len(self._layout.index), 0, 16), 0, 0)
+        self._adopt(self._sheet(0, 16), 0, 0)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = copy.copy(self)
@@ -112,15 +120,14 @@ class Series:
 
     def has_room(self, panes: int = 1) -> bool:
         """Whether its slot is sure to hold so many more panes, if they take no more than now waits."""
-        rows = self.row + panes * self._slots + self.waiting.tail - self.waiting.head
-        return self.mark + panes < self.sheet.lines and rows <= self.sheet.rows
+        return not self._is_too_small(panes, panes * self._slots + self.waiting.tail - self.waiting.head)
 
     def close(self, end: int, totals: Ints, panes: int = 1) -> None:
         """Close the pane that ends at `end`, or so many `filled` ones: lay out and screen their samples."""
         layout, waiting, last = self._layout, self.waiting, end + (panes - 1) * self._layout.pane
         if not self.has_room(panes):
             room = panes * self._slots + waiting.count_before(last)
-            if self.mark + panes >= self.sheet.lines or self.row + room > self.sheet.rows:
+            if self._is_too_small(panes, room):
                 self.renew(room, panes)
         sheet, base, edges = self.sheet, self.slot * self.sheet.rows, np.empty(panes, np.int64)
         start = base + self.row
@@ -131,18 +138,16 @@ class Series:
         else:
             head, row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
             edges[0] = row
-        rules, line = (
-            (layout.rules, layout.gates, sheet.memory[self.slot]),
-            self.slot * sheet.lines + self.mark,
-        )
-        screen_panes(sheet.time, sheet.values, start, edges, *rules, sheet.marks, line + 1, totals)
+        (_, rules, gates, _), line = layout.kept.of(sheet.values), self.slot * sheet.lines + self.mark + 1
+        memory = sheet.memory[self.slot]
+        screen_panes(sheet.time, sheet.values, start, edges, rules, gates, memory, sheet.marks, line, totals)
         waiting.head, self.row, self.mark = head, row - base, self.mark + panes
         if filled or self.last == NEVER:
             self.last = last
 
     def pad(self, panes: int) -> None:
         """Put empty panes before the first, so that every plugin's panes are whole."""
-        self._adopt(Sheet(1, len(self._layout.index), 0, panes + 16), 0, 0)
+        self._adopt(self._sheet(0, panes + 16), 0, 0)
         self.mark = panes
 
     def window(self, end: int, length: int, panes: int, ago: int = 0) -> Window:
@@ -169,10 +174,9 @@ class Series:
             slice(self.row - size, self.row),
         )
         sheet.marks[slot * sheet.lines :][: len(marks)] = marks
-        sheet.time[base : base + size], sheet.values[:, base : base + size] = (
-            old.time[kept],
-            old.values[:, kept],
-        )
+        rows, width = slice(base, base + size), len(old.values)
+        sheet.time[rows], sheet.values[:width, rows] = old.time[kept], old.values[:, kept]
+        sheet.values[width:, rows] = np.nan
         sheet.memory[slot] = self.sheet.memory[self.slot]
         self.row, self.mark = size, len(marks) - 1
         self._adopt(sheet, slot, marks.item(0, 0))
@@ -181,7 +185,18 @@ class Series:
         """Move into buffers of its own, with room for more rows and panes."""
         size, lines = self.size, min(self.mark, self._layout.reach) + 1
         rows = size + max(size // 4, room + 3 * room // panes)
-        self.move(Sheet(1, len(self._layout.index), rows, lines + max(lines // 4, panes) + 16), 0)
+        self.move(self._sheet(rows, lines + max(lines // 4, panes) + 16, len(self.sheet.values)), 0)
+
+    def _sheet(self, rows: int, lines: int, width: int = 0) -> Sheet:
+        return Sheet(1, len(self._layout.index), rows, lines, max(width, self._layout.kept.width))
+
+    def _is_too_small(self, panes: int, rows: int) -> bool:
+        sheet = self.sheet
+        return (
+            self.mark + panes >= sheet.lines
+            or self.row + rows > sheet.rows
+            or self._layout.kept.width > len(sheet.values)
+        )
 
     def _adopt(self, sheet: Sheet, slot: int, dropped: int) -> None:
         self.sheet, self.slot = sheet, slot

@@ -69,9 +69,8 @@ class SharedSheet:
         totals = np.zeros((len(inside), len(layout.index), TALLY_WIDTH), np.int64)
         buffers = waiting.time, waiting.values, sheet.time, sheet.values
         lay_out_series(*buffers, places, end, layout.pane, layout.interval, due, edges)
-        screen_series(
-            *buffers[2:], starts, edges, layout.rules, layout.gates, sheet.memory, sheet.marks, totals
-        )
+        _, rules, gates, _ = layout.kept.of(sheet.values)
+        screen_series(*buffers[2:], starts, edges, rules, gates, sheet.memory, sheet.marks, totals)
         for series, (head, _, row), next_due in zip(all_series, places.tolist(), due.tolist(), strict=True):
             series.waiting.head, series.row, series.due = head, row - series.slot * sheet.rows, next_due
             series.mark, series.last = series.mark + 1, end
@@ -112,7 +111,9 @@ class SharedSheet:
 
     def _renew(self) -> None:
         old, self._left_out = self._sheet, 0
-        sheet = self._sheet = Sheet(len(self._streams), len(self._layout.index), self._rows, self._lines)
+        width = max(stream.layout.kept.width for stream in self._streams)
+        sheet = Sheet(len(self._streams), len(self._layout.index), self._rows, self._lines, width)
+        self._sheet = sheet
         self._shared = self._layout.rows_of(NO_LABELS, sheet.time, sheet.values, sheet.marks, 0)
         for slot, stream in enumerate(self._streams):
             for series in (found := stream.series()):

@@ -50,6 +50,7 @@ class Stream:
             # Jobs take their turns at a run of panes, so none may get so far ahead that a join overflows.
             run=min([_RUN, *(job.limit * job.runner.every // pane // 4 for job in self._joins)]),
         )
+        self.layout.kept.begin()
         self._rows = {channel.name: row for row, channel in enumerate(asset.channels + asset.series_keys)}
         self.lateness = microseconds(site.lateness_of(asset))
         self.shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
@@ -126,6 +127,8 @@ class Stream:
                 raise ValueError(f'a {self._asset.kind} has no channel "{name}". {suggest(name, self._rows)}')
             if len(column) != len(batch):
                 raise ValueError(f'"{name}" has {len(column)} values for {len(batch)} times')
+            if name in self.layout.index:
+                self.layout.kept.note(self._rows[name])
         if self._silent:
             self._silent = False
             for job in self._joins:

@@ -1,7 +1,7 @@
 """One run of an asset's time: its clock and series, and the windows that they close."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -32,7 +32,7 @@ class Served:
 
     whole: list[int] = field(default_factory=list)
     summarized: list[int] = field(default_factory=list)
-    reduced: dict[Hashable, Any] = field(default_factory=dict)
+    reduced: dict[object, Any] = field(default_factory=dict)
     """By `Runner.reduces`, what `reduce_many` gave for the window that ends with it."""
 
 
@@ -233,7 +233,7 @@ class Timeline:
         served: Served = _NOT_SERVED,
     ) -> None:
         """Let each job summarize its panes among those just closed, and hand it the windows that end."""
-        before, reduced = len(out or ()), dict[Hashable, dict[int, Any]]()
+        before, reduced = len(out or ()), dict[object, dict[int, Any]]()
         for job in self._reducing:
             key, done = job.runner.reduces, served.reduced
             reduced[key] = {closed.last: done[key]} if key in done else closed.reduce(job.runner)

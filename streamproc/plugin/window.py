@@ -370,7 +370,7 @@ def spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int) -> Int
     """As `Windows.spans` for the last so many panes, counted from the series' start. See `standings`."""
     lines = bounds[:, (0, 1, 1)]
     lines[:, 1] = np.maximum(lines[:, 1] - panes, lines[:, 0])
-    return marks[first + stride * lines, 0]
+    return np.asarray(marks[first + stride * lines, 0])
 
 
 @lru_cache(maxsize=256)

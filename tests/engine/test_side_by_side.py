@@ -12,7 +12,7 @@ from streamproc.core.messages import Message
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
 from streamproc.physics import moments
-from streamproc.plugin import Columns, Merging
+from streamproc.plugin import Columns, Merging, Output, Plugin, Reading
 from streamproc.plugin.merging import Stacks
 from streamproc.sources.payloads import Decoder
 from streamproc.testing.driving import START
@@ -191,3 +191,36 @@ def test_parts_from_the_stacks_are_those_of_the_samples_however_the_windows_come
         edges = 3 * (first * cells + np.ceil(np.arange(7) * (stop - first) * cells / 6).astype(np.int64))
         np.testing.assert_allclose(found, moments.summarize_parts(tuple(x), edges), rtol=1e-9, atol=1e-9)
         assert found.tobytes() == afresh.tobytes()
+
+
+class Air(Plugin):
+    """What it sees of two channels that are seldom sent."""
+
+    name = "air"
+    kinds = ("turbine",)
+    outputs = tuple(Output(name, "", "Values", array=True) for name in ("pitch", "pressure", "counts"))
+
+    def required(self):
+        return ("wind_speed",)
+
+    def process(self, window):
+        counts = [window.count(name) for name in ("pitch", "pressure", "air_density")]
+        return Reading(pitch=window["pitch"], pressure=window["pressure"], counts=counts)
+
+
+@given(st.integers(0, 200), st.integers(0, 200), st.booleans())
+@settings(max_examples=12)
+def test_a_channel_that_is_first_sent_late_is_as_if_it_had_been_null(pitch_from, pressure_from, in_a_bank):
+    (records, _), engine, found = steady(seconds=240), farm_of(Air), []
+    since, seconds = {"pitch": pitch_from, "pressure": pressure_from}, np.arange(240)
+    late = {
+        name: np.where(seconds >= since[name], x, np.nan) for name, x in (("pitch", 1), ("pressure", 990))
+    }
+    for second in seconds:
+        a, b, c = (record.take(seconds == second) for record in records)
+        a.columns.update({name: late[name][[second]] for name in late if second >= since[name]})
+        found += chain(*engine.turns([together([a]) if in_a_bank else a, together([b, c])]))
+    records[0].columns.update(late)
+    expected = drive(farm_of(Air), *records)
+    assert final(found + engine.finish()) == final(expected)
+    assert [r.values["counts"] for r in expected if r.time == START + 240] == [[30, 30, 0], [0] * 3, [0] * 3]

@@ -128,3 +128,27 @@ def test_bad_input_spoils_nothing_that_is_learned(make, fault):  # noqa: F811
     assert not any(result.values["alarm"] for result in results)
     last = [found[-1].values[name] for name in ("performance", "relative_performance")]
     assert last == pytest.approx([1, 1], abs=0.005)
+
+
+@pytest.mark.parametrize("asset", [{}, STATISTICS], ids=["samples", "statistics"])
+def test_windows_that_are_read_many_at_a_time_give_what_they_give_one_by_one(make, asset):  # noqa: F811
+    class OneByOne(PowerCurve):
+        def reduce_many(self, windows):
+            return None
+
+    wind, power = gusts(9, 0.1, 3000)
+    columns = {
+        "wind_speed": during(2000, 2400, 7.5, wind),
+        "power": during(900, 1200, 0, during(1500, 1530, np.nan, power)),
+        "status": during(900, 1200, 3, 0 * wind),
+        "temperature": during(300, 1000, np.nan, 5 + wind),
+        "pressure": 1000 + wind,
+    }
+    assets = {name: {"kind": "turbine", "type": "a"} | asset for name in "TA"}
+    plan = site(make, every=60, running_status=[0]) | {"assets": assets}
+    rate, rows = (1 / 600, slice(None, None, 30)) if asset else (1, slice(None))
+    samples = [batch(name, rate, **{key: x[rows] for key, x in columns.items()}) for name in assets]
+    found, expected = run(plan, samples), run(plan, samples, [OneByOne])
+    assert {"normal", "stopped"} <= {result.values["state"] for result in found}
+    for one, other in zip(found, expected, strict=True):
+        assert (one.flags, one.values) == (other.flags, pytest.approx(other.values, abs=1e-8))

@@ -47,7 +47,7 @@ class Fleet(Turbines):
 
 def summarize(pane: Window) -> Floats:
     """One pane of one turbine."""
-    summary = scada.summarize_panes(np.array([0, len(pane)]), *[pane[name] for name in _CHANNELS])[0]
+    summary: Floats = scada.summarize_panes(np.array([0, len(pane)]), *[pane[name] for name in _CHANNELS])[0]
     if pane.asset.period:
         scada.add_spread(summary, pane["wind_speed_std"])
     return summary
