@@ -44,7 +44,7 @@ class Engine:
         self._counters = {name: PluginCounters() for name in plan.plugins}
         # What belongs to a plugin or asset that the site has dropped is kept for its return.
         self._state = {plugin: dict(owners) for plugin, owners in (state or {}).items()}
-        self._lead = 0.0
+        self._lead, self._has_doubts = 0.0, False
         self._leaders: dict[str, Join] = {}
         self._jobs = [
             self._job(task, timer) for task in sorted(plan.tasks, key=lambda task: task.owner != FARM)
@@ -128,7 +128,8 @@ class Engine:
         Plugins that join assets go on without the first, and return the results that waited, as incomplete.
         """
         results: list[Result] = []
-        for job in self._jobs:
+        had_doubts, self._has_doubts = self._has_doubts, bool(trailing or ahead)
+        for job in self._jobs if had_doubts or self._has_doubts else ():
             if isinstance(job, Join):
                 job.doubt_clocks(trailing, ahead, results)
         return results

@@ -1,7 +1,6 @@
 """Runs a plugin after the farm-wide plugin that it depends on, for the same window."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from typing import Any
 
 from streamproc.core.results import Result
@@ -9,6 +8,7 @@ from streamproc.core.times import microseconds
 from streamproc.engine.clock import FOREVER, NEVER
 from streamproc.engine.counters import PluginCounters
 from streamproc.engine.runner import Runner
+from streamproc.engine.saved import to_plain
 from streamproc.plan import Task
 from streamproc.plugin.window import Window
 
@@ -92,7 +92,7 @@ class Follower(Runner):
 
     def received_results(self) -> list[dict[str, Any]]:
         """The leader's results that it may still need, as plain data. A restart does not give them again."""
-        return [asdict(result) for end, result in self._received.items() if end <= self._final_to]
+        return [to_plain(result) for end, result in self._received.items() if end <= self._final_to]
 
     def _run(self, end: int, windows: Mapping[str, Window], out: list[Result]) -> None:
         newest = end - end % self._hop

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import msgspec
+
 from streamproc.core.events import Event, event_id
 from streamproc.core.results import Result
 from streamproc.events.sensors import SENSOR, is_sensor_fault
@@ -77,7 +79,7 @@ class Spells:
         return [
             [
                 key,
-                asdict(track),
+                msgspec.to_builtins(track),
                 {n: asdict(self._event(key, n, r, False)) for n, r in track.runs.items() if r.is_open},
             ]
             for key, track in self._tracks.items()

@@ -366,13 +366,6 @@ def standings(
     return [_standing(coverage, flags) for coverage, flags in found.tolist()]
 
 
-def spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int) -> Ints:
-    """As `Windows.spans` for the last so many panes, counted from the series' start. See `standings`."""
-    lines = bounds[:, (0, 1, 1)]
-    lines[:, 1] = np.maximum(lines[:, 1] - panes, lines[:, 0])
-    return np.asarray(marks[first + stride * lines, 0])
-
-
 @lru_cache(maxsize=256)
 def _bounds(panes: int, count: int, hop: int, length: int) -> Ints:
     stops = panes - hop * np.arange(count)[::-1]
@@ -408,4 +401,15 @@ def _stand_all(marks: Ints, first: int, stride: int, bounds: Ints, tallies: Ints
     for i in range(len(bounds)):
         low, high = first + stride * bounds[i, 0], first + stride * bounds[i, 1]
         found[i, 0], found[i, 1] = _stand(marks, low, high, tallies, due)
+    return found
+
+
+@kernel
+def spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int) -> Ints:
+    """As `Windows.spans` for the last so many panes, but counted from the series' start. See `standings`."""
+    found = np.empty((len(bounds), 3), np.int64)
+    for i in range(len(bounds)):
+        low, high = bounds[i, 0], bounds[i, 1]
+        found[i, 0], found[i, 2] = marks[first + stride * low, 0], marks[first + stride * high, 0]
+        found[i, 1] = marks[first + stride * max(high - panes, low), 0]
     return found
