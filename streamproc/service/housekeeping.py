@@ -1,0 +1,106 @@
+"""The worker's long jobs: checkpoints, compressing and pruning the journal, and renewing buffers."""
+
+import logging
+import time
+
+from streamproc.service import memory
+from streamproc.service.pipeline import Pipeline
+from streamproc.service.posting import Posting
+from streamproc.store import Store
+
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_EVERY = 30.0
+_TIDY_EVERY = 8.0
+_BLOCK_BYTES = 2_000_000  # of messages; more would hardly be compressed better
+_PUT_OFF = 3.0  # seconds for which it waits while results are expected
+
+
+class Housekeeping:
+    """For one pipeline on an open store."""
+
+    def __init__(self, store: Store, pipeline: Pipeline, posting: Posting, size: int = 0) -> None:
+        self._store, self._pipeline, self._posting, self._records = store, pipeline, posting, posting.records
+        self._retention = pipeline.engine.plan.site.retention
+        self._saved = self._tidied = self._kept = 0.0
+        self.size = size
+        """The store's bytes, as of the last pruning."""
+
+    @property
+    def is_full(self) -> bool:
+        """Whether pruning can no longer keep the store within its size."""
+        return self.size > 1.2 * self._retention.size
+
+    def do_what_is_due(self, busy_until: float) -> None:
+        """But not before this reading of the monotonic clock, nor while results are sent, unless it must."""
+        now, full = time.monotonic(), self.is_full
+        bulky = self._posting.unsaved > min(self._retention.size / 10, 50e6)
+        pressing = bulky or full or self._store.loose_bytes > 2 * _BLOCK_BYTES or now > self._kept + _PUT_OFF
+        if pressing or (now >= busy_until and self._posting.sent.is_set()):
+            self._kept = now
+            self._records.history.write_if_due()
+            self._keep_store(now, bulky or now > self._saved + (1.0 if full else _CHECKPOINT_EVERY))
+
+    def post_events(self) -> None:
+        """Those that have opened or closed, with the checkpoint that they need."""
+        if self._records.post_events(self._pipeline.events, self._store, self._posting.outbox):
+            self.checkpoint()
+
+    def checkpoint(self) -> int:
+        """Returns the oldest group of the journal that is still needed."""
+        self._posting.sync_file()
+        self._pipeline.events.note_gaps()
+        self._records.post_events(self._pipeline.events, self._store, self._posting.outbox)
+        self._records.save(self._store)
+        needed = self._pipeline.checkpoint()
+        self._store.commit()
+        self._saved, self._posting.unsaved = time.monotonic(), 0
+        return needed
+
+    def prune(self) -> None:
+        """Make a checkpoint, and delete old groups. Age spares what open windows are made of. Size cannot."""
+        store, retention, needed = self._store, self._retention, self.checkpoint()
+        store.prune(time.time() - retention.age, retention.size, needed - 1)
+        if store.size() > retention.size and store.prune(0, retention.size, store.last_group) > needed:
+            message = (
+                "retention.size no longer holds the samples of every open window; a restart would lose some"
+            )
+            log.warning(message, extra={"limit": "retention"})
+        store.commit()
+        self.size = store.size()
+        memory.give_back()
+
+    def close(self) -> None:
+        """Before a clean stop."""
+        self._store.compress()
+        self.checkpoint()
+
+    def _keep_store(self, now: float, saves: bool) -> None:
+        if saves:
+            self._posting.give_way()
+            self._store.compress()
+            self.prune()
+        elif self._store.loose_bytes > _BLOCK_BYTES:
+            self._store.compress()
+        if now > self._tidied + _TIDY_EVERY:
+            self._tidied = now
+            if self._pipeline.engine.prepare():
+                memory.give_back()
+            self._store.tidy()
+
+
+class HistoryOnly(Housekeeping):
+    """While some tasks have yet to start. They will need every group since the last checkpoint."""
+
+    def post_events(self) -> None:
+        """They wait, since no checkpoint may follow them."""
+
+    def checkpoint(self) -> int:
+        """None is made."""
+        return 1
+
+    def close(self) -> None:
+        """The journal stays as it is, since its kernels may not be compiled."""
+
+    def _keep_store(self, now: float, saves: bool) -> None:
+        """As for `close`."""
