@@ -10,7 +10,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.speed import archives, history, kernels, live, reference, simulators, windows
+from benchmarks.speed import archives, growth, history, kernels, live, reference, simulators, windows
 from benchmarks.speed.measuring import RELEASE, ROOT
 
 _MARK = "<!-- figures -->"
@@ -25,6 +25,7 @@ PARTS = {
         live.start,
         reference.preview_delay,
         windows.structure,
+        growth.growth,
         kernels.kernels,
         archives.workers,
         archives.scale,

@@ -127,18 +127,3 @@ def structure(_: Path) -> Iterator[Row]:
     yield Row(
         "The same hop with a window six times as long", f"{growth:.2f} × the cost", "no dearer", growth < 1.15
     )
-    growth = _hop_cost(record, 3600) / _hop_cost(record, 600)
-    work = "A live hop of a sonic's `wind_stats` with a window six times as long"
-    yield Row(work, f"{growth:.2f} × the cost", "no dearer", growth < 1.15)
-
-
-def _hop_cost(record: Batch, window: float) -> float:
-    """The least CPU seconds of the whole engine for a hundred hops that come one by one."""
-    engine, costs = Engine(plan_for(SONIC, "wind_stats", window)), []
-    engine.feed(record.take(slice(20 * 3600)))
-    for first in range(20 * 3600, len(record), 20_000):
-        began = time.process_time()
-        for start in range(first, first + 20_000, 200):
-            engine.feed(record.take(slice(start, start + 200)))
-        costs.append(time.process_time() - began)
-    return min(costs)
