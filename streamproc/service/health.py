@@ -5,12 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
-
 from streamproc.events.log import OWN_KINDS
 from streamproc.plan.discovery import event_kinds
 from streamproc.service.status import Status
+from streamproc.sinks.exposition import Family, FamilyCollector, labelled
 
 # Name after `streamproc_`, labels beside `site`, and meaning. A name that ends in `_total` is a counter.
 HEALTH_METRICS = {
@@ -54,23 +52,22 @@ HEALTH_METRICS = {
 Series = Mapping[Any, float]  # by a tuple of label values
 
 
-class HealthMetrics(Collector):
+class HealthMetrics(FamilyCollector):
     """Reads the counters at each scrape."""
 
     def __init__(self, service: Status) -> None:
         self._service = service
 
-    def collect(self) -> Iterator[Metric]:
-        site = self._service.plan.site.site
+    def families(self) -> Iterator[Family]:
+        site = "site", self._service.plan.site.site
         for name, series in self._read():
             keys, meaning = HEALTH_METRICS[name]
             kind = "counter" if name.endswith("_total") else "gauge"
-            metric = Metric(f"streamproc_{name.removesuffix('_total')}", meaning, kind)
-            for labels, value in series.items():
-                metric.add_sample(
-                    f"streamproc_{name}", dict(zip(keys, labels, strict=True), site=site), value
-                )
-            yield metric
+            samples = [
+                ("", labelled(*zip(keys, labels, strict=True), site), value)
+                for labels, value in series.items()
+            ]
+            yield Family(f"streamproc_{name}", meaning, kind, samples)
 
     def _read(self) -> Iterable[tuple[str, Series]]:
         service, worker, now = self._service, self._service.worker, time.time()

@@ -4,14 +4,12 @@ import asyncio
 import base64
 import hmac
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
+from prometheus_client import ProcessCollector, generate_latest
 
 from streamproc.connection import free_port
 from streamproc.pages import assets, live
@@ -19,11 +17,13 @@ from streamproc.service.health import HealthMetrics
 from streamproc.service.openapi import openapi
 from streamproc.service.queries import Queries, Query, Refusal
 from streamproc.service.status import Status
+from streamproc.sinks.exposition import FamilyCollector
 from streamproc.sinks.prometheus import ResultMetrics
 from streamproc.site.service import split_address
 from streamproc.store.history.files import FAULTS
 
 _YIELD_TIME = 0.3  # seconds after which a scrape waits no more
+_PAUSE_EVERY = 0.001  # seconds of a scrape; Python itself would hand over the GIL only after 0.005
 _OPEN_PATHS = ("/healthz", "/readyz")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
@@ -32,17 +32,18 @@ _HEADERS = {
 }
 
 
-class _Yielding(Collector):
-    """A scrape holds the GIL for longer than a hop does, so between its metrics it lets results go first."""
-
-    def __init__(self, registry: CollectorRegistry, service: Status) -> None:
-        self._registry, self._worker = registry, service.worker
-
-    def collect(self) -> Iterator[Metric]:
-        deadline = time.monotonic() + _YIELD_TIME
-        for metric in self._registry.collect():
-            yield metric
-            self._worker.wait_for_lull(deadline)
+def scrape(collectors: Iterable[FamilyCollector], wait_for_lull: Callable[[float], None]) -> bytes:
+    """The text of the metrics. It holds the GIL, so before each metric it lets results go first."""
+    deadline, parts = (paused := time.monotonic()) + _YIELD_TIME, []
+    wait_for_lull(deadline)
+    for collector in collectors:
+        for family in collector.families():
+            parts.append(family.text())
+            if paused + _PAUSE_EVERY < time.monotonic() < deadline:
+                time.sleep(0)  # a message that begins a hop needs the GIL before the worker counts as busy
+                paused = time.monotonic()
+            wait_for_lull(deadline)
+    return b"".join(parts)
 
 
 def _offered_token(request: web.Request) -> bytes:
@@ -57,11 +58,8 @@ def _offered_token(request: web.Request) -> bytes:
 
 def _application(service: Status) -> web.Application:
     token = service.plan.site.http.secret()
-    registry = CollectorRegistry(auto_describe=False)
-    registry.register(ResultMetrics(service.worker.latest))
-    registry.register(HealthMetrics(service))
-    ProcessCollector(registry=registry)
-    metrics, queries = _Yielding(registry, service), Queries(service)
+    collectors = ResultMetrics(service.worker.latest), HealthMetrics(service)
+    process, queries = ProcessCollector(registry=None), Queries(service)
     querying = asyncio.Semaphore(2)  # so that threads stay free for the metrics and the connections
 
     @web.middleware
@@ -112,6 +110,9 @@ def _application(service: Status) -> web.Application:
 
         return answer
 
+    def metrics(_: web.Request) -> bytes:
+        return scrape(collectors, service.worker.wait_for_lull) + generate_latest(process)
+
     def overview(_: web.Request) -> bytes:
         worker, pipeline = service.worker, service.worker.pipeline
         heard = dict(pipeline.heard) if pipeline else {}
@@ -137,10 +138,7 @@ def _application(service: Status) -> web.Application:
         [
             web.get("/healthz", probe(lambda: service.health_problem)),
             web.get("/readyz", probe(lambda: service.problem)),
-            web.get(
-                "/metrics",
-                computed(lambda _: generate_latest(metrics), "text/plain; version=0.0.4; charset=utf-8"),
-            ),
+            web.get("/metrics", computed(metrics, "text/plain; version=0.0.4; charset=utf-8")),
             web.get("/page/overview", computed(overview, "application/json")),
             web.get("/page/asset", computed(details, "application/json")),
             web.get("/page/period", queried(queries.period)),

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate
 
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
-
 from streamproc.core.results import QUALITIES, Result
 from streamproc.plugin import Output
+from streamproc.sinks.exposition import Family, FamilyCollector, Labels, Sample, labelled
 from streamproc.sinks.latest import Latest, Totals
 
 # A declared unit: the base unit that ends the metric's name, and the factor to it.
@@ -45,60 +43,61 @@ def metric_name(plugin: str, output: Output) -> tuple[str, float] | None:
     return (f"{name.removesuffix('_ratio')}_total" if output.counter else name), factor
 
 
-class ResultMetrics(Collector):
+class ResultMetrics(FamilyCollector):
     """A series for each current value. Null, bad and expired values have none."""
 
     def __init__(self, latest: Latest) -> None:
         self._latest = latest
 
-    def collect(self) -> Iterator[Metric]:
-        quality = Metric("streamproc_result_quality", "The newest result: 0 good, 1 suspect, 2 bad", "gauge")
-        ends = Metric("streamproc_result_timestamp_seconds", "End of the newest result's window", "gauge")
-        flags = Metric("streamproc_result_flag", "1 for each flag of the newest result", "gauge")
-        by_plugin: dict[str, list[tuple[Result, dict[str, str]]]] = {}
+    def families(self) -> Iterator[Family]:
+        quality = Family(
+            "streamproc_result_quality", "The newest result: 0 good, 1 suspect, 2 bad", "gauge", []
+        )
+        ends = Family("streamproc_result_timestamp_seconds", "End of the newest result's window", "gauge", [])
+        flags = Family("streamproc_result_flag", "1 for each flag of the newest result", "gauge", [])
+        by_plugin: dict[str, list[tuple[Result, Labels]]] = {}
         for result in self._latest.current():
-            labels = {**result.labels, "site": result.site, "asset": result.asset}
+            labels = labelled(*result.labels.items(), ("site", result.site), ("asset", result.asset))
             by_plugin.setdefault(result.plugin, []).append((result, labels))
-            about = labels | {"plugin": result.plugin}
-            quality.add_sample(quality.name, about, QUALITIES.index(result.quality))
-            ends.add_sample(ends.name, about, result.time)
+            about = labelled(*labels.items, ("plugin", result.plugin))
+            quality.samples.append(("", about, QUALITIES.index(result.quality)))
+            ends.samples.append(("", about, result.time))
             for flag in result.flags:
-                flags.add_sample(flags.name, about | {"flag": flag}, 1)
+                flags.samples.append(("", labelled(*about.items, ("flag", flag)), 1))
         yield from (quality, ends, flags)
-        totals = self._latest.totals()
-        for name, plugin in self._latest.plan.plugins.items():
+        plan, totals = self._latest.plan, self._latest.totals()
+        for source, plugin in plan.plugins.items():
             for output in plugin.all_outputs():
+                if not (metric := metric_name(source, output)):
+                    continue
+                name, factor = metric
                 if output.counter:
-                    metric = _counter(name, output, self._latest.plan.site.site, totals)
+                    kind, samples = "counter", _sums(source, output, factor, plan.site.site, totals)
                 else:
-                    metric = _metric(name, output, by_plugin.get(name, []))
-                if metric and metric.samples:
-                    yield metric
+                    kind = "histogram" if output.buckets else "gauge"
+                    samples = _values(output, factor, by_plugin.get(source, []))
+                if samples:
+                    yield Family(name, output.help, kind, samples)
 
 
-def _counter(plugin: str, output: Output, site: str, totals: Totals) -> Metric | None:
-    if not (named := metric_name(plugin, output)):
-        return None
-    name, factor = named
-    metric = Metric(name.removesuffix("_total"), output.help, "counter")
-    for (asset, source, labels), sums in totals.items():
-        if source == plugin and output.name in sums:
-            metric.add_sample(name, dict(labels, site=site, asset=asset), sums[output.name] * factor)
-    return metric
+def _sums(plugin: str, output: Output, factor: float, site: str, totals: Totals) -> list[Sample]:
+    return [
+        ("", labelled(*labels, ("site", site), ("asset", asset)), sums[output.name] * factor)
+        for (asset, source, labels), sums in totals.items()
+        if source == plugin and output.name in sums
+    ]
 
 
-def _metric(plugin: str, output: Output, results: list[tuple[Result, dict[str, str]]]) -> Metric | None:
-    if not (named := metric_name(plugin, output)):
-        return None
-    name, factor = named
-    metric = Metric(name, output.help, "histogram" if output.buckets else "gauge")
+def _values(output: Output, factor: float, results: list[tuple[Result, Labels]]) -> list[Sample]:
+    samples, name = list[Sample](), output.name
+    edges = [*(repr(float(edge * factor)) for edge in output.buckets), "+Inf"]
     for result, labels in results:
-        value = result.values.get(output.name)
-        if isinstance(value, list):
-            edges = [*(repr(float(edge * factor)) for edge in output.buckets), "+Inf"]
+        value = result.values.get(name)
+        if isinstance(value, (float, int)):
+            if result.quality != "bad" or name == "coverage":
+                samples.append(("", labels, value * factor))
+        elif isinstance(value, list):
             for edge, count in zip(edges, accumulate(x or 0 for x in value), strict=False):
-                metric.add_sample(f"{name}_bucket", labels | {"le": edge}, count)
-            metric.add_sample(f"{name}_count", labels, sum(x or 0 for x in value))
-        elif isinstance(value, int | float) and (result.quality != "bad" or output.name == "coverage"):
-            metric.add_sample(name, labels, value * factor)
-    return metric
+                samples.append(("_bucket", labelled(*labels.items, ("le", edge)), count))
+            samples.append(("_count", labels, sum(x or 0 for x in value)))
+    return samples
