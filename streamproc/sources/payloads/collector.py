@@ -1,8 +1,9 @@
 """Gathering one asset's records into a batch."""
 
 import math
+import struct
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import accumulate, chain
@@ -22,6 +23,7 @@ from streamproc.sources.payloads.quality import Judge, find_marks, without_membe
 from streamproc.sources.payloads.values import to_number
 
 _FLOATS = frozenset({float})
+_WIDTH = 8  # bytes of a packed float
 _NEW_NAMES = 25_000  # in one message, since matching them to channels is slow
 
 
@@ -41,8 +43,8 @@ class _Shape:
     """The same for all shapes whose rows become channels in the same way."""
 
 
-_Run = tuple[_Shape, list[Sequence[Any]], list[Sequence[Any]]]
-"""Records of one shape in a row: either single samples, or blocks of lists."""
+_Run = tuple[_Shape, list[bytes], list[list[bytes]]]
+"""Records of one shape in a row, as packed floats: either single samples, or blocks of lists."""
 
 
 def as_sent(asset: Asset, names: Sequence[str]) -> Asset:
@@ -91,15 +93,20 @@ class Collector:
         if shape is None:
             return False
         row = shape.get(record)
-        single = _FLOATS.issuperset(map(type, row)) and not shape.marks
-        if not single:
-            row = _plain_lists(shape, record, row) or self._check(shape, record, row, received)
-            single = type(row[0]) is float
+        block = None
+        if (shape.marks or not _FLOATS.issuperset(map(type, row))) and not (
+            block := _plain_lists(shape, record, row)
+        ):
+            row = self._check(shape, record, row, received)
+            if type(row[0]) is not float:
+                block = [_packer(len(line))(*line) for line in row]
         runs = self._runs
-        if not runs or runs[-1][0] is not shape or runs[-1][2 if single else 1]:
+        if not runs or runs[-1][0] is not shape or runs[-1][1 if block else 2]:
             runs.append((shape, [], []))
-        _, rows, blocks = runs[-1]
-        (rows if single else blocks).append(row)
+        if block:
+            runs[-1][2].append(block)
+        else:
+            runs[-1][1].append(_packer(len(row))(*row))
         return True
 
     def take(self) -> Batch | None:
@@ -225,10 +232,7 @@ class Collector:
     def _offsets(self, shape: _Shape, record: Record, count: int) -> Sequence[float]:
         """Lists under one time are consecutive samples, or else the gates of one ray."""
         if shape.has_rate:
-            rate = to_number("rate", record["rate"])
-            if rate is None or not 1e-9 < rate < 1e9:
-                raise Rejected("wrong_type", "its rate is not a positive number")
-            return _steps(count, 1 / rate)
+            return memoryview(_steps(count, _interval(record))).cast("d")
         keys = (shape.sources.get(key.name) for key in self._asset.series_keys)
         if count < 2 or any(source and type(record[source.column]) is list for source in keys):
             return (0.0,) * count
@@ -240,45 +244,61 @@ class Collector:
         if type(time) is str:
             joined = type(date) is str and not set(time[:5]) & set("-/.")
             return self._read_time(f"{date} {time}" if joined else time, received)
-        if type(time) not in (int, float) or not abs(time) < 1e30:
-            raise Rejected("bad_time", f"its time is {quote(time)}. Send epoch seconds or ISO 8601")
-        return float(time)
+        return _epoch(time)
 
 
-def _plain_lists(shape: _Shape, record: Record, row: Sequence[Any]) -> list[Any] | None:
-    """What `Collector._check` would give, for the usual message: lists of floats, all of one length."""
+def _epoch(time: Any) -> float:
+    if type(time) not in (int, float) or not abs(time) < 1e30:
+        raise Rejected("bad_time", f"its time is {quote(time)}. Send epoch seconds or ISO 8601")
+    return float(time)
+
+
+def _interval(record: Record) -> float:
+    rate = to_number("rate", record["rate"])
+    if rate is None or not 1e-9 < rate < 1e9:
+        raise Rejected("wrong_type", "its rate is not a positive number")
+    return 1 / rate
+
+
+def _plain_lists(shape: _Shape, record: Record, row: Sequence[Any]) -> list[bytes] | None:
+    """What `Collector._check` would give, packed, for the usual message: floats in lists of one length."""
     time, count = row[0], len(row[1]) if type(row[1]) is list else 0
     if shape.marks or not 0 < count <= MAX_SAMPLES:
         return None
-    for values in row[type(time) is float :]:
+    pack, lines, is_paced = _packer(count), [], shape.has_rate and type(time) in (float, int)
+    for values in row[is_paced:]:
         if type(values) is not list or len(values) != count or not _FLOATS.issuperset(map(type, values)):
             return None
-    if type(time) is list:
-        return [*row, _steps(count, 0.0)]
-    rate = record["rate"] if shape.has_rate else None
-    if type(rate) in (int, float) and rate and 1e-9 < rate < 1e9 and abs(time) < 1e30:
-        return [[time] * count, *row[1:], _steps(count, 1 / rate)]
-    return None
+        lines.append(pack(*values))
+    if is_paced:
+        return [_packer(1)(_epoch(time)) * count, *lines, _steps(count, _interval(record))]
+    return [*lines, bytes(_WIDTH * count)]
 
 
 def _as_batches(assets: list[str], runs: list[_Run]) -> Batches:
     shape, is_single, _ = runs[0]
+    names = tuple(shape.sources)
     if is_single:
         counts, rows = [len(run[1]) for run in runs], [row for run in runs for row in run[1]]
-        table = np.ascontiguousarray(np.array(rows, np.float64).T)
+        table = np.ndarray((len(rows), 1 + len(names)), np.float64, b"".join(rows)).T.copy()
         time = to_seconds(table[0])
     else:
-        counts = [sum([len(block[0]) for block in run[2]]) for run in runs]
-        lists = chain.from_iterable(zip(*[block for run in runs for block in run[2]], strict=True))
-        table = np.fromiter(chain.from_iterable(lists), np.float64).reshape(len(shape.sources) + 2, -1)
-        time, table = to_seconds(table[0]) + table[-1], table[:-1]
-    names = tuple(shape.sources)
+        counts = [sum([len(block[0]) for block in run[2]]) // _WIDTH for run in runs]
+        lines = chain.from_iterable(zip(*[block for run in runs for block in run[2]], strict=True))
+        table = np.ndarray((2 + len(names), sum(counts)), np.float64, bytearray().join(lines))
+        time = to_seconds(table[0]) + table[-1]
     for name in shape.converted:
         line = 1 + names.index(name)
         table[line] = shape.sources[name].convert(table[line])
-    return Batches(assets, [0, *accumulate(counts)], time, names, table[1:])
+    return Batches(assets, [0, *accumulate(counts)], time, names, table[1 : 1 + len(names)])
+
+
+@lru_cache(maxsize=64)
+def _packer(count: int) -> Callable[..., bytes]:
+    """It takes floats several times sooner than numpy takes them from a list."""
+    return struct.Struct(f"{count}d").pack
 
 
 @lru_cache(maxsize=8)
-def _steps(count: int, interval: float) -> list[float]:
-    return [i * interval for i in range(count)]
+def _steps(count: int, interval: float) -> bytes:
+    return (np.arange(count) * interval).tobytes()
