@@ -26,11 +26,9 @@ if TYPE_CHECKING:
 
 def open_inputs(site: "Site", files: list[str], start: str | None, out: Path | None) -> "Inputs":
     """The files of a command line, opened."""
-    from streamproc.replay.inputs import Inputs, find_files
+    from streamproc.cli.inputs import FoundFiles
 
-    found = find_files(site, files)
-    refuse_overwrite(out, [path for _, path in found])
-    return Inputs(site, found, None if start is None else time_option("--start", start))
+    return FoundFiles(site, files, out).open(start)
 
 
 def replay(

@@ -4,7 +4,6 @@ Assets that no plugin joins do not bear on each other, so the results are those 
 """
 
 import gc
-import os
 import pickle
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
+from streamproc.core.children import take_standard_output
 from streamproc.core.logs import start_logging
 from streamproc.core.results import Result
 from streamproc.engine import Engine
@@ -163,8 +163,7 @@ def _write(file: Any, item: object) -> None:
 
 def serve() -> None:
     """The other process. It answers a step with lines and then None, and the last also with its ending."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a plugin prints is no answer
+    answers = take_standard_output()
     gc.set_threshold(50_000)
     start_logging()
     # A thread writes the answers, so that it goes on while the reader is busy.

@@ -16,6 +16,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 
 from streamproc.connection import Endpoint
+from streamproc.core.children import take_standard_output
 from streamproc.core.messages import Message
 from streamproc.core.results import Result
 from streamproc.engine import Engine
@@ -127,11 +128,10 @@ class _Connection:
 
 
 def _serve(site: Site, port: int, client_id: str) -> None:
-    reports = os.fdopen(os.dup(1), "w", encoding="utf-8")
-    os.dup2(2, 1)  # what a plugin prints is no report
+    reports = take_standard_output()
     logging.disable()  # the service meets the same faults of samples and plugins, and logs them
     engine = UrgentEngine(make_plan(site))
-    warm(replace(engine.plan, site=site))
+    warm(replace(engine.plan, site=site), journal=False)
     gc.freeze()
     endpoint = replace(Endpoint.of(site.mqtt), port=port)
     connection = _Connection(endpoint, client_id, site.mqtt.url is not None, engine.topics)
@@ -140,7 +140,8 @@ def _serve(site: Site, port: int, client_id: str) -> None:
     def report() -> None:
         while True:
             if not busy_since or time.monotonic() - busy_since < 1:  # so that a hanging plugin is noticed
-                print(connection.problem, file=reports, flush=True)
+                reports.write(f"{connection.problem}\n".encode())
+                reports.flush()
             time.sleep(0.2)
 
     threading.Thread(target=report, daemon=True).start()
