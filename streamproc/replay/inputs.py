@@ -122,8 +122,9 @@ class Inputs:
             raise InputError(f"{self._journals[0]} is a journal. Replay journals and other files apart.")
         named = [(a, p) for a, p in found if not (self._journals or is_listed(Content(p), site.skip_files))]
         self._skipped = len(found) - len(self._journals) - len(named)
-        portions = _portions([path for _, path in named], len(site.assets))
-        keeper = Keeper(min(len(named), len(site.assets)))
+        sizes = {path: path.stat().st_size if os.path.isfile(path) else 0 for _, path in named}  # noqa: PTH113
+        portions = _portions(sizes, min(len(site.assets) / max(len(named), 1), 1))
+        keeper = Keeper(min(len(named), len(site.assets)), sum(sizes.values()))
         self.files: list[SampleFile] = []
         faults = []
         for asset, path in named:
@@ -158,10 +159,9 @@ class Inputs:
                 yield Step(self._decoder.decode(messages), [], (number + share) / len(self._journals))
 
 
-def _portions(paths: list[Path], assets: int) -> dict[Path, float]:
+def _portions(sizes: dict[Path, int], open_share: float) -> dict[Path, float]:
     """Each file's share of a whole chunk, by its size, so that a file for each asset fits in memory."""
-    sizes = {path: path.stat().st_size if os.path.isfile(path) else 0 for path in paths}  # noqa: PTH113
-    together = max(sum(sizes.values()) * min(assets / max(len(paths), 1), 1), 1)
+    together = max(sum(sizes.values()) * open_share, 1)
     return {path: min(max(_WHOLE_CHUNKS * size / together, 1 / 32), 1) for path, size in sizes.items()}
 
 

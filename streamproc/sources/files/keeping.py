@@ -1,4 +1,4 @@
-"""Samples that were read when their file was opened, kept on disk so that the file is read only once."""
+"""Samples that were read when their file was opened, kept so that the file is read only once."""
 
 import json
 import math
@@ -16,6 +16,8 @@ from streamproc.core.samples import Batch
 
 MOST_BYTES = 1_000_000_000
 """How large the temporary file may grow, if that is under a quarter of the free space."""
+MEMORY_BYTES = 64_000_000
+"""Files that are no larger together keep up to so many bytes of samples in memory."""
 _SHARED_VALUES = 4_000_000  # in memory at a time, from all the files that are open together
 _FEWEST_VALUES = 8000
 
@@ -24,9 +26,14 @@ Piece = tuple[list[Batch], float | None]
 
 
 class Keeper:
-    """One nameless temporary file for the samples of many files, of which `together` overlap in time."""
+    """One nameless temporary file for the samples of many files, of which `together` overlap in time.
 
-    def __init__(self, together: int = 1) -> None:
+    If their `size` in bytes is small, the samples stay in memory as far as they fit.
+    """
+
+    def __init__(self, together: int = 1, size: float = math.inf) -> None:
+        self._memory = MEMORY_BYTES if size <= MEMORY_BYTES else 0
+        self._held: dict[int, tuple[Piece, int]] = {}  # by its place, with the place of the next
         self._values = max(_SHARED_VALUES // max(together, 1), _FEWEST_VALUES)
         self._file: IO[bytes] | None = None
         self.end = 0
@@ -43,8 +50,13 @@ class Keeper:
     def passing(self, blocks: Iterable[list[Batch]]) -> Iterator[list[Batch]]:
         """The same blocks, each kept as it passes. After an OSError there is room for no more."""
         for batches in blocks:
+            while self._held and next(reversed(self._held)) >= self.end:  # `end` was set back
+                self._held.popitem()
             try:
-                self._write(_cut(batches, self._values))
+                if self.end + _size(batches) < self._memory:
+                    self._hold(_cut(list(map(_detached, batches)), self._values))
+                else:
+                    self._write(_cut(batches, self._values))
             except OSError:
                 self._most = 0
                 raise
@@ -52,11 +64,20 @@ class Keeper:
 
     def read(self, start: int, stop: int) -> Iterator[Piece]:
         """What was kept between two values of `end`."""
-        while self._file and start < stop:
-            with open(self._file.fileno(), "rb", closefd=False) as stream:
-                stream.seek(start)
-                piece, start = _load(stream), stream.tell()
+        while start < stop:
+            piece, start = self._held.get(start) or self._read(start)
             yield piece
+
+    def _read(self, start: int) -> tuple[Piece, int]:
+        assert self._file
+        with open(self._file.fileno(), "rb", closefd=False) as stream:
+            stream.seek(start)
+            return _load(stream), stream.tell()
+
+    def _hold(self, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            start, self.end = self.end, self.end + _size(piece[0])
+            self._held[start] = piece, self.end
 
     def _write(self, pieces: Iterable[Piece]) -> None:
         if self._file is None:
@@ -98,6 +119,7 @@ class Kept:
                 tail = batches
             elif batches:
                 # Rows of one time that two blocks share come apart, as when the file is read twice.
+                # That settles whose value is the first where another file has the same time.
                 if tail and tail[0].time[-1] == batches[0].time[0]:
                     yield tail, None
                     tail = []
@@ -106,6 +128,17 @@ class Kept:
             was_cut = until is not None
         if tail:
             yield tail, None
+
+
+def _size(batches: list[Batch]) -> int:
+    """Bytes. Never 0, since a block without samples has a place too."""
+    return 1 + sum(batch.time.nbytes * (1 + len(batch.columns)) for batch in batches)
+
+
+def _detached(batch: Batch) -> Batch:
+    """With arrays of its own. A view would keep a whole frame in memory."""
+    time, *values = (np.require(x, np.float64, "COW") for x in (batch.time, *batch.columns.values()))
+    return Batch(batch.asset, time, dict(zip(batch.columns, values, strict=True)))
 
 
 def _dump(piece: Piece, stream: BufferedWriter) -> None:

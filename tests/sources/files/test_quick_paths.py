@@ -89,6 +89,7 @@ def test_the_quick_way_reads_notes_and_refuses_the_same(tmp_path_factory, rows, 
         patch.setattr(keeping, "_SHARED_VALUES", 8)
         patch.setattr(keeping, "_FEWEST_VALUES", 8)
         patch.setattr(delimited, "_LARGE_BLOCK", 0)
+        patch.setattr(keeping, "MEMORY_BYTES", path.stat().st_size * (block % 3))  # for none, some or all
         assert outcome([path]) == general
 
 
@@ -146,10 +147,21 @@ def test_records_that_share_a_time_are_joined_alike_whether_kept_or_not(tmp_path
     assert outcome([path]) == kept
 
 
+def test_samples_beyond_the_memory_take_the_place_of_those_that_were_given_up(monkeypatch):
+    monkeypatch.setattr(keeping, "MEMORY_BYTES", 200)
+    keeper = keeping.Keeper(size=0)
+    small, large = ([Batch("A", np.arange(count), {"power": np.ones(count)})] for count in (3, 30))
+    list(keeper.passing([small, small]))
+    keeper.end = 0
+    list(keeper.passing([small, large, [], small]))
+    assert [sum(map(len, block)) for block in keeping.Kept(keeper, 0, keeper.end).blocks()] == [3, 30, 0, 3]
+
+
 @pytest.mark.parametrize("fault", ["limit", "disk", "no folder"])
 def test_files_that_cannot_be_kept_are_read_twice(tmp_path, monkeypatch, fault):
     paths = [write(tmp_path / "A.csv", range(10)), write(tmp_path / "B.csv", range(100))]
     expected, dump = outcome(paths), keeping._dump
+    monkeypatch.setattr(keeping, "MEMORY_BYTES", 0)
 
     def fill_disk(piece, stream):
         dump(piece, stream)
