@@ -137,7 +137,7 @@ def _size(batches: list[Batch]) -> int:
 
 def _detached(batch: Batch) -> Batch:
     """With arrays of its own. A view would keep a whole frame in memory."""
-    time, *values = (np.require(x, np.float64, "COW") for x in (batch.time, *batch.columns.values()))
+    time, *values = (np.require(x, np.float64, ["C", "O"]) for x in (batch.time, *batch.columns.values()))
     return Batch(batch.asset, time, dict(zip(batch.columns, values, strict=True)))
 
 
