@@ -16,6 +16,7 @@ from streamproc.core.results import Result
 from streamproc.core.samples import Batches, Floats, Ints
 from streamproc.core.times import LAST_INSTANT
 from streamproc.engine.clock import FOREVER, NEVER
+from streamproc.engine.grid import filled_panes
 from streamproc.engine.pace import Paces
 from streamproc.engine.shared import Member, SharedSheet
 from streamproc.engine.stream import Stream
@@ -128,9 +129,10 @@ class Bank:
 
 
 def warm_bank() -> None:
-    """Compile or load the kernel that only a bank uses."""
+    """Compile or load the kernels that only a bank or a backlog uses."""
     numbers, times = np.zeros((1, 0)), np.zeros((0, 0), np.int64)
     _append(numbers[0], numbers, times.ravel(), LAST_INSTANT, 0, times, times.ravel(), times.ravel(), numbers)
+    filled_panes(times.ravel(), 0, 0, 0, 1, 0)
 
 
 @lru_cache(maxsize=256)

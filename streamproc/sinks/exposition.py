@@ -22,7 +22,6 @@ class Labels(NamedTuple):
 
 
 @lru_cache(maxsize=16_384)
-@lru_cache(maxsize=16_384)
 def labelled(*items: tuple[str, str]) -> Labels:
     """From at least one name and value. Of two with one name, the later holds."""
     named = dict(items)
