@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, summing_kernel
 
 Floats = NDArray[np.float64]
 
@@ -25,13 +25,13 @@ class FittedLags:
     """
 
     def __init__(self, lags: tuple[int, ...], first: int, stop: int) -> None:
-        self._used, self._lags = slice(first, stop), np.array(lags[first:stop], np.float64)
+        self._first, self._lags = first, np.array(lags[first:stop], np.float64)
         longest = 4 * lags[stop - 1]
         size = min(_GRID, 1 << longest.bit_length())
         self._spacing = spacing = max(longest / size, 1.0)
         even = spacing * np.arange(1, size + 1)
         even *= 1 - (even / even[-1]) ** 4 / 5  # the curve then ends level, and its transform has no ripple
-        self._reading = _spline(np.log(lags), np.log(even))
+        self._reading = np.ascontiguousarray(_spline(np.log(lags), np.log(even)).T)
         self._frequencies = np.arange(size + 1) / (2 * size * spacing)
         filters = 2 - 2 * np.cos(np.outer(self._lags, 2 * np.pi * self._frequencies))
         self._filters = filters * math.sqrt(2 / (size * spacing))
@@ -45,14 +45,17 @@ class FittedLags:
 
         Returns the spectrum: a row of cycles per sample, and one of power.
         """
-        even = np.exp(self._reading @ np.log(np.maximum(curve, 1e-30)))
-        power = np.abs(np.fft.rfft(np.concatenate((self._zeros[:1], even, even[-2::-1]))).real)
-        power *= self._spacing / 2
-        products = (self._filters * (power * (power + 2 * noise))) @ self._filters.T
-        gaps = self._zeros if gaps is None else gaps
-        used = self._used
-        _add_sampling(covariance, products, curve[used], gaps[used], gaps.item(0), noise, float(samples))
-        return np.array((self._frequencies, power + noise))
+        from scipy.fftpack import dct  # it keeps its tables from call to call, unlike numpy's transform
+
+        spectrum = np.zeros((2, len(self._frequencies)))
+        even = spectrum[1, 1:]
+        _read_logs(self._reading, curve, even)
+        np.exp(even, out=even)
+        power = dct(spectrum[1], 1)
+        spectrum[0], gaps = self._frequencies, self._zeros if gaps is None else gaps
+        _to_power(power, self._spacing / 2, noise, spectrum)
+        _add_sampling(covariance, self._filters, power, curve, gaps, self._first, noise, float(samples))
+        return spectrum
 
     def add_model(
         self,
@@ -64,9 +67,9 @@ class FittedLags:
         sway: Floats | None,
     ) -> None:
         """The ways in which real wind departs from the model. `sway` is the change of D when it sways."""
-        used, sway = self._used, self._zeros if sway is None else sway
-        slow = _SLOW_ERROR * curve.item(used.stop - 1) + 2 * drift * self._lags.item(-1) ** 2
-        _add_model(covariance, self._nearness, curve[used], separations[used], sway[used], outer_scale, slow)
+        first, sway = self._first, self._zeros if sway is None else sway
+        slow = _SLOW_ERROR * curve.item(len(self._zeros) - 1) + 2 * drift * self._lags.item(-1) ** 2
+        _add_model(covariance, self._nearness, curve, separations, sway, first, outer_scale, slow)
 
     def add_peak(self, covariance: Floats, frequency: float, variance: float) -> None:
         """The skirts that are left of a narrow peak at so many cycles per sample."""
@@ -81,35 +84,64 @@ fitted_lags = lru_cache(maxsize=256)(FittedLags)
 
 
 @kernel
+def _read_logs(reading: Floats, curve: Floats, logs: Floats) -> None:
+    for lag in range(len(reading)):
+        log = math.log(max(curve[lag], 1e-30))
+        for k in range(len(logs)):
+            logs[k] += log * reading[lag, k]
+
+
+@kernel
+def _to_power(transform: Floats, scale: float, noise: float, spectrum: Floats) -> None:
+    """Put the power with noise into `spectrum`, and turn `transform` into its square less the noise's."""
+    for k in range(len(transform)):
+        power = abs(transform[k]) * scale
+        spectrum[1, k], transform[k] = power + noise, power * (power + 2 * noise)
+
+
+@summing_kernel
 def _add_sampling(
     covariance: Floats,
-    products: Floats,
+    filters: Floats,
+    squares: Floats,
     curve: Floats,
     gaps: Floats,
-    single: float,
+    first: int,
     noise: float,
     samples: float,
 ) -> None:
-    for i in range(len(curve)):
-        for j in range(len(curve)):
-            covariance[i, j] += (products[i, j] + 8 * noise * noise) / samples
-        d, own = curve[i] + 2 * noise, (products[i, i] + 12 * noise * noise) / samples
+    for i in range(len(filters)):
+        product = 0.0
+        for j in range(i + 1):
+            product = 0.0
+            for k in range(len(squares)):
+                product += filters[i, k] * squares[k] * filters[j, k]
+            covariance[i, j] += (product + 8 * noise * noise) / samples
+            covariance[j, i] = covariance[i, j]
+        d, own, single = curve[first + i] + 2 * noise, (product + 12 * noise * noise) / samples, gaps[0]
         covariance[i, i] += (4 * noise * noise + 4 * single * d * d) / samples + _TABLE_ERROR**2 * d * d
-        if gaps[i] > single:  # gaps leave each lag with other pairs than its neighbours
-            covariance[i, i] += own * (gaps[i] - single)
+        if gaps[first + i] > single:  # gaps leave each lag with other pairs than its neighbours
+            covariance[i, i] += own * (gaps[first + i] - single)
 
 
 @kernel
 def _add_model(
-    covariance: Floats, nearness: Floats, curve: Floats, r: Floats, sway: Floats, scale: float, slow: float
+    covariance: Floats,
+    nearness: Floats,
+    curve: Floats,
+    r: Floats,
+    sway: Floats,
+    first: int,
+    scale: float,
+    slow: float,
 ) -> None:
     shape, longest = np.empty(len(r)), r[len(r) - 1]
-    for i in range(len(r)):
+    for i in range(first, len(r)):
         shape[i] = curve[i] * (_SHAPE_ERROR * (r[i] / (r[i] + scale)) ** (4 / 3) + _SMOOTH_ERROR)
-    for i in range(len(r)):
-        for j in range(len(r)):
-            both = slow * r[i] * r[j] / (longest * longest)
-            covariance[i, j] += shape[i] * shape[j] * nearness[i, j] + both * both + sway[i] * sway[j]
+    for i in range(first, len(r)):
+        for j in range(first, len(r)):
+            both, at = slow * r[i] * r[j] / (longest * longest), (i - first, j - first)
+            covariance[at] += shape[i] * shape[j] * nearness[at] + both * both + sway[i] * sway[j]
 
 
 def _spline(nodes: Floats, at: Floats) -> Floats:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.core.jit import kernel
 from streamproc.physics import beam_errors, scale_fit
 from streamproc.physics.dissipation import COARSE_STEP, Estimate, add_epsilon, scale_at
 from streamproc.physics.intervals import NORMAL_90, student_90
@@ -29,7 +30,7 @@ USUAL_SHEAR = np.log([0.45, 0.1, 0.2, 0.25])
 _TAYLOR_ERROR, _LONG_PROBE_ERROR = 0.35, 0.05
 _LINGERING = 0.35  # bursts of turbulence last about an outer scale, and so tie short blocks together
 _POOR_FIT = 10.0
-_GAMMAS: list[float] = GAMMAS.tolist()
+_NO_ODDS, _NO_CHANGES = np.zeros(1), np.empty((0, 0))
 
 
 class BeamData(NamedTuple):
@@ -56,7 +57,7 @@ class BeamModel(NamedTuple):
     """What a lidar should measure. Lengths are in probe lengths, unless `unit` says otherwise."""
 
     curves: Floats
-    """[scale, lag] of isotropic turbulence. They may go on beyond the measured lags."""
+    """[scale, lag] of isotropic turbulence. They may go on beyond the measured lags, and beyond `lags`."""
     lags: tuple[int, ...]
     separations: Floats
     """Of the measured lags."""
@@ -100,72 +101,119 @@ def fit_beam(
     that comes near `block_length`, the probe lengths of air in a block.
     """
     first, stop, scales = data.first, data.sums.shape[1], model.scales
-    pairs, blocks = np.add.reduce(data.counts), int(np.count_nonzero(data.counts[:, first]))
-    if blocks < 3 or not _positive(pairs.tolist()):
+    sums, counts = np.ascontiguousarray(data.sums), np.ascontiguousarray(data.counts)
+    measured, pairs = np.zeros(stop), np.zeros(stop)
+    if (blocks := _pool(sums, counts, first, measured, pairs)) < 3:
         return None
-    measured = np.add.reduce(data.sums) / pairs
-    if not _positive(measured.tolist()):
+    d, curves = measured[first:], np.ascontiguousarray(model.curves)
+    ratios = np.ones((1, len(scales), stop)) if model.ratios is None else model.ratios
+    rough = scale_fit.best_scales(curves, ratios[:1], measured, scale_fit.steps(len(d)) / d[1:])
+    if not rough.item(0) > 0:
         return None
-    d, isotropic = measured[first:], model.curves[None, :, first:stop]
-    white = scale_fit.steps(len(d)) / d[1:]
-    (level,), (node,), _ = scale_fit.best_scales(isotropic @ white, d @ white)
-    if not level > 0:
-        return None
-    errors, spectrum = _covariances(model, data, measured, level, round(node))
+    errors, spectrum = _covariances(model, data, measured, rough.item(0), round(rough.item(1)))
     # The published methods have no outer scale, and weigh all lags alike.
     white = scale_fit.whitening(errors[0] + errors[1] if len(scales) > 1 else np.diag(d * d))
-    curves = (isotropic if model.ratios is None else isotropic * model.ratios[..., first:stop]) @ white
-    levels, nodes, costs = scale_fit.best_scales(curves, d @ white)
-    if not _positive(levels):
+    found = scale_fit.best_scales(curves, ratios, measured, white)
+    levels, nodes, costs = found.tolist()
+    if not min(levels) > 0 or math.isnan(sum(levels)):
         return None
-    priors = [0.0] if model.ratios is None else model.shear_odds(np.array(nodes)).tolist()
-    odds = [prior - cost / 2 for prior, cost in zip(priors, costs, strict=True)]
-    best, outer_scale = odds.index(max(odds)), scale_at(scales, nodes[0])
-    influence = scale_fit.influence(curves[best], levels[best], nodes[best], scales, white)
-    by_chance, by_model = (errors @ influence @ influence).tolist()
+    priors = _NO_ODDS if model.ratios is None else model.shear_odds(found[1])
+    best, outer_scale = _likeliest(found, priors, 1.0), scale_at(scales, nodes[0])
+    influence = scale_fit.influence(curves, ratios[best], levels[best], nodes[best], scales, white)
+    changes, node = _NO_CHANGES, round(nodes[0])
+    if model.by_block is not None:
+        changes = levels[0] * (model.by_block[:, node] - curves[node])
+    by_chance, by_model = errors.dot(influence).dot(influence).tolist()
     blocks_overlap += _LINGERING * min(min(outer_scale, 1e6) / block_length, 0.5)
-    shifts = _block_excess(model, data, d, levels[0], round(nodes[0])) @ (influence / pairs[first:])
-    by_blocks = blocks_overlap**2 * float(shifts @ shifts) * blocks / (blocks - 1)
+    shifts = _block_shifts(sums, counts, measured, pairs, changes, influence)
+    by_blocks = blocks_overlap**2 * shifts * blocks / (blocks - 1)
     scatter = max(by_blocks / by_chance, 1.0)  # intermittency makes all sampling errors this much larger
-    log_level, by_shear, gamma = _over_shear(levels, costs, priors, scatter)
+    log_level, by_shear, gamma = _over_shear(found, priors, scatter, GAMMAS)
     misfit = costs[best] / scatter / max(len(d) - 3, 1)
     model_variance = 2.25 * (by_model + by_shear) + (_TAYLOR_ERROR * data.intensity) ** 2
     model_variance += (_LONG_PROBE_ERROR * min(1 / outer_scale, 4.0)) ** 2
     chance = 2.25 * student_90(blocks - 1) ** 2 * max(by_blocks, (by_chance + 2 * by_blocks) / 3)
     reach = math.sqrt((chance + NORMAL_90**2 * model_variance) * max(misfit / 2, 1.0))
-    fitted = levels[best] * _between(model.curves, nodes[best])[:stop]
-    if model.ratios is not None:
-        fitted *= _between(model.ratios[best], nodes[best])
-    noise = max(measured.item(0) - fitted.item(0), 0.0) / 2
-    fitted += measured.item(first) - fitted.item(first)
+    fitted = np.empty(stop)
+    noise = _draw(curves, ratios[best], levels[best], nodes[best], measured, first, fitted)
     return BeamFit(
         math.exp(log_level), reach, gamma, levels[0], nodes[0], misfit, measured, fitted, noise, spectrum
     )
 
 
-def _positive(values: list[float]) -> bool:
-    return min(values) > 0 and not math.isnan(sum(values))
+@kernel
+def _pool(sums: Floats, counts: Floats, first: int, measured: Floats, pairs: Floats) -> int:
+    """Fill zeros with D and its pairs. Returns how many blocks have data, or 0 unless all of D is positive."""
+    blocks = 0
+    for block in range(len(sums)):
+        blocks += counts[block, first] != 0
+        for lag in range(len(pairs)):
+            measured[lag] += sums[block, lag]
+            pairs[lag] += counts[block, lag]
+    for lag in range(len(pairs)):
+        measured[lag] /= pairs[lag]
+        if not (pairs[lag] > 0 and measured[lag] > 0):
+            return 0
+    return blocks
 
 
-def _over_shear(
-    levels: list[float], costs: list[float], priors: list[float], scatter: float
-) -> tuple[float, float, float]:
+@kernel
+def _likeliest(found: Floats, priors: Floats, scatter: float) -> int:
+    """The index of the likeliest Γ, from what `scale_fit.best_scales` has `found`."""
+    best = 0
+    for g in range(len(priors)):
+        if priors[g] - found[2, g] / (2 * scatter) > priors[best] - found[2, best] / (2 * scatter):
+            best = g
+    return best
+
+
+@kernel
+def _over_shear(found: Floats, priors: Floats, scatter: float, gammas: Floats) -> tuple[float, float, float]:
     """The mean and the variance of ln of the level, and the mean Γ, with each Γ weighed by its odds."""
-    odds = [prior - cost / (2 * scatter) for prior, cost in zip(priors, costs, strict=True)]
-    most, origin = max(odds), math.log(levels[odds.index(max(odds))])
+    best = _likeliest(found, priors, scatter)
+    most, origin = priors[best] - found[2, best] / (2 * scatter), math.log(found[0, best])
     total = mean = square = gamma = 0.0
-    for own, level, shear in zip(odds, levels, _GAMMAS, strict=False):
-        weight, log = math.exp(own - most), math.log(level) - origin
-        total, gamma = total + weight, gamma + weight * shear
+    for g in range(len(priors)):
+        weight, log = math.exp(priors[g] - found[2, g] / (2 * scatter) - most), math.log(found[0, g]) - origin
+        total, gamma = total + weight, gamma + weight * gammas[g]
         mean, square = mean + weight * log, square + weight * log * log
-    return origin + mean / total, square / total - (mean / total) ** 2, gamma / total
+    return origin + mean / total, square / total - (mean / total) * (mean / total), gamma / total
 
 
-def _between(rows: Floats, node: float) -> Floats:
+@kernel
+def _block_shifts(
+    sums: Floats, counts: Floats, measured: Floats, pairs: Floats, changes: Floats, influence: Floats
+) -> float:
+    """The sum of the squares by which the blocks move ln of the level.
+
+    A block should show the `measured` D, plus its row of `changes` if the mean wind changed.
+    """
+    first, squares = len(pairs) - len(influence), 0.0
+    for block in range(len(sums)):
+        shift = 0.0
+        for lag in range(first, len(pairs)):
+            expected = measured[lag] + (changes[block, lag] if len(changes) else 0.0)
+            shift += (sums[block, lag] - counts[block, lag] * expected) * (
+                influence[lag - first] / pairs[lag]
+            )
+        squares += shift * shift
+    return squares
+
+
+@kernel
+def _draw(
+    curves: Floats, ratios: Floats, level: float, node: float, measured: Floats, first: int, fitted: Floats
+) -> float:
+    """Fill `fitted` with the model, through D at the lag `first`. Returns the variance of the noise."""
     below = int(node)
-    lower, upper = rows[below], rows[min(below + 1, len(rows) - 1)]
-    between: Floats = lower + (node - below) * (upper - lower)
-    return between
+    above, part = min(below + 1, len(curves) - 1), node - below
+    for lag in range(len(fitted)):
+        fitted[lag] = level * (curves[below, lag] + part * (curves[above, lag] - curves[below, lag]))
+        fitted[lag] *= ratios[below, lag] + part * (ratios[above, lag] - ratios[below, lag])
+    noise, constant = max(measured[0] - fitted[0], 0.0) / 2, measured[first] - fitted[first]
+    for lag in range(len(fitted)):
+        fitted[lag] += constant
+    return float(noise)
 
 
 def _covariances(
@@ -185,14 +233,6 @@ def _covariances(
         if data.peak:
             lags.add_peak(errors[1], *data.peak)
     return errors, spectrum
-
-
-def _block_excess(model: BeamModel, data: BeamData, d: Floats, level: float, node: int) -> Floats:
-    """[block, fitted lag]: by how much the sums of squares exceed what each block should show."""
-    used, expected = slice(data.first, data.sums.shape[1]), d
-    if model.by_block is not None:
-        expected = d + level * (model.by_block[:, node, used] - model.curves[node, used])
-    return data.sums[:, used] - data.counts[:, used] * expected
 
 
 def judge_beam(
@@ -236,7 +276,10 @@ def judge_beam(
 
 def corrected_sigma(fit: BeamFit, variance: float, lost: Floats) -> float:
     """The standard deviation at a point, given the variance that averaging has `lost` at each outer scale."""
-    return math.sqrt(max(variance + fit.isotropic_level * float(_between(lost, fit.node)) - fit.noise, 0.0))
+    below = int(fit.node)
+    lower, upper = lost.item(below), lost.item(min(below + 1, len(lost) - 1))
+    taken = fit.isotropic_level * (lower + (fit.node - below) * (upper - lower))
+    return math.sqrt(max(variance + taken - fit.noise, 0.0))
 
 
 def given_shear(gamma: float) -> Floats:

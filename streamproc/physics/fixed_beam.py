@@ -128,9 +128,11 @@ class BeamTable:
         filtered = structure(probe, _RHO[:, None], _ANGLES, self.scales, gate).reshape(len(_RHO), -1)
         point = point_structure(_RHO[:, None, None], _ANGLES[:, None], self.scales).reshape(len(_RHO), -1)
         at_point = reading_matrix(_RHO, _STEPS[:, None] * spans, span_weights) @ point
-        columns = (matrix[:, : len(lags)] @ filtered, (variance @ filtered)[:, None], at_point[:, None])
-        table = np.concatenate(columns, axis=1).reshape(len(_STEPS), -1, len(_ANGLES), len(self.scales))
-        self._logs = np.log(np.maximum(table, 1e-30)).transpose(0, 2, 3, 1).astype(np.float32, order="C")
+        measured, shape = variance @ filtered, (len(_ANGLES), len(self.scales), len(lags) + 2)
+        self._logs = np.empty((len(_STEPS), *shape), np.float32)
+        for i, logs in enumerate(self._logs):  # a step at a time, which stays in the processor's cache
+            table = np.vstack((matrix[i, : len(lags)] @ filtered, measured[i], at_point[i]))
+            logs[:] = np.log(np.maximum(table, 1e-30)).T.reshape(shape)
 
     def read(self, step: float, beta: float, lags: int) -> tuple[Floats, Floats] | None:
         """Curves[1, scale, column] for the first `lags` lags, and the variance lost at each scale.
@@ -143,20 +145,21 @@ class BeamTable:
         (values,) = found
         return np.hstack((values[:, :lags], values[:, -2:-1]))[None], self.lost(values)
 
-    def at_angles(self, step: float, angles: Sequence[float]) -> list[Floats] | None:
-        """As `read`, for each angle: [scale, column] with all lags, the variance, and that at a point."""
+    def at_angles(self, step: float, angles: Sequence[float]) -> Floats | None:
+        """As `read`: [angle, scale, column] with all lags, the variance, and that at a point."""
         if not _SLOWEST <= step < _FASTEST:
             return None
         i, rise = divmod(math.log(step / _SLOWEST) / _LOG_STEP, 1)
-        found, pairs = [], dict[int, Floats]()
-        for beta in angles:
-            j = min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2)
-            if j not in pairs:
-                slower, faster = self._logs[int(i), j : j + 2], self._logs[int(i) + 1, j : j + 2]
-                pairs[j] = np.exp(slower + rise * (faster - slower), dtype=np.float64).reshape(2, -1)
+        below = [min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2) for beta in angles]
+        low, high = min(below), max(below) + 2
+        weights = np.zeros((len(angles), high - low))
+        for row, (j, beta) in enumerate(zip(below, angles, strict=True)):
             part = (math.sin(beta) ** (5 / 3) - _GROWTH[j]) / (_GROWTH[j + 1] - _GROWTH[j])
-            found.append(np.dot((1 - part, part), pairs[j]).reshape(len(self.scales), -1))
-        return found
+            weights[row, j - low], weights[row, j + 1 - low] = 1 - part, part
+        slower, faster = self._logs[int(i), low:high], self._logs[int(i) + 1, low:high]
+        values = (slower + rise * (faster - slower)).astype(np.float64).reshape(high - low, -1)
+        found: Floats = weights.dot(np.exp(values, out=values))
+        return found.reshape(len(angles), len(self.scales), -1)
 
     @staticmethod
     def lost(values: Floats) -> Floats:

@@ -31,6 +31,19 @@ def extremes(velocity: Floats, cnr: Floats) -> Floats:
     return found
 
 
+@kernel
+def show_signs(lines: Floats) -> bool:
+    """Whether stretches may hold a hit, given a line for each that ends in its `extremes`."""
+    jump = brightest = dimmest = -math.inf
+    for p in range(len(lines)):
+        jump, brightest, dimmest = (
+            max(jump, lines[p, -3]),
+            max(brightest, lines[p, -2]),
+            max(dimmest, lines[p, -1]),
+        )
+    return jump > MIN_JUMP or brightest + dimmest > BRIGHT
+
+
 def find_hits(velocity: Floats, cnr: Floats) -> NDArray[np.bool_]:
     """Which samples are hits: too bright, far from all others, or reached by a jump and not yet back.
 

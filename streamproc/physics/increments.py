@@ -60,6 +60,23 @@ def scalar_sums(x: Floats, start: int, stop: int, lags: Ints) -> Floats:
 
 
 @kernel
+def gather_scalar(blocks: Floats, cells: Floats, head: Floats, sums: Floats, counts: Floats) -> None:
+    """Fill `sums` and `counts` [block, lag] from the summaries of `blocks`, which were merged from `cells`.
+
+    The increment sums of the first cells are replaced by `head`, as in `gather`.
+    """
+    for block in range(len(blocks)):
+        for j in range(sums.shape[1]):
+            counts[block, j], sums[block, j] = blocks[block, 3 + 2 * j], blocks[block, 4 + 2 * j]
+    for p in range(len(head)):
+        block = p * len(blocks) // len(cells)
+        for j in range(sums.shape[1]):
+            counts[block, j] += head[p, 2 * j] - cells[p, 3 + 2 * j]
+            total = sums[block, j] - cells[p, 4 + 2 * j] + head[p, 2 * j + 1]
+            sums[block, j] = total if counts[block, j] else 0.0
+
+
+@kernel
 def vector_sums(u: Floats, v: Floats, w: Floats, start: int, stop: int, lags: Ints) -> Floats:
     """As `scalar_sums`, with the count followed by the sums of uu, vu, vv, wu, wv and ww."""
     sums = np.empty(7 * len(lags))

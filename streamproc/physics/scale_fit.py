@@ -1,7 +1,7 @@
 """Generalised least squares for D = level × curve + constant, with a curve for each outer scale.
 
 The fit uses the steps of D from lag to lag, which do not see the constant. A matrix `white` [lag, step] turns
-D into steps whose errors are independent and of unit size. Curves and data that went through it are whitened.
+D into steps whose errors are independent and of unit size.
 """
 
 import math
@@ -26,18 +26,19 @@ def steps(lags: int) -> Floats:
 
 def whitening(covariance: Floats) -> Floats:
     """The `white` for this covariance of D; with NaN unless it is positive definite."""
-    plain = steps(len(covariance))
-    white = plain.copy()
-    _whiten(plain.T @ covariance @ plain, white)
+    white = steps(len(covariance)).copy()
+    _whiten(covariance, np.empty(covariance.shape), white)
     return white
 
 
 @kernel
-def _whiten(root: Floats, white: Floats) -> None:
-    """Turn a covariance into its Cholesky factor, and divide each row of `white` by that."""
-    for i in range(len(root)):
+def _whiten(covariance: Floats, root: Floats, white: Floats) -> None:
+    """Fill `root` with the Cholesky factor of the steps' covariance, and divide each row of `white` by it."""
+    for i in range(len(root) - 1):
         for j in range(i + 1):
-            left = root[i, j]
+            left = (covariance[i + 1, j + 1] - covariance[i, j + 1]) - (
+                covariance[i + 1, j] - covariance[i, j]
+            )
             for k in range(j):
                 left -= root[i, k] * root[j, k]
             root[i, j] = left / root[j, j] if j < i else math.sqrt(left)
@@ -48,28 +49,48 @@ def _whiten(root: Floats, white: Floats) -> None:
             white[lag, i] = left / root[i, i]
 
 
-def best_scales(curves: Floats, data: Floats) -> tuple[list[float], list[float], list[float]]:
-    """The levels, fractional indices and costs of the best scales of whitened curves [set, scale, step]."""
-    found = np.empty((3, len(curves)))
-    _best_scales(curves, data, found)
-    levels, nodes, costs = found.tolist()
-    return levels, nodes, costs
+def best_scales(curves: Floats, ratios: Floats, d: Floats, white: Floats) -> Floats:
+    """Rows with the level, the fractional index and the cost of the best scale, for each set of `ratios`.
+
+    `curves` [scale, lag] are multiplied by `ratios` [set, scale, lag]. These end with the last lag of `d`,
+    and as many of the last lags are fitted as `white` has rows.
+    """
+    found = np.empty((3, len(ratios)))
+    _best_scales(curves, ratios, d, white, np.empty((len(white) + 3, len(curves) + 1)), found)
+    return found
 
 
 @kernel
-def _best_scales(curves: Floats, data: Floats, found: Floats) -> None:
-    scales, total = curves.shape[1], 0.0
-    levels, costs = np.empty(scales), np.empty(scales)
-    for i in range(len(data)):
-        total += data[i] * data[i]
-    for g in range(len(curves)):
+def _best_scales(
+    curves: Floats, ratios: Floats, d: Floats, white: Floats, work: Floats, found: Floats
+) -> None:
+    """The inner loops run along a row of `work`, which has a column for each scale and a last one for `d`."""
+    scales, lags = len(curves), len(white)
+    first, step, levels, costs = len(d) - lags, work[lags], work[lags + 1], work[lags + 2]
+    for g in range(len(ratios)):
+        for lag in range(lags):
+            at = np.uint64(first + lag)
+            for s in range(scales):
+                work[lag, s] = curves[s, at] * ratios[g, s, at]
+            work[lag, scales] = d[at]
+        for s in range(scales + 1):
+            step[s] = levels[s] = costs[s] = 0.0
+        for i in range(lags - 1):
+            for lag in range(i + 2):
+                weight = white[lag, i]
+                for s in range(scales + 1 if weight else 0):
+                    step[s] += weight * work[lag, s]
+            measured = step[scales]
+            for s in range(scales + 1):
+                levels[s], costs[s], step[s] = (
+                    levels[s] + step[s] * measured,
+                    costs[s] + step[s] * step[s],
+                    0.0,
+                )
         best = 0
         for s in range(scales):
-            squares = products = 0.0
-            for i in range(len(data)):
-                x = curves[g, s, i]
-                squares, products = squares + x * x, products + x * data[i]
-            levels[s], costs[s] = products / squares, total - products * abs(products) / squares
+            products, squares = levels[s], costs[s]
+            levels[s], costs[s] = products / squares, costs[scales] - products * abs(products) / squares
             if costs[s] < costs[best]:
                 best = s
         level, shift, cost = levels[best], 0.0, costs[best]
@@ -83,27 +104,44 @@ def _best_scales(curves: Floats, data: Floats, found: Floats) -> None:
         found[0, g], found[1, g], found[2, g] = level, best + shift, cost
 
 
-def influence(curves: Floats, level: float, node: float, scales: Sequence[float], white: Floats) -> Floats:
-    """How ln of the level responds to D at each lag, with the outer scale free. `curves` are whitened."""
-    below, found = max(min(int(node), len(scales) - 2), 0), np.empty(len(white))
+def influence(
+    curves: Floats, ratios: Floats, level: float, node: float, scales: Sequence[float], white: Floats
+) -> Floats:
+    """How ln of the level responds to D at each fitted lag, with the outer scale free, for one set of ratios."""
+    below, found = max(min(int(node), len(scales) - 2), 0), np.zeros((2, len(white)))
     above, spacing = (below + 1, math.log(scales[1] / scales[0])) if len(scales) > 1 else (0, 1.0)
-    _influence(curves[below], curves[above], node - below, spacing, level, white, found)
-    return found
+    _influence(curves, ratios, below, above, node - below, spacing, level, white, found)
+    response: Floats = found[0]
+    return response
 
 
 @kernel
 def _influence(
-    lower: Floats, upper: Floats, part: float, spacing: float, level: float, white: Floats, found: Floats
+    curves: Floats,
+    ratios: Floats,
+    below: int,
+    above: int,
+    part: float,
+    spacing: float,
+    level: float,
+    white: Floats,
+    found: Floats,
 ) -> None:
-    """The fitted curve lies `part` of the way from `lower` to `upper`, which are `spacing` apart in ln L."""
+    """The fitted curve lies `part` of the way from `below` to `above`, which are `spacing` apart in ln L."""
     own = shared = free = 0.0
-    for i in range(len(lower)):
-        change = level * (upper[i] - lower[i])
-        fitted, slope = level * lower[i] + part * change, change / spacing
+    first = ratios.shape[1] - len(white)
+    for i in range(len(white) - 1):
+        lower = upper = 0.0
+        for lag in range(i + 2):
+            at = np.uint64(first + lag)
+            lower += white[lag, i] * (curves[below, at] * ratios[below, at])
+            upper += white[lag, i] * (curves[above, at] * ratios[above, at])
+        change = level * (upper - lower)
+        fitted, slope = level * lower + part * change, change / spacing
         own, shared, free = own + fitted * fitted, shared + fitted * slope, free + slope * slope
+        for lag in range(i + 2):
+            found[0, lag] += white[lag, i] * fitted
+            found[1, lag] += white[lag, i] * slope
     taken = shared / (free + 1 / (_SCALE_SPREAD * _SCALE_SPREAD))
-    for lag in range(len(found)):
-        total = 0.0
-        for i in range(len(lower)):
-            total += white[lag, i] * (lower[i] + (part - taken / spacing) * (upper[i] - lower[i]))
-        found[lag] = level * total / (own - taken * shared)
+    for lag in range(len(white)):
+        found[0, lag] = (found[0, lag] - taken * found[1, lag]) / (own - taken * shared)

@@ -4,7 +4,6 @@ The tables hold the sheared structure function over the isotropic one of the sam
 `python -m benchmarks.shear_tables` computes them with `mann_beam`. Lengths are in probe lengths.
 """
 
-import math
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -28,8 +27,6 @@ ELEVATIONS = np.radians([0, 15, 30, 45, 60, 75, 90])
 """Of a cone."""
 POINT_SEPARATIONS = np.geomspace(1e-3, 100, 31)
 """In units of L."""
-
-_POINT_FIRST, _POINT_STEP = POINT_SEPARATIONS.item(0), math.log(POINT_SEPARATIONS[1] / POINT_SEPARATIONS[0])
 
 
 @cache
@@ -82,21 +79,9 @@ def cone_ratios(
     return np.exp(_read(logs, scales, np.array(separations))), _read(asymmetry, scales, np.array(separations))
 
 
-def point_ratios(separations: Floats) -> Floats:
-    """[Γ, (v, w)]: ln(D_vv / D_uu) and ln(D_ww / D_uu) at a point, given one separation over L for each Γ."""
-    ratios, last = [], len(POINT_SEPARATIONS) - 1
-    for rows, separation in zip(_point_rows(), separations.tolist(), strict=True):
-        place = math.log(max(separation / _POINT_FIRST, 1.0)) / _POINT_STEP
-        below = int(place) if place < last else last - 1
-        (v, w), (next_v, next_w), part = rows[below], rows[below + 1], min(place - below, 1.0)
-        ratios.append((v + part * (next_v - v), w + part * (next_w - w)))
-    return np.array(ratios)
-
-
-@cache
-def _point_rows() -> list[list[list[float]]]:
-    """Four values are read quicker from lists than from an array."""
-    return list(_table("point").tolist())
+def point_table() -> Floats:
+    """[Γ, separation, (v, w)]: ln(D_vv / D_uu) and ln(D_ww / D_uu) at a point, at `POINT_SEPARATIONS`."""
+    return _table("point")
 
 
 def point_structure(separations: Floats, gamma: float) -> Floats:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamproc.core.jit import kernel
 from streamproc.physics import (
     arrays,
     fixed_beam,
@@ -37,7 +38,7 @@ Floats = NDArray[np.float64]
 _SEPARATIONS = {"fitted": (0.2, 8.0), "none": (0.25, 1.5)}
 _DOUBTFUL = 0.8  # the misfit from which the samples are searched for peaks
 _STRETCHES = 6  # of a window, each of which has the curves of its own wind
-_ONE, _NO_HEAD = np.ones((1, 1)), np.empty((0, 0))
+_NONE = np.empty((0, 0))
 
 
 class Crossing(NamedTuple):
@@ -90,14 +91,52 @@ def _stretch_means(x: Floats) -> list[float]:
     return [sum(own) / len(own) for own in x.reshape(_STRETCHES, -1).tolist()]
 
 
-class Beam(NamedTuple):
-    """The samples of one window, and their summaries."""
+class Beam:
+    """The samples of one window, and `increments.summarize_cells` of its `BLOCKS`.
 
-    radial: Floats
-    cells: Floats
-    """`increments.summarize_cells` of consecutive stretches."""
-    head: Callable[[int], Floats] | None = None
-    """The `head` of `increments.gather` for so many lags, if the cells hold pairs from before the window."""
+    Blocks that were merged from `cells` hold pairs from before the window. `head` then gives that of
+    `increments.gather_scalar` for so many lags.
+    """
+
+    def __init__(
+        self,
+        radial: Floats,
+        blocks: Floats,
+        cells: Floats = _NONE,
+        head: Callable[[int], Floats] | None = None,
+    ) -> None:
+        self.radial, self.blocks, self._cells, self._head = radial, blocks, cells, head
+        self.valid, mean, variance = moments.merge(blocks, 0, 1)
+        self.mean: float = mean.item(0)
+        self.variance: float = variance.item(0)
+
+    def gather(self, lags: int) -> tuple[Floats, Floats]:
+        """The sums of squared increments and their counts, as [block, lag] for the first `lags` lags."""
+        sums, counts = np.empty((BLOCKS, lags)), np.empty((BLOCKS, lags))
+        increments.gather_scalar(
+            self.blocks, self._cells, self._head(lags) if self._head else _NONE, sums, counts
+        )
+        return sums, counts
+
+
+@kernel
+def _survey(
+    sums: Floats, counts: Floats, lags: Floats, valid: float, rows: int, gaps: Floats
+) -> tuple[float, bool]:
+    """Fill `BeamData.gaps`. Returns D at the last lag, and whether D at the first varies much among blocks."""
+    pairs = total = most = 0.0
+    least = math.inf
+    for lag in range(len(gaps)):
+        pairs = 0.0
+        for block in range(len(sums)):
+            pairs += counts[block, lag]
+        gaps[lag] = max(1.0 - pairs / max(valid - valid / rows * lags[lag], 1.0), 0.0)
+    for block in range(len(sums)):
+        total += sums[block, -1]
+        if counts[block, 0]:
+            step = sums[block, 0] / counts[block, 0]
+            least, most = min(least, step), max(most, step)
+    return max(total, 0.0) / max(pairs, 1.0), most > 3 * least
 
 
 class StareMethod:
@@ -116,23 +155,19 @@ class StareMethod:
 
     def estimate(self, beam: Beam, wind: Crossing, probe: Probe | None, duty: float) -> Estimate:
         """For samples that each average over the share `duty` of the time between two."""
-        merged = moments.merge(beam.cells, 0, 1)
-        flags, frozen = self._options.frozen_flags(wind.speed, math.sqrt(merged[2].item(0)))
+        flags, frozen = self._options.frozen_flags(wind.speed, math.sqrt(beam.variance))
         flags += ["slow_sampling"] if wind.speed / self._rate > COARSE_STEP else []
         if probe is None:
             return Estimate([*flags, "no_probe"], {})
         if not frozen:
             return Estimate(flags, {})
-        estimate, expected, doubtful = self._fit(beam, merged, wind, probe, duty)
+        estimate, expected, doubtful = self._fit(beam, wind, probe, duty)
         if doubtful and (cleaned := interference.clean(beam.radial[None], expected=expected)).flags:
             peak = (cleaned.peak, cleaned.peak_variance) if cleaned.peak > 0 else None
-            smooth = self.beam(cleaned.record[0])
-            estimate = self._fit(smooth, moments.merge(smooth.cells, 0, 1), wind, probe, duty, peak)[0]
+            estimate = self._fit(self.beam(cleaned.record[0]), wind, probe, duty, peak)[0]
             estimate.values["vibration_frequency"] = cleaned.peak * self._rate
             flags += cleaned.flags
-        share = stationarity.variance_shares(beam.cells, 0, 1, moments.even_bounds(1, len(beam.cells))).item(
-            0
-        )
+        share = stationarity.variance_shares(beam.blocks, 0, 1, moments.even_bounds(1, BLOCKS)).item(0)
         estimate.flags.extend(flags + stationarity.steadiness_flags(share))
         estimate.values["beam_angle"] = math.degrees(wind.angle)
         return estimate
@@ -140,7 +175,6 @@ class StareMethod:
     def _fit(
         self,
         beam: Beam,
-        merged: tuple[float, Floats, Floats],
         wind: Crossing,
         probe: Probe,
         duty: float,
@@ -154,32 +188,23 @@ class StareMethod:
         chosen = choose_lags(self._lag_list, shortest / step, longest / step)
         if chosen is None:
             return Estimate(["no_inertial_range"], {}), None, False
-        (first, stop), (valid, mean, variance) = chosen, merged
-        head = beam.head(stop) if beam.head else _NO_HEAD
-        sums, counts, _ = increments.gather(beam.cells, head, mean, _ONE, stop, BLOCKS)
-        sums, counts = sums[0, :, :-1], counts[:, :-1]
-        pairs = np.add.reduce(counts)
-        sway = math.sqrt(sum(sums[:, -1].tolist()) / max(pairs.item(-1), 1) / 2) / wind.speed
+        first, stop = chosen
+        (sums, counts), gaps = beam.gather(stop), np.empty(stop)
+        farthest, uneven = _survey(sums, counts, self._lag_axis, beam.valid, len(beam.radial), gaps)
+        sway = math.sqrt(farthest / 2) / wind.speed
         found = self._model(wind, probe, duty, stop, sway, counts[:, first])
         if found is None:
             return Estimate(["no_inertial_range"], {}), None, False
         model, lost = found
-        whole = np.maximum(valid - valid / len(beam.radial) * self._lag_axis[:stop], 1.0)
-        gaps = np.maximum(1.0 - pairs / whole, 0.0)
-        data = BeamData(sums, counts, first, valid, gaps, sway, peak, wind.drift(len(beam.radial)))
+        data = BeamData(sums, counts, first, beam.valid, gaps, sway, peak, wind.drift(len(beam.radial)))
         fit = fit_beam(model, data, block_length=step * len(beam.radial) / BLOCKS / probe.length)
         estimate = judge_beam(fit, model, data, probe.length, options.alpha)
         if fit is None or "epsilon" not in estimate.values:
             return estimate, None, True
-        estimate.values["sigma_corrected"] = corrected_sigma(fit, variance.item(0), lost)
+        estimate.values["sigma_corrected"] = corrected_sigma(fit, beam.variance, lost)
         if 2 * step > estimate.values["outer_scale"]:
             estimate.flags.append("slow_sampling")
-        steps = [total / n for total, n in zip(sums[:, 0].tolist(), counts[:, 0].tolist(), strict=True) if n]
-        return (
-            estimate,
-            fit.spectrum,
-            fit.misfit > _DOUBTFUL or "uncertain" in estimate.flags or max(steps) > 3 * min(steps),
-        )
+        return estimate, fit.spectrum, fit.misfit > _DOUBTFUL or "uncertain" in estimate.flags or uneven
 
     def _model(
         self, wind: Crossing, probe: Probe, duty: float, stop: int, sway: float, counts: Floats
@@ -196,12 +221,11 @@ class StareMethod:
         found = table.at_angles(step, (angle, swayed))
         if found is None:
             return None
-        steady, swaying = found
+        steady, swaying = found[0], found[1]
         curves, by_block = steady, None
         if len(stretches) > 1:
-            each = [
-                own for speed, beta in stretches for own in table.at_angles(speed * per_speed, (beta,)) or ()
-            ]
+            read = (table.at_angles(speed * per_speed, (beta,)) for speed, beta in stretches)
+            each = [own[0] for own in read if own is not None]
             if len(each) < _STRETCHES:
                 return None
             by_block, weights = np.array(each).repeat(BLOCKS // _STRETCHES, axis=0), counts + 1e-9
@@ -217,9 +241,7 @@ class StareMethod:
             ratios = beam_ratios(probe.kind, near[0], near[1], tuple(table.scales), near[2], lags[:stop])
         odds = partial(self._shear_odds, wind.change, table.scales, probe.length)
         separations, sways = step * self._lag_axis[:stop], swaying - steady
-        model = BeamModel(
-            curves[:, : len(lags)], lags, separations, table.scales, ratios, odds, sways, by_block
-        )
+        model = BeamModel(curves, lags, separations, table.scales, ratios, odds, sways, by_block)
         return model, table.lost(steady)
 
     def _shear_odds(self, change: WindChange, scales: list[float], length: float, nodes: Floats) -> Floats:

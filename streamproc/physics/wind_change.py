@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.core.jit import kernel
 from streamproc.physics import arrays, increments, moments, trends
 from streamproc.physics.beam_fit import USUAL_SHEAR
-from streamproc.physics.shear_tables import point_ratios
+from streamproc.physics.shear_tables import POINT_SEPARATIONS, point_table
 
 Floats = NDArray[np.float64]
 
@@ -18,7 +19,8 @@ _PLAUSIBLE = (0.2, 3.0)  # D_vv / D_uu; beyond this a vane is slow, stuck or loo
 # a lidar's data as well as isotropy with a usual one, and is far rarer.
 _USUAL_SCALE, _SCALE_SPREAD = 35.0, 0.8
 # ln of the probability of each Γ in a wind without shear, and in one with strong shear.
-_BY_SHEAR = np.log([(0.85, 0.1), (0.09, 0.15), (0.04, 0.35), (0.02, 0.4)]).tolist()
+_BY_SHEAR = np.log([(0.85, 0.1), (0.09, 0.15), (0.04, 0.35), (0.02, 0.4)])
+_POINT_STEP = math.log(POINT_SEPARATIONS[1] / POINT_SEPARATIONS[0])
 
 
 class WindChange(NamedTuple):
@@ -41,17 +43,36 @@ class WindChange(NamedTuple):
 
     def shear_odds(self, scales: Floats) -> Floats:
         """ln of the probability of each of `shear_tables.GAMMAS`, given its fitted length scale in m."""
-        odds = USUAL_SHEAR.tolist()
-        if not math.isnan(self.shear_exponent):
-            share = min(abs(self.shear_exponent) / 0.1, 1.0)
-            odds = [none + share * (strong - none) for none, strong in _BY_SHEAR]
-        for g, scale in enumerate(scales.tolist()):
-            odds[g] -= (math.log(min(scale / _USUAL_SCALE, 4.0)) / _SCALE_SPREAD) ** 2 / 2
-        if self.anisotropy:
-            for g, ratios in enumerate(point_ratios(self.separation / scales).tolist()):
-                for measured, expected in zip(self.anisotropy, ratios, strict=False):
-                    odds[g] -= ((measured - expected) / self.error) ** 2 / 2
-        return np.array(odds)
+        odds = USUAL_SHEAR.copy()
+        measured = np.array(self.anisotropy, np.float64)
+        places = self.separation / POINT_SEPARATIONS.item(0), _POINT_STEP
+        _weigh_shear(odds, scales, self.shear_exponent, measured, self.error, point_table(), *places)
+        return odds
+
+
+@kernel
+def _weigh_shear(
+    odds: Floats,
+    scales: Floats,
+    exponent: float,
+    measured: Floats,
+    error: float,
+    table: Floats,
+    separation: float,
+    step: float,
+) -> None:
+    """The `table` has the anisotropy at separations over L that are `step` apart in their logarithm, from 1."""
+    for g in range(len(odds)):
+        if exponent == exponent:
+            odds[g] = _BY_SHEAR[g, 0] + min(abs(exponent) / 0.1, 1.0) * (_BY_SHEAR[g, 1] - _BY_SHEAR[g, 0])
+        unusual = math.log(min(scales[g] / _USUAL_SCALE, 4.0)) / _SCALE_SPREAD
+        odds[g] -= unusual * unusual / 2
+        for c in range(len(measured)):
+            place, last = math.log(max(separation / scales[g], 1.0)) / step, table.shape[1] - 1
+            below = int(place) if place < last else last - 1
+            lower, upper = table[g, below, c], table[g, below + 1, c]
+            misfit = (measured[c] - lower - min(place - below, 1.0) * (upper - lower)) / error
+            odds[g] -= misfit * misfit / 2
 
 
 def follow_wind(

@@ -17,9 +17,11 @@ class Rolling:
         self, settings: WindowSettings, channels: tuple[str, ...], longest_lag: float, blocks: int = BLOCKS
     ) -> None:
         self._cuts = cells_in_pane(settings, blocks)
-        self._channels, self._merging = channels, Merging(BLOCKS, ((0, 3),), self._cuts)
+        self._channels, self._merging = channels, Merging(blocks, ((0, len(channels)),), self._cuts)
         self._sums: Callable[..., Floats]
-        self._sums = increments.vector_sums if len(channels) == 3 else increments.scalar_sums
+        self._sums = (
+            increments.vector_sums_of_parts if len(channels) == 3 else increments.scalar_sums_of_parts
+        )
         self._lags = increments.log_lags(longest_lag)
         self.lags: list[int] = self._lags.tolist()
         self.lag_axis = self._lags.astype(np.float64)
@@ -37,6 +39,10 @@ class Rolling:
             peak_watch.summarize_bands(columns[0], columns[1], edges),
         )
         return np.concatenate(parts, axis=1).reshape(len(panes), -1)
+
+    def merge(self, window: Window) -> Floats:
+        """The summaries of one window's blocks."""
+        return Windows.of(window).merged(self._merging)
 
     def blocks(self, windows: Windows) -> tuple[Floats, Floats, Floats]:
         """For windows of three channels: the summaries of their blocks, their means and their covariances."""
@@ -66,14 +72,6 @@ class Rolling:
 
     def head(self, window: Window, lags: int) -> Floats:
         """Increment sums of the window's first cells anew, without the pairs that reach before its start."""
-        columns, edges = [window[channel] for channel in self._channels], window.pane_edges
-        lines, cuts, start = [], self._cuts, 0
-        for cell in range(len(window.summaries) * cuts):
-            if start >= self.lags[lags - 1]:
-                break
-            pane, part = divmod(cell, cuts)
-            begin = edges.item(pane)
-            stop = begin + (edges.item(pane + 1) - begin) * (part + 1) // cuts
-            lines.append(self._sums(*columns, start, stop, self._lags[:lags]))
-            start = stop
-        return np.array(lines)
+        edges = cut_edges(window.pane_edges, self._cuts)
+        edges = edges[: edges.searchsorted(self.lags[lags - 1]) + 1]
+        return self._sums(*(window[channel] for channel in self._channels), edges, self._lags[:lags])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics import hard_targets, moments
+from streamproc.physics import hard_targets
 from streamproc.physics.beam_fit import BLOCKS
 from streamproc.physics.dissipation import Estimate
 from streamproc.physics.stare_dissipation import Beam, Crossing, StareMethod
@@ -29,7 +29,6 @@ class _Gate(NamedTuple):
     series: Window
     standing: Standing
     beam: Beam
-    sigma: float
     sight: Sight
 
 
@@ -43,10 +42,13 @@ class StareEstimator:
         self._rolling = Rolling(settings, (_VELOCITY,), self._method.longest_lag, BLOCKS)
 
     def summarize(self, pane: Window) -> Floats:
-        """The signs of hard targets, then the pane's cells."""
-        lead = min(self._rolling.lags[-1], 16)
+        """The pane's cells, each of which ends in the pane's signs of hard targets."""
+        lead, cells = (
+            min(self._rolling.lags[-1], 16),
+            self._rolling.cells(self._rolling.summarize(pane)[None]),
+        )
         signs = hard_targets.extremes(pane.with_lead(_VELOCITY, lead), pane.with_lead("cnr", lead))
-        return np.concatenate((signs, self._rolling.summarize(pane)))
+        return np.concatenate((cells, signs[None].repeat(len(cells), axis=0)), axis=1).ravel()
 
     def process(self, window: Window) -> list[Reading]:
         """A reading for each series."""
@@ -71,7 +73,7 @@ class StareEstimator:
                         gate.beam, wind, probe_of(lidar, gate.series), duty
                     )
                     flags += remarks
-                values["sigma_measured"] = gate.sigma
+                values["sigma_measured"] = math.sqrt(gate.beam.variance)
             readings.append(Reading(flags=flags, labels=gate.series.labels, standing=gate.standing, **values))
         return readings
 
@@ -85,17 +87,16 @@ class StareEstimator:
 
     def _gate(self, series: Window) -> _Gate:
         standing, radial = series.standing(_VELOCITY), series[_VELOCITY]
-        beam = Beam(radial, self._rolling.cells(series.summaries[:, 3:]), partial(self._rolling.head, series))
-        jump, brightest, dimmest = series.summaries[:, :3].max(axis=0).tolist()
-        if jump > hard_targets.MIN_JUMP or brightest + dimmest > hard_targets.BRIGHT:
+        cells = self._rolling.cells(series.summaries)
+        beam = Beam(radial, self._rolling.merge(series), cells, partial(self._rolling.head, series))
+        if hard_targets.show_signs(cells):
             hits = hard_targets.find_hits(radial, series["cnr"])
             if count := np.count_nonzero(hits):
                 beam = self._method.beam(np.where(hits, np.nan, radial))
                 coverage = max(round(standing.coverage - count / (series.length * self._rate), 9), 0.0)
                 standing = Standing(coverage, (*standing.flags, "hard_targets"))
-        _, mean, variance = moments.merge(beam.cells, 0, 1)
-        sight = Sight(*pointing(self._lidar, series), range_of(self._lidar, series), mean.item(0))
-        return _Gate(series, standing, beam, math.sqrt(variance.item(0)), sight)
+        sight = Sight(*pointing(self._lidar, series), range_of(self._lidar, series), beam.mean)
+        return _Gate(series, standing, beam, sight)
 
     def _wind(
         self,
