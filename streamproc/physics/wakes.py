@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import inner_kernel, kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -123,7 +123,7 @@ def generic_thrust(wind_speed: Floats, power: Floats) -> Floats:
     return np.where(power > 0.002 * power.max(), _USUAL_THRUST * throttled_thrust(share), 0.0)
 
 
-@kernel
+@inner_kernel
 def _segment(height: float) -> float:
     """The area of a unit circle's segment, to 1e-13. An arc cosine would double the time of `_sweep`."""
     minor = max(min(height, 2 - height), 0.0)
@@ -134,7 +134,7 @@ def _segment(height: float) -> float:
     return math.pi - area if height > 1 else area
 
 
-@kernel
+@inner_kernel
 def overlap(distance: float, wake: float, rotor: float) -> float:
     """The share of a rotor's disc that lies in a wake's, from their centres' distance and their radii."""
     if distance >= wake + rotor:
@@ -157,7 +157,7 @@ def _sort(order: Ints, key: Floats) -> None:
         order[b] = i
 
 
-@kernel
+@inner_kernel
 def _upwind(
     along: Floats, across: Floats, i: int, depth: float, margin: float, slope: float, near: Ints
 ) -> int:

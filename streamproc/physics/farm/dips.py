@@ -6,9 +6,11 @@ pattern of wakes is slid over those means, round the whole circle.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.core.jit import kernel
 from streamproc.physics.farm.north import JUMP_SHOWN, wrap
@@ -74,6 +76,12 @@ def _usable(running: Mask, source: Ints) -> Mask:
     return usable
 
 
+@cache
+def _harmonics() -> NDArray[np.complex128]:
+    """[harmonic, bin]: the Fourier transform over the bins."""
+    return np.fft.rfft(np.eye(_BINS), axis=0)[: _BINS // 2]
+
+
 class Pattern:
     """What a layout leads one to expect, for each degree of direction. It never changes."""
 
@@ -98,12 +106,17 @@ class Pattern:
         Each turbine's level and the pattern's depth are integrated out.
         """
         logs, squares = self._spectra.conj() if mirrored else self._spectra
-        weights, weighted = np.fft.rfft([weight, weight * mean], axis=1)[:, : _BINS // 2]
-        level = np.fft.irfft(weights * logs, 360, axis=0)
-        square, cross = np.fft.irfft([(weights * squares).sum(axis=1), (weighted * logs).sum(axis=1)], 360)
-        share = 1 / (weight.sum(axis=0) + _LEVEL**-2)
-        square = np.maximum(square - level**2 @ share, 0.0)
-        cross = cross - level @ (share * (weight * mean).sum(axis=0))
+        seen = np.flatnonzero(weight.any(axis=1))  # few, while north is young and estimates are frequent
+        forward, weight = _harmonics()[:, seen], weight[seen]
+        moment, share = weight * mean[seen], 1 / (weight.sum(axis=0) + _LEVEL**-2)
+        weights, weighted = forward @ weight, forward @ moment
+        levels = weights * logs
+        # Their squares have under `_BINS` harmonics, so twice as many points hold them.
+        level = np.fft.irfft(levels, 2 * _BINS, axis=0)
+        square = np.fft.rfft(np.square(level, out=level) @ share)[:_BINS] * (-2 * _BINS / 360)
+        square[: _BINS // 2] += (weights * squares).sum(axis=1)
+        cross = (weighted * logs).sum(axis=1) - levels @ (share * moment.sum(axis=0))
+        square, cross = np.maximum(np.fft.irfft(square, 360), 0.0), np.fft.irfft(cross, 360)
         depth = np.clip((cross + _DEPTH**-2) / (square + _DEPTH**-2), 0.4, 2.0)
         misfit = depth**2 * square + ((depth - 1) / _DEPTH) ** 2 + np.log1p(square * _DEPTH**2)
         return np.asarray(depth * cross - misfit / 2)
@@ -265,11 +278,13 @@ class Dips:
 
         Woods, hills and other farms make dips too, so one that the layout lacks must stand out further.
         """
-        expected = pattern.logs[(_WIDTH * np.arange(_BINS) - round(offset)) % 360]
-        seen = self._sums[_LONG, 0] * self._recency[_LONG, :, None] > 0.1
+        bins = np.flatnonzero(self._sums[_LONG, 0].any(axis=1))
+        count, weight, mean = self._sums[_LONG, 0, bins], weight[bins], mean[bins]
+        expected = pattern.logs[(_WIDTH * bins - round(offset)) % 360]
+        seen = count * self._recency[_LONG, bins, None] > 0.1
         mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + _LEVEL**-2)
         surprise, wake = mean - expected, seen & (expected < -_DEEP)
-        clear = self.north.noise * (1.5 + 1.5 / np.sqrt(1 + self._sums[_LONG, 0] / 6))  # an hour is one spell
+        clear = self.north.noise * (1.5 + 1.5 / np.sqrt(1 + count / 6))  # an hour is one spell
         absent = wake & (mean > 0.25 * expected) & (surprise > clear)
         unforeseen = seen & (expected > 0.3 * mean) & (-surprise > np.maximum(1.5 * clear, _DEEP))
         wrong, right = (absent | unforeseen).sum(axis=0), (wake & (mean < 0.4 * expected)).sum(axis=0)
