@@ -45,13 +45,11 @@ class FittedLags:
 
         Returns the spectrum: a row of cycles per sample, and one of power.
         """
-        from scipy.fftpack import dct  # it keeps its tables from call to call, unlike numpy's transform
-
         spectrum = np.zeros((2, len(self._frequencies)))
         even = spectrum[1, 1:]
         _read_logs(self._reading, curve, even)
         np.exp(even, out=even)
-        power = dct(spectrum[1], 1)
+        power = np.fft.irfft(spectrum[1], norm="forward")[: len(even) + 1]  # the cosine transform
         spectrum[0], gaps = self._frequencies, self._zeros if gaps is None else gaps
         _to_power(power, self._spacing / 2, noise, spectrum)
         _add_sampling(covariance, self._filters, power, curve, gaps, self._first, noise, float(samples))

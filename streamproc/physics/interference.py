@@ -158,8 +158,6 @@ def remove_peaks(
     A peak is what stands above that median by more than chance. Without one, the frequency is NaN. Where the
     spectrum is steep, peaks show better against the `expected` one: a row of frequencies and one of power.
     """
-    from scipy import fft  # it keeps its tables from call to call, unlike numpy's
-
     rows, gaps = record.shape[1], [np.count_nonzero(np.isnan(x)) for x in record]
     if rows < 50 * _FEWEST_MODES or max(gaps) / rows > 0.7:
         return record, math.nan
@@ -169,7 +167,7 @@ def remove_peaks(
         filled = fill_gaps(x) if count else x
         own[0] = 0.0
         np.subtract(filled[1:], filled[:-1], out=own[1:])
-    modes, bins = fft.rfft(steps), _bins(rows)
+    modes, bins = np.fft.rfft(steps), _bins(rows)
     starts, widths, centres = bins[:3]
     by_mode = np.abs(modes)
     by_mode *= by_mode
@@ -197,7 +195,7 @@ def remove_peaks(
         gain = np.exp(np.minimum(_under(beside, inside, centres) - logs[c], 0) / 2)
         if taken.max() > strongest:
             strongest, frequency = taken.max(), centres.item(taken.argmax()) / rows
-        lost = fft.irfft(modes[c] * np.r_[0, np.repeat(1 - gain, widths)], rows).cumsum()
+        lost = np.fft.irfft(modes[c] * np.r_[0, np.repeat(1 - gain, widths)], rows).cumsum()
         smooth[c] -= lost - lost.mean()
     return smooth, frequency
 

@@ -10,6 +10,7 @@ import numpy as np
 from streamproc.physics import hard_targets
 from streamproc.physics.beam_fit import BLOCKS
 from streamproc.physics.dissipation import Estimate
+from streamproc.physics.probe import Probe
 from streamproc.physics.stare_dissipation import Beam, Crossing, StareMethod
 from streamproc.physics.wind_change import WindChange
 from streamproc.plugin import Floats, Lidar, Reading, Standing, Window
@@ -40,6 +41,7 @@ class StareEstimator:
         self._settings, self._lidar, self._rate = settings, lidar, lidar.rate
         self._method = StareMethod(settings.options(), lidar.rate, settings.window * lidar.rate)
         self._rolling = Rolling(settings, (_VELOCITY,), self._method.longest_lag, BLOCKS)
+        self._probes: dict[float | None, Probe | None] = {}
 
     def summarize(self, pane: Window) -> Floats:
         """The pane's cells, each of which ends in the pane's signs of hard targets."""
@@ -69,13 +71,16 @@ class StareEstimator:
                 if "wrong_rate" in gate.standing.flags:
                     flags = ["unknown_rate"]
                 elif wind:
-                    remarks, values = self._method.estimate(
-                        gate.beam, wind, probe_of(lidar, gate.series), duty
-                    )
+                    remarks, values = self._method.estimate(gate.beam, wind, self._probe(gate), duty)
                     flags += remarks
                 values["sigma_measured"] = math.sqrt(gate.beam.variance)
             readings.append(Reading(flags=flags, labels=gate.series.labels, standing=gate.standing, **values))
         return readings
+
+    def _probe(self, gate: _Gate) -> Probe | None:
+        if gate.sight.range not in self._probes:
+            self._probes[gate.sight.range] = probe_of(self._lidar, gate.series)
+        return self._probes[gate.sight.range]
 
     def _partner(self, window: Window, least: float) -> PartnerWind | None:
         for other in window.others.values():
@@ -107,8 +112,8 @@ class StareEstimator:
     ) -> tuple[list[str], Crossing | None]:
         """Flags, and the wind if it is known. `changes` keeps what the beams of each range have shown."""
         lidar, sight, sights = self._lidar, gate.sight, [other.sight for other in same_range]
-        wind, duration = advection.from_beams(lidar, sight, sights), gate.series.length
-        if partner and (wind is None or wind.flags or not lidar.nacelle):
+        wind = None if partner and not lidar.nacelle else advection.from_beams(lidar, sight, sights)
+        if partner and (wind is None or wind.flags):
             wind = advection.from_partner(lidar, sight, partner)
             change = partner.change(advection.beam_height(lidar, sight), lidar.nacelle)
             is_vector = partner.is_sonic
@@ -117,7 +122,7 @@ class StareEstimator:
         else:
             if sight.range not in changes:
                 changes[sight.range] = advection.change_by_beams(
-                    sights, [g.beam.radial for g in same_range], duration
+                    sights, [g.beam.radial for g in same_range], gate.series.length
                 )
             change = changes[sight.range]
             if partner and len(sights) == 1:
