@@ -123,7 +123,7 @@ def fit_beam(
     changes, node = _NO_CHANGES, round(nodes[0])
     if model.by_block is not None:
         changes = levels[0] * (model.by_block[:, node] - curves[node])
-    by_chance, by_model = errors.dot(influence).dot(influence).tolist()
+    by_chance, by_model = _propagate(errors, 0, influence), _propagate(errors, 1, influence)
     blocks_overlap += _LINGERING * min(min(outer_scale, 1e6) / block_length, 0.5)
     shifts = _block_shifts(sums, counts, measured, pairs, changes, influence)
     by_blocks = blocks_overlap**2 * shifts * blocks / (blocks - 1)
@@ -143,7 +143,7 @@ def fit_beam(
 
 @kernel
 def _pool(sums: Floats, counts: Floats, first: int, measured: Floats, pairs: Floats) -> int:
-    """Fill zeros with D and its pairs. Returns how many blocks have data, or 0 unless all of D is positive."""
+    """Fill zeros with D and its pairs. Returns how many blocks have data; 0 unless all D is positive."""
     blocks = 0
     for block in range(len(sums)):
         blocks += counts[block, first] != 0
@@ -178,6 +178,18 @@ def _over_shear(found: Floats, priors: Floats, scatter: float, gammas: Floats) -
         total, gamma = total + weight, gamma + weight * gammas[g]
         mean, square = mean + weight * log, square + weight * log * log
     return origin + mean / total, square / total - (mean / total) * (mean / total), gamma / total
+
+
+@kernel
+def _propagate(errors: Floats, kind: int, influence: Floats) -> float:
+    """The variance of ln of the level from one kind of error."""
+    variance = 0.0
+    for i in range(len(influence)):
+        row = 0.0
+        for j in range(len(influence)):
+            row += errors[kind, i, j] * influence[j]
+        variance += row * influence[i]
+    return variance
 
 
 @kernel

@@ -107,7 +107,7 @@ def _best_scales(
 def influence(
     curves: Floats, ratios: Floats, level: float, node: float, scales: Sequence[float], white: Floats
 ) -> Floats:
-    """How ln of the level responds to D at each fitted lag, with the outer scale free, for one set of ratios."""
+    """How ln of the level responds to D at each fitted lag, with the scale free, for one set of ratios."""
     below, found = max(min(int(node), len(scales) - 2), 0), np.zeros((2, len(white)))
     above, spacing = (below + 1, math.log(scales[1] / scales[0])) if len(scales) > 1 else (0, 1.0)
     _influence(curves, ratios, below, above, node - below, spacing, level, white, found)
@@ -127,7 +127,10 @@ def _influence(
     white: Floats,
     found: Floats,
 ) -> None:
-    """The fitted curve lies `part` of the way from `below` to `above`, which are `spacing` apart in ln L."""
+    """The fitted curve lies `part` of the way from `below` to `above`, which are `spacing` apart in ln L.
+
+    `found` has two rows of zeros. The first gets the result.
+    """
     own = shared = free = 0.0
     first = ratios.shape[1] - len(white)
     for i in range(len(white) - 1):

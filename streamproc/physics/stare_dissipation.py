@@ -123,7 +123,7 @@ class Beam:
 def _survey(
     sums: Floats, counts: Floats, lags: Floats, valid: float, rows: int, gaps: Floats
 ) -> tuple[float, bool]:
-    """Fill `BeamData.gaps`. Returns D at the last lag, and whether D at the first varies much among blocks."""
+    """Fill `BeamData.gaps`. Returns D at the last lag, and whether blocks differ much at the first."""
     pairs = total = most = 0.0
     least = math.inf
     for lag in range(len(gaps)):

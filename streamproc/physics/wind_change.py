@@ -61,7 +61,7 @@ def _weigh_shear(
     separation: float,
     step: float,
 ) -> None:
-    """The `table` has the anisotropy at separations over L that are `step` apart in their logarithm, from 1."""
+    """`separation` is over the first of the `table`, whose separations are `step` apart in ln r."""
     for g in range(len(odds)):
         if exponent == exponent:
             odds[g] = _BY_SHEAR[g, 0] + min(abs(exponent) / 0.1, 1.0) * (_BY_SHEAR[g, 1] - _BY_SHEAR[g, 0])
