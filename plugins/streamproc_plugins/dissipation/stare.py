@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics import hard_targets, moments
+from streamproc.physics import hard_targets
 from streamproc.physics.beam_fit import BLOCKS
 from streamproc.physics.dissipation import Estimate
+from streamproc.physics.probe import Probe
 from streamproc.physics.stare_dissipation import Beam, Crossing, StareMethod
 from streamproc.physics.wind_change import WindChange
 from streamproc.plugin import Floats, Lidar, Reading, Standing, Window
@@ -29,7 +30,6 @@ class _Gate(NamedTuple):
     series: Window
     standing: Standing
     beam: Beam
-    sigma: float
     sight: Sight
 
 
@@ -41,12 +41,16 @@ class StareEstimator:
         self._settings, self._lidar, self._rate = settings, lidar, lidar.rate
         self._method = StareMethod(settings.options(), lidar.rate, settings.window * lidar.rate)
         self._rolling = Rolling(settings, (_VELOCITY,), self._method.longest_lag, BLOCKS)
+        self._probes: dict[float | None, Probe | None] = {}
 
     def summarize(self, pane: Window) -> Floats:
-        """The signs of hard targets, then the pane's cells."""
-        lead = min(self._rolling.lags[-1], 16)
+        """The pane's cells, each of which ends in the pane's signs of hard targets."""
+        lead, cells = (
+            min(self._rolling.lags[-1], 16),
+            self._rolling.cells(self._rolling.summarize(pane)[None]),
+        )
         signs = hard_targets.extremes(pane.with_lead(_VELOCITY, lead), pane.with_lead("cnr", lead))
-        return np.concatenate((signs, self._rolling.summarize(pane)))
+        return np.concatenate((cells, signs[None].repeat(len(cells), axis=0)), axis=1).ravel()
 
     def process(self, window: Window) -> list[Reading]:
         """A reading for each series."""
@@ -67,13 +71,16 @@ class StareEstimator:
                 if "wrong_rate" in gate.standing.flags:
                     flags = ["unknown_rate"]
                 elif wind:
-                    remarks, values = self._method.estimate(
-                        gate.beam, wind, probe_of(lidar, gate.series), duty
-                    )
+                    remarks, values = self._method.estimate(gate.beam, wind, self._probe(gate), duty)
                     flags += remarks
-                values["sigma_measured"] = gate.sigma
+                values["sigma_measured"] = math.sqrt(gate.beam.variance)
             readings.append(Reading(flags=flags, labels=gate.series.labels, standing=gate.standing, **values))
         return readings
+
+    def _probe(self, gate: _Gate) -> Probe | None:
+        if gate.sight.range not in self._probes:
+            self._probes[gate.sight.range] = probe_of(self._lidar, gate.series)
+        return self._probes[gate.sight.range]
 
     def _partner(self, window: Window, least: float) -> PartnerWind | None:
         for other in window.others.values():
@@ -85,17 +92,16 @@ class StareEstimator:
 
     def _gate(self, series: Window) -> _Gate:
         standing, radial = series.standing(_VELOCITY), series[_VELOCITY]
-        beam = Beam(radial, self._rolling.cells(series.summaries[:, 3:]), partial(self._rolling.head, series))
-        jump, brightest, dimmest = series.summaries[:, :3].max(axis=0).tolist()
-        if jump > hard_targets.MIN_JUMP or brightest + dimmest > hard_targets.BRIGHT:
+        cells = self._rolling.cells(series.summaries)
+        beam = Beam(radial, self._rolling.merge(series), cells, partial(self._rolling.head, series))
+        if hard_targets.show_signs(cells):
             hits = hard_targets.find_hits(radial, series["cnr"])
             if count := np.count_nonzero(hits):
                 beam = self._method.beam(np.where(hits, np.nan, radial))
                 coverage = max(round(standing.coverage - count / (series.length * self._rate), 9), 0.0)
                 standing = Standing(coverage, (*standing.flags, "hard_targets"))
-        _, mean, variance = moments.merge(beam.cells, 0, 1)
-        sight = Sight(*pointing(self._lidar, series), range_of(self._lidar, series), mean.item(0))
-        return _Gate(series, standing, beam, math.sqrt(variance.item(0)), sight)
+        sight = Sight(*pointing(self._lidar, series), range_of(self._lidar, series), beam.mean)
+        return _Gate(series, standing, beam, sight)
 
     def _wind(
         self,
@@ -106,8 +112,8 @@ class StareEstimator:
     ) -> tuple[list[str], Crossing | None]:
         """Flags, and the wind if it is known. `changes` keeps what the beams of each range have shown."""
         lidar, sight, sights = self._lidar, gate.sight, [other.sight for other in same_range]
-        wind, duration = advection.from_beams(lidar, sight, sights), gate.series.length
-        if partner and (wind is None or wind.flags or not lidar.nacelle):
+        wind = None if partner and not lidar.nacelle else advection.from_beams(lidar, sight, sights)
+        if partner and (wind is None or wind.flags):
             wind = advection.from_partner(lidar, sight, partner)
             change = partner.change(advection.beam_height(lidar, sight), lidar.nacelle)
             is_vector = partner.is_sonic
@@ -116,7 +122,7 @@ class StareEstimator:
         else:
             if sight.range not in changes:
                 changes[sight.range] = advection.change_by_beams(
-                    sights, [g.beam.radial for g in same_range], duration
+                    sights, [g.beam.radial for g in same_range], gate.series.length
                 )
             change = changes[sight.range]
             if partner and len(sights) == 1:
