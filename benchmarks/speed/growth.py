@@ -12,7 +12,8 @@ from streamproc_simulators import Simulation
 
 _TURBINES = {f"T{i}": {"kind": "turbine", "type": "a90", "x": 540 * i, "y": 0} for i in range(10)}
 _LIDAR = {"kind": "lidar", "mode": "stare", "rate": 50, "azimuth": 270, "range": 67.5, "wind_from": "M"}
-_BEAM = {"L": _LIDAR | {"probe": {"type": "cw", "length": 11.2}}, "M": {"kind": "mast", "heights": [80]}}
+_LIDAR |= {"probe": {"type": "cw", "length": 11.2}, "noise": 0.03}
+_BEAM = {"L": _LIDAR, "M": {"kind": "mast", "heights": [80]}}
 _SONIC = {"S": {"kind": "sonic", "rate": 20}}
 _CASES = (
     ("a sonic's `wind_stats`", "wind_stats", _SONIC),

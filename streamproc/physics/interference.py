@@ -49,13 +49,20 @@ class Cleaned(NamedTuple):
         return [name for name, holds in found.items() if holds]
 
 
-def clean(record: Floats, keep_bursts: bool = False, expected: Floats | None = None) -> Cleaned:
-    """A read-only record without narrow peaks and bursts of noise. `expected` is for `remove_peaks`."""
+def clean(
+    record: Floats, keep_bursts: bool = False, expected: Floats | None = None, least: float = 0.0
+) -> Cleaned:
+    """A read-only record without narrow peaks and bursts of noise.
+
+    `expected` is for `remove_peaks`. Peaks that together hold under the variance `least` are left in.
+    """
     noisy = find_bursts(record)
     share = int(np.count_nonzero(noisy)) / max(len(noisy), 1)
     # Gaps would smear a peak over the spectrum, so the peaks are taken out first. Bursts make it ragged.
     smooth, peak = remove_peaks(record, expected, 1.5 if share else 1.0)
     variance = float(np.nansum((record - smooth) ** 2)) / len(noisy) if peak > 0 else 0.0
+    if variance < least:
+        smooth, peak, variance = record, math.nan, 0.0
     if share and not keep_bursts:
         smooth = np.where(noisy, np.nan, smooth)
     return Cleaned(frozen(smooth), share, peak, variance)

@@ -37,6 +37,9 @@ Floats = NDArray[np.float64]
 # The fitted separations, in probe lengths. The published form has no outer scale, and so must end early.
 _SEPARATIONS = {"fitted": (0.2, 8.0), "none": (0.25, 1.5)}
 _DOUBTFUL = 0.8  # the misfit from which the samples are searched for peaks
+# Of the beam's variance. With little noise, the spectrum falls by so many decades that the rough model of it
+# leaves false peaks, of up to a tenth of this.
+_FAINTEST_PEAK = 1e-4
 _STRETCHES = 6  # of a window, each of which has the curves of its own wind
 _NONE = np.empty((0, 0))
 
@@ -162,7 +165,8 @@ class StareMethod:
         if not frozen:
             return Estimate(flags, {})
         estimate, expected, doubtful = self._fit(beam, wind, probe, duty)
-        if doubtful and (cleaned := interference.clean(beam.radial[None], expected=expected)).flags:
+        least = _FAINTEST_PEAK * beam.variance
+        if doubtful and (cleaned := interference.clean(beam.radial[None], False, expected, least)).flags:
             peak = (cleaned.peak, cleaned.peak_variance) if cleaned.peak > 0 else None
             estimate = self._fit(self.beam(cleaned.record[0]), wind, probe, duty, peak)[0]
             estimate.values["vibration_frequency"] = cleaned.peak * self._rate

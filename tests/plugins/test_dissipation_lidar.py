@@ -374,3 +374,22 @@ def test_a_real_sonic_behind_a_probe_gives_its_own_epsilon(data, read, probe, le
         found = stare_dissipation_rate(radial, 10, probe=probe, probe_length=length, averaging_time=0)
         ratios.append(found.epsilon / spectral_epsilon(u, 20, speed, (np.pi / speed, 4 * np.pi / speed)))
     assert np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("length", [3, 30])
+def test_a_beam_without_noise_shows_no_vibration(length):
+    lidar = STARE | {"rate": 50, "range": 67.5, "wind_from": "M", "probe": {"type": "cw", "length": length}}
+    simulation = Simulation(
+        {"duration": 1800, "assets": {"L": lidar, "M": {"kind": "mast", "heights": [80]}}}
+    )
+    results = run(simulation.site | {"plugins": {"dissipation": {"every": 60}}}, simulation.batches(60))
+    assert sum(result.quality != "bad" for result in results) >= 15
+    assert not [result for result in results if "vibration" in result.flags]
+
+
+def test_a_swaying_lidar_has_its_peak_named_and_taken_out():
+    radial = beam()
+    swaying = stare(radial + synthesis.ringing(np.random.default_rng(2), len(radial), 0.4 / 10, 0.1))
+    assert "vibration" in swaying.flags
+    assert swaying.values["vibration_frequency"] == pytest.approx(0.4, rel=0.1)
+    assert swaying.values["epsilon"] == pytest.approx(stare(radial).values["epsilon"], rel=0.15)
