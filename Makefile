@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The benchmarks measure this commit too. benchmarks/speed/measuring.py names it as well.
 RELEASE := ba79c6a
+# pip does this for all but an editable install, and Python may be set not to keep its own.
+COMPILE := $(BIN)/python -m compileall -q streamproc plugins simulators
 
 .PHONY: demo test lint bench docs manual clean
 
 demo: $(VENV)/installed
+	$(COMPILE)
 	$(BIN)/streamproc demo $(ARGS)
 
 test: $(VENV)/installed-dev
+	$(COMPILE)
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/installed-dev
@@ -20,6 +24,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/installed-dev .venv-bench/installed .venv-bench/$(RELEASE)
+	$(COMPILE)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 docs: $(VENV)/installed-dev

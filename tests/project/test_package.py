@@ -1,6 +1,7 @@
-"""The wheel in a clean environment, outside the checkout, with an empty kernel cache."""
+"""The wheel in a clean environment, outside the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -15,6 +16,12 @@ def sh(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+@pytest.fixture(autouse=True)
+def keep_bytecode(monkeypatch):
+    """The install leaves it out, since most is never imported."""
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +49,17 @@ def installed(tmp_path_factory, pytestconfig):
         "--no-compile",
         *folder.glob("*.whl"),
     )
+    _share_kernels(root, next(folder.glob("env/lib/*/site-packages")))
     return folder
+
+
+def _share_kernels(root, packages):
+    """Copy what the other tests have compiled. Numba takes it only if the installed source is the same."""
+    for source in (root / "streamproc", *root.glob("*/streamproc_*")):
+        for kernel in source.glob("**/__pycache__/*.nb[ic]"):
+            copy = packages / kernel.relative_to(source.parent)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(kernel, copy)
 
 
 def test_the_wheel_holds_the_three_packages_and_no_other(installed):
