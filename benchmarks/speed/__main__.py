@@ -4,6 +4,7 @@ import gc
 import os
 import platform
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -38,6 +39,8 @@ PARTS = {
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(PARTS):
         sys.exit(f"No part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    if not shutil.which("mosquitto_sub"):
+        sys.exit("The benchmarks need mosquitto_sub and mosquitto_pub. Install mosquitto-clients.")
     gc.set_threshold(50_000)  # as the commands do, and the peers are given too
     lines = [f"| Work | Measured | Release {RELEASE} | Target | Met |", "|---|---|---|---|---|"]
     print(*lines, sep="\n")
