@@ -8,7 +8,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from streamproc.core.kernel_cache import LeanCache
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+_OWN_PACKAGES = "streamproc", "streamproc_plugins", "streamproc_simulators"
 
 
 def kernel(function: F) -> F:
@@ -38,5 +42,7 @@ def _compile(function: F, **options: object) -> F:
     with suppress(RuntimeError, OSError):  # no writable folder or no source: compile in every process
         function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
         compiled.enable_caching()
+        if function.__module__.partition(".")[0] in _OWN_PACKAGES:
+            compiled._cache = LeanCache(function)
     function.__qualname__ = name
     return cast(F, compiled)
