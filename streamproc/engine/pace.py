@@ -61,9 +61,11 @@ class Pace:
         if len(steps) < _FEWEST:
             return None
         steps = steps[: -2 - len(steps) // 50]
-        median = steps[len(steps) // 2]
+        median = steps.item(len(steps) // 2)
+        if steps.item(0) > 0.8 * median and steps.item(-1) < 1.2 * median:  # as a rule
+            return median, True
         is_even = bool(np.mean(abs(steps / median - 1) < 0.3) > 0.9)
-        return float(median if is_even else steps.mean()), is_even
+        return median if is_even else float(steps.mean()), is_even
 
     def misfit(self, min_coverage: float) -> str | None:
         """A sentence, if the asset sends so unlike its settings that its results suffer."""

@@ -31,12 +31,12 @@ class Housekeeping:
         """Whether pruning can no longer keep the store within its size."""
         return self.size > 1.2 * self._retention.size
 
-    def do_what_is_due(self, busy_until: float) -> None:
-        """But not before this reading of the monotonic clock, nor while results are sent, unless it must."""
+    def do_what_is_due(self, is_busy: bool) -> None:
+        """But not while results are expected or sent, unless it must."""
         now, full = time.monotonic(), self.is_full
         bulky = self._posting.unsaved > min(self._retention.size / 10, 50e6)
         pressing = bulky or full or self._store.loose_bytes > 2 * _BLOCK_BYTES or now > self._kept + _PUT_OFF
-        if pressing or (now >= busy_until and self._posting.sent.is_set()):
+        if pressing or (not is_busy and self._posting.sent.is_set()):
             self._kept = now
             self._records.history.write_if_due()
             self._keep_store(now, bulky or now > self._saved + (1.0 if full else _CHECKPOINT_EVERY))

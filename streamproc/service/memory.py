@@ -2,7 +2,8 @@
 
 import ctypes
 import gc
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 _M_ARENA_MAX = -8
 
@@ -11,6 +12,16 @@ def settle() -> None:
     """Leave what is loaded by now out of collections, each of which holds up every thread."""
     gc.freeze()
     gc.set_threshold(2000)
+
+
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """The collection that falls due within this comes after it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def give_back() -> None:

@@ -9,7 +9,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from streamproc.core.logs import muted
@@ -86,13 +86,20 @@ class Pipeline:
             yield from self.turns(group, messages)
 
     def turns(
-        self, group: int, messages: list[Message], spread: Spread | None = None
+        self,
+        group: int,
+        messages: list[Message],
+        spread: Spread | None = None,
+        given: Callable[[], object] = tuple,
     ) -> Iterator[list[Result]]:
-        """The results of the journal's next group, some at a time, as `Engine.turns` gives them."""
+        """The results of the journal's next group, some at a time, as `Engine.turns` gives them.
+
+        `given` is called after the last, and before they are searched for events.
+        """
         self.group, batches = group, self._decode(group, group, messages)
         if self.decoder.has_births:
             self._births.note(group, messages, self.decoder)
-        return self._noting(self.engine.turns(batches, spread))
+        return self._noting(self.engine.turns(batches, spread), given)
 
     def checkpoint(self) -> int:
         """Write a checkpoint into the store's open transaction. Returns the oldest group that it needs."""
@@ -111,7 +118,7 @@ class Pipeline:
         self._store.set_fact("checkpoint", state | self._births.save(oldest, self.decoder))
         return oldest
 
-    def _noting(self, turns: Iterator[list[Result]]) -> Iterator[list[Result]]:
+    def _noting(self, turns: Iterator[list[Result]], given: Callable[[], object]) -> Iterator[list[Result]]:
         """Events wait until a group's results have left, unless those are many."""
         held: list[Result] = []
         for results in turns:
@@ -120,6 +127,7 @@ class Pipeline:
             if len(held) > _MOST_HELD:
                 self.events.add(held)
                 held = []
+        given()
         self.events.add(held)
 
     def _needed(self) -> dict[str, tuple[int, int]]:

@@ -19,6 +19,7 @@ _MOST_UNKEPT = 8  # turns whose results have been posted and not yet kept
 # Seconds for which long work waits while results are sent. Beside a busy thread, the publisher would wait
 # for the GIL after every write to its socket.
 _GIVE_WAY = 0.1
+_MANY = range(50, 1000)  # results
 
 
 class Posting:
@@ -108,8 +109,17 @@ class Posting:
             self.changed = self.changed or now
 
     def give_way(self) -> None:
-        """Before long work: wait a moment for the results that are being sent."""
-        self.sent.wait(_GIVE_WAY)
+        """Before long work: wait a moment for the results that are being sent, and for those behind them."""
+        deadline = time.monotonic() + _GIVE_WAY
+        while self.sent.wait(deadline - time.monotonic()):
+            self.send()
+            if self.sent.is_set():
+                break
+
+    def let_many_leave(self) -> None:
+        """`give_way`, if the results of one hop would else wait for `keep`. A backlog's can."""
+        if sum(len(results) for results, _ in self._unkept) in _MANY and self._store.unsent < _MANY.stop:
+            self.give_way()
 
     def sync_file(self) -> None:
         """Make the results in the file outlive a power cut."""

@@ -11,6 +11,7 @@ from streamproc.service.pipeline import Pipeline
 log = logging.getLogger(__name__)
 
 _RATES_EVERY = 5.0  # seconds
+_PUT_OFF = 3  # times as long between looks while results are expected
 
 
 class Watch:
@@ -30,9 +31,9 @@ class Watch:
         self.misfits: dict[str, str] = {}
         """By asset, how its rate differs from the site file's."""
 
-    def is_due(self) -> bool:
+    def is_due(self, is_busy: bool = False) -> bool:
         """Whether it is time for another `look`: each second, or more often where a timeout is short."""
-        return not 0 <= self._clock() - self._looked < self._every
+        return not 0 <= self._clock() - self._looked < self._every * (_PUT_OFF if is_busy else 1)
 
     def look(self, everyone: bool) -> list[Result]:
         """The results that have waited long enough. With `everyone`, all assets count as silent."""

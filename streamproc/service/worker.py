@@ -223,10 +223,10 @@ class Worker(threading.Thread):
             except Empty:
                 break
         assert self.pipeline and self.watch and self._house
-        now = time.monotonic()
+        now, is_busy = time.monotonic(), self._expectations.is_busy
         if stopping or now > self._checked + _TICK:
             self._checked = now
-            if stopping or self.watch.is_due():
+            if stopping or self.watch.is_due(is_busy):
                 self._posting.emit(self.watch.look(stopping))
             self._house.post_events()
             requests = (node.command(time.time()) for node in self.pipeline.decoder.nodes.values())
@@ -234,7 +234,7 @@ class Worker(threading.Thread):
             if self.subscriptions and (strays := self.pipeline.decoder.strays - {*self.subscriptions[1]}):
                 self.subscriptions = self.subscriptions[0], [*self.subscriptions[1], *strays]
         self._posting.send()
-        self._house.do_what_is_due(self._expectations.until)
+        self._house.do_what_is_due(is_busy)
 
     def _spread(self, calls: Sequence[Callable[[], list[Result]]]) -> list[list[Result]]:
         self._posting.give_way()
@@ -247,7 +247,8 @@ class Worker(threading.Thread):
         if arrivals.messages:
             self._idle.clear()
             try:
-                self._store_and_process(store, self.pipeline, arrivals)
+                with memory.without_collections():
+                    self._store_and_process(store, self.pipeline, arrivals)
             finally:
                 self._idle.set()
         elif time.monotonic() > self._posting.changed + _TICK > _TICK:
@@ -261,7 +262,7 @@ class Worker(threading.Thread):
         self._unstored, posting.unsaved, posting.changed = Arrivals(), posting.unsaved + arrivals.size, 0.0
         self._acknowledger.add(arrivals)
         try:
-            for results in pipeline.turns(group, arrivals.messages, self._spread):
+            for results in pipeline.turns(group, arrivals.messages, self._spread, posting.let_many_leave):
                 posting.post(results)
         finally:
             posting.keep()

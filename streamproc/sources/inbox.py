@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import compress, groupby
 from operator import itemgetter
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -16,10 +16,12 @@ from streamproc.sources.payloads import MAX_PAYLOAD
 
 LONG_WAIT = 0.4
 """Seconds for which a message waits if it is not expected to close a pane."""
+DOZE = 0.1
+"""Seconds between reads while it is quiet: to wake for one message costs more than to decode it."""
 
 # Some brokers send more than they were allowed in flight. A larger group would keep a slow asset waiting.
 _MOST_MESSAGES, _MOST_BYTES = 4096, 32_000_000
-_DOZE = 0.1  # seconds between reads while it is quiet: to wake for one message costs more than to decode it
+_GATHER = 0.01  # seconds for which a closing message waits for others that are expected, to share their calls
 # Groups taken without a wait, in a row and then each second. More would cost more than they gain.
 _PROMPT_IN_A_ROW, _PROMPT_A_SECOND = 300.0, 30.0
 
@@ -58,9 +60,10 @@ class Inbox:
         self._woken = self._closed = False
         self.group = 1000
         """So many messages are worth a commit without waiting for more."""
-        self.is_quiet = False
-        """Whether no message is expected to close a pane, and none needs the exact time of its arrival."""
+        self.quiet_until = 0.0
+        """By the monotonic clock: until when no message should close a pane, or need its time of arrival."""
         self._closing: dict[str, bool] = {}
+        self._missing: set[str] = set()  # closing topics with no message in the queue
         self._since: dict[bool | None, float] = {}  # when the first message of each sort came
         self._most_held, self._full_since = 0, math.inf
         self._prompt, self._taken = _PROMPT_IN_A_ROW, 0.0
@@ -78,6 +81,7 @@ class Inbox:
             if afresh:
                 self._closing = {}
             self._closing |= closing
+            self._await_all()
             self._note(self._arrivals.messages)
 
     def put(self, client: Client, _: object, message: MQTTMessage) -> None:
@@ -101,23 +105,25 @@ class Inbox:
                 self._arrivals.size += size
                 self._note(some)
             self._arrivals.receipts += [(client, number) for number in numbers]
-            is_slack = self.is_quiet and self._since.keys() == {False} and self._full_since == math.inf
-        if is_slack:
-            time.sleep(_DOZE)
+            is_slack = self._since.keys() == {False} and self._full_since == math.inf
+        if is_slack and time.monotonic() < self.quiet_until:
+            time.sleep(DOZE)
 
     def take(self, timeout: float, linger: float = 0.025) -> Arrivals:
         """All that has come. Waits `timeout` for a first message, then for more to go with it.
 
-        One that is expected to close a pane ends the wait, and one that is expected not to allows
-        `LONG_WAIT`. Any other allows `linger`. So does a queue as long as it has ever been, since the
-        broker may be holding back the rest until these are acknowledged.
+        One that is expected to close a pane allows a moment for the others that are, and one that is expected
+        not to allows `LONG_WAIT`. Any other allows `linger`. So does a queue as long as it has ever been,
+        since the broker may be holding back the rest until these are acknowledged.
         """
         with self._changed:
             self._changed.wait_for(lambda: len(self) or self._woken, timeout)
             now = time.monotonic()
             self._prompt = min(self._prompt + _PROMPT_A_SECOND * (now - self._taken), _PROMPT_IN_A_ROW)
-            self._taken, waits = now, {True: linger * (self._prompt < 1), False: LONG_WAIT, None: linger}
+            self._taken = now
             while 0 < len(self) < min(self.group, _MOST_MESSAGES) and not self._woken:
+                closing = linger if self._prompt < 1 else _GATHER * bool(self._missing)
+                waits = {True: closing, False: LONG_WAIT, None: linger}
                 ends = [since + waits[sort] for sort, since in self._since.items()]
                 if (left := min(self._full_since + linger, *ends) - time.monotonic()) <= 0:
                     break
@@ -126,6 +132,7 @@ class Inbox:
             self._most_held = max(self._most_held, len(self))
             arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
             self._since, self._full_since = {}, math.inf
+            self._await_all()
             self._changed.notify_all()
         return arrivals
 
@@ -140,11 +147,17 @@ class Inbox:
         self._closed = True
         self.wake()
 
+    def _await_all(self) -> None:
+        self._missing = set(compress(self._closing, self._closing.values()))
+
     def _note(self, messages: Iterable[Message]) -> None:
         """Wake the worker only if its wait has become shorter."""
-        sorts = {self._closing.get(message.topic) for message in messages} - self._since.keys()
+        topics = {message.topic for message in messages}
+        sorts = set(map(self._closing.get, topics)) - self._since.keys()
+        completes = bool(self._missing) and self._missing <= topics
+        self._missing -= topics
         fills = len(self) >= max(self._most_held, 1) and self._full_since == math.inf
-        if sorts or fills or len(self) >= min(self.group, _MOST_MESSAGES):
+        if sorts or completes or fills or len(self) >= min(self.group, _MOST_MESSAGES):
             now = time.monotonic()
             self._since |= dict.fromkeys(sorts, now)
             self._full_since = now if fills else self._full_since

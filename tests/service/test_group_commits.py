@@ -48,6 +48,51 @@ def test_only_a_closing_message_or_a_brokers_full_window_ends_the_long_wait(monk
     assert [message.topic for message in wait_until(lambda: taken)] == ["idle", "closing"]
 
 
+def test_a_closing_message_waits_for_the_others_that_are_expected_and_no_longer(monkeypatch):
+    monkeypatch.setattr(inbox_module, "_GATHER", NEVER)
+    monkeypatch.setattr(inbox_module, "LONG_WAIT", NEVER)
+    inbox, taken = Inbox(), []
+
+    def put(*topics):
+        inbox.put_all(None, [Message(0.0, topic, b"") for topic in topics], [])
+
+    inbox.expect({"A": True, "B": True, "idle": False})
+    put("idle", "idle", "idle")
+    inbox.take(NEVER, 0.01)
+    put("A")
+    threading.Thread(target=lambda: taken.extend(inbox.take(NEVER, NEVER).messages), daemon=True).start()
+    assert not threading.Event().wait(0.1) and not taken
+    put("B")
+    assert [message.topic for message in wait_until(lambda: taken)] == ["A", "B"]
+    monkeypatch.setattr(inbox_module, "_GATHER", 0.01)
+    put("B")  # and A is never heard of again
+    assert [message.topic for message in inbox.take(NEVER, NEVER).messages] == ["B"]
+
+
+def test_long_jobs_make_way_from_just_before_a_closing_message_until_it_is_overdue(tmp_path):
+    bench, now = Bench(tmp_path, farm("A", ["wind_stats"])), [0.0]
+    inbox, busy, closed = Inbox(), [], []
+    expectations = Expectations(bench.pipeline.engine.plan.site, inbox, lambda: now[0])
+    for second in range(60):
+        now[0], before = second - 0.3, len(bench.published)
+        was_busy, was_quiet = expectations.is_busy, now[0] < inbox.quiet_until
+        now[0] = second
+        bench.tick({"A": sample(second)})
+        expectations.note(bench.pipeline.engine, bench.pipeline.clocks_before)
+        if second > 10:
+            assert was_busy == (len(bench.published) > before) != was_quiet, second
+            assert not expectations.is_busy
+            closed += [second] * was_busy
+    assert len(closed) == 5
+    for second in range(60, closed[-1] + 10):  # the next closing message never comes
+        now[0] = second
+        bench.tick({"A": sample(second)})
+        expectations.note(bench.pipeline.engine, bench.pipeline.clocks_before)
+    for now[0] in (second + 1, second + 1.4, second + 1.6):
+        busy.append(expectations.is_busy)
+    assert busy == [True, True, False]
+
+
 class Disk:
     def __init__(self):
         self.done, self.fault = threading.Semaphore(0), None
