@@ -6,6 +6,7 @@ and 5.0. Every other packet, the connection, TLS and WebSockets stay with paho. 
 so four of its private names are used, and `pyproject.toml` allows only the versions that were tested.
 """
 
+import socket
 import time
 from collections.abc import Callable, Iterable, Sequence
 
@@ -54,15 +55,9 @@ class BulkClient(Client):
             self._packet_queue(_PUBACK, b"".join([_ACKNOWLEDGEMENT + n.to_bytes(2) for n in numbers]), 0, 1)
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
-        try:
-            data = super()._sock_recv(_READ_AT_ONCE)
-        except BlockingIOError:
+        data, self._has_ended = self._receive()
+        if not (data or self._has_ended):
             return MQTTErrorCode.MQTT_ERR_SUCCESS
-        except OSError as error:
-            if self.on_log:  # a TLS alert is told of in no other way
-                self.on_log(self, None, 0, f"failed to receive on socket: {error}")
-            data = b""
-        self._has_ended = not data
         self._last_bytes_received = time.monotonic()  # or it would ping, and wait behind a backlog
         try:
             self._split(data)
@@ -72,6 +67,21 @@ class BulkClient(Client):
         while (self._for_paho or self._has_ended) and self.socket() and not outcome:
             outcome = super().loop_read()
         return outcome
+
+    def _receive(self) -> tuple[bytes, bool]:
+        """What has come, and whether the connection has ended. TLS and WebSockets give a record at a time."""
+        data = bytearray()
+        try:
+            while part := super()._sock_recv(_READ_AT_ONCE):
+                data += part
+                if len(data) >= _READ_AT_ONCE or type(self.socket()) is socket.socket:
+                    return bytes(data), False
+        except BlockingIOError:
+            return bytes(data), False
+        except OSError as error:
+            if self.on_log:  # a TLS alert is told of in no other way
+                self.on_log(self, None, 0, f"failed to receive on socket: {error}")
+        return bytes(data), True
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not (self._for_paho or self._has_ended):

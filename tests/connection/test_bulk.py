@@ -1,6 +1,9 @@
 """Packets that paho itself has written, through a socket that cuts them anywhere."""
 
+import select
+
 import pytest
+import trustme
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
@@ -8,7 +11,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from streamproc.connection import Endpoint
 from streamproc.connection.bulk import BulkClient
+from streamproc.connection.dialing import Dialer
+from streamproc.site.service import Mqtt
+from tests.processes import Mosquitto, Peer, free_port, wait_until
 
 PAYLOADS = st.sampled_from([0, 1, 120, 127, 16_380, 20_000]).map(lambda size: (bytes(range(251)) * 99)[:size])
 MESSAGES = st.lists(st.tuples(st.sampled_from(["a", "ü/b"]), PAYLOADS, st.integers(0, 1), st.booleans()))
@@ -21,7 +28,11 @@ class Wire:
         self.parts, self.sent = list(parts), b""
 
     def recv(self, _):
-        return self.parts.pop(0)
+        if not self.parts or (part := self.parts.pop(0)) is None:  # no more has come yet
+            raise BlockingIOError
+        if isinstance(part, Exception):
+            raise part
+        return part
 
     def send(self, data):
         self.sent += data
@@ -49,7 +60,8 @@ def test_messages_are_read_as_paho_wrote_them_wherever_they_are_cut(messages, pr
     parts, rest = [], wire.sent
     for cut in cuts:
         parts, rest = [*parts, rest[:cut]], rest[cut:]
-    (reader, wire), taken, numbers = on_wire(BulkClient, protocol, filter(None, [*parts, rest])), [], []
+    parts = [x for part in filter(None, [*parts, rest]) for x in (part, None)]
+    (reader, wire), taken, numbers = on_wire(BulkClient, protocol, parts), [], []
     reader.on_messages = lambda _, some, receipts: (taken.extend(some), numbers.extend(receipts))
     reader._ping_t = 1.0
     while wire.parts:
@@ -82,3 +94,36 @@ def test_the_end_or_a_broken_packet_closes_the_connection(data):
     client.on_messages, client.on_disconnect = pytest.fail, lambda *_: ended.append(True)
     assert client.loop_read()
     assert ended
+
+
+@pytest.mark.parametrize("end", [b"", ConnectionResetError()])
+def test_what_came_just_before_the_end_is_taken(end):
+    client, taken = on_wire(BulkClient, MQTTv311, [b"\x30\x04\0\x01ax", end])[0], []
+    client.on_messages = lambda _, messages, __: taken.extend(messages)
+    assert client.loop_read()
+    assert [message.payload for message in taken] == [b"x"]
+
+
+@pytest.mark.parametrize("scheme", ["mqtt", "mqtts", "ws", "wss"])
+def test_one_read_takes_all_that_has_come_from_a_real_broker(tmp_path, keep, scheme):
+    """The inbox pauses between reads, and TLS and WebSockets have a record for each message."""
+    port, authority, pem = free_port(), trustme.CA(), tmp_path / "broker.pem"
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    secure, reads, answers = scheme in ("mqtts", "wss"), [], []
+    settings = f"allow_anonymous true\nset_tcp_nodelay true\nlistener {port} 127.0.0.1\n"
+    settings += "protocol websockets\nsocket_domain ipv4\n" * scheme.startswith("ws")
+    broker = keep(Mosquitto(tmp_path, settings + f"certfile {pem}\nkeyfile {pem}" * secure).start())
+    mqtt = Mqtt(url=f"{scheme}://127.0.0.1:{port}", tls={"ca": tmp_path / "ca.pem"} if secure else None)
+    dialer, peer = Dialer(Endpoint.of(mqtt), "reader", True), keep(Peer(broker.port))
+    client = dialer.new_client()
+    client.on_connect = lambda *_: client.subscribe("a")
+    client.on_subscribe = lambda *_: answers.append(True)
+    client.on_messages = lambda _, messages, __: reads.append(len(messages))
+    dialer.connect(client)
+    wait_until(lambda: client.loop(0.01) or answers)
+    peer.send([(0, "a", "x")] * 100)
+    while sum(reads) < 100:
+        assert select.select([client.socket()], [], [], 20)[0] and not client.loop_read()
+    client.disconnect()
+    assert len(reads) < 20
