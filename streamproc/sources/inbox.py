@@ -24,6 +24,23 @@ _MOST_MESSAGES, _MOST_BYTES = 4096, 32_000_000
 _GATHER = 0.01  # seconds for which a closing message waits for others that are expected, to share their calls
 # Groups taken without a wait, in a row and then each second. More would cost more than they gain.
 _PROMPT_IN_A_ROW, _PROMPT_A_SECOND = 300.0, 30.0
+_READS_IN_A_ROW, _READS_A_SECOND = 300.0, 400.0  # likewise: beyond these, each read waits for more messages
+
+
+class _Allowance:
+    """So many turns in a row, and then so many each second."""
+
+    def __init__(self, in_a_row: float, a_second: float) -> None:
+        self._left = self._most = in_a_row
+        self._a_second, self._counted = a_second, 0.0
+
+    def has_turn(self, now: float) -> bool:
+        self._left = min(self._left + self._a_second * (now - self._counted), self._most)
+        self._counted = now
+        return self._left >= 1
+
+    def use(self) -> None:
+        self._left = max(self._left - 1, 0)
 
 
 @dataclass(slots=True)
@@ -66,7 +83,8 @@ class Inbox:
         self._missing: set[str] = set()  # closing topics with no message in the queue
         self._since: dict[bool | None, float] = {}  # when the first message of each sort came
         self._most_held, self._full_since = 0, math.inf
-        self._prompt, self._taken = _PROMPT_IN_A_ROW, 0.0
+        self._prompt = _Allowance(_PROMPT_IN_A_ROW, _PROMPT_A_SECOND)
+        self._reads = _Allowance(_READS_IN_A_ROW, _READS_A_SECOND)
 
     def __len__(self) -> int:
         return len(self._arrivals.messages)
@@ -105,9 +123,12 @@ class Inbox:
                 self._arrivals.size += size
                 self._note(some)
             self._arrivals.receipts += [(client, number) for number in numbers]
-            is_slack = self._since.keys() == {False} and self._full_since == math.inf
-        if is_slack and time.monotonic() < self.quiet_until:
-            time.sleep(DOZE)
+            now, may_grow = time.monotonic(), self._full_since == math.inf
+            is_slack = self._since.keys() == {False} and now < self.quiet_until
+            self._reads.use()
+            is_flooded = not self._reads.has_turn(now)
+        if may_grow and (is_slack or is_flooded):
+            time.sleep(DOZE if is_slack else 1 / _READS_A_SECOND)
 
     def take(self, timeout: float, linger: float = 0.025) -> Arrivals:
         """All that has come. Waits `timeout` for a first message, then for more to go with it.
@@ -118,17 +139,16 @@ class Inbox:
         """
         with self._changed:
             self._changed.wait_for(lambda: len(self) or self._woken, timeout)
-            now = time.monotonic()
-            self._prompt = min(self._prompt + _PROMPT_A_SECOND * (now - self._taken), _PROMPT_IN_A_ROW)
-            self._taken = now
+            is_prompt = self._prompt.has_turn(time.monotonic())
             while 0 < len(self) < min(self.group, _MOST_MESSAGES) and not self._woken:
-                closing = linger if self._prompt < 1 else _GATHER * bool(self._missing)
+                closing = _GATHER * bool(self._missing) if is_prompt else linger
                 waits = {True: closing, False: LONG_WAIT, None: linger}
                 ends = [since + waits[sort] for sort, since in self._since.items()]
                 if (left := min(self._full_since + linger, *ends) - time.monotonic()) <= 0:
                     break
                 self._changed.wait(left)
-            self._prompt -= True in self._since and self._prompt >= 1
+            if is_prompt and True in self._since:
+                self._prompt.use()
             self._most_held = max(self._most_held, len(self))
             arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
             self._since, self._full_since = {}, math.inf

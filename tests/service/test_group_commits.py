@@ -118,3 +118,23 @@ def test_a_message_is_acknowledged_only_after_a_sync_and_never_after_a_failed_on
     assert (acknowledger.close(), acknowledged) == ([second], [1])
     with pytest.raises(StoreError):
         acknowledger.check()
+
+
+def test_reads_are_spaced_out_only_in_a_flood_that_the_broker_does_not_hold_back(monkeypatch):
+    inbox, now, pauses = Inbox(), [0.0], []
+    clock = SimpleNamespace(monotonic=lambda: now[0], sleep=pauses.append)
+
+    def read(count, gap):
+        pauses.clear()
+        for _ in range(count):
+            now[0] += gap
+            inbox.put_all(None, [Message(0.0, "A", b"")], [])
+        inbox.wake()
+        assert len(inbox.take(0).messages) == count
+        return len(pauses)
+
+    monkeypatch.setattr(inbox_module, "time", clock)
+    assert read(2000, 1e-4) == 0  # the queue has never been so long
+    assert read(1000, 0.005) == 0
+    assert read(250, 0) == 0  # all of a farm's loggers at once
+    assert read(1000, 1e-4) > 900 and max(pauses) < 0.003
