@@ -22,6 +22,7 @@ DOZE = 0.1
 # Some brokers send more than they were allowed in flight. A larger group would keep a slow asset waiting.
 _MOST_MESSAGES, _MOST_BYTES = 4096, 32_000_000
 _GATHER = 0.01  # seconds for which a closing message waits for others that are expected, to share their calls
+_BURST = 10  # closing topics in the queue, from which that is three times as long: the loggers send at once
 # Groups taken without a wait, in a row and then each second. More would cost more than they gain.
 _PROMPT_IN_A_ROW, _PROMPT_A_SECOND = 300.0, 30.0
 _READS_IN_A_ROW, _READS_A_SECOND = 300.0, 400.0  # likewise: beyond these, each read waits for more messages
@@ -81,6 +82,7 @@ class Inbox:
         """By the monotonic clock: until when no message should close a pane, or need its time of arrival."""
         self._closing: dict[str, bool] = {}
         self._missing: set[str] = set()  # closing topics with no message in the queue
+        self._awaited = 0  # closing topics
         self._since: dict[bool | None, float] = {}  # when the first message of each sort came
         self._most_held, self._full_since = 0, math.inf
         self._prompt = _Allowance(_PROMPT_IN_A_ROW, _PROMPT_A_SECOND)
@@ -141,8 +143,9 @@ class Inbox:
             self._changed.wait_for(lambda: len(self) or self._woken, timeout)
             is_prompt = self._prompt.has_turn(time.monotonic())
             while 0 < len(self) < min(self.group, _MOST_MESSAGES) and not self._woken:
-                closing = _GATHER * bool(self._missing) if is_prompt else linger
-                waits = {True: closing, False: LONG_WAIT, None: linger}
+                is_burst = self._awaited - len(self._missing) >= _BURST
+                gather = _GATHER * (3 if is_burst else 1) if self._missing else 0.0
+                waits = {True: gather if is_prompt else linger, False: LONG_WAIT, None: linger}
                 ends = [since + waits[sort] for sort, since in self._since.items()]
                 if (left := min(self._full_since + linger, *ends) - time.monotonic()) <= 0:
                     break
@@ -169,6 +172,7 @@ class Inbox:
 
     def _await_all(self) -> None:
         self._missing = set(compress(self._closing, self._closing.values()))
+        self._awaited = len(self._missing)
 
     def _note(self, messages: Iterable[Message]) -> None:
         """Wake the worker only if its wait has become shorter."""

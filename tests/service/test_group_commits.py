@@ -69,6 +69,17 @@ def test_a_closing_message_waits_for_the_others_that_are_expected_and_no_longer(
     assert [message.topic for message in inbox.take(NEVER, NEVER).messages] == ["B"]
 
 
+@pytest.mark.parametrize(("came", "waited"), [(2, 0.01), (15, 0.03), (20, 0.0)])
+def test_the_wait_for_closing_messages_is_longer_when_many_come_at_once(monkeypatch, came, waited):
+    inbox, now, topics = Inbox(), [0.0], [f"T{i}" for i in range(20)]
+    monkeypatch.setattr(inbox_module, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(inbox._changed, "wait", lambda seconds: now.append(now.pop() + seconds))
+    inbox.expect(dict.fromkeys(topics, True))
+    inbox.put_all(None, [Message(0.0, topic, b"") for topic in topics[:came]], [])
+    assert len(inbox.take(NEVER, NEVER).messages) == came
+    assert now == [pytest.approx(waited)]
+
+
 def test_long_jobs_make_way_from_just_before_a_closing_message_until_it_is_overdue(tmp_path):
     bench, now = Bench(tmp_path, farm("A", ["wind_stats"])), [0.0]
     inbox, busy, closed = Inbox(), [], []
