@@ -35,17 +35,17 @@ def measured(*arguments: object, **options: Any) -> tuple[float, float, list[flo
 
 
 def reference_replay(folder: Path, seconds: int = 10_800) -> Iterator[Row]:
-    """The whole command, from Parquet to JSON Lines."""
+    """The whole command, from Parquet to JSON Lines. Each is the quicker of two turns."""
     cli("simulate", "reference", "--duration", seconds, "--format", "parquet", "--out", data := folder / "in")
     site = data / "site.yaml"
     site.write_text(yaml.safe_dump(with_released_plugins(yaml.safe_load(site.read_text()))))
     runs = []
-    for version, cores in ((TODAY, ("--cores", 1)), (TODAY, ("--cores", 2)), (RELEASED, ())):
+    for version, cores in 2 * ((TODAY, ("--cores", 1)), (TODAY, ("--cores", 2)), (RELEASED, ())):
         options = {"env": version.environment, "cwd": folder}
         cli("check", "--compile", site, **options)
         runs.append(measured("replay", site, data, "--out", folder / f"{len(runs)}.jsonl", *cores, **options))
     assert _digest(folder / "0.jsonl") == _digest(folder / "1.jsonl")
-    (cpu, one, memory), (_, two, _), (released, _, released_memory) = runs
+    (cpu, one, memory), (_, two, _), (released, _, released_memory) = map(min, runs[:3], runs[3:])
     work, pace = "Reference site, replay of 3 h", seconds / cpu
     yield Row(
         f"{work} on one core",

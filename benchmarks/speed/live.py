@@ -3,9 +3,11 @@
 import json
 import re
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from benchmarks.speed.measuring import (
     TODAY,
     Row,
     Version,
+    least_in_turns,
     rate,
     with_released_plugins,
 )
@@ -58,7 +61,7 @@ def _flood(broker: Mosquitto, topic: str, payloads: list[str]) -> None:
 
 
 def _seconds_for(who: str | Version, folder: Path, payloads: list[str]) -> float:
-    with broker_in(folder) as (broker, stack):
+    with broker_in(folder := Path(tempfile.mkdtemp(dir=folder), "run")) as (broker, stack):
         topic = f"wind/bench/{NAMES[0]}/data"
         if isinstance(who, str):
             command = [PEER_PYTHON, PEERS / "subscriber.py", who, str(broker.port), str(len(payloads))]
@@ -88,8 +91,8 @@ def intake(folder: Path) -> Iterator[Row]:
     ]
     rates = []
     for payloads, count, peer in ((single, len(single), "bare"), (batched, len(times), "script")):
-        parties = enumerate((TODAY, RELEASED, peer))
-        rates.append([count / _seconds_for(who, folder / f"{peer}{i}", payloads) for i, who in parties])
+        parties = [partial(_seconds_for, who, folder, payloads) for who in (TODAY, RELEASED, peer)]
+        rates.append([count / seconds for seconds in least_in_turns(*parties)])
     (ours, released, bare), (ours_20, released_20, script) = rates
     yield Row(
         "MQTT, one sample a message, QoS 1, journal on",

@@ -53,6 +53,12 @@ def best_cpu(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
     return min(seconds), outcome
 
 
+def least_in_turns(*works: Callable[[], float], turns: int = 3) -> list[float]:
+    """The least seconds that each reports. In turns, so that a slow spell of the machine falls on all."""
+    seconds = [[work() for work in works] for _ in range(turns)]
+    return [min(own) for own in zip(*seconds, strict=True)]
+
+
 def rate(per_second: float) -> str:
     """Like 1.25M or 340k."""
     return f"{per_second / 1e6:.2f}M" if per_second >= 1e6 else f"{per_second / 1e3:.0f}k"

@@ -5,14 +5,24 @@ import math
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.speed.measuring import PEER_PYTHON, PEERS, RELEASED, TODAY, Row, Version, best_cpu, rate
+from benchmarks.speed.measuring import (
+    PEER_PYTHON,
+    PEERS,
+    RELEASED,
+    TODAY,
+    Row,
+    Version,
+    best_cpu,
+    least_in_turns,
+    rate,
+)
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.plan import Plan, make_plan
@@ -49,10 +59,10 @@ def sliding(folder: Path) -> Iterator[Row]:
     table.write_csv(csv)
     table.write_parquet(parquet)
     speeds = [Batch(b.asset, b.time, {"wind_speed_80": b.columns["u"]}) for b in batches]
-    in_memory, results = best_cpu(partial(run, plan_for(MAST, "wind_stats"), speeds), 5)
+    in_memory = partial(run, plan_for(MAST, "wind_stats"), speeds)
     ours = {
         (r.asset, r.time): (r.values["wind_speed"], r.values["wind_speed_std"])
-        for r in results
+        for r in in_memory()
         if r.quality != "bad"
     }
 
@@ -67,22 +77,28 @@ def sliding(folder: Path) -> Iterator[Row]:
         np.testing.assert_allclose(*zip(*pairs, strict=True), rtol=1e-9)
         return float(printed["cpu"])
 
-    def beside_streams(source: str, seconds: float) -> tuple[str, float, float]:
-        deque, bytewax = (cpu_of("sliding.py", peer, source, csv) / seconds for peer in ("deque", "bytewax"))
-        others = f"{deque:.1f} × deque + numpy, {bytewax:.1f} × Bytewax"
-        return f"{rate(count / seconds)} samples per CPU-second: {others}", deque, bytewax
+    def streams(source: str) -> list[Callable[[], float]]:
+        return [partial(cpu_of, "sliding.py", peer, source, csv) for peer in ("deque", "bytewax")]
 
-    measured, *ratios = beside_streams("memory", in_memory)
+    def beside(seconds: float, deque: float, bytewax: float) -> str:
+        others = f"{deque / seconds:.1f} × deque + numpy, {bytewax / seconds:.1f} × Bytewax"
+        return f"{rate(count / seconds)} samples per CPU-second: {others}"
+
+    seconds, *peers = least_in_turns(lambda: best_cpu(in_memory)[0], *streams("memory"))
+    work = "Sliding mean and standard deviation, in memory"
+    yield Row(work, beside(seconds, *peers), "10 × the faster", min(peers) / seconds >= 10)
+    versions = (partial(replayed, csv, version) for version in (RELEASED, TODAY))
+    released, seconds, deque, bytewax = least_in_turns(*versions, *streams("csv"))
     yield Row(
-        "Sliding mean and standard deviation, in memory", measured, "10 × the faster", min(ratios) >= 10
+        "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation",
+        beside(seconds, deque, bytewax),
+        "8 × Bytewax",
+        bytewax / seconds >= 8,
+        f"{bytewax / released:.1f} × Bytewax",
     )
-    seconds, released = replayed(csv), replayed(csv, RELEASED)
-    measured, _, ratio = beside_streams("csv", seconds)
-    work = "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation"
-    yield Row(work, measured, "8 × Bytewax", ratio >= 8, f"{ratio * seconds / released:.1f} × Bytewax")
     for form, path in (("CSV", csv), ("Parquet", parquet)):
-        seconds = replayed(path)
-        polars, duckdb = (cpu_of("sliding_query.py", peer, path) for peer in ("polars", "duckdb"))
+        queries = (partial(cpu_of, "sliding_query.py", peer, path) for peer in ("polars", "duckdb"))
+        seconds, polars, duckdb = least_in_turns(partial(replayed, path), *queries)
         yield Row(
             f"The same from {form}, against a query for the mean and deviation",
             f"{seconds:.2f} CPU-seconds; polars takes {polars:.2f} and DuckDB {duckdb:.2f}",
