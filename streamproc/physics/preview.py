@@ -100,7 +100,7 @@ def _arrivals(
 
     `gates` has each one's mean, factor, delay and weight. A sample is shared between the two nearest times.
     """
-    sums = np.zeros((2, rows.max() + 1, cells))
+    sums = np.zeros((2, max(rows) + 1, cells))  # rows.max() would import scipy.linalg with the cached kernel
     for gate in range(len(rows)):
         mean, factor, delay, weight = gates[0, gate], gates[1, gate], gates[2, gate], gates[3, gate]
         for i in range(edges[gate], edges[gate + 1] if weight > 0 else 0):
