@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from itertools import product
 from subprocess import DEVNULL
 from tempfile import TemporaryFile
 
@@ -23,15 +24,17 @@ from streamproc.engine.bank import warm_bank
 from streamproc.plan import Plan, Task
 from streamproc.plan.discovery import FILE_MODULE
 from streamproc.service.threads import cores
-from streamproc.site import Asset
+from streamproc.site import Asset, Lidar
 from streamproc.site.service import Http, Mqtt
 from streamproc.store import blocks
 
 _MOST_SAMPLES = 200_000
+_LEAST_LENGTH = 600.0  # seconds, since a plugin of one asset may gather short windows into longer blocks
+_SORT = {"kind", "mode", "nacelle", "period", "probe", "rate", "hold", "type"}
 
 
 def warm(plan: Plan, journal: bool = True) -> None:
-    """Put one window of made-up wind through a scratch engine, for each plugin and sort of asset.
+    """Put a window or a few of made-up wind through a scratch engine, for each plugin and sort of asset.
 
     If kernels have to be compiled, a second process fills the cache from the other end of the list.
     """
@@ -66,7 +69,7 @@ def _one_of_each(plan: Plan) -> list[Task]:
     sorts: dict[object, Task] = {}
     for task in plan.tasks:
         asset = plan.site.assets[task.members[0]]
-        sort = asset.model_dump_json(include={"kind", "mode", "period", "probe", "rate", "hold", "type"})
+        sort = asset.model_dump_json(include=_SORT)
         sorts.setdefault((task.plugin, sort), task)
     # No secret goes to another process.
     site = plan.site.model_copy(update={"mqtt": Mqtt(), "http": Http(), "opcua": ()})
@@ -79,17 +82,23 @@ def _one_of_each(plan: Plan) -> list[Task]:
 def _try_each(tasks: Sequence[Task], journal: bool = True) -> None:
     with muted(logging.getLogger("streamproc.engine.runner")):  # what fails on made-up wind is of no concern
         for task in tasks:
-            assets = {name: task.site.assets[name] for name in task.members}
-            engine = Engine(Plan(task.site.model_copy(update={"assets": assets}), (task,)))
-            alike: dict[object, Batch] = {}
-            for asset in assets.values():
-                if (key := (asset.channels, asset.interval, asset.stamp)) not in alike:
-                    alike[key] = _made_up(asset, task.settings.window)
-                engine.feed(replace(alike[key], asset=asset.name))
-            engine.finish()
+            _try(task, window := task.settings.window)
+            if len(task.subjects) == 1 and window < _LEAST_LENGTH:
+                _try(task, min(_LEAST_LENGTH, 100 * window))
     warm_bank()
     if journal:
         blocks.unpack(blocks.pack([[Message(0.0, "", b"")]]))
+
+
+def _try(task: Task, length: float) -> None:
+    assets = {name: task.site.assets[name] for name in task.members}
+    engine = Engine(Plan(task.site.model_copy(update={"assets": assets}), (task,)))
+    alike: dict[object, Batch] = {}
+    for asset in assets.values():
+        if (key := (asset.channels, asset.interval, asset.stamp)) not in alike:
+            alike[key] = _made_up(asset, length)
+        engine.feed(replace(alike[key], asset=asset.name))
+    engine.finish()
 
 
 def _start(tasks: Sequence[Task]) -> subprocess.Popen[bytes] | None:
@@ -158,9 +167,18 @@ def _made_up(asset: Asset, length: float) -> Batch:
         columns["azimuth"] = np.arange(count) * 7.2 % 360
         columns["elevation"] += 60
         columns["radial_velocity"] = columns["radial_velocity"] / 2 * np.sin(np.radians(columns["azimuth"]))
-    return Batch(
-        asset.name, (np.arange(count, dtype=np.float64) + (asset.stamp == "end")) * interval, columns
-    )
+    time = (np.arange(count, dtype=np.float64) + (asset.stamp == "end")) * interval
+    batch = Batch(asset.name, time, columns)
+    return _on_nacelle(batch, asset) if isinstance(asset, Lidar) and asset.nacelle else batch
+
+
+def _on_nacelle(batch: Batch, lidar: Lidar) -> Batch:
+    """The same wind, coming towards the lidar, at two ranges of each beam."""
+    gates = np.array(list(product(lidar.beams or [0], (60.0, 120.0))))
+    batch = batch.take(np.arange(min(len(batch), _MOST_SAMPLES // len(gates))).repeat(len(gates)))
+    beams, ranges = np.tile(gates.T, len(batch) // len(gates))
+    own = {"beam": beams, "range": ranges, "radial_velocity": -abs(batch.columns["radial_velocity"])}
+    return replace(batch, columns={**batch.columns, **own})
 
 
 if __name__ == "__main__":

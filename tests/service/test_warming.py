@@ -6,6 +6,33 @@ from streamproc.plan import make_plan
 from streamproc.plugin import Output, Plugin
 from streamproc.service.warming import warm
 
+LOADED_LATE = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from streamproc.engine import Engine
+from streamproc.plan import make_plan
+from streamproc.service.warming import warm
+from streamproc_simulators import Simulation
+
+def loaded():
+    own = [vars(module) for name, module in list(sys.modules.items()) if name.startswith("streamproc")]
+    kernels = [x for names in own for x in names.values() if isinstance(x, Dispatcher)]
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+farm = {"turbine_types": {"a90": {}}, "assets": {"T": {"kind": "turbine", "type": "a90", "x": 0, "y": 0}}}
+for scenario, duration in (("nacelle", 200), (farm | {"plugins": {"power_curve": {"window": 60}}}, 1300)):
+    simulation = Simulation(scenario, duration=duration)
+    plan, batches = make_plan(simulation.site), list(simulation.batches(10))
+    warm(plan)
+    before, engine = loaded(), Engine(plan)
+    assert any(result.quality == "good" for result in sum(map(engine.feed, batches), []))
+    print(*sorted(name for name, _ in loaded() - before))
+"""
+
+
+def test_no_preview_and_no_short_window_of_a_turbine_waits_for_a_kernel():
+    assert subprocess.check_output([sys.executable, "-P", "-c", LOADED_LATE], text=True).split() == []
+
 
 def test_a_second_process_is_given_the_installed_plugins_and_no_secret(monkeypatch):
     def process(self, window):
