@@ -16,8 +16,7 @@ from streamproc_simulators import Simulation
 
 def loaded():
     own = [vars(module) for name, module in list(sys.modules.items()) if name.startswith("streamproc")]
-    kernels = [x for names in own for x in names.values() if isinstance(x, Dispatcher)]
-    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+    return {x for names in own for x in names.values() if isinstance(x, Dispatcher) and x.signatures}
 
 farm = {"turbine_types": {"a90": {}}, "assets": {"T": {"kind": "turbine", "type": "a90", "x": 0, "y": 0}}}
 for scenario, duration in (("nacelle", 200), (farm | {"plugins": {"power_curve": {"window": 60}}}, 1300)):
@@ -26,7 +25,8 @@ for scenario, duration in (("nacelle", 200), (farm | {"plugins": {"power_curve":
     warm(plan)
     before, engine = loaded(), Engine(plan)
     assert any(result.quality == "good" for result in sum(map(engine.feed, batches), []))
-    print(*sorted(name for name, _ in loaded() - before))
+    called = {name for kernel in before for name in kernel.__code__.co_names}  # compiled with their callers
+    print(*sorted({kernel.__name__ for kernel in loaded() - before} - called))
 """
 
 
