@@ -34,6 +34,16 @@ from streamproc_simulators.output import write_site
 from streamproc_simulators.scenario import open_scenario
 
 _PAST = 1810  # seconds of history, enough to close the longest window; the scenario's story begins there
+# In the order in which the service would come to wait for them.
+_BESIDE = """
+import gc; gc.disable()
+from streamproc.engine.screening import warm_screening; warm_screening()
+from streamproc.physics.moments import even_bounds
+from streamproc.physics.stationarity import variance_shares
+import numpy as np; variance_shares(np.zeros((0, 0)), 0, 1, even_bounds(0, 1), 0)
+from streamproc.engine.bank import warm_bank; warm_bank()
+from streamproc_simulators import Simulation; list(Simulation("demo", duration=1).batches())
+"""
 
 
 def run_demo(duration: float | None, http: str | None) -> int:
@@ -55,12 +65,8 @@ def _can_wait(task: Task) -> bool:
 
 @contextmanager
 def _compiling_beside() -> Iterator[None]:
-    """Screening and the simulators, in another process while the service compiles its first kernels."""
-    code = (
-        "import gc; gc.disable(); from streamproc.engine.screening import warm_screening; warm_screening()\n"
-        "from streamproc_simulators import Simulation; list(Simulation('demo', duration=1).batches())"
-    )
-    with subprocess.Popen([sys.executable, "-P", "-c", code], stderr=subprocess.DEVNULL) as process:
+    """Some of the kernels of the first result, in another process while the service compiles the others."""
+    with subprocess.Popen([sys.executable, "-P", "-c", _BESIDE], stderr=subprocess.DEVNULL) as process:
         try:
             yield
         finally:
