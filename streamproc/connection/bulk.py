@@ -70,18 +70,19 @@ class BulkClient(Client):
 
     def _receive(self) -> tuple[bytes, bool]:
         """What has come, and whether the connection has ended. TLS and WebSockets give a record at a time."""
-        data = bytearray()
+        parts, size = list[bytes](), 0
         try:
             while part := super()._sock_recv(_READ_AT_ONCE):
-                data += part
-                if len(data) >= _READ_AT_ONCE or type(self.socket()) is socket.socket:
-                    return bytes(data), False
+                parts.append(part)
+                size += len(part)
+                if size >= _READ_AT_ONCE or type(self.socket()) is socket.socket:
+                    return b"".join(parts), False
         except BlockingIOError:
-            return bytes(data), False
+            return b"".join(parts), False
         except OSError as error:
             if self.on_log:  # a TLS alert is told of in no other way
                 self.on_log(self, None, 0, f"failed to receive on socket: {error}")
-        return bytes(data), True
+        return b"".join(parts), True
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not (self._for_paho or self._has_ended):

@@ -1,6 +1,6 @@
 """Which topics' next message will close a pane, and when, judged by how far each asset's clock last moved.
 
-Those are processed at once, and the others in a few large groups. A wrong guess only delays a result.
+Those wait only for each other, and the rest go in a few large groups. A wrong guess only delays a result.
 """
 
 import math

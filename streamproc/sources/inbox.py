@@ -82,7 +82,6 @@ class Inbox:
         """By the monotonic clock: until when no message should close a pane, or need its time of arrival."""
         self._closing: dict[str, bool] = {}
         self._missing: set[str] = set()  # closing topics with no message in the queue
-        self._awaited = 0  # closing topics
         self._since: dict[bool | None, float] = {}  # when the first message of each sort came
         self._most_held, self._full_since = 0, math.inf
         self._prompt = _Allowance(_PROMPT_IN_A_ROW, _PROMPT_A_SECOND)
@@ -143,7 +142,7 @@ class Inbox:
             self._changed.wait_for(lambda: len(self) or self._woken, timeout)
             is_prompt = self._prompt.has_turn(time.monotonic())
             while 0 < len(self) < min(self.group, _MOST_MESSAGES) and not self._woken:
-                is_burst = self._awaited - len(self._missing) >= _BURST
+                is_burst = sum(self._closing.values()) - len(self._missing) >= _BURST
                 gather = _GATHER * (3 if is_burst else 1) if self._missing else 0.0
                 waits = {True: gather if is_prompt else linger, False: LONG_WAIT, None: linger}
                 ends = [since + waits[sort] for sort, since in self._since.items()]
@@ -172,7 +171,6 @@ class Inbox:
 
     def _await_all(self) -> None:
         self._missing = set(compress(self._closing, self._closing.values()))
-        self._awaited = len(self._missing)
 
     def _note(self, messages: Iterable[Message]) -> None:
         """Wake the worker only if its wait has become shorter."""
