@@ -13,6 +13,7 @@ import urllib.request
 from contextlib import suppress
 
 import pytest
+import trustme
 import yaml
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -134,6 +135,19 @@ class Service(Process):
         return standing(
             line for line in self.out.read_text().splitlines(keepends=True) if line.endswith("}\n")
         )
+
+
+def listener(folder, scheme):
+    """The URL and Mosquitto's settings of one more listener. For TLS it writes `ca.pem` in the folder."""
+    port, authority, pem = free_port(), trustme.CA(), folder / "broker.pem"
+    settings = f"listener {port} 127.0.0.1\n"
+    if scheme in ("ws", "wss"):
+        settings += "protocol websockets\nsocket_domain ipv4\n"
+    if scheme in ("mqtts", "wss"):
+        authority.cert_pem.write_to_path(folder / "ca.pem")
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+        settings += f"certfile {pem}\nkeyfile {pem}"
+    return f"{scheme}://127.0.0.1:{port}", settings
 
 
 class Peer:

@@ -3,7 +3,6 @@
 import select
 
 import pytest
-import trustme
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
@@ -15,7 +14,7 @@ from streamproc.connection import Endpoint
 from streamproc.connection.bulk import BulkClient
 from streamproc.connection.dialing import Dialer
 from streamproc.site.service import Mqtt
-from tests.processes import Mosquitto, Peer, free_port, wait_until
+from tests.processes import Mosquitto, Peer, listener, wait_until
 
 PAYLOADS = st.sampled_from([0, 1, 120, 127, 16_380, 20_000]).map(lambda size: (bytes(range(251)) * 99)[:size])
 MESSAGES = st.lists(st.tuples(st.sampled_from(["a", "ü/b"]), PAYLOADS, st.integers(0, 1), st.booleans()))
@@ -107,14 +106,10 @@ def test_what_came_just_before_the_end_is_taken(end):
 @pytest.mark.parametrize("scheme", ["mqtt", "mqtts", "ws", "wss"])
 def test_one_read_takes_all_that_has_come_from_a_real_broker(tmp_path, keep, scheme):
     """The inbox pauses between reads, and TLS and WebSockets have a record for each message."""
-    port, authority, pem = free_port(), trustme.CA(), tmp_path / "broker.pem"
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    url, settings = listener(tmp_path, scheme)
     secure, reads, answers = scheme in ("mqtts", "wss"), [], []
-    settings = f"allow_anonymous true\nset_tcp_nodelay true\nlistener {port} 127.0.0.1\n"
-    settings += "protocol websockets\nsocket_domain ipv4\n" * scheme.startswith("ws")
-    broker = keep(Mosquitto(tmp_path, settings + f"certfile {pem}\nkeyfile {pem}" * secure).start())
-    mqtt = Mqtt(url=f"{scheme}://127.0.0.1:{port}", tls={"ca": tmp_path / "ca.pem"} if secure else None)
+    broker = keep(Mosquitto(tmp_path, f"allow_anonymous true\nset_tcp_nodelay true\n{settings}").start())
+    mqtt = Mqtt(url=url, tls={"ca": tmp_path / "ca.pem"} if secure else None)
     dialer, peer = Dialer(Endpoint.of(mqtt), "reader", True), keep(Peer(broker.port))
     client = dialer.new_client()
     client.on_connect = lambda *_: client.subscribe("a")

@@ -9,7 +9,6 @@ import threading
 import time
 
 import pytest
-import trustme
 import yaml
 
 from streamproc.connection import Endpoint
@@ -19,7 +18,7 @@ from streamproc.service.broker import embedded_broker
 from streamproc.sinks.delivery import Delivery
 from streamproc.site.service import Mqtt
 from streamproc.sources import inbox
-from tests.processes import Link, Mosquitto, Peer, free_port
+from tests.processes import Link, Mosquitto, Peer, free_port, listener
 from tests.service.in_process import SITE, ends, get, send, serving, until
 from tests.sources.payloads.test_payloads import SPARKPLUG
 from tests.sources.payloads.test_sparkplug_session import EdgeNode
@@ -150,16 +149,10 @@ async def test_ids_are_stable_and_only_the_needed_subscriptions_stay(tmp_path, k
 
 @pytest.mark.parametrize("scheme", ["ws", "wss"])
 async def test_results_pass_through_websockets(tmp_path, keep, scheme):
-    port, authority, pem = free_port(), trustme.CA(), tmp_path / "broker.pem"
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
-    listener = f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4\n"
-    secure = scheme == "wss"
-    broker = keep(Mosquitto(tmp_path, OPEN + listener + f"certfile {pem}\nkeyfile {pem}" * secure).start())
+    url, settings = listener(tmp_path, scheme)
+    broker = keep(Mosquitto(tmp_path, OPEN + settings).start())
     peer = keep(Peer(broker.port))
-    async with serving(
-        tmp_path, f"{scheme}://127.0.0.1:{port}", mqtt={"tls": {"ca": "ca.pem"}} if secure else {}
-    ):
+    async with serving(tmp_path, url, mqtt={"tls": {"ca": "ca.pem"}} if scheme == "wss" else {}):
         await send(peer, 0, 300)
         await until(lambda: ends(peer) == list(range(10, 300, 10)))
 
