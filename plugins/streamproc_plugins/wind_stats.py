@@ -9,6 +9,7 @@ import numpy as np
 from streamproc.physics import moments, stationarity, surface_layer
 from streamproc.plugin import (
     Asset,
+    Block,
     BulkPlugin,
     Chart,
     Columns,
@@ -144,7 +145,12 @@ class WindStats(BulkPlugin):
         parts += [part[:, :1] * numbers for part in parts[: len(self._levels)]]
         return np.concatenate(parts, axis=1).reshape(len(panes), -1)
 
-    def process_many(self, windows: Windows) -> Columns:
+    @classmethod
+    def process_block(cls, block: Block) -> Columns:
+        first: WindStats = block.stretches[0].plugin  # all are alike
+        return first.process_many(block)
+
+    def process_many(self, windows: Windows | Block) -> Columns:
         parts, bounds = windows.merged(self._merging), moments.even_bounds(len(windows), stationarity.PARTS)
         if isinstance(self.asset, Sonic):
             return self._sonic(windows, parts, bounds)
@@ -157,7 +163,7 @@ class WindStats(BulkPlugin):
         return Columns(_OF_LEVEL, table, _in_turn(flags), _in_turn(standings), labels)
 
     def _level(
-        self, windows: Windows, parts: Floats, bounds: Ints, level: _Level, timed: int
+        self, windows: Windows | Block, parts: Floats, bounds: Ints, level: _Level, timed: int
     ) -> tuple[Floats, list[tuple[str, ...]], list[Standing]]:
         winds, least = moments.merge_winds(parts, level.offset, bounds), self.settings.min_coverage
         shares = stationarity.variance_shares(parts, level.offset, 1, bounds, timed)
@@ -183,7 +189,7 @@ class WindStats(BulkPlugin):
                 )
         return table, flags, standings
 
-    def _sonic(self, windows: Windows, parts: Floats, bounds: Ints) -> Columns:
+    def _sonic(self, windows: Windows | Block, parts: Floats, bounds: Ints) -> Columns:
         counts, means, covariances = moments.merge_ranges(parts, 0, 3, bounds)
         heat_counts, heat_means, heat = moments.merge_ranges(parts, _VELOCITY_WIDTH, 4, bounds)
         stresses, fluxes = (surface_layer.in_mean_winds(means, x)[1] for x in (covariances, heat))

@@ -9,15 +9,15 @@ import polars as pl
 from streamproc.api.samples import as_argument_errors, check_units, open_samples
 from streamproc.api.sites import SiteLike, plan_site
 from streamproc.core.errors import ArgumentError, suggest
-from streamproc.core.results import Result
+from streamproc.core.results import Result, Results, ResultTable
 from streamproc.engine import Engine
 from streamproc.plugin import BasePlugin
-from streamproc.replay import Tally, replay
+from streamproc.replay import Tally, replay, run_steps
 from streamproc.replay.inputs import Inputs, Step
 from streamproc.sinks.tables import to_frame
 from streamproc.site import Site
 
-_ROWS = 20_000  # results that are held as Python objects at a time
+_ROWS = 20_000  # results that go into one part of the table
 
 
 class DataWarning(UserWarning):
@@ -104,7 +104,7 @@ class Processor:
 
     def table(self, results: Iterable[Result]) -> pl.DataFrame:
         """Results as the table that `process` gives."""
-        return to_frame(list(results), self._engine.plan.plugins, csv=False)
+        return to_frame(results if isinstance(results, Results) else list(results), self._engine.plan.plugins, csv=False)
 
     def _steps(self, inputs: Inputs) -> Iterator[Step]:
         for step in inputs.steps():
@@ -172,13 +172,13 @@ def process(
     >>> table.select("quality", "wind_speed").rows()
     [('good', 8.0), ('good', 8.0)]
     """
-    processor, parts, held = Processor(site, plugins), [], list[Result]()
+    processor, parts, held = Processor(site, plugins), [], list[ResultTable]()
     with as_argument_errors():
         inputs = open_samples(processor.site, samples, start)
-        for results in replay(processor._engine, processor._steps(inputs)):
-            held += results
-            if len(held) >= _ROWS:
-                parts.append(processor.table(held))
+        for results in run_steps(processor._engine, processor._steps(inputs)):
+            held += results.tables
+            if sum(map(len, held)) >= _ROWS:
+                parts.append(processor.table(Results(held)))
                 held.clear()
     processor._warn([*inputs.notes(), *processor._losses()])
-    return pl.concat([*parts, processor.table(held)], how="diagonal_relaxed")
+    return pl.concat([*parts, processor.table(Results(held))], how="diagonal_relaxed")

@@ -15,7 +15,7 @@ from streamproc.replay.explaining import missing_channels
 from streamproc.replay.sharing import SharedReplay
 from streamproc.service.threads import cores as usable_cores
 from streamproc.sinks.events import write_events
-from streamproc.sinks.files import as_results, open_results, result_format
+from streamproc.sinks.files import open_results
 
 _LARGE = 20_000_000  # bytes of input, from which another process gains more than its start costs
 _MOST_CORES = 4  # beyond this, the one that reads cannot keep up
@@ -33,12 +33,10 @@ def replay_here(
         inputs = found.open(start)
         log, shown = EventLog(replay) if events else None, bool(out) or not sys.stdout.isatty()
         with open_results(out, plan.plugins) as write, progress_bar("Replaying", shown) as progress:
-            parts = replay.run(inputs.steps(), progress)
-            is_table = result_format(out) != ".jsonl"  # then the file and the log share the parsed results
-            for results in map(as_results, parts) if is_table else parts:
+            for results in replay.run(inputs.steps(), progress):
                 write(results)
                 if log:
-                    log.add(as_results(results))
+                    log.add(results)
     notes = list(inputs.notes())
     if log and events:
         until = max((last for file in inputs.files for _, last in file.spans.values()), default=math.inf)

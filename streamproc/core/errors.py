@@ -1,5 +1,7 @@
 """Errors that the user can mend."""
 
+import sys
+import threading
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -12,6 +14,12 @@ class InputError(Exception):
 
 class ArgumentError(InputError, ValueError):
     """The same, from a function of the Python API."""
+
+
+def reraise_interrupt() -> None:
+    """In a handler of all that a plugin can raise: let the user's Ctrl-C through. Only the main thread gets it."""
+    if sys.exc_info()[0] is KeyboardInterrupt and threading.current_thread() is threading.main_thread():
+        raise
 
 
 def joined(errors: Sequence[InputError]) -> InputError:

@@ -1,25 +1,31 @@
 """The decorators for Numba kernels."""
 
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import register_jitable
 
-from streamproc.core.kernel_cache import LeanCache
+from streamproc.core.kernel_cache import CheckedCache, LeanCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OWN_PACKAGES = "streamproc", "streamproc_plugins", "streamproc_simulators"
+_KERNEL_MODULES: set[str] = set()
 
 
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable.
 
-    Numba renews a cached kernel when the kernel's own file changes. A kernel must therefore call only
-    kernels, and read only constants, of its own file, or a stale copy of them would outlive an upgrade.
+    It may call other kernels, and read constants, that its file defines or imports at the top. It is
+    compiled anew when any of those changes.
     """
     return _compile(function)
 
@@ -34,15 +40,51 @@ def inner_kernel(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def kernel_part(function: F) -> F:
+    """A function that is compiled only as part of the kernels that call it. For Python it stays plain Python.
+
+    That saves a third of the time to compile it.
+    """
+    _KERNEL_MODULES.add(function.__module__)
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 def _compile(function: F, **options: object) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # Numba writes a cache's index before its data. If versions shared file names, a process that read between
     # the two, or came after a kill there, would run the old code.
-    name = function.__qualname__
+    name, module = function.__qualname__, function.__module__
+    _KERNEL_MODULES.add(module)
     with suppress(RuntimeError, OSError):  # no writable folder or no source: compile in every process
-        function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
-        compiled.enable_caching()
-        if function.__module__.partition(".")[0] in _OWN_PACKAGES:
-            compiled._cache = LeanCache(function)
+        own = zlib.crc32(Path(function.__code__.co_filename).read_bytes(), _imported(module))
+        function.__qualname__ += f"_{own:08x}"
+        compiled._cache = (LeanCache if module.partition(".")[0] in _OWN_PACKAGES else CheckedCache)(function)
     function.__qualname__ = name
     return cast(F, compiled)
+
+
+@cache
+def _imported(module: str) -> int:
+    """A checksum of all that a module's kernels can take from other files. Numba looks only at their own."""
+    total, sources = 0, set[str]()
+    for name, value in [*vars(sys.modules[module]).items()] if module in sys.modules else ():
+        if name.startswith("__"):
+            continue
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            total = zlib.crc32(value.tobytes(), total)
+        elif _is_constant(value):
+            total = zlib.crc32(repr(value).encode(), total)
+        elif isinstance(value, type):  # kernels read a named tuple by its fields
+            total = zlib.crc32(repr(vars(value).get("_fields")).encode(), total)
+        elif isinstance(value, ModuleType):
+            sources.add(value.__name__)
+        elif callable(value):
+            sources.add(getattr(value, "__module__", ""))
+    for source in sorted(sources & _KERNEL_MODULES - {module}):
+        code = Path(str(sys.modules[source].__file__)).read_bytes()
+        total = zlib.crc32(code, total ^ _imported(source))
+    return total
+
+
+def _is_constant(value: object) -> bool:
+    return all(map(_is_constant, value)) if isinstance(value, tuple) else isinstance(value, int | float | str)

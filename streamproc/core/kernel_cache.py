@@ -1,22 +1,67 @@
-"""Loading a compiled kernel without what only compiling needs, which would add some 40 MB to the service.
+"""Numba's cache of compiled kernels, made proof against damaged files, and lean in memory.
 
-Numba has no option for this, so private names are used. Where one is missing, it loads in its own way.
+Numba has no options for either, so private names are used, and its version is bounded.
 """
 
+import logging
+import pickle
+import zlib
+from pathlib import Path
 from typing import Any
 
 from llvmlite.binding import parse_bitcode
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+log = logging.getLogger(__name__)
 
-class LeanCache(FunctionCache):  # type: ignore[misc]
+
+class _CheckedFile(IndexDataCacheFile):  # type: ignore[misc]
+    """Each file ends in a checksum, since a wrong bit in machine code could give wrong numbers."""
+
+    def _dump(self, item: object) -> bytes:
+        data: bytes = super()._dump(item)
+        return data + zlib.crc32(data).to_bytes(4)
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # unpickling damaged bytes can raise anything
+            self._report()
+            return {}
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        if len(data) > 4 and zlib.crc32(data[:-4]).to_bytes(4) == data[-4:]:
+            return pickle.loads(data)
+        self._report()
+        return None
+
+    def _report(self) -> None:
+        message = "the cache of compiled kernels in %s is damaged, and is made anew"
+        log.warning(message, self._cache_path, extra={"limit": "kernel cache"})
+
+
+class CheckedCache(FunctionCache):  # type: ignore[misc]
+    """A kernel whose files are damaged is compiled again, and one that cannot be saved is still run."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFile
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            message = "compiled kernels cannot be saved: %s. They are compiled again at each start."
+            log.warning(message, error, extra={"limit": "kernel cache"})
+
+
+class LeanCache(CheckedCache):
     """For kernels on numbers and arrays. Others may need symbols that Numba defines only on its imports."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import every function that it can compile, scipy.linalg among them."""
-        if not hasattr(self, "_load_overload") or not hasattr(self, "_guard_against_spurious_io_errors"):
-            return super().load_overload(signature, context)
+        """Numba would first import every function that it can compile, which takes some 40 MB."""
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             if loaded := self._load_overload(signature, context):
@@ -26,7 +71,7 @@ class LeanCache(FunctionCache):  # type: ignore[misc]
 
 def _pack(library: Any) -> None:
     """Its LLVM code serves only to compile a caller, and takes several times less room as bitcode."""
-    if getattr(library, "_shared_module", None) and hasattr(library, "_get_module_for_linking"):
+    if library._shared_module:
         bitcode = library._shared_module.as_bitcode()
         library._shared_module.close()
         library._shared_module, library._get_module_for_linking = None, lambda: parse_bitcode(bitcode)

@@ -1,10 +1,14 @@
 """What the engine hands to sinks."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, groupby, repeat
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.core.times import format_instant
 
@@ -69,3 +73,109 @@ class Result:
     def to_json(self) -> bytes:
         """The published object as strict JSON on one line."""
         return msgspec.json.encode(self.to_dict())
+
+
+Verdict = tuple[Quality, tuple[str, ...]]
+"""A result's quality and its flags."""
+Column = NDArray[np.float64] | Sequence[Value]
+"""One value of many results: an array of floats with NaN for null, or the values themselves."""
+
+
+@dataclass(slots=True)
+class ResultTable:
+    """Results of one plugin that have the same values, as columns. A `Result` is a row, made on demand."""
+
+    site: str
+    plugin: str
+    window: float
+    time: Sequence[float]
+    asset: Sequence[str]
+    labels: Sequence[Mapping[str, str]]
+    verdicts: Sequence[Verdict]
+    columns: Mapping[str, Column]
+    _lines: dict[tuple[str, ...], list[list[float]]] = field(default_factory=dict)
+
+    @staticmethod
+    def of(results: Sequence[Result]) -> "ResultTable":
+        """At least one result. All have the same site, plugin, window and names of values."""
+        first, values = results[0], zip(*(result.values.values() for result in results), strict=True)
+        rows = [(r.time, r.asset, r.labels, (r.quality, tuple(r.flags))) for r in results]
+        time, asset, labels, verdicts = zip(*rows, strict=True)
+        columns = dict(zip(first.values, values, strict=True))
+        return ResultTable(first.site, first.plugin, first.window, time, asset, labels, verdicts, columns)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __iter__(self) -> Iterator[Result]:
+        return self.rows(slice(None))
+
+    def rows(self, which: slice) -> Iterator[Result]:
+        """Some of its results."""
+        site, plugin, window, names = self.site, self.plugin, self.window, tuple(self.columns)
+        values = zip(*(with_nulls(column[which]) for column in self.columns.values()), strict=True)
+        heads = self.time[which], self.asset[which], self.labels[which], self.verdicts[which]
+        for time, asset, labels, (quality, flags), row in zip(*heads, chain(values, repeat(())), strict=False):
+            named = dict(zip(names, row, strict=False))
+            yield Result(time, site, asset, plugin, window, dict(labels), quality, [*flags], named)
+
+    def take(self, rows: NDArray[np.int64]) -> "ResultTable":
+        """The chosen results."""
+        places = rows.tolist()
+
+        def chosen(column: Any) -> Any:
+            return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in places]
+
+        heads = map(chosen, (self.time, self.asset, self.labels, self.verdicts))
+        columns = {name: chosen(column) for name, column in self.columns.items()}
+        return ResultTable(self.site, self.plugin, self.window, *heads, columns)  # type: ignore[call-arg]
+
+    def lines(self, names: tuple[str, ...]) -> list[list[float]]:
+        """These values of each result, with NaN for null and for a value that they lack."""
+        if names not in self._lines:
+            columns = [self.columns.get(name, [None] * len(self)) for name in names]
+            self._lines[names] = np.array(columns, np.float64).T.tolist()
+        return self._lines[names]
+
+
+def with_nulls(column: Column) -> Sequence[Value]:
+    """A column's values, with None for NaN."""
+    if not isinstance(column, np.ndarray):
+        return column
+    values: list[Value] = column.tolist()
+    return values if not math.isnan(sum(values)) else [x if x == x else None for x in values]  # type: ignore[arg-type]
+
+
+class Results(Sequence[Result]):
+    """Tables end to end. The sinks read the `tables`; as a sequence it makes the rows, once."""
+
+    __slots__ = ("_rows", "tables")
+
+    def __init__(self, tables: Iterable[ResultTable] = ()) -> None:
+        self.tables = [table for table in tables if table]
+        self._rows: Sequence[Result] | None = None
+
+    @staticmethod
+    def of(results: Sequence[Result]) -> "Results":
+        """The same results in the same order, with a table for each run of like ones."""
+        if isinstance(results, Results):
+            return results
+        whole = Results(ResultTable.of([*run]) for _, run in groupby(results, layout_of))
+        whole._rows = results
+        return whole
+
+    def __len__(self) -> int:
+        return sum(map(len, self.tables))
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self[:])
+
+    def __getitem__(self, index: Any) -> Any:
+        if self._rows is None:
+            self._rows = [*chain.from_iterable(self.tables)]
+        return self._rows[index]
+
+
+def layout_of(result: Result) -> Hashable:
+    """What the results of one table have in common."""
+    return result.site, result.plugin, result.window, tuple(result.values)

@@ -1,6 +1,5 @@
-"""Where a series keeps its samples: in buffers of its own, or in one slot of those that like assets share."""
+"""Where a series keeps its samples."""
 
-import mmap
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 from streamproc.core.samples import Floats, Ints
 from streamproc.engine.clock import FOREVER
 from streamproc.engine.grid import insert
-from streamproc.engine.screening import new_memory
 from streamproc.plugin.window import TALLY_WIDTH
 
 A = TypeVar("A", bound=NDArray[Any])
@@ -23,31 +21,22 @@ def read_only(array: A) -> A:
 
 
 class Sheet:
-    """Closed samples. Each slot has so many `rows`, so many `lines` of marks, and screening's memory.
+    """Closed samples of the first `width` channels: so many `rows`, and so many `lines` of marks."""
 
-    The values are those of the first `width` channels.
-    """
-
-    def __init__(self, slots: int, channels: int, rows: int, lines: int, width: int) -> None:
+    def __init__(self, channels: int, rows: int, lines: int, width: int) -> None:
         self.rows, self.lines = rows, lines
-        size = (1 + width) * slots * rows
-        # A plugin may read all of a shared sheet, so the rows between assets must not be left to chance.
-        # Pages straight from the system are zero, take no memory until written, and go back to it whole.
-        shared = slots > 1 and mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY)
-        table = (np.frombuffer(shared) if shared else np.empty(size)).reshape(1 + width, slots * rows)
-        self.time, self.values = table[0].view(np.int64), table[1:]
-        self.marks = np.zeros((slots * lines, 1 + TALLY_WIDTH * channels), np.int64)
-        self.memory = new_memory(slots * channels).reshape(slots, channels, -1)
+        self.time, self.values = np.empty(rows, np.int64), np.empty((width, rows))
+        self.marks = np.zeros((lines, 1 + TALLY_WIDTH * channels), np.int64)
 
 
 class Waiting:
     """Samples in time order, from `head` to `tail`, whose pane is still open. No window refers to them."""
 
-    __slots__ = ("ceiling", "head", "tail", "time", "values")
+    __slots__ = ("head", "tail", "time", "values")
 
     def __init__(self, channels: int) -> None:
         self.time, self.values = np.empty(16, np.int64), np.empty((channels, 16))
-        self.head, self.tail, self.ceiling = 0, 0, 16
+        self.head = self.tail = 0
 
     def __deepcopy__(self, memo: object) -> Self:
         twin = type(self)(len(self.values))
@@ -62,7 +51,7 @@ class Waiting:
 
     def add(self, time: Ints, values: Floats, pane: int, most: int) -> tuple[int, int, int]:
         """Sort samples in. Returns the duplicates, conflicts and overflow."""
-        if self.tail + len(time) > self.ceiling:
+        if self.tail + len(time) > len(self.time):
             self._grow(len(time))
         counts = insert(self.time, self.values, self.head, self.tail, time, values, pane, most)
         self.tail = counts[0]
@@ -72,12 +61,8 @@ class Waiting:
         """How many lie before this time."""
         return int(self.time[self.head : self.tail].searchsorted(end))
 
-    def move(self, time: Ints, values: Floats, floor: int, ceiling: int) -> None:
-        """Go on in these rows of these buffers."""
-        kept, tail = slice(self.head, self.tail), floor + self.tail - self.head
-        time[floor:tail], values[:, floor:tail] = self.time[kept], self.values[:, kept]
-        self.time, self.values, self.head, self.tail, self.ceiling = time, values, floor, tail, ceiling
-
     def _grow(self, more: int) -> None:
-        capacity = 2 * (self.tail - self.head) + more + 64
-        self.move(np.empty(capacity, np.int64), np.empty((len(self.values), capacity)), 0, capacity)
+        kept, count = slice(self.head, self.tail), self.tail - self.head
+        time, values = np.empty(size := 2 * count + more + 64, np.int64), np.empty((len(self.values), size))
+        time[:count], values[:, :count] = self.time[kept], self.values[:, kept]
+        self.time, self.values, self.head, self.tail = time, values, 0, count

@@ -151,16 +151,6 @@ class Clock:
         return self._state.item(_NOW)
 
     @property
-    def step(self) -> int:
-        """A sample no further after the clock is accepted and moves it; -1 if each must be judged."""
-        return -1 if len(self._held_time) or self._period > self._lateness else self._step
-
-    def move(self, time: int) -> int:
-        """Take samples that each lay within `step` of the one before, up to this time. Returns `frontier`."""
-        self._state[_NOW] = time
-        return self.frontier
-
-    @property
     def claimed(self) -> int:
         """The clock, or the end of a jump ahead that is not yet believed."""
         return max(self.now, int(self._held_time[-1])) if len(self._held_time) else self.now
@@ -186,7 +176,7 @@ class Clock:
         Returns the accepted samples, how many of the given ones were judged, and the late and wild counts.
         """
         waiting = len(self._held_time)
-        if self.step >= 0 and _advance(time, self._state, self._step):
+        if not waiting and self._period <= self._lateness and _advance(time, self._state, self._step):
             return time, values, len(time), 0, 0
         if waiting:
             time, values = np.concatenate((self._held_time, time)), np.hstack((self._held, values))

@@ -129,32 +129,6 @@ def lay_out(
 
 
 @kernel
-def lay_out_series(
-    waiting_time: Ints,
-    waiting: Floats,
-    time: Ints,
-    values: Floats,
-    places: Ints,
-    end: int,
-    pane: int,
-    interval: float,
-    due: Floats,
-    edges: Ints,
-) -> None:
-    """`lay_out` for series that share their buffers, each for the pane that ends at `end` and those after it.
-
-    `places` has the head, tail and row of each. It and `due` are moved on. `edges` gets the row after each
-    pane.
-    """
-    for s in range(len(edges)):
-        head, tail, row = places[s, 0], places[s, 1], places[s, 2]
-        for p in range(edges.shape[1]):
-            place = waiting_time, waiting, head, tail, time, values, row
-            head, row, due[s] = lay_out(*place, end + p * pane, pane, interval, due[s])
-            edges[s, p] = row
-        places[s, 0], places[s, 2] = head, row
-
-
 def lay_out_panes(
     waiting_time: Ints,
     waiting: Floats,
@@ -169,10 +143,12 @@ def lay_out_panes(
     due: float,
     edges: Ints,
 ) -> tuple[int, int, float]:
-    """`lay_out_series` for one. Returns its new head, row and `due`."""
-    places, dues = np.array([[head, tail, row]]), np.array([due], np.float64)
-    lay_out_series(waiting_time, waiting, time, values, places, end, pane, interval, dues, edges[None])
-    return places.item(0), places.item(2), dues.item(0)
+    """`lay_out` for the pane that ends at `end` and those after it. `edges` gets the row after each."""
+    for p in range(len(edges)):
+        place = waiting_time, waiting, head, tail, time, values, row
+        head, row, due = lay_out(*place, end + p * pane, pane, interval, due)
+        edges[p] = row
+    return head, row, due
 
 
 @kernel

@@ -1,16 +1,20 @@
-"""From a plugin's readings to results: checked against what it declares, and in Python's own types."""
+"""From a plugin's readings to results: the one place that checks what a plugin gives.
+
+What leaves here is declared, and of a type and size that every sink can write.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamproc.core.results import FARM, QUALITIES, Quality, Result, Value
-from streamproc.core.samples import Ints
+from streamproc.core.results import FARM, QUALITIES, Column, Result, Results, ResultTable, Value, Verdict
 from streamproc.plan import Task
-from streamproc.plugin import ENGINE_FLAGS, Columns, Flag, Output, Reading, Readings
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, Columns, Flag, Output, Reading, Readings
 from streamproc.plugin.window import Standing
 
 NOTHING = Reading()
@@ -22,10 +26,10 @@ class ResultMaker:
     """For one task. Every result gets the `remarks` as flags."""
 
     def __init__(self, task: Task, remarks: tuple[str, ...] = ()) -> None:
-        self._task, self._remarks = task, remarks
+        self._task = task
         self._name, self._site, self._length = task.plugin.name, task.site.site, task.settings.window
         self.least = max(task.settings.min_coverage, 1e-300)  # no sample at all is always too few
-        self._verdict = _verdicts(tuple(task.plugin.flags))
+        self._verdict = _verdicts(tuple(task.plugin.flags), remarks)
         self._outputs = {output.name: output for output in task.plugin.all_outputs()}
         self._nulls: dict[str, dict[str, Value]] = {}
 
@@ -37,9 +41,7 @@ class ResultMaker:
             asset = reading.asset or owner or self._task.owner
             coverage, screening = reading.standing or standing
             nulls = self._nulls.get(asset) or self._null_values(asset)
-            flags = (*screening, *reading.flags, *self._remarks)
             if coverage < self.least:
-                flags += ("low_coverage",)
                 values = nulls.copy()
             else:
                 values = nulls | reading.values
@@ -51,79 +53,128 @@ class ResultMaker:
                             values[name] = None
                     elif value is not None:
                         values[name] = _plain(value, self._outputs[name])
-            values["coverage"] = float(coverage)
-            quality, flags = self._verdict(flags)
-            labels = {key: str(text) for key, text in reading.labels.items()} if reading.labels else {}
+            values["coverage"] = _coverage(coverage)
+            quality, flags = self._verdict(tuple(screening), tuple(reading.flags), coverage < self.least)
+            labels = _labels(reading.labels) if reading.labels else {}
             out.append(
                 Result(end, self._site, asset, self._name, self._length, labels, quality, [*flags], values)
             )
 
-    def add_columns(
-        self,
-        columns: Columns,
-        owners: Sequence[str],
-        ends: list[float],
-        standings: list[Standing],
-        out: list[Result],
-    ) -> None:
-        """`add` for each window, whose assets are of one kind."""
-        nulls = self._nulls.get(owners[0]) or self._null_values(owners[0])
-        labels = [{key: str(text) for key, text in own.items()} for own in columns.labels] or [{}]
-        if not nulls.keys() >= set(columns.names):
-            raise _undeclared(dict.fromkeys(columns.names), nulls, owners[0])
-        if columns.table.shape != (len(ends) * len(labels), len(columns.names)):
-            raise ValueError(f"a table of the shape {columns.table.shape} does not fit {len(ends)} windows")
-        table = np.full((len(columns.table), len(nulls)), np.nan)
-        table[:, _places(tuple(nulls), columns.names)] = columns.table
-        table[:, -1] = [standing.coverage for standing in columns.standings]
-        cells = table.astype(object)
-        cells[~np.isfinite(table)] = None
-        lines = zip(cells.tolist(), columns.flags, columns.standings, strict=True)
-        site, name, length, least, count = self._site, self._name, self._length, self.least, len(labels)
-        for line, (row, remarks, (coverage, screening)) in enumerate(lines):
-            window = line // count
-            if standings[window].coverage < least:
-                self.add(
-                    None if line % count else NOTHING, ends[window], standings[window], out, owners[window]
-                )
-            elif coverage < least:
-                self.add(columns.reading(line), ends[window], standings[window], out, owners[window])
-            else:
-                quality, flags = self._verdict(screening + remarks + self._remarks)
-                values, own = dict(zip(nulls, row, strict=False)), labels[line % count].copy()
-                out.append(
-                    Result(ends[window], site, owners[window], name, length, own, quality, [*flags], values)
-                )
+    def tables(
+        self, found: Iterable[Readings], owners: list[str], ends: list[float], standings: list[Standing]
+    ) -> list[ResultTable]:
+        """The results of a block, whose windows have these owners, ends and standings."""
+        if not isinstance(found, Columns):
+            results = list[Result]()
+            for readings, end, standing, owner in zip(found, ends, standings, owners, strict=True):
+                self.add(NOTHING if standing.coverage < self.least else readings, end, standing, results, owner)
+            return Results.of(results).tables
+        labels, each = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1
+        if found.subjects is not None:
+            windows, assets = [window for window, _ in found.subjects], [name for _, name in found.subjects]
+        else:
+            windows = np.arange(len(ends)).repeat(each).tolist()
+            assets = [owners[window] for window in windows]
+        count, table = len(windows), np.asarray(found.table, np.float64)
+        lengths = {len(own) for own in (found.flags, found.standings, *found.others.values())} - {0, count}
+        if table.shape != (count, len(found.names)) or lengths:
+            raise ValueError(f"the columns do not all have a line for each of {count} readings")
+        own = list(found.standings) or [standings[window] for window in windows]
+        flags, labelled = list(found.flags) or [()] * count, labels * (count // each)
+        kept = np.ones(count, np.bool_)
+        for window, standing in enumerate(standings) if min(standings).coverage < self.least else ():
+            if standing.coverage < self.least:  # it has one result, as if the plugin had not been called
+                line = window * each
+                own[line], flags[line], labelled[line], kept[line + 1 : line + each] = standing, (), {}, False
+        coverage = np.array([standing[0] for standing in own], np.float64)
+        _coverage(coverage.sum())
+        low = coverage < self.least
+        verdicts = list(map(self._verdict, [standing[1] for standing in own], flags, low.tolist()))
+        numbers = np.where(np.isfinite(table) & ~low[:, None], table, np.nan).T
+        columns: dict[str, Column] = dict(zip(found.names, numbers, strict=True)) | {"coverage": coverage}
+        for name, cells in found.others.items():
+            columns[name] = self._checked(name, cells, np.flatnonzero(low).tolist())
+        times = [ends[window] for window in windows]
+        whole = ResultTable(self._site, self._name, self._length, times, assets, labelled, verdicts, columns)
+        return self._by_kind(whole, kept)
+
+    def _checked(self, name: str, cells: Sequence[Any], nulls: Sequence[int]) -> list[Value]:
+        if not (output := self._outputs.get(name)):
+            raise _undeclared([name], {}, "any asset")
+        if output.array:
+            values = [_plain(cell, output) for cell in cells]
+        else:
+            known = {cell: _plain(cell, output) for cell in set(cells)}
+            values = [known[cell] for cell in cells]
+        for line in nulls:
+            values[line] = None
+        return values
+
+    def _by_kind(self, whole: ResultTable, kept: NDArray[np.bool_]) -> list[ResultTable]:
+        """A table for the `kept` results of each kind of asset, with just the values declared for it."""
+        declared = {name: self._nulls.get(name) or self._null_values(name) for name in dict.fromkeys(whole.asset)}
+        layouts = list({id(nulls): nulls for nulls in declared.values()}.values())
+        for name, column in whole.columns.items():
+            if not any(name in nulls for nulls in layouts) and name not in self._outputs:
+                raise _undeclared([name], {}, whole.asset[0])
+            if isinstance(column, np.ndarray) and (self._outputs[name].text or self._outputs[name].array):
+                raise ValueError(f'the output "{name}" is no number, so its column belongs in `others`')
+        tables = []
+        for nulls in layouts:
+            own = kept if len(layouts) == 1 else kept & [declared[name] is nulls for name in whole.asset]
+            part = whole if own.all() else whole.take(np.flatnonzero(own))
+            none = np.full(len(part), np.nan)
+            tables.append(replace(part, columns={name: part.columns.get(name, none) for name in nulls}))
+        return tables
 
     def _null_values(self, asset: str) -> dict[str, Value]:
+        if asset != FARM and asset not in self._task.site.assets:
+            raise ValueError(f"a reading names {asset!r}, which is no asset of the site")
         kind = FARM if asset == FARM else self._task.site.assets[asset].kind
-        self._nulls[asset] = {
-            name: None for name, output in self._outputs.items() if not output.kinds or kind in output.kinds
-        }
+        self._nulls[asset] = _nulls(self._task.plugin, kind)
         return self._nulls[asset]
 
 
-@lru_cache(maxsize=64)
-def _places(declared: tuple[str, ...], given: tuple[str, ...]) -> Ints:
-    return np.array([declared.index(name) for name in given], np.int64)
+@lru_cache(maxsize=256)
+def _nulls(plugin: type[BasePlugin], kind: str) -> dict[str, Value]:
+    return {output.name: None for output in plugin.all_outputs() if not output.kinds or kind in output.kinds}
 
 
 @lru_cache(maxsize=64)
-def _verdicts(declared: tuple[Flag, ...]) -> Callable[[tuple[str, ...]], tuple[Quality, tuple[str, ...]]]:
-    return lru_cache(maxsize=512)(partial(_verdict, declared))
+def _verdicts(declared: tuple[Flag, ...], remarks: tuple[str, ...]) -> Callable[..., Verdict]:
+    return lru_cache(maxsize=512)(partial(_verdict, declared, remarks))
 
 
-def _undeclared(values: dict[str, Any], declared: dict[str, Value], asset: str) -> ValueError:
+def _undeclared(values: Iterable[str], declared: dict[str, Value], asset: str) -> ValueError:
     name = next(name for name in values if name not in declared)
     return ValueError(f'the value "{name}" is not among the outputs declared for {asset}')
 
 
-def _verdict(declared: tuple[Flag, ...], flags: tuple[str, ...]) -> tuple[Quality, tuple[str, ...]]:
+def _verdict(
+    declared: tuple[Flag, ...], remarks: tuple[str, ...], screening: tuple[str, ...], own: tuple[str, ...], low: bool
+) -> Verdict:
     """The quality that these flags allow, and each of them once, in order."""
     severity = {flag.name: QUALITIES.index(flag.quality) for flag in declared + ENGINE_FLAGS}
-    if unknown := sorted(flag for flag in flags if flag not in severity):
-        raise ValueError(f'the flag "{unknown[0]}" is not among the declared flags')
-    return QUALITIES[max((severity[flag] for flag in flags), default=0)], tuple(sorted(set(flags)))
+    flags = {*remarks, *screening, *own, *["low_coverage"] * bool(low)}
+    if unknown := flags - severity.keys():
+        raise ValueError(f'the flag "{min(map(str, unknown))}" is not among the declared flags')
+    return QUALITIES[max((severity[flag] for flag in flags), default=0)], tuple(sorted(map(_text, flags)))
+
+
+def _coverage(share: float) -> float:
+    if not math.isfinite(share):
+        raise ValueError(f"a standing has the coverage {share}, which is no share")
+    return float(share)
+
+
+def _labels(labels: Mapping[str, Any]) -> dict[str, str]:
+    return {_text(key): _text(text) for key, text in labels.items()}
+
+
+def _text(value: object) -> str:
+    """As a plain `str`. UnicodeError if it cannot be written as UTF-8."""
+    text = str(value)
+    return text if type(text) is str and text.isascii() else str.encode(text).decode()
 
 
 def _plain(value: Any, output: Output) -> Value:
@@ -131,10 +182,12 @@ def _plain(value: Any, output: Output) -> Value:
     if value is None:
         return None
     if output.text:
-        return str(value)
+        return _text(value)
     if output.array:
-        numbers = np.asarray(value, np.float64).tolist()
+        if (array := np.asarray(value, np.float64)).ndim != 1:
+            raise ValueError(f'the value "{output.name}" has the shape {array.shape}. Give a flat array.')
+        numbers: list[Any] = array.tolist()
         return numbers if math.isfinite(sum(numbers)) else [x if x - x == 0 else None for x in numbers]
-    if isinstance(value, _WHOLE_NUMBERS):
+    if isinstance(value, _WHOLE_NUMBERS) and abs(int(value)) < 2**63:
         return int(value)
     return float(value) if math.isfinite(value) else None

@@ -1,31 +1,26 @@
-"""Calling one plugin instance, and turning its readings into results."""
+"""Calling a plugin: for the windows of a group of its instances as one block, or for one at a time."""
 
 import copy
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, Self, TypeGuard, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from streamproc.core.results import FARM, Result
+from streamproc.core.errors import reraise_interrupt
+from streamproc.core.results import FARM, Result, Results, ResultTable
 from streamproc.core.samples import Floats
-from streamproc.core.times import microseconds
+from streamproc.core.times import MICROSECONDS, microseconds
 from streamproc.engine.clock import FOREVER, NEVER
 from streamproc.engine.counters import PluginCounters
-from streamproc.engine.given import Given
+from streamproc.engine.new_samples import Given
 from streamproc.engine.results import NOTHING, ResultMaker
 from streamproc.plan import Task
-from streamproc.plugin import (
-    BasePlugin,
-    BulkPlugin,
-    Columns,
-    FarmPlugin,
-    Plugin,
-    Reading,
-)
-from streamproc.plugin.window import WHOLE, FarmWindow, Standing, Window, Windows
+from streamproc.plugin import Block, FarmPlugin, FarmWindow, Reading, Standing, Stretch, Window, Windows
+from streamproc.plugin.adapters import calls_of
+from streamproc.plugin.block import within
+from streamproc.plugin.window import WHOLE
 
 log = logging.getLogger(__name__)
 
@@ -47,49 +42,35 @@ class Runner:
         self.plugin = task.build()
         self.window, self.every = microseconds(task.settings.window), microseconds(task.settings.every)
         self.pane = math.gcd(self.window, self.every)
-        bulk = isinstance(self.plugin, BulkPlugin) and self.plugin.in_bulk
-        self.summarizes = bulk or task.plugin.summarize not in (BasePlugin.summarize, BulkPlugin.summarize)
-        self.summarizes_all = task.owner == FARM and self.summarizes and _is_kept(task.plugin, "summarize")
-        """Whether it is farm-wide, and takes the panes of many assets in one call."""
-        self.in_bulk = (
-            bulk
-            and _is_kept(task.plugin, "process", "summarize")
-            and not task.site.assets[task.owner].series_keys
-        )
-        reduces = issubclass(task.plugin, Plugin) and task.plugin.reduce_many is not Plugin.reduce_many
-        reduces = reduces and not task.site.assets[task.owner].series_keys
-        self.reduces: object = (task.plugin, self.window, self.every) if reduces else None
-        """If it defines `reduce_many`: what those have in common that can use each other's."""
-        takes_many = self.in_bulk or self.reduces
-        self.alike = self.plugin.alike() if takes_many and _serves_others(self.plugin) else None
-        """What other instances must give for this one to take their windows; None if it cannot."""
+        self._calls = calls_of(self.plugin)
+        self.summarizes = self._calls.summarize is not None
+        self.group = task.plugin, self.window, self.every, self._calls.alike
+        """What those have in common that `run_group` may take together."""
+        self.peers: Mapping[str, Runner] = {}
+        """The runners of its plugin, by owner."""
         self._maker = ResultMaker(task)
-        self._least = self._maker.least
-        self._required = () if isinstance(self.plugin, FarmPlugin) else self.plugin.required()
-        self._required_of = (
-            {asset.name: self.plugin.required(asset) for asset in self.plugin.assets}
-            if isinstance(self.plugin, FarmPlugin)
-            else {}
+        plugin = self.plugin
+        self._required = (
+            {asset.name: plugin.required(asset) for asset in plugin.assets}
+            if isinstance(plugin, FarmPlugin)
+            else {task.owner: plugin.required()}
         )
+        self.queue: list[Stretch] = []
+        """The windows that are ready, until `run_group` takes them."""
         self.last_end = NEVER
         """The end of the last window that has had its results."""
         self.repeats_to = NEVER
-        """Windows up to here had their results before a restart, and come again only if the site has
-        changed.
-        """
+        """Windows up to here had their results before a restart, and come again only under another site."""
         self.given = Given()
         self.knows_given = False
         """Whether `given` was saved, and need not be worked out again while the windows are rebuilt."""
         self.has_skipped = False
         """Whether its last window was kept from the plugin, so that a rebuild could not tell `given`."""
-        self.is_provisional = False
+        self.is_provisional = self._aside = False
         self._failures = self._overruns = 0
         self.resting = 0.0
-        self._aside = False
         self.muted = False
         """While set, windows are not processed: their results were given before a restart."""
-        self.put_off: list[Mapping[str, Window]] | None = None
-        """While it is a list, windows go there, for `catch_up`."""
 
     @property
     def summarizing(self) -> bool:
@@ -110,119 +91,97 @@ class Runner:
         """A copy whose results are flagged incomplete, and from which this runner learns nothing."""
         if self._aside or self.muted:
             return None
-        twin = copy.copy(self)
-        twin.is_provisional, twin.put_off, twin.given = True, None, Given(self.given.ends)
-        twin._maker, site = ResultMaker(self.task, ("incomplete",)), self.task.site
-        shared = [site, self.task.settings, *site.assets.values()]
-        try:
-            twin.plugin = copy.deepcopy(self.plugin, {id(part): part for part in shared})
-        except Exception:
-            self.fail()
+        twin, site = copy.copy(self), self.task.site
+        twin.is_provisional, twin.queue, twin.given = True, [], self.given.copy()
+        twin._maker = ResultMaker(self.task, ("incomplete",))
+        shared = {id(part): part for part in (site, self.task.settings, *site.assets.values())}
+        if (plugin := self.guarded(lambda: copy.deepcopy(self.plugin, shared))) is None:
             return None
+        twin.plugin = plugin
         return twin
 
-    def run(self, windows: Mapping[str, Window], out: list[Result]) -> None:
-        """Process the members' windows of one time, and add the results to `out`."""
+    def add(self, stretch: Stretch) -> None:
+        """Queue windows that are ready."""
         if self.muted:
-            if not self.knows_given:
+            for windows in () if self.knows_given else stretch.members_by_window():
                 self._admit(windows)
             return
-        if self.put_off is not None:
-            self.put_off.append(windows)
-            return
-        end = microseconds(next(iter(windows.values())).end)
-        if end <= self.repeats_to:
-            return
-        self.last_end, self.repeats_to = end, NEVER
-        if self.resting:
-            self.resting -= 1
-            return
-        counters, began = self.counters, self.timer()
-        counters.windows += 1
-        counters.running += 1
-        try:
-            out += self._process(windows)
-            self._failures = 0
-        except Exception:
-            self.fail()
-            self._failures += 1
-        counters.running -= 1
-        seconds = self.timer() - began
-        counters.seconds += seconds
-        self._overruns = self._overruns + 1 if seconds > self.task.settings.every else 0
-        if not self.is_sound and not self.is_provisional:
-            self._review()
+        if stretch.times.start <= self.repeats_to:
+            if not (times := within(stretch.times, self.repeats_to + 1, FOREVER)):
+                return
+            stretch = stretch.part(times)
+        self.last_end, self.repeats_to, stretch.plugin = stretch.times[-1], NEVER, self.plugin
+        if self.resting < math.inf:
+            self.queue.append(stretch)
 
-    def catch_up(self) -> list[Result]:
-        """Process the windows that were put off, and put off no more."""
-        waiting, self.put_off, results = self.put_off or [], None, list[Result]()
-        for windows in waiting:
-            self.run(windows, results)
-        return results
+    def summarize(self, panes: Windows, width: int | None) -> Floats | None:
+        """The plugin's summaries, checked; None after a fault. That is counted only for a single pane."""
 
-    def summarize_many(self, panes: Windows) -> Floats:
-        """The plugin's summaries, checked."""
-        assert isinstance(self.plugin, BulkPlugin | FarmPlugin)
-        summaries = self.plugin.summarize_many(panes)
-        if len(summaries) != len(panes):
-            raise ValueError(f"summarize_many gave {len(summaries)} lines for {len(panes)} panes")
-        return summaries
+        def checked() -> Floats:
+            assert self._calls.summarize
+            lines = np.asarray(self._calls.summarize(panes), np.float64)
+            if lines.ndim != 2 or len(lines) != len(panes):
+                raise ValueError(f"summaries of the shape {lines.shape} do not fit {len(panes)} panes")
+            if width not in (None, lines.shape[1]):
+                raise ValueError(f"summarize gave {lines.shape[1]} numbers, and before {width}")
+            return lines
 
-    def try_summaries(self, panes: Windows) -> Floats | None:
-        """`summarize_many` with its time counted; None after a fault, which is not counted."""
-        return self._try(lambda: np.asarray(self.summarize_many(panes), np.float64))
+        return self.guarded(checked, counted=len(panes) == 1)
 
-    def reduce(self, windows: Windows) -> Sequence[Any]:
-        """What `reduce_many` gives for each window. After a fault, which is counted, that is None."""
-        plugin = self.plugin
-        assert isinstance(plugin, Plugin)
-
-        def checked() -> Sequence[Any] | None:
-            found = plugin.reduce_many(windows)
-            if found is not None and len(found) != len(windows):
-                raise ValueError(f"reduce_many gave {len(found)} items for {len(windows)} windows")
-            return found
-
-        found = None if self.resting == math.inf else self._try(checked, self.fail)
-        return [None] * len(windows) if found is None else found
-
-    def run_many(self, windows: Windows, out: list[Result], runners: Sequence["Runner"] = ()) -> None:
-        """`run` for each window in one call to the plugin. After a fault they go one by one.
-
-        Where the windows are those of several assets, `runners` has that of each.
-        """
-        if self.muted:
-            return
-        counters, began, results = self.counters, self.timer(), None
-        owners = [runner.task.owner for runner in runners] or [self.task.owner] * len(windows)
-        counters.running += 1
-        with suppress(Exception):
-            repeats = any(runner.repeats_to != NEVER for runner in runners or (self,))
-            results = None if repeats else self._process_many(windows, owners)
-        counters.running -= 1
-        seconds = self.timer() - began
-        counters.seconds += seconds
-        if results is None or seconds > len(windows) * self.task.settings.every:
-            for runner, window in zip(runners or [self] * len(windows), windows, strict=True):
-                runner.run({runner.task.owner: window}, out)
-            return
-        counters.windows += len(windows)
-        end = microseconds(windows.ends[-1])
-        for runner in runners or (self,):
-            runner.last_end = end
-        out += results
-
-    def _try(self, call: Callable[[], T], on_fault: Callable[[], None] = lambda: None) -> T | None:
+    def guarded(self, call: Callable[[], T], counted: bool = True) -> T | None:
+        """What a call into the plugin returns, with its time counted; None if it raises anything at all."""
         counters, began = self.counters, self.timer()
         counters.running += 1
         try:
             return call()
-        except Exception:
-            on_fault()
+        except BaseException:
+            reraise_interrupt()
+            if counted:
+                self.fail()
             return None
         finally:
             counters.running -= 1
             counters.seconds += self.timer() - began
+
+    def fail(self) -> None:
+        """Count and log the exception that is being handled."""
+        self.counters.errors += 1
+        name = self.task.plugin.name
+        log.exception("plugin %s failed on %s", name, self.task.owner, extra={"limit": ("plugin", name)})
+
+    def _admit_all(self, stretch: Stretch) -> list[Standing]:
+        """`_admit` for a block. A farm-wide block plugin judges its assets itself."""
+        owner, odd, least = self.task.owner, dict[tuple[str, int], int](), self._maker.least
+        channels, parts = self._required.get(owner), [stretch]
+        standings = stretch.windows.standing(*channels) if channels else [WHOLE] * len(stretch)
+        if channels and min(standings).coverage < least:
+            times = (stretch.times[i : i + 1] for i, own in enumerate(standings) if own.coverage >= least)
+            parts = [stretch.part(one) for one in times]
+        for part in parts:
+            for name, spans in part.members.items():
+                for ends, _ in spans:
+                    self.given.mark_all(name, ends, self.window, odd)
+        last = stretch.times[-1]
+        absent = any(not spans or spans[-1][0][-1] < last for spans in stretch.members.values())
+        stretch.since, self.has_skipped = odd, absent or standings[-1].coverage < least
+        return standings
+
+    def _one_by_one(self) -> Iterator[Result]:
+        queue, self.queue = self.queue, []
+        for stretch in queue:
+            stretch.since = {}
+            for windows in stretch.members_by_window():
+                if self.resting:
+                    self.resting -= 1
+                    continue
+                began = self.timer()
+                self.counters.windows += 1
+                results = self.guarded(lambda: self._process(stretch, windows))  # noqa: B023
+                self._failures = self._failures + 1 if results is None else 0
+                self._overruns = self._overruns + 1 if self.timer() - began > self.task.settings.every else 0
+                if not self.is_sound and not self.is_provisional:
+                    self._review()
+                yield from results or ()
 
     def _review(self) -> None:
         name, owner = self.task.plugin.name, self.task.owner
@@ -236,80 +195,96 @@ class Runner:
             self._aside = False
             self.counters.set_aside -= 1
 
-    def set_back(self, time: int) -> None:
-        """The clock of an asset that it reads has been set back to `time`."""
-        self.repeats_to = NEVER
-
-    def oldest(self) -> int:
-        """The end of the oldest window that it has been given and not yet processed."""
-        return FOREVER
-
-    def fail(self) -> None:
-        """Count and log the exception that is being handled."""
-        self.counters.errors += 1
-        name = self.task.plugin.name
-        log.exception("plugin %s failed on %s", name, self.task.owner, extra={"limit": ("plugin", name)})
-
     def _admit(self, windows: Mapping[str, Window]) -> dict[str, Standing]:
         """The standing of each asset that has results. Those with enough samples count as given."""
-        if self._required_of:
-            standings = {n: _standing_of(windows[n], c) for n, c in self._required_of.items() if n in windows}
-            given = [name for name, standing in standings.items() if standing.coverage >= self._least]
-        else:
-            owner = self.task.owner
-            standings = {owner: windows[owner].standing(*self._required) if self._required else WHOLE}
-            given = list(windows) if standings[owner].coverage >= self._least else []
-        self.given.mark_all(windows, given)
-        self.has_skipped = len(given) < len(self.task.members)
+        standings = {n: _standing_of(windows[n], c) for n, c in self._required.items() if n in windows}
+        given = [name for name, standing in standings.items() if standing.coverage >= self._maker.least]
+        for name in windows if given and self.task.owner != FARM else given:
+            window = windows[name]
+            end = microseconds(window.end)
+            since = self.given.mark(name, end - self.window, end) / MICROSECONDS
+            for series in {window, *window.series}:
+                series.previous_end = since
+        count = len(windows) if given and self.task.owner != FARM else len(given)
+        self.has_skipped = count < len(self.task.members)
         return standings
 
-    def _process(self, windows: Mapping[str, Window]) -> list[Result]:
-        plugin, task, standings, results = self.plugin, self.task, self._admit(windows), list[Result]()
-        if isinstance(plugin, FarmPlugin):
-            return self._process_farm(plugin, windows, standings)
-        window, standing = windows[task.owner], standings[task.owner]
-        if len(task.members) > 1:
-            window.others = {name: windows[name] for name in task.members[1:] if name in windows}
-        readings = NOTHING if standing.coverage < self._least else plugin.process(window)
+    def _process(self, stretch: Stretch, windows: dict[str, Window]) -> list[Result]:
+        standings, window, results = self._admit(windows), stretch.assemble(windows), list[Result]()
+        if isinstance(window, FarmWindow):
+            return self._process_farm(window, standings)
+        for name, own in windows.items() if self._calls.reduce else ():
+            if (peer := self.peers.get(name)) and peer._calls.reduce and peer.group[:3] == self.group[:3]:
+                own.reduced = peer._reduced(stretch.members[name], microseconds(window.end))
+        standing = standings[self.task.owner]
+        readings = NOTHING if standing.coverage < self._maker.least else self.plugin.process(window)
         self._maker.add(readings, window.end, standing, results)
         return results
 
-    def _process_farm(
-        self, plugin: FarmPlugin, windows: Mapping[str, Window], standings: dict[str, Standing]
-    ) -> list[Result]:
-        any_window, results = next(iter(windows.values())), list[Result]()
-        end = any_window.end
-        enough = {name: windows[name] for name, found in standings.items() if found.coverage >= self._least}
+    def _reduced(self, spans: Sequence[tuple[range, Windows]], end: int) -> Any:
+        windows = next(windows for ends, windows in spans if end in ends)
+        return windows.read_once(self._reduce, range(end, end + 1))[0]
+
+    def _reduce(self, windows: Windows) -> Sequence[Any]:
+        def checked() -> Sequence[Any] | None:
+            assert self._calls.reduce
+            if (found := self._calls.reduce(windows)) is not None and len(found) != len(windows):
+                raise ValueError(f"reduce_many gave {len(found)} items for {len(windows)} windows")
+            return found
+
+        return [None] * len(windows) if (found := self.guarded(checked)) is None else found
+
+    def _process_farm(self, window: FarmWindow, standings: dict[str, Standing]) -> list[Result]:
+        least, results = self._maker.least, list[Result]()
+        enough = {name: window.assets[name] for name, found in standings.items() if found.coverage >= least}
         if not enough:
-            self._maker.add(NOTHING, end, max(standings.values()), results)
+            self._maker.add(NOTHING, window.end, max(standings.values()), results)
             return results
-        found = plugin.process(FarmWindow(any_window.start, end, enough))
+        found = self.plugin.process(window._replace(assets=enough))  # type: ignore[arg-type]
         readings = [found] if isinstance(found, Reading) else list(found or ())
-        if not any(channels != () for channels in self._required_of.values()):  # it judges them itself
-            self._maker.add(readings, end, WHOLE, results)
+        if not any(channels != () for channels in self._required.values()):  # it judges them itself
+            self._maker.add(readings, window.end, WHOLE, results)
             return results
         coverage = round(sum(standings[name].coverage for name in enough) / len(enough), 9)
-        farm = Standing(
-            max(coverage, self._least), ("assets_left_out",) if len(enough) < len(standings) else ()
-        )
+        farm = Standing(max(coverage, least), ("assets_left_out",) if len(enough) < len(standings) else ())
         if named := {reading.asset for reading in readings} - {None, FARM}:
             readings += [Reading(asset=n) for n in standings if n not in enough and n not in named]
         for reading in readings:
-            self._maker.add(reading, end, standings.get(reading.asset or FARM, farm), results)
+            self._maker.add(reading, window.end, standings.get(reading.asset or FARM, farm), results)
         return results
 
-    def _process_many(self, windows: Windows, owners: Sequence[str]) -> list[Result]:
-        assert isinstance(self.plugin, BulkPlugin)
-        standings = windows.standing(*self._required) if self._required else [WHOLE] * len(windows)
-        found, results = self.plugin.process_many(windows), list[Result]()
-        if isinstance(found, Columns):
-            self._maker.add_columns(found, owners, windows.ends, standings, results)
-            return results
-        for readings, end, standing, owner in zip(found, windows.ends, standings, owners, strict=True):
-            self._maker.add(
-                NOTHING if standing.coverage < self._least else readings, end, standing, results, owner
-            )
-        return results
+
+def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
+    """The results of the windows that runners of one `group` have queued.
+
+    They go to a block plugin in one call. They go one at a time to a simple plugin, and after a fault, so
+    that it costs only its own window.
+    """
+    tables, together = [], [own for own in runners if own.queue and own._calls.process and own.is_sound]
+    if together:
+        lead, before, began = together[0], [own.given.copy() for own in together], together[0].timer()
+        found = lead.guarded(lambda: _run_block(together), counted=False)
+        count = sum(len(stretch) for own in together for stretch in own.queue)
+        overran = lead.timer() - began > count * lead.task.settings.every
+        for own, given in zip(together, before, strict=True):
+            if found is None:
+                own.given = given
+            else:
+                own.queue, own._overruns = [], int(overran)
+        tables = found or []
+        lead.counters.windows += 0 if found is None else count
+    return tables + Results.of([result for own in runners if own.queue for result in own._one_by_one()]).tables
+
+
+def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:
+    stretches, standings, lead = list[Stretch](), list[Standing](), runners[0]
+    for runner in runners:
+        for stretch in runner.queue:
+            standings += runner._admit_all(stretch)
+            stretches += stretch.evenly_new()
+    block, owners = Block(stretches), [stretch.owner for stretch in stretches for _ in stretch.times]
+    assert lead._calls.process
+    return lead._maker.tables(lead._calls.process(block), owners, block.ends, standings)
 
 
 def _standing_of(window: Window, channels: tuple[str, ...] | None) -> Standing:
@@ -317,17 +292,3 @@ def _standing_of(window: Window, channels: tuple[str, ...] | None) -> Standing:
     if channels is None:
         return max(window.standing(channel.name) for channel in window.asset.channels)
     return window.standing(*channels) if channels else WHOLE
-
-
-def _serves_others(plugin: BasePlugin) -> TypeGuard[Plugin]:
-    """False for a subclass that does not say so again, since it may take more from its asset."""
-    return isinstance(plugin, Plugin) and "alike" in vars(type(plugin)) and not plugin.slow
-
-
-def _is_kept(plugin: type[BasePlugin], *methods: str) -> bool:
-    """False for a subclass that changes a method for one window, which that for many would pass by."""
-
-    def depth(method: str) -> int:
-        return next(depth for depth, base in enumerate(plugin.__mro__) if method in vars(base))
-
-    return all(depth(f"{method}_many") <= depth(method) for method in methods)

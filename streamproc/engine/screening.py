@@ -236,29 +236,6 @@ def screen(
 
 
 @kernel
-def screen_series(
-    time: Ints,
-    values: Floats,
-    places: Ints,
-    edges: Ints,
-    rules: Floats,
-    gates: Floats,
-    memory: Floats,
-    marks: Ints,
-    totals: Ints,
-) -> None:
-    """`screen` for series that share their buffers, each for panes one after another.
-
-    `places` has the first row of each, its first mark, and its slot in `memory`. `edges` has the row after
-    each pane. Each has its own `totals`.
-    """
-    for s in range(len(edges)):
-        start, own = places[s, 0], memory[places[s, 2]]
-        for p in range(edges.shape[1]):
-            screen(time, values, start, edges[s, p], rules, gates, own, marks, places[s, 1] + p, totals[s])
-            start = edges[s, p]
-
-
 def screen_panes(
     time: Ints,
     values: Floats,
@@ -271,13 +248,7 @@ def screen_panes(
     mark: int,
     totals: Ints,
 ) -> None:
-    """`screen_series` for one."""
-    places = np.array([[start, mark, 0]])
-    screen_series(time, values, places, edges[None], rules, gates, memory[None], marks, totals[None])
-
-
-def warm_screening() -> None:
-    """Compile or load its kernels, which are the engine's costliest."""
-    no_rows, marks = np.zeros(0, np.int64), np.zeros((1, 1), np.int64)
-    table = np.zeros((0, 0))
-    screen_panes(no_rows, table, 0, no_rows, table, table, table, marks, 0, marks)
+    """`screen` for panes one after another. `edges` has the row after each."""
+    for p in range(len(edges)):
+        screen(time, values, start, edges[p], rules, gates, memory, marks, mark + p, totals)
+        start = edges[p]

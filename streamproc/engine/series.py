@@ -18,7 +18,7 @@ from streamproc.engine.buffers import Sheet, Waiting, read_only
 from streamproc.engine.clock import NEVER
 from streamproc.engine.grid import filled_panes, hold_out, lay_out_panes
 from streamproc.engine.kept_channels import KeptChannels
-from streamproc.engine.screening import screen_panes
+from streamproc.engine.screening import new_memory, screen_panes
 from streamproc.plugin.merging import Stacks
 from streamproc.plugin.window import Rows, Window, Windows
 from streamproc.site import Asset
@@ -64,7 +64,7 @@ class Layout:
 
 
 class Series:
-    """The samples of one asset, beam and range. `row` and `mark` count from the start of its `slot`."""
+    """The samples of one asset, beam and range."""
 
     def __init__(self, layout: Layout, labels: Mapping[str, str]) -> None:
         self._layout, self._labels = layout, labels
@@ -81,25 +81,21 @@ class Series:
         """Forget the closed rows, once no window can reach them."""
         self.last, self.due, self.row, self.mark = NEVER, np.nan, 0, 0
         self.summaries: dict[int, Summaries] = {}
-        self._adopt(self._sheet(0, 16), 0, 0)
+        self._memory = new_memory(len(self._layout.index))
+        self._adopt(self._sheet(0, 16), 0)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = copy.copy(self)
-        twin.waiting, twin.summaries, twin._held = copy.deepcopy(
-            (self.waiting, self.summaries, self._held), memo
+        twin.waiting, twin.summaries, twin._held, twin._memory = copy.deepcopy(
+            (self.waiting, self.summaries, self._held, self._memory), memo
         )
-        twin.renew()
+        twin._renew()
         return twin
 
     @property
     def next_time(self) -> int:
         """The time of the first waiting sample; FOREVER if there is none."""
         return self.waiting.next_time
-
-    @property
-    def size(self) -> int:
-        """How many closed rows its windows can still reach."""
-        return self.row + self.rows.dropped - self.rows.marks.item(max(self.mark - self._layout.reach, 0), 0)
 
     def add(self, time: Ints, values: Floats) -> tuple[int, int, int]:
         """Let samples wait for their pane to close. Returns the duplicates, conflicts and overflow."""
@@ -118,19 +114,14 @@ class Series:
             self.waiting.time, self.waiting.head, self.waiting.tail, end, self._layout.pane, most
         )
 
-    def has_room(self, panes: int = 1) -> bool:
-        """Whether its slot is sure to hold so many more panes, if they take no more than now waits."""
-        return not self._is_too_small(panes, panes * self._slots + self.waiting.tail - self.waiting.head)
-
     def close(self, end: int, totals: Ints, panes: int = 1) -> None:
         """Close the pane that ends at `end`, or so many `filled` ones: lay out and screen their samples."""
         layout, waiting, last = self._layout, self.waiting, end + (panes - 1) * self._layout.pane
-        if not self.has_room(panes):
+        if self._is_too_small(panes, panes * self._slots + waiting.tail - waiting.head):
             room = panes * self._slots + waiting.count_before(last)
             if self._is_too_small(panes, room):
-                self.renew(room, panes)
-        sheet, base, edges = self.sheet, self.slot * self.sheet.rows, np.empty(panes, np.int64)
-        start = base + self.row
+                self._renew(room, panes)
+        sheet, start, edges = self.sheet, self.row, np.empty(panes, np.int64)
         place = waiting.time, waiting.values, waiting.head, waiting.tail, sheet.time, sheet.values, start, end
         if self._held is None:
             head, row, self.due = lay_out_panes(*place, layout.pane, layout.interval, self.due, edges)
@@ -138,16 +129,15 @@ class Series:
         else:
             head, row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
             edges[0] = row
-        (_, rules, gates, _), line = layout.kept.of(sheet.values), self.slot * sheet.lines + self.mark + 1
-        memory = sheet.memory[self.slot]
+        (_, rules, gates, _), line, memory = layout.kept.of(sheet.values), self.mark + 1, self._memory
         screen_panes(sheet.time, sheet.values, start, edges, rules, gates, memory, sheet.marks, line, totals)
-        waiting.head, self.row, self.mark = head, row - base, self.mark + panes
+        waiting.head, self.row, self.mark = head, row, self.mark + panes
         if filled or self.last == NEVER:
             self.last = last
 
     def pad(self, panes: int) -> None:
         """Put empty panes before the first, so that every plugin's panes are whole."""
-        self._adopt(self._sheet(0, panes + 16), 0, 0)
+        self._adopt(self._sheet(0, panes + 16), 0)
         self.mark = panes
 
     def window(self, end: int, length: int, panes: int, ago: int = 0) -> Window:
@@ -166,29 +156,20 @@ class Series:
         """Those of the asset's job with this index."""
         return self.summaries.get(index) or self.summaries.setdefault(index, Summaries(keep))
 
-    def move(self, sheet: Sheet, slot: int) -> None:
-        """Copy what windows can still reach into a slot that has never been used, and go on there."""
-        old, size, base = self.rows, self.size, slot * sheet.rows
-        marks, kept = (
-            old.marks[max(self.mark - self._layout.reach, 0) : self.mark + 1],
-            slice(self.row - size, self.row),
-        )
-        sheet.marks[slot * sheet.lines :][: len(marks)] = marks
-        rows, width = slice(base, base + size), len(old.values)
-        sheet.time[rows], sheet.values[:width, rows] = old.time[kept], old.values[:, kept]
-        sheet.values[width:, rows] = np.nan
-        sheet.memory[slot] = self.sheet.memory[self.slot]
-        self.row, self.mark = size, len(marks) - 1
-        self._adopt(sheet, slot, marks.item(0, 0))
-
-    def renew(self, room: int = 0, panes: int = 1) -> None:
-        """Move into buffers of its own, with room for more rows and panes."""
-        size, lines = self.size, min(self.mark, self._layout.reach) + 1
-        rows = size + max(size // 4, room + 3 * room // panes)
-        self.move(self._sheet(rows, lines + max(lines // 4, panes) + 16, len(self.sheet.values)), 0)
+    def _renew(self, room: int = 0, panes: int = 1) -> None:
+        """Copy what windows can still reach into new buffers, with room for more rows and panes."""
+        old = self.sheet
+        marks = old.marks[max(self.mark - self._layout.reach, 0) : self.mark + 1]
+        size, lines, width = self.row + self.rows.dropped - marks.item(0), len(marks), len(old.values)
+        rows, kept = size + max(size // 4, room + 3 * room // panes), slice(self.row - size, self.row)
+        sheet = self._sheet(rows, lines + max(lines // 4, panes) + 16, width)
+        sheet.marks[:lines], sheet.time[:size] = marks, old.time[kept]
+        sheet.values[:width, :size], sheet.values[width:, :size] = old.values[:, kept], np.nan
+        self.row, self.mark = size, lines - 1
+        self._adopt(sheet, marks.item(0))
 
     def _sheet(self, rows: int, lines: int, width: int = 0) -> Sheet:
-        return Sheet(1, len(self._layout.index), rows, lines, max(width, self._layout.kept.width))
+        return Sheet(len(self._layout.index), rows, lines, max(width, self._layout.kept.width))
 
     def _is_too_small(self, panes: int, rows: int) -> bool:
         sheet = self.sheet
@@ -198,12 +179,9 @@ class Series:
             or self._layout.kept.width > len(sheet.values)
         )
 
-    def _adopt(self, sheet: Sheet, slot: int, dropped: int) -> None:
-        self.sheet, self.slot = sheet, slot
-        rows, lines = (slice(slot * size, (slot + 1) * size) for size in (sheet.rows, sheet.lines))
-        self.rows = self._layout.rows_of(
-            self._labels, sheet.time[rows], sheet.values[:, rows], sheet.marks[lines], dropped
-        )
+    def _adopt(self, sheet: Sheet, dropped: int) -> None:
+        self.sheet = sheet
+        self.rows = self._layout.rows_of(self._labels, sheet.time, sheet.values, sheet.marks, dropped)
 
 
 class Summaries:
@@ -219,21 +197,13 @@ class Summaries:
         return not self._lost
 
     @property
-    def full(self) -> bool:
-        """Whether they cover a whole window, and none is lost."""
-        return self._count >= self._keep and not self._lost
-
-    def would_take(self, summaries: Floats) -> bool:
-        """Whether these are lines as long as those before."""
-        return summaries.ndim == 2 and (not self._count or summaries.shape[1] == self._lines.shape[1])
+    def width(self) -> int | None:
+        """How many numbers each has; None before the first."""
+        return self._lines.shape[1] if self._count else None
 
     def append(self, summary: Floats) -> None:
         """Add the newest pane's."""
-        if self._count < len(self._lines) and np.shape(summary) == self._lines.shape[1:]:
-            self._lines[self._count] = summary
-            self._count, self._lost = self._count + 1, self._lost and self._lost - 1
-        else:
-            self.extend(np.asarray(summary)[None])
+        self.extend(np.asarray(summary)[None])
 
     def extend(self, summaries: Floats) -> Floats:
         """Add a line for each of the newest panes. Returns them after those of one window before them."""

@@ -9,21 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from streamproc.core.errors import suggest
-from streamproc.core.results import Result
 from streamproc.core.samples import Batch, Floats, Ints
 from streamproc.core.times import LAST_INSTANT, MICROSECONDS, microseconds
 from streamproc.engine.clock import CONFIRM, FOREVER, NEVER, to_microseconds
 from streamproc.engine.counters import AssetCounters
-from streamproc.engine.jobs import Job, Join
-from streamproc.engine.pace import Pace
+from streamproc.engine.join import Job, Join
+from streamproc.engine.observed_rate import ObservedRate
 from streamproc.engine.screening import STUCK_COLUMN, make_rules
-from streamproc.engine.series import Layout, Series
-from streamproc.engine.timeline import Deliver, Timeline
-from streamproc.plugin.window import SCREEN_REASONS, TALLY_WIDTH, Window
+from streamproc.engine.series import Layout
+from streamproc.engine.timeline import Timeline
+from streamproc.plugin.window import SCREEN_REASONS, TALLY_WIDTH, Windows
 from streamproc.site import Asset, Site
 
 _CHUNK = 16_384  # samples judged at a time, which bounds the buffers whatever the size of a batch
-_RUN = 256  # panes closed at a time, likewise
+_RUN = 1024  # panes closed at a time, likewise
 
 
 class Stream:
@@ -47,14 +46,13 @@ class Stream:
             pane=pane,
             span=max((runner.window for runner in runners), default=pane),
             reach=max((r.window + r.pane * r.summarizes for r in runners), default=0) // pane,
-            # Jobs take their turns at a run of panes, so none may get so far ahead that a join overflows.
-            run=min([_RUN, *(job.limit * job.runner.every // pane // 4 for job in self._joins)]),
+            run=_RUN,
         )
         self.layout.kept.begin()
         self._rows = {channel.name: row for row, channel in enumerate(asset.channels + asset.series_keys)}
         self.lateness = microseconds(site.lateness_of(asset))
         self.shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
-        self._counters, self.pace = AssetCounters(), Pace(asset)
+        self._counters, self.pace = AssetCounters(), ObservedRate(asset)
         self._totals = np.zeros((len(asset.channels), TALLY_WIDTH), np.int64)
         self._main = self._timeline(self._counters, self._totals)
         self._earlier: Timeline | None = None
@@ -118,8 +116,8 @@ class Stream:
         windows = ((layout.reach + 1) * layout.pane + self.lateness) / MICROSECONDS
         return windows + screening + max(asset.holds or [0.0])
 
-    def feed(self, batch: Batch, out: list[Result]) -> None:
-        """Take a batch, and add the results that it closes to `out`."""
+    def take(self, batch: Batch) -> None:
+        """Take samples, and hand the windows that they close to the jobs."""
         if self._finished:
             raise ValueError(f"the input of {self._asset.name} has been finished")
         for name, column in batch.columns.items():
@@ -138,41 +136,24 @@ class Stream:
             time, values = self._arrays(batch, slice(start, start + _CHUNK))
             self.pace.note(time)
             while len(time):
-                taken = self._main.feed(time, values, self.deliver(out), out)
+                taken = self._main.take(time, values, self._deliver)
                 if taken < len(time):
-                    taken += self._feed_earlier(time[taken:], values[:, taken:], out)
+                    taken += self._feed_earlier(time[taken:], values[:, taken:])
                 time, values = time[taken:], values[:, taken:]
-        self.tell_joins(out)
-
-    def steady(self) -> Timeline | None:
-        """Its timeline, if a bank may feed that directly."""
-        return None if self._silent or self._finished else self._main
-
-    def series(self) -> list[Series]:
-        """Those of its timeline."""
-        return self._main.series()
-
-    def deliver(self, out: list[Result]) -> Deliver:
-        """What hands the windows of its timeline to their jobs."""
-        name = self._asset.name
-        return lambda job, end, window: job.offer(name, end, window, out)
-
-    def tell_joins(self, out: list[Result]) -> None:
-        """Let the joins know how far it has closed its windows."""
         if (clock := self._main.clock).now != NEVER and clock.frontier != self._told:
-            self._tell_joins(clock.frontier, out)
+            self._tell_joins(clock.frontier)
 
-    def silence(self, out: list[Result]) -> None:
-        """Give provisional results for the open windows, which stay open."""
+    def pause(self) -> None:
+        """The asset has gone silent: show the jobs its open windows as they stand. They stay open."""
         if self._silent or self._finished:
             return
         self._silent = True
-        previews: dict[Job, dict[int, Window]] = defaultdict(dict)
-        copy.deepcopy(self._main).finish(lambda job, end, window: previews[job].update({end: window}))
+        previews: dict[Job, list[Windows]] = defaultdict(list)
+        copy.deepcopy(self._main).close(lambda job, windows: previews[job].append(windows))
         for job in self.jobs:
-            job.silence(self._asset.name, previews[job], out)
+            job.preview(self._asset.name, previews[job])
 
-    def finish(self, out: list[Result]) -> None:
+    def close(self) -> None:
         """Close the open windows for good."""
         if self._finished:
             return
@@ -180,11 +161,17 @@ class Stream:
         for job in self._joins:
             job.wake(self._asset.name)
         if self._earlier and self._main.is_lone():
-            self._take_over(self._earlier, out)
+            self._take_over(self._earlier)
         if self._earlier:
-            self._earlier.finish(lambda job, end, window: self._offer_earlier(job, end, window, out))
-        self._main.finish(self.deliver(out))
-        self._tell_joins(FOREVER, out)
+            self._earlier.close(self._deliver_earlier)
+        self._main.close(self._deliver)
+        self._tell_joins(FOREVER)
+
+    def _deliver(self, job: Job, windows: Windows) -> None:
+        job.take(self._asset.name, windows)
+
+    def _deliver_earlier(self, job: Job, windows: Windows) -> None:
+        job.take_earlier(self._asset.name, windows)
 
     def _timeline(self, counters: AssetCounters, totals: Ints) -> Timeline:
         return Timeline(self.layout, self.jobs, self.lateness, counters, totals)
@@ -200,7 +187,7 @@ class Stream:
             return time[time != NEVER], values[:, time != NEVER]
         return time, values
 
-    def _feed_earlier(self, time: Ints, values: Floats, out: list[Result]) -> int:
+    def _feed_earlier(self, time: Ints, values: Floats) -> int:
         """Give the second timeline the leading samples that are its own. Returns how many it took."""
         main, span = self._main.clock, self.layout.span
         if self._earlier is None or time[0] < self._earlier.clock.frontier - span:
@@ -219,37 +206,30 @@ class Stream:
         stops = main.seen(time) | (time < np.maximum.accumulate(time).clip(earlier.clock.now) - self.lateness)
         stops[1:] |= time[:-1] >= self._alone_since + proof
         count = max(int(stops.argmax()) if stops.any() else len(time), 1)
-        taken = earlier.feed(
-            time[:count], values[:, :count], lambda job, end, w: self._offer_earlier(job, end, w, out)
-        )
-        taken = max(taken, 1)
+        taken = max(earlier.take(time[:count], values[:, :count], self._deliver_earlier), 1)
         self._counters.late += taken
         self._alone_since = max(self._alone_since, earlier.clock.began)
         if earlier.clock.now - self._alone_since >= proof:
-            self._take_over(earlier, out)
+            self._take_over(earlier)
         return taken
 
-    def _offer_earlier(self, job: Job, end: int, window: Window, out: list[Result]) -> None:
-        if not isinstance(job, Join):  # the other assets have long moved on
-            job.offer(self._asset.name, end, window, out)
-
-    def _take_over(self, earlier: Timeline, out: list[Result]) -> None:
+    def _take_over(self, earlier: Timeline) -> None:
         old, clock = self._main, self._main.clock
         if lone := old.is_lone():
             self._counters.rejected["wild_time"] += lone
             self._counters.late -= earlier.taken
             earlier.published = old.published
         else:
-            old.finish(lambda job, end, window: self._offer_earlier(job, end, window, out))
+            old.close(self._deliver_earlier)
             earlier.published = np.vstack((old.published[-64:], clock.past, [[clock.began, clock.now]]))
         self._totals += earlier.totals
         earlier.counters, earlier.totals = self._counters, self._totals
         self._main, self._earlier = earlier, None
         for job in self.jobs:
-            job.runner.set_back(earlier.clock.now)
-        self._tell_joins(earlier.clock.frontier, out)
+            job.runner.repeats_to = NEVER
+        self._tell_joins(earlier.clock.frontier)
 
-    def _tell_joins(self, time: int, out: list[Result]) -> None:
+    def _tell_joins(self, time: int) -> None:
         self._told = time
         for job in self._joins:
-            job.passed(self._asset.name, time, out)
+            job.advance(self._asset.name, time)

@@ -1,9 +1,11 @@
 """The plugin API. Everything that a plugin needs can be imported from here."""
 
-from streamproc.core.jit import kernel
+from streamproc.core.errors import suggest
+from streamproc.core.jit import kernel, kernel_part, summing_kernel
 from streamproc.core.results import Quality, Result
 from streamproc.core.samples import Floats, Ints
 from streamproc.plugin.base import BasePlugin, BulkPlugin, FarmPlugin, Plugin
+from streamproc.plugin.block import Block, Stretch
 from streamproc.plugin.charts import Chart, Trace, by_labels, time_series
 from streamproc.plugin.columns import Columns
 from streamproc.plugin.declarations import (
@@ -26,6 +28,7 @@ __all__ = [
     "ENGINE_FLAGS",
     "Asset",
     "BasePlugin",
+    "Block",
     "BulkPlugin",
     "Chart",
     "Columns",
@@ -55,6 +58,7 @@ __all__ = [
     "Spell",
     "Standing",
     "Status",
+    "Stretch",
     "Trace",
     "Turbine",
     "Window",
@@ -62,5 +66,8 @@ __all__ = [
     "Windows",
     "by_labels",
     "kernel",
+    "kernel_part",
+    "suggest",
+    "summing_kernel",
     "time_series",
 ]

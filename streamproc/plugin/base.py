@@ -1,11 +1,12 @@
 """The classes that plugins are derived from."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any, ClassVar
 
 from streamproc.core.results import Result
 from streamproc.core.samples import Floats
+from streamproc.plugin.block import Block, Stretch
 from streamproc.plugin.charts import Chart, time_series
 from streamproc.plugin.declarations import (
     COVERAGE,
@@ -59,12 +60,29 @@ class BasePlugin:
         """Plots of one asset's latest results, for the live page. Another thread calls it: change nothing."""
         return self.charts(results)
 
+    @classmethod
+    def process_block(cls, block: Block) -> Iterable[Readings]:
+        """In place of `process`: `Columns` for many windows of many assets, or the readings of each.
+
+        A window's readings must not depend on which others come with it. Windows under `min_coverage` come
+        too. After an exception the same windows come again, one at a time.
+        """
+        raise NotImplementedError(f"{cls.__name__} must define process or process_block")
+
+    def process(self, window: Any) -> Readings:
+        """The readings of one window."""
+        return next(iter(self.process_block(Block([Stretch.of(self, window)]))), None)
+
     def summarize(self, pane: Window) -> Floats | None:
         """Reduce one pane of one series to a flat array of fixed length, found later in `summaries`.
 
         Override it to make a hop cost only what its new samples cost. It must not change the plugin.
         """
-        return None
+        return self.summarize_many(Windows.of(pane))[0] if nearest(type(self), "summarize_many") else None
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """In a block plugin, in place of `summarize`: a line for each of many panes of one series."""
+        raise NotImplementedError(f"{type(self).__name__} must define summarize_many")
 
     def save(self) -> dict[str, Any] | None:
         """All that it remembers of earlier windows, with a `version` key; None if nothing.
@@ -93,7 +111,7 @@ class Plugin(BasePlugin):
     """
 
     in_bulk: bool = False
-    """For the engine: whether this is a `BulkPlugin`."""
+    """Whether `summarize_many` and `process_many` are used, as in a `BulkPlugin`."""
 
     slow: ClassVar[bool] = False
     """Whether a window takes milliseconds, as in a fit.
@@ -126,62 +144,35 @@ class Plugin(BasePlugin):
     def reduce_many(self, windows: Windows) -> Sequence[Any] | None:
         """Something for each window, from its own samples alone, which `process` finds in `window.reduced`.
 
-        With this, a plugin that learns or has partners can still read many windows' samples in one call, as
-        soon as they close. A partner's window has what the partner's own instance gave. It must not change
-        the plugin, and `process` must give the same without it. An asset with several series gets no call.
+        A partner's window has what the partner's own instance gave. It must not change the plugin, and
+        `process` must give the same without it. An asset with several series gets no call.
         """
         return None
 
     def alike(self) -> Hashable | None:
-        """All that its methods for many windows have taken from its asset, if they can serve others too.
-
-        Of the instances that give the same, one is called with the windows of all, where their assets share
-        a kind and a rate and close a pane together. A subclass must define it again.
-        """
+        """Only the windows of instances that give the same share a block. A subclass must define it again."""
         return None
 
     def process(self, window: Window) -> Readings:
         """The reading, or the labelled readings, of one window."""
-        if isinstance(self, BulkPlugin):
-            return BulkPlugin.process(self, window)
-        raise NotImplementedError(f"{type(self).__name__} must define process")
+        if nearest(type(self), "process_block", "process_many") != "process_many":
+            return super().process(window)
+        (readings,) = self.process_many(Windows.of(window))
+        return readings
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        """The first release had no `BulkPlugin`: a `Plugin` defined its methods, and set `in_bulk`."""
-        super().__init_subclass__(**options)
-        if cls.__module__ != __name__ and "process_many" in vars(cls) and not issubclass(cls, BulkPlugin):
-            message = (
-                f"streamproc.plugin.Plugin.in_bulk is deprecated. Derive {cls.__name__} from BulkPlugin."
-            )
-            warnings.warn(message, DeprecationWarning, stacklevel=2)
-            cls.in_bulk = cls.in_bulk
-            cls.__bases__ = (*(base for base in cls.__bases__ if base is not Plugin), BulkPlugin)
+    def process_many(self, windows: Windows) -> Iterable[Readings]:
+        """With `in_bulk`: `process_block` for the windows of its own asset."""
+        raise NotImplementedError(f"{type(self).__name__} must define process_many")
 
 
 class BulkPlugin(Plugin):
-    """A plugin that takes many consecutive windows in one call, which makes a replay several times faster.
+    """A plugin that defines `summarize_many` and `process_many`, for one asset at a time.
 
-    It defines `summarize_many` and `process_many`. Neither may change the plugin, and a window's readings
-    must not depend on which others come with it. They see an asset's first series only: for a lidar's
-    beams and ranges, or for partners, define `summarize` and `process` as well.
+    Neither may change the plugin. They see an asset's first series only: for a lidar's beams and ranges, or
+    for partners, define `summarize` and `process` as well.
     """
 
     in_bulk = True
-
-    def summarize_many(self, panes: Windows) -> Floats:
-        """A line of numbers for each pane."""
-        raise NotImplementedError(f"{type(self).__name__} must define summarize_many")
-
-    def process_many(self, windows: Windows) -> Iterable[Readings]:
-        """What `process` would give for each window, those under `min_coverage` too; or `Columns`."""
-        raise NotImplementedError(f"{type(self).__name__} must define process_many")
-
-    def summarize(self, pane: Window) -> Floats | None:
-        return self.summarize_many(Windows.of(pane))[0] if self.in_bulk else None
-
-    def process(self, window: Window) -> Readings:
-        (readings,) = self.process_many(Windows.of(window))
-        return readings
 
 
 class FarmPlugin(BasePlugin):
@@ -203,10 +194,13 @@ class FarmPlugin(BasePlugin):
         """
         return self.inputs.get(asset.kind)
 
-    def summarize_many(self, panes: Windows) -> Floats:
-        """What `summarize` would give for each pane, where assets of one kind and rate close one together."""
-        raise NotImplementedError
-
     def process(self, window: FarmWindow) -> Readings:
         """The readings of the farm, and of its assets, which name their `asset`."""
-        raise NotImplementedError(f"{type(self).__name__} must define process")
+        return super().process(window)
+
+
+@cache
+def nearest(plugin: type[BasePlugin], *methods: str) -> str | None:
+    """Which of these methods the plugin defines, or the nearest of its own base classes. The first wins."""
+    bases = (base for base in plugin.__mro__ if base.__module__ != __name__)
+    return next((method for base in bases for method in methods if method in vars(base)), None)

@@ -1,5 +1,6 @@
 """What a plugin is given: a stretch of screened samples."""
 
+import copy
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -31,6 +32,11 @@ class Standing(NamedTuple):
 
     coverage: float
     flags: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(coverage: float, flags: float) -> "Standing":
+        """From a line of `Windows.coverage`."""
+        return _standing(coverage, flags)
 
 
 WHOLE = Standing(1.0)
@@ -245,34 +251,44 @@ class _NewParts(Mapping[str, Window]):
 
 
 class Windows:
-    """Consecutive windows of an asset with one series, for a plugin that takes many at a time.
+    """Consecutive windows of one asset. With several series, they read as the first.
 
     `windows[channel]` holds the rows of them all, and up to a window's rows before those. Pane `p` has
     rows `edges[p]` to `edges[p + 1]`, and line `p` of `summaries`. Window `i` has the panes from
     `bounds[i, 0]` up to `bounds[i, 1]`. In `summarize_many`, each pane is a window.
-
-    A plugin that defines `alike` may instead get the same window of several assets. Between two assets there
-    is then a pane that belongs to no window. Its edges run backwards, so that it has no rows.
     """
 
-    __slots__ = ("_ends", "_length", "_marks", "_pane", "_rows", "stacks", "summaries")
+    __slots__ = ("_ends", "_length", "_marks", "_pane", "_read", "_rows", "_series", "stacks", "summaries")
 
     def __init__(self, rows: Rows, marks: slice, ends: range, length: int, pane: int) -> None:
         self._rows, self._marks, self._ends, self._length, self._pane = rows, marks, ends, length, pane
+        self._series: Sequence[Windows] = ()
+        self._read: tuple[object, Any] = None, None
         self.summaries: Floats = _NO_SUMMARIES
         self.stacks: Stacks | None = None
         """For the engine: what `merged` keeps from one call to the next."""
 
     @staticmethod
-    def of(window: Window) -> "Windows":
-        """One window by itself."""
+    def of(window: Window, whole: bool = True) -> "Windows":
+        """One window by itself. Without summaries it is one pane if `whole`, and else has the engine's."""
+        if window._series and not whole:
+            return Windows.of_series([Windows.of(series, whole) for series in window._series])
         first, last, end = window._first, window._last, microseconds(window.end)
-        panes, length = max(len(window.summaries), 1), end - microseconds(window.start)
-        marks = slice(first, last + 1, (last - first) // panes)
-        pane = microseconds(window._rows.pane) * marks.step or length // panes
+        panes, length = len(window.summaries), end - microseconds(window.start)
+        marks = slice(first, last + 1, (last - first) // max(panes, 1) if panes or whole else 1)
+        pane = microseconds(window._rows.pane) * marks.step or length // max(panes, 1)
         windows = Windows(window._rows, marks, range(end, end + 1), length, pane)
         windows.summaries, windows.stacks = window.summaries, window.stacks
         return windows
+
+    @staticmethod
+    def of_series(series: Sequence["Windows"]) -> "Windows":
+        """The windows of an asset that has these series."""
+        if len(series) == 1:
+            return series[0]
+        whole = copy.copy(series[0])
+        whole._series = series
+        return whole
 
     def __len__(self) -> int:
         return len(self._ends)
@@ -282,12 +298,32 @@ class Windows:
         return rows.values[rows.row_of(channel), : rows.marks.item(self._marks.stop - 1, 0) - rows.dropped]
 
     def __iter__(self) -> Iterator[Window]:
-        first, stride = self._marks.start, self._marks.step
-        for end, (low, high) in zip(self._ends, self.bounds.tolist(), strict=True):
-            times = (end - self._length) / MICROSECONDS, end / MICROSECONDS
-            window = Window(self._rows, first + low * stride, first + high * stride, *times)
-            window.summaries = self.summaries[low:high]
-            yield window
+        return map(self.at, self._ends)
+
+    @property
+    def asset(self) -> Asset:
+        """Whose samples these are."""
+        return self._rows.asset
+
+    @property
+    def series(self) -> Sequence["Windows"]:
+        """The windows of each series, by beam and then range."""
+        return self._series or (self,)
+
+    @property
+    def length(self) -> float:
+        """Seconds from a window's start to its end."""
+        return self._length / MICROSECONDS
+
+    @property
+    def times(self) -> range:
+        """For the engine: `ends` in microseconds."""
+        return self._ends
+
+    @property
+    def rows(self) -> Ints:
+        """For each window, its first row in `windows[channel]` and the one after its last."""
+        return self.spans(self._length / MICROSECONDS)[:, 1:].copy()
 
     @property
     def assets(self) -> list[Asset]:
@@ -318,7 +354,12 @@ class Windows:
 
     def standing(self, *channels: str) -> list[Standing]:
         """`Window.standing` of each."""
-        return standings(self._rows, self._marks.start, self._marks.step, self.bounds, channels, self.due)
+        return [_standing(coverage, flags) for coverage, flags in self.coverage(*channels).tolist()]
+
+    def coverage(self, *channels: str) -> Floats:
+        """`standing` for a kernel: for each window the coverage, and the number that `Standing.of` takes."""
+        rows, marks, due = self._rows, self._marks, self.due if self._rows.interval else -1.0
+        return _stand_all(rows.marks, marks.start, marks.step, self.bounds, rows.tallies_of(channels), due)
 
     def rows_of(self, index: int) -> slice:
         """The rows of one window."""
@@ -328,7 +369,7 @@ class Windows:
     def spans(self, hop: float) -> Ints:
         """For each window: its first row, the first of its last `hop` seconds, and the one after its last."""
         marks, panes = self._marks, microseconds(hop) // self._pane
-        return spans(self._rows.marks, marks.start, marks.step, self.bounds, panes) - self._rows.dropped
+        return _spans(self._rows.marks, marks.start, marks.step, self.bounds, panes, self._rows.dropped)
 
     def merged(self, merging: Merging) -> Floats:
         """The summaries of each window's parts, one window after another. A long window costs no more."""
@@ -340,6 +381,55 @@ class Windows:
     def beginnings(self, rows: int) -> tuple[Ints, Floats, Ints]:
         """`edges`, `summaries` and `bounds`, to be read only for the panes of each window's first `rows`."""
         return self.edges, self.summaries, self.bounds
+
+    def at(self, end: int, since: int | None = None) -> Window:
+        """For the engine: the window with this end, whose new part begins at `since`."""
+        if self._series:
+            window = Window.of([series.at(end, since) for series in self._series])
+            window.previous_end = window.series[0].previous_end
+            return window
+        first, stride, low, high = self._marks.start, self._marks.step, *self._panes(end, end)
+        start = end - self._length
+        lines = first + low * stride, first + high * stride
+        window = Window(self._rows, *lines, start / MICROSECONDS, end / MICROSECONDS)
+        if len(self.summaries):
+            window.summaries, window.stacks = self.summaries[low:high], self.stacks
+        if since is not None and since > start:
+            window.previous_end = since / MICROSECONDS
+        return window
+
+    def part(self, ends: range) -> "Windows":
+        """For the engine: the windows with these ends."""
+        if len(ends) == len(self._ends):
+            return self
+        if self._series:
+            return Windows.of_series([series.part(ends) for series in self._series])
+        first, stride, low, high = self._marks.start, self._marks.step, *self._panes(ends[0], ends[-1])
+        marks = slice(first + low * stride, first + high * stride + 1, stride)
+        part = Windows(self._rows, marks, ends, self._length, self._pane)
+        part.summaries, part.stacks = self.summaries[low:high], self.stacks
+        return part
+
+    def latest(self, length: int) -> "Windows":
+        """For the engine: the last so many microseconds of each window."""
+        if length >= self._length:
+            return self
+        part = Windows(self._rows, self._marks, self._ends, length, self._pane)
+        part.summaries, part._series = self.summaries, [series.latest(length) for series in self._series]
+        return part
+
+    def read_once(self, read: Callable[["Windows"], Any], ends: range) -> Any:
+        """For the engine: the lines of `read(self)` for these ends. Those of the last function are kept."""
+        if self._read[0] is not (key := getattr(read, "__func__", read)):
+            self._read = key, read(self)
+        first = (ends.start - self._ends.start) // self._ends.step
+        return self._read[1][first : first + len(ends)]
+
+    def _panes(self, first_end: int, last_end: int) -> tuple[int, int]:
+        """The first pane of the window with one end, and the pane after the other."""
+        marks, pane, newest = self._marks, self._pane, self._ends[-1]
+        panes = (marks.stop - 1 - marks.start) // marks.step
+        return max(panes - (newest - first_end + self._length) // pane, 0), panes - (newest - last_end) // pane
 
 
 class FarmWindow(NamedTuple):
@@ -354,16 +444,6 @@ class FarmWindow(NamedTuple):
         """The part of each asset's window that the plugin has not been given before."""
         parts = {name: window.new for name, window in self.assets.items()}
         return FarmWindow(min((part.start for part in parts.values()), default=self.end), self.end, parts)
-
-
-def standings(
-    rows: Rows, first: int, stride: int, bounds: Ints, channels: tuple[str, ...], due: float
-) -> list[Standing]:
-    """Those of windows whose `bounds` count every `stride`-th line of the marks from the line `first` on."""
-    found = _stand_all(
-        rows.marks, first, stride, bounds, rows.tallies_of(channels), due if rows.interval else -1.0
-    )
-    return [_standing(coverage, flags) for coverage, flags in found.tolist()]
 
 
 @lru_cache(maxsize=256)
@@ -405,11 +485,11 @@ def _stand_all(marks: Ints, first: int, stride: int, bounds: Ints, tallies: Ints
 
 
 @kernel
-def spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int) -> Ints:
-    """As `Windows.spans` for the last so many panes, but counted from the series' start. See `standings`."""
+def _spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int, dropped: int) -> Ints:
     found = np.empty((len(bounds), 3), np.int64)
     for i in range(len(bounds)):
         low, high = bounds[i, 0], bounds[i, 1]
-        found[i, 0], found[i, 2] = marks[first + stride * low, 0], marks[first + stride * high, 0]
-        found[i, 1] = marks[first + stride * max(high - panes, low), 0]
+        found[i, 0] = marks[first + stride * low, 0] - dropped
+        found[i, 1] = marks[first + stride * max(high - panes, low), 0] - dropped
+        found[i, 2] = marks[first + stride * high, 0] - dropped
     return found

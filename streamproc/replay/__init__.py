@@ -1,5 +1,5 @@
 """Recorded samples through the engine, or to a broker."""
 
-from streamproc.replay.running import Tally, replay
+from streamproc.replay.running import Tally, replay, run_steps
 
-__all__ = ["Tally", "replay"]
+__all__ = ["Tally", "replay", "run_steps"]

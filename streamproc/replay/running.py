@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from streamproc.core.results import Result
+from streamproc.core.results import Result, Results
 from streamproc.engine import Engine
 from streamproc.engine.counters import REJECT_REASONS
 from streamproc.plugin import BasePlugin
@@ -12,17 +12,22 @@ from streamproc.plugin.declarations import ENGINE_FLAGS
 from streamproc.replay.inputs import Step
 
 
+def run_steps(
+    engine: Engine, steps: Iterable[Step], progress: Callable[[float], object] = float, finish: bool = True
+) -> Iterator[Results]:
+    """The results of all steps, some at a time; with `finish`, also of the windows that they leave open."""
+    for step in steps:
+        yield from engine.process(step.batches, ended=step.ended)
+        progress(step.share)
+    if finish:
+        yield from engine.process([], ended=engine.plan.site.assets)
+
+
 def replay(
     engine: Engine, steps: Iterable[Step], progress: Callable[[float], object] = float, finish: bool = True
 ) -> Iterator[list[Result]]:
-    """The results of all steps, some at a time; with `finish`, also of the windows that they leave open."""
-    for step in steps:
-        yield from engine.turns(step.batches)
-        for asset in step.ended:
-            yield engine.finish(asset)
-        progress(step.share)
-    if finish:
-        yield engine.finish()
+    """`run_steps`, with the results as lists."""
+    return map(list, run_steps(engine, steps, progress, finish))
 
 
 @dataclass
@@ -42,13 +47,12 @@ class Tally:
     def add(self, results: Sequence[Result]) -> None:
         """Count results."""
         self.results += len(results)
-        for result in results:
-            if result.quality == "good":
-                continue
-            self.suspect += result.quality == "suspect"
-            self.bad += result.quality == "bad"
-            for key in (f"{result.plugin} {flag}" for flag in result.flags if result.quality == "bad"):
-                self.reasons[key] = self.reasons.get(key, 0) + 1
+        for table in Results.of(results).tables:
+            for (quality, flags), count in Counter(table.verdicts).items():
+                self.suspect += count * (quality == "suspect")
+                self.bad += count * (quality == "bad")
+                for key in (f"{table.plugin} {flag}" for flag in flags if quality == "bad"):
+                    self.reasons[key] = self.reasons.get(key, 0) + count
 
     def count(self, engine: Engine) -> None:
         """Take over the counts of an engine that has done its work."""

@@ -16,12 +16,11 @@ from typing import Any, NamedTuple
 
 from streamproc.core.children import take_standard_output
 from streamproc.core.logs import start_logging
-from streamproc.core.results import Result
+from streamproc.core.results import Results
 from streamproc.engine import Engine
 from streamproc.plan import Plan, Task, make_plan
 from streamproc.replay.inputs import Step
-from streamproc.replay.running import Tally, replay
-from streamproc.sinks.json_lines import to_lines
+from streamproc.replay.running import Tally, run_steps
 from streamproc.site import Site
 
 _READING = 0.1  # of all the work
@@ -73,8 +72,8 @@ class SharedReplay:
 
     def run(
         self, steps: Iterable[Step], progress: Callable[[float], object]
-    ) -> Iterator[list[Result] | bytes]:
-        """The results of all steps, some at a time. Those of other processes come as JSON Lines."""
+    ) -> Iterator[Results]:
+        """The results of all steps, some at a time."""
         own, begun = _Share(self.plan, self._own), False
         for step in steps:
             for other in self._others:
@@ -111,9 +110,9 @@ class _Share:
         own = {name: asset for name, asset in plan.site.assets.items() if name in assets}
         self._engine = Engine(Plan(plan.site.model_copy(update={"assets": own}), tasks))
 
-    def take(self, step: Step | None) -> Iterator[list[Result]]:
+    def take(self, step: Step | None) -> Iterator[Results]:
         """The results of a step, or with None those of the windows that are left open."""
-        for results in replay(self._engine, [_part(step, self._assets)] if step else [], finish=not step):
+        for results in run_steps(self._engine, [_part(step, self._assets)] if step else [], finish=not step):
             self._tally.add(results)
             yield results
 
@@ -162,7 +161,7 @@ def _write(file: Any, item: object) -> None:
 
 
 def serve() -> None:
-    """The other process. It answers a step with lines and then None, and the last also with its ending."""
+    """The other process. It answers a step with results and then None, and the last also with its ending."""
     answers = take_standard_output()
     gc.set_threshold(50_000)
     start_logging()
@@ -172,6 +171,6 @@ def serve() -> None:
         share = _Share(make_plan(site), assets)
         for step in chain(iter(partial(pickle.load, sys.stdin.buffer), None), [None]):
             for results in share.take(step):
-                sender.submit(_write, answers, to_lines(results))
+                sender.submit(_write, answers, results)
             sender.submit(_write, answers, None)
         sender.submit(_write, answers, share.ending())

@@ -84,8 +84,6 @@ class Housekeeping:
             self._store.compress()
         if now > self._tidied + _TIDY_EVERY:
             self._tidied = now
-            if self._pipeline.engine.prepare():
-                memory.give_back()
             self._store.tidy()
 
 

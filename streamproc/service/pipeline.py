@@ -17,7 +17,7 @@ from streamproc.core.messages import Message
 from streamproc.core.results import Result
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
-from streamproc.engine.core import Spread
+from streamproc.engine.engine import Spread
 from streamproc.events import EventLog
 from streamproc.plan import Plan
 from streamproc.service.births import Births
@@ -99,7 +99,7 @@ class Pipeline:
         self.group, batches = group, self._decode(group, group, messages)
         if self.decoder.has_births:
             self._births.note(group, messages, self.decoder)
-        return self._noting(self.engine.turns(batches, spread), given)
+        return self._noting(self.engine.process(batches, spread), given)
 
     def checkpoint(self) -> int:
         """Write a checkpoint into the store's open transaction. Returns the oldest group that it needs."""

@@ -20,7 +20,6 @@ from streamproc.core.logs import muted
 from streamproc.core.messages import Message
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
-from streamproc.engine.bank import warm_bank
 from streamproc.plan import Plan, Task
 from streamproc.plan.discovery import FILE_MODULE
 from streamproc.service.threads import cores
@@ -85,7 +84,6 @@ def _try_each(tasks: Sequence[Task], journal: bool = True) -> None:
             _try(task, window := task.settings.window)
             if len(task.subjects) == 1 and window < _LEAST_LENGTH:
                 _try(task, min(_LEAST_LENGTH, 100 * window))
-    warm_bank()
     if journal:
         blocks.unpack(blocks.pack([[Message(0.0, "", b"")]]))
 

@@ -6,13 +6,11 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from streamproc.core.errors import InputError
-from streamproc.core.results import Result
+from streamproc.core.results import Result, Results, ResultTable
 from streamproc.plugin import BasePlugin
-from streamproc.sinks.json_lines import read_line, read_lines, to_lines
+from streamproc.sinks.json_lines import read_lines, to_lines
 
 Plugins = Mapping[str, type[BasePlugin]]
-Results = Sequence[Result] | bytes
-"""Results, or their JSON Lines."""
 
 _TABLES = (".csv", ".parquet")
 _ROWS = 20_000
@@ -28,29 +26,24 @@ def result_format(path: Path | None) -> str:
     return suffix.replace("ndjson", "jsonl")
 
 
-def as_results(results: Results) -> Sequence[Result]:
-    """As objects."""
-    return list(map(read_line, results.splitlines())) if isinstance(results, bytes) else results
-
-
 @contextmanager
-def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Results], object]]:
+def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Sequence[Result]], object]]:
     """A function that writes results to a `.jsonl`, `.csv` or `.parquet` file, or to standard output."""
     suffix = result_format(path)
     if path is None or suffix not in _TABLES:
         with path.open("wb") if path else nullcontext(sys.stdout.buffer) as file:
-            yield lambda results: file.write(results if isinstance(results, bytes) else to_lines(results))
+            yield lambda results: file.write(to_lines(results))
             file.flush()
         return
     from streamproc.sinks.tables import METADATA, to_frame
     from streamproc.tables.spool import ParquetSpool
 
-    held: list[Result] = []
+    held: list[ResultTable] = []
 
-    def write(results: Results, last: bool = False) -> None:
-        held.extend(as_results(results))
-        if last or len(held) >= _ROWS:
-            spool.add(to_frame(held, plugins, suffix == ".csv"))
+    def write(results: Sequence[Result], last: bool = False) -> None:
+        held.extend(Results.of(results).tables)
+        if last or sum(map(len, held)) >= _ROWS:
+            spool.add(to_frame(Results(held), plugins, suffix == ".csv"))
             held.clear()
 
     with ParquetSpool(path, METADATA) as spool:

@@ -2,17 +2,20 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from streamproc.core.errors import InputError
-from streamproc.core.results import Quality, Result
-from streamproc.core.times import parse_instant
+from streamproc.core.results import Quality, Result, Results, ResultTable
+from streamproc.core.times import format_instant, parse_instant
 
 
-class _Line(msgspec.Struct):
+class _Line(msgspec.Struct, gc=False):
     time: str
     site: str
     asset: str
@@ -29,7 +32,24 @@ _ENCODER, _DECODER = msgspec.json.Encoder(), msgspec.json.Decoder(_Line)
 
 def to_lines(results: Sequence[Result]) -> bytes:
     """A line for each result."""
-    return _ENCODER.encode_lines([result.to_dict() for result in results])
+    return b"".join(map(_lines_of, Results.of(results).tables))
+
+
+def _lines_of(table: ResultTable) -> bytes:
+    """As `Result.to_json`. The encoder writes NaN as null."""
+    columns = [own.tolist() if isinstance(own, np.ndarray) else own for own in table.columns.values()]
+    values = map(_values_type(tuple(table.columns)), *columns) if columns else repeat({})
+    times = {time: format_instant(time) for time in set(table.time)}
+    window = int(table.window) if table.window.is_integer() else table.window
+    about = map(times.__getitem__, table.time), repeat(table.site), table.asset, repeat(table.plugin)
+    lines = map(_Line, *about, repeat(window), table.labels, *zip(*table.verdicts, strict=True), values)
+    return _ENCODER.encode_lines(list(lines))
+
+
+@lru_cache(maxsize=256)
+def _values_type(names: tuple[str, ...]) -> type:
+    fields = {f"value_{place}": name for place, name in enumerate(names)}
+    return msgspec.defstruct("Values", list(fields), rename=fields, gc=False)
 
 
 def read_line(text: bytes) -> Result:

@@ -4,16 +4,20 @@ CSV holds flags apart by spaces, and arrays as JSON. Parquet's metadata key `str
 the format version.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
+from itertools import accumulate, chain, pairwise
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from streamproc.core.errors import InputError
 from streamproc.core.events import Event
-from streamproc.core.results import Result
+from streamproc.core.results import Result, Results, with_nulls
 from streamproc.core.times import format_instant, parse_instant
 from streamproc.plugin import BasePlugin
 
@@ -29,44 +33,65 @@ def column_of(value: str) -> str:
 
 def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]], csv: bool) -> pl.DataFrame:
     """A table with every value that the plugins declare, so that all parts of a file look alike."""
+    tables = Results.of(results).tables
+    edges = [0, *accumulate(map(len, tables))]
+    which = np.repeat(np.arange(len(tables)), np.diff(edges))
+
+    def texts(cells: Iterable[Iterable[str | None]]) -> pl.Series:
+        return pl.Series(list(chain.from_iterable(cells)), dtype=pl.String)
+
+    times = np.fromiter(chain.from_iterable(table.time for table in tables), np.float64, edges[-1])
+    verdicts = {verdict: " ".join(verdict[1]) for table in tables for verdict in set(table.verdicts)}
     columns: dict[str, pl.Series] = {
-        "time": pl.Series([format_instant(r.time) for r in results], dtype=pl.String)
+        "time": texts([map(format_instant, times.tolist())])
         if csv
-        else pl.Series([round(r.time * 1e6) for r in results], dtype=pl.Int64).cast(pl.Datetime("us", "UTC"))
+        else pl.Series(np.rint(times * 1e6).astype(np.int64)).cast(pl.Datetime("us", "UTC")),
+        "site": texts([[table.site for table in tables]]).gather(which),
+        "asset": texts(table.asset for table in tables),
+        "plugin": texts([[table.plugin for table in tables]]).gather(which),
+        "window": pl.Series(np.array([table.window for table in tables], np.float64)[which]),
+        "quality": texts(map(itemgetter(0), table.verdicts) for table in tables),
+        "flags": texts(map(verdicts.__getitem__, table.verdicts) for table in tables),
     }
-    for name in _FIXED[1:-1]:
-        columns[name] = pl.Series(
-            [getattr(r, name) for r in results], dtype=pl.Float64 if name == "window" else pl.String
-        )
-    columns["flags"] = pl.Series([" ".join(r.flags) for r in results], dtype=pl.String)
-    for key in sorted({key for result in results for key in result.labels}):
-        columns[f"label_{key}"] = pl.Series([r.labels.get(key) for r in results], dtype=pl.String)
+    for key in sorted({key for table in tables for labels in filter(None, table.labels) for key in labels}):
+        columns[f"label_{key}"] = texts([labels.get(key) for labels in table.labels] for table in tables)
     kinds: dict[str, set[str]] = {}
     for output in (output for plugin in plugins.values() for output in plugin.all_outputs()):
         kinds.setdefault(output.name, set()).add(
             "text" if output.text else "array" if output.array else "number"
         )
-    schema = {
-        name: pl.List(pl.Float64) if "array" in kind else pl.Float64()
-        for name, kind in kinds.items()
-        if kind == {"number"} or (kind == {"array"} and not csv)
-    }
-    # By way of JSON, which is exact, and several times quicker than a Python list for each column.
-    lines = msgspec.json.Encoder().encode_lines([result.values for result in results])
-    numbers = pl.read_ndjson(lines, schema=schema) if lines and schema else pl.DataFrame(schema=schema)
-    for name in kinds:
-        if name in schema:
-            columns[column_of(name)] = numbers[name]
+    numbers = {name: np.full(edges[-1], np.nan) for name, kind in kinds.items() if kind == {"number"}}
+    others: dict[str, list[Any]] = {name: [None] * edges[-1] for name in kinds if name not in numbers}
+    for table, (first, stop) in zip(tables, pairwise(edges), strict=True):
+        for name, column in table.columns.items():
+            if name in numbers:
+                numbers[name][first:stop] = column
+            elif name in others:
+                others[name][first:stop] = with_nulls(column)
+    for name, kind in kinds.items():
+        if name in numbers:
+            series = pl.Series(numbers[name], nan_to_null=True)
+        elif kind == {"array"} and not csv:
+            series = _lists(others[name])
         else:
-            cells = (result.values.get(name) for result in results)
-            texts = [c if c is None or isinstance(c, str) else msgspec.json.encode(c).decode() for c in cells]
-            columns[column_of(name)] = pl.Series(texts, dtype=pl.String)
+            cells = others[name]
+            series = texts([(c if c is None or type(c) is str else msgspec.json.encode(c).decode() for c in cells)])
+        columns[column_of(name)] = series
     frame = pl.DataFrame(columns)
     if csv:
         frame = frame.with_columns(
             _as_text(pl.col(name)) for name, kind in frame.schema.items() if kind == pl.String
         )
     return frame
+
+
+def _lists(cells: list[list[float | None] | None]) -> pl.Series:
+    """polars takes one flat array many times sooner than a list for each row."""
+    lengths = np.array([-1 if cell is None else len(cell) for cell in cells], np.int64)
+    flat = pl.Series(np.array(list(chain.from_iterable(filter(None, cells))), np.float64), nan_to_null=True)
+    rows = pl.DataFrame({"first": np.cumsum(lengths.clip(0)) - lengths.clip(0), "length": lengths})
+    own = pl.lit(flat.implode()).list.slice("first", pl.col("length").clip(0))
+    return rows.with_columns(own=pl.when(pl.col("length") >= 0).then(own))["own"]
 
 
 def events_frame(events: Sequence[Event], csv: bool) -> pl.DataFrame:

@@ -13,7 +13,7 @@ import numpy as np
 from streamproc.core.results import Result
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
-from streamproc.engine.saved import from_plain
+from streamproc.engine.state_json import from_plain
 from streamproc.pages.assets import to_json
 from streamproc.plan import Plan, Task, make_plan
 from streamproc.plugin import BasePlugin, SettingError

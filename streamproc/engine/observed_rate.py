@@ -1,7 +1,5 @@
 """How often an asset really sends, for telling a user that its `rate` is wrong."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from streamproc.core.jit import kernel
@@ -15,49 +13,31 @@ _NEWEST, _COUNT, _OLDER = range(_KEPT, _KEPT + 3)
 
 
 @kernel
-def _note(time: Ints, spans: Ints, notes: Ints) -> None:
-    """`spans` has for each asset its line of `notes`, and its first row of `time` and the one after its last.
-
-    A line has the steps, the newest time, the number of steps so far, and that of older times in a row.
-    """
-    for s in range(len(spans)):
-        own = notes[spans[s, 0]]
-        for i in range(max(spans[s, 2] - 16 * _KEPT, spans[s, 1]), spans[s, 2]):
-            own[_OLDER] = own[_OLDER] + 1 if time[i] < own[_NEWEST] else 0
-            if time[i] > own[_NEWEST] > 0:
-                own[own[_COUNT] % _KEPT] = time[i] - own[_NEWEST]
-                own[_COUNT] += 1
-            if time[i] > own[_NEWEST] or own[_OLDER] > _KEPT:
-                own[_NEWEST] = time[i]
+def _note(time: Ints, notes: Ints) -> None:
+    """`notes` has the steps, the newest time, the number of steps so far, and that of older times in a row."""
+    for i in range(max(len(time) - 16 * _KEPT, 0), len(time)):
+        notes[_OLDER] = notes[_OLDER] + 1 if time[i] < notes[_NEWEST] else 0
+        if time[i] > notes[_NEWEST] > 0:
+            notes[notes[_COUNT] % _KEPT] = time[i] - notes[_NEWEST]
+            notes[_COUNT] += 1
+        if time[i] > notes[_NEWEST] or notes[_OLDER] > _KEPT:
+            notes[_NEWEST] = time[i]
 
 
-class Paces:
-    """Holds the notes of several assets, so that one call serves them all."""
-
-    def __init__(self, paces: Sequence["Pace"]) -> None:
-        self._notes = np.concatenate([pace.notes for pace in paces])
-        for line, pace in enumerate(paces):
-            pace.notes = self._notes[line : line + 1]
-
-    def note(self, time: Ints, spans: Ints) -> None:
-        """Take times. `spans` has for each of some assets its place among these, and its rows."""
-        _note(time, spans, self._notes)
-
-
-class Pace:
+class ObservedRate:
     """The latest steps between an asset's times."""
 
     def __init__(self, asset: Asset) -> None:
         self._asset = asset
-        self.notes = np.zeros((1, _KEPT + 3), np.int64)
+        self.notes = np.zeros(_KEPT + 3, np.int64)
 
     def note(self, time: Ints) -> None:
         """Take the times of samples, in microseconds."""
-        _note(time, np.array([[0, 0, len(time)]]), self.notes)
+        _note(time, self.notes)
 
     def interval(self) -> tuple[float, bool] | None:
         """The mean seconds between samples, a few outages aside, and whether they come evenly."""
-        steps = np.sort(self.notes[0, : min(self.notes.item(_COUNT), _KEPT)]) / MICROSECONDS
+        steps = np.sort(self.notes[: min(self.notes.item(_COUNT), _KEPT)]) / MICROSECONDS
         if len(steps) < _FEWEST:
             return None
         steps = steps[: -2 - len(steps) // 50]

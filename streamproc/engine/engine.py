@@ -4,22 +4,22 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from streamproc.core.errors import suggest
-from streamproc.core.results import FARM, Result
+from streamproc.core.results import FARM, Result, Results, ResultTable
 from streamproc.core.samples import Batch, Batches, Floats
 from streamproc.core.times import microseconds
-from streamproc.engine.bank import Bank, make_banks
 from streamproc.engine.clock import NEVER
 from streamproc.engine.counters import AssetCounters, PluginCounters
-from streamproc.engine.following import Follower
-from streamproc.engine.given import Given
-from streamproc.engine.jobs import Job, Join
-from streamproc.engine.runner import Runner
-from streamproc.engine.saved import from_plain, to_plain
+from streamproc.engine.join import Job, Join
+from streamproc.engine.new_samples import Given
+from streamproc.engine.runner import Runner, run_group
+from streamproc.engine.state_json import from_plain, to_plain
 from streamproc.engine.stream import Stream
 from streamproc.plan import Plan, Task
 from streamproc.plugin import BasePlugin
@@ -28,8 +28,10 @@ State = dict[str, dict[str, dict[str, Any]]]
 """JSON data by plugin and asset: what it has `learned`, a join's `position`, the `last_end` of its windows,
 what it was last `given`, and under `heard` the results that a follower has received."""
 
-Spread = Callable[[Sequence[Callable[[], list[Result]]]], Iterable[list[Result]]]
+Spread = Callable[[Sequence[Callable[[], list[ResultTable]]]], Iterable[list[ResultTable]]]
 """Calls functions, in any order or at once, and gives what each returned."""
+
+_TURN_WINDOWS, _TURN_SAMPLES = 20_000, 2_000_000  # of all assets together, which bound a turn's memory
 
 
 class Engine:
@@ -49,15 +51,14 @@ class Engine:
         self._jobs = [
             self._job(task, timer) for task in sorted(plan.tasks, key=lambda task: task.owner != FARM)
         ]
-        # One that learns must be up to date when a silence makes a copy of it, so only the others wait.
-        self._slow = [
-            job.runner
-            for job in self._jobs
-            if type(job.runner) is Runner
-            and getattr(job.runner.task.plugin, "slow", False) is True
-            and job.runner.task.plugin.save is BasePlugin.save
-        ]
-        self._turn = min((_patience(t) * t.settings.every / 4 for t in plan.tasks), default=math.inf)
+        self._order = {job: place for place, job in enumerate(self._jobs)}
+        peers: dict[str, dict[str, Runner]] = {}
+        for runner in (job.runner for job in self._jobs):
+            runner.peers = own = peers.setdefault(runner.task.plugin.name, {})
+            own[runner.task.owner] = runner
+        windows = sum(len(task.subjects) / task.settings.every for task in plan.tasks)
+        samples = sum(1 / (asset.interval or 1.0) for asset in plan.site.assets.values())
+        self._turn = 1 / max(windows / _TURN_WINDOWS, samples / _TURN_SAMPLES, 1e-9)
         jobs: dict[str, list[Job]] = {name: [] for name in plan.site.assets}
         for job in self._jobs:
             for name in job.runner.task.members:
@@ -65,53 +66,41 @@ class Engine:
         self._streams = {
             name: Stream(asset, plan.site, jobs[name]) for name, asset in plan.site.assets.items()
         }
-        self._banks = make_banks(self._streams)
 
-    def feed(self, batch: Batch) -> list[Result]:
-        """Take samples, and return the results of the windows that they close."""
-        results: list[Result] = []
-        self._stream(batch.asset).feed(batch, results)
-        return results
+    def process(
+        self, batches: Sequence[Batch | Batches], spread: Spread | None = None, ended: Iterable[str] = ()
+    ) -> Iterator[Results]:
+        """Take a batch for each of several assets, and give the results, a group of like assets at a time.
 
-    def turns(
-        self, batches: Sequence[Batch | Batches], spread: Spread | None = None
-    ) -> Iterator[list[Result]]:
-        """Take a batch for each of several assets, and give the results turn by turn.
-
-        A turn is so short a time that no asset outruns a join, and that its results fit in memory.
-        With `spread`, slow plugins run through that, once the turn's other results have been given.
+        The samples are taken in turns, each so short that its results fit in memory. With `spread`, slow
+        plugins run through that, after a turn's other results. Last, the input of the `ended` assets ends.
         """
         rest = [part for batch in batches for part in self._with_floor(batch)]
         while rest:
-            horizon = min(float(floor[0]) for _, floor in rest) + self._turn
-            results: list[Result] = []
-            turn, rest = rest, []
-            for runner in self._slow if spread else ():
-                runner.put_off = []
+            horizon, turn, rest = min(float(floor[0]) for _, floor in rest) + self._turn, rest, []
+            jobs: list[Job] = []
             for batch, floor in turn:
-                if isinstance(batch, Batches):
-                    if floor[0] > horizon:
-                        rest.append((batch, floor))
-                    else:
-                        if results:  # they can be on their way meanwhile
-                            yield results
-                        results = self._feed_together(batch)
-                    continue
-                if not floor[-1] > horizon:
-                    results += self.feed(batch)
-                    continue
-                if cut := int(floor.searchsorted(horizon, side="right")):
-                    results += self.feed(batch.take(slice(cut)))
-                rest.append((batch.take(slice(cut, None)), floor[cut:]))
-            for runner in self._slow:
-                runner.put_off = runner.put_off or None
-            yield results
-            if spread and (waiting := [runner.catch_up for runner in self._slow if runner.put_off]):
-                yield [result for found in spread(waiting) for result in found]
+                if floor[-1] > horizon:
+                    cut = int(floor.searchsorted(horizon, side="right"))
+                    rest.append((batch.take(slice(cut, None)), floor[cut:]))
+                    batch = batch.take(slice(cut))
+                if len(batch):
+                    (stream := self._stream(batch.asset)).take(batch)
+                    jobs += stream.jobs
+            yield from self._run(jobs, spread)
+        streams = [self._stream(name) for name in ended]
+        for stream in streams:
+            stream.close()
+        yield from self._run([job for stream in streams for job in stream.jobs], spread)
 
-    def prepare(self) -> bool:
-        """Renew the buffers that would else hold up one of the next hops. Returns whether there were any."""
-        return sum(bank.prepare() for bank in dict.fromkeys(self._banks.values())) > 0
+    def feed(self, batch: Batch) -> list[Result]:
+        """Take samples, and return the results of the windows that they close."""
+        self._stream(batch.asset)
+        return _in_time_order(self.process([batch]))
+
+    def turns(self, batches: Sequence[Batch | Batches], spread: Spread | None = None) -> Iterator[list[Result]]:
+        """`process`, with the results as lists."""
+        return map(list, self.process(batches, spread))
 
     def allow_lead(self, seconds: float) -> None:
         """Let an asset get so much further ahead of the others, before joins go on without those."""
@@ -127,12 +116,11 @@ class Engine:
 
         Plugins that join assets go on without the first, and return the results that waited, as incomplete.
         """
-        results: list[Result] = []
         had_doubts, self._has_doubts = self._has_doubts, bool(trailing or ahead)
-        for job in self._jobs if had_doubts or self._has_doubts else ():
-            if isinstance(job, Join):
-                job.doubt_clocks(trailing, ahead, results)
-        return results
+        joins = [job for job in self._jobs if isinstance(job, Join)] if had_doubts or self._has_doubts else []
+        for job in joins:
+            job.doubt_clocks(trailing, ahead)
+        return _in_time_order(self._run(joins))
 
     def misfit(self, asset: str) -> str | None:
         """A sentence, if the asset sends so unlike its `rate` that its results suffer."""
@@ -145,37 +133,30 @@ class Engine:
 
     def silence(self, asset: str) -> list[Result]:
         """Stop waiting for an asset until it sends again. Returns the results that waited, as incomplete."""
-        results: list[Result] = []
-        self._stream(asset).silence(results)
-        return results
+        (stream := self._stream(asset)).pause()
+        return _in_time_order(self._run(stream.jobs))
 
     def finish(self, asset: str | None = None) -> list[Result]:
         """End the input of one asset, or of all. Returns the results of the windows still open."""
-        results: list[Result] = []
-        for name in self._streams if asset is None else [asset]:
-            self._stream(name).finish(results)
-        return results
+        return _in_time_order(self.process([], ended=self._streams if asset is None else [asset]))
 
     def state(self) -> State:
         """All that cannot be rebuilt from recent samples."""
         for job in self._jobs:
-            runner, entry = job.runner, {}
+            runner, entry = job.runner, dict[str, Any]()
             if runner.resting == math.inf:
                 continue
-            try:
-                if (learned := runner.plugin.save()) is not None:
-                    entry["learned"] = to_plain(learned)
-            except Exception:
-                runner.fail()
+            if (learned := runner.guarded(partial(_saved, runner.plugin))) is None:
                 continue
+            entry |= learned
             if runner.given.ends and (entry or runner.has_skipped):
-                entry["given"] = to_plain(runner.given.ends)
+                entry["given"] = runner.given.save()
             if runner.last_end != NEVER:
                 entry["last_end"] = runner.last_end
             if isinstance(job, Join):
                 entry["position"] = job.position()
-            if isinstance(runner, Follower):
-                entry["heard"] = runner.received_results()
+                if (heard := job.heard()) is not None:
+                    entry["heard"] = heard
             if entry:
                 self._state.setdefault(runner.task.plugin.name, {})[runner.task.owner] = entry
         return {plugin: dict(owners) for plugin, owners in self._state.items()}
@@ -239,55 +220,57 @@ class Engine:
         """A copy of the counts by plugin."""
         return {name: replace(counters) for name, counters in self._counters.items()}
 
-    def _with_floor(self, batch: Batch | Batches) -> list[tuple[Batch | Batches, Floats]]:
+    def _with_floor(self, batch: Batch | Batches) -> list[tuple[Batch, Floats]]:
         """With the earliest time still to come at each sample; unlike the times themselves, that never falls.
 
-        Batches stay together if they fit in one turn, and are then all due at their latest time.
+        Batches that fit in one turn are all due at their latest time.
         """
         if not isinstance(batch, Batches):
-            return [(batch, np.fmin.accumulate(batch.time[::-1])[::-1])] if len(batch) else []
+            floor = np.fmin.accumulate(batch.time[::-1])[::-1]
+            return [(batch, np.nan_to_num(floor, nan=np.inf) if floor[-1] != floor[-1] else floor)] if len(batch) else []
         if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self._turn:
-            return [(batch, last)]
+            return [(one, last) for one in batch]
         return [part for one in batch for part in self._with_floor(one)]
 
-    def _feed_together(self, batches: Batches) -> list[Result]:
-        places, out = dict[Bank | None, list[int]](), list[Result]()
-        for place, name in enumerate(batches.assets):
-            places.setdefault(self._banks.get(name), []).append(place)
-        for bank, own in places.items():
-            for place in bank.feed(batches, own, out) if bank else own:
-                self._stream(batches.assets[place]).feed(batches.batch(place), out)
-        return out
+    def _run(self, touched: Iterable[Job], spread: Spread | None = None) -> Iterator[Results]:
+        """Run the windows that have become ready. Farm-wide plugins come first, since others follow them."""
+        jobs = {job for job in touched if job.has_news}
+        for leader in jobs.intersection(self._leaders.values()):
+            leader.settle()
+            jobs.update(job for job in leader.all_followers() if job.has_news)
+        groups: dict[object, list[Job]] = {}
+        for job in sorted(jobs, key=self._order.__getitem__):
+            if job.has_news:
+                job.settle()
+            groups.setdefault(job.runner.group, []).append(job)
+        slow = []
+        for group in groups.values():
+            plugin = group[0].runner.task.plugin
+            if spread and getattr(plugin, "slow", False) is True and plugin.save is BasePlugin.save:
+                slow += [partial(results_of, [job]) for job in group]
+            elif tables := results_of(group):
+                yield Results(tables)
+        if spread and slow:
+            yield Results(table for tables in spread(slow) for table in tables)
 
     def _job(self, task: Task, timer: Callable[[], float]) -> Job:
-        counters, saved = (
-            self._counters[task.plugin.name],
-            self._state.get(task.plugin.name, {}).get(task.owner, {}),
-        )
+        saved = self._state.get(task.plugin.name, {}).get(task.owner, {})
+        runner = Runner(task, self._counters[task.plugin.name], timer)
         leader = self._leaders.get(getattr(task.plugin, "follows", ""))
-        runner: Runner
-        if leader and task.owner in leader.runner.task.members:
-            runner = Follower(task, counters, timer, leader.runner, _patience(leader.runner.task))
-            leader.followers.setdefault(task.owner, []).append(runner)
-            for result in saved.get("heard", ()):
-                runner.receive_result(Result(**result))
-        else:
-            runner = Runner(task, counters, timer)
         # The first release saved none, but a follower had come as far as its leader.
         runner.last_end = saved.get("last_end", leader.position()["done"] if leader and saved else NEVER)
+        leader = leader if leader and task.owner in leader.runner.task.members else None
         if "given" in saved:
             runner.given, runner.knows_given = Given(saved["given"]), True
-        if "learned" in saved:
-            try:
-                runner.plugin.restore(from_plain(saved["learned"]))
-            except Exception:  # to learn afresh would overwrite what it could not read
-                runner.fail()
-                runner.set_aside()
-        if task.members == (task.owner,):
+        if "learned" in saved and not runner.guarded(partial(_restore, runner.plugin, saved["learned"])):
+            runner.set_aside()  # to learn afresh would overwrite what it could not read
+        if task.members == (task.owner,) and not leader:
             return Job(runner)
-        join = Join(runner, _patience(task))
-        if "position" in saved:
-            join.resume(saved["position"])
+        join = Join(runner, _patience(task), leader)
+        position = saved.get("position") or join.position()
+        if leader and runner.last_end != NEVER:  # earlier releases counted a window that waited for it as done
+            position = position | {"done": min(position["done"], runner.last_end)}
+        join.resume(position, saved.get("heard", ()))
         if task.owner == FARM:
             self._leaders[task.plugin.name] = join
         return join
@@ -296,6 +279,28 @@ class Engine:
         if asset not in self._streams:
             raise ValueError(f'no asset "{asset}". {suggest(asset, self._streams)}')
         return self._streams[asset]
+
+
+def results_of(group: Sequence[Job]) -> list[ResultTable]:
+    """The final results of a group's windows, and then the provisional ones."""
+    tables = run_group([job.runner for job in group])
+    tables += run_group([twin for job in group if (twin := job.look_ahead())])
+    if isinstance(leader := group[0], Join):
+        leader.tell_followers(tables)
+    return tables
+
+
+def _in_time_order(parts: Iterable[Results]) -> list[Result]:
+    return sorted((result for results in parts for result in results), key=attrgetter("time"))
+
+
+def _saved(plugin: BasePlugin) -> dict[str, Any]:
+    return {} if (learned := plugin.save()) is None else {"learned": to_plain(learned)}
+
+
+def _restore(plugin: BasePlugin, learned: Any) -> bool:
+    plugin.restore(from_plain(learned))
+    return True
 
 
 def _patience(task: Task) -> int:

@@ -1,0 +1,44 @@
+"""How far a plugin has been given each asset's samples, for `Window.new`. Times are microseconds."""
+
+from collections.abc import Mapping, Sequence
+
+from streamproc.core.times import MICROSECONDS, microseconds
+
+_TIMELINES = 4
+
+
+class Given:
+    """By asset, the end of the last window given. An old backlog, which runs beside it, has its own."""
+
+    def __init__(self, saved: Mapping[str, Sequence[float]] = {}) -> None:
+        self.ends = {name: tuple(map(microseconds, times)) for name, times in saved.items()}
+
+    def copy(self) -> "Given":
+        """One that goes its own way."""
+        twin = Given()
+        twin.ends = self.ends.copy()
+        return twin
+
+    def save(self) -> dict[str, list[float]]:
+        """In epoch seconds."""
+        return {name: [end / MICROSECONDS for end in ends] for name, ends in self.ends.items()}
+
+    def mark(self, name: str, start: int, end: int) -> int:
+        """Count a window as given. Returns where its new part begins."""
+        ends = self.ends.get(name, ())
+        if len(ends) == 1 and start <= ends[0] <= end:  # as a rule
+            self.ends[name] = (end,)
+            return ends[0]
+        since = max((known for known in ends if start <= known <= end), default=start)
+        self.ends[name] = (*(known for known in ends if known != since), end)[-_TIMELINES:]
+        return since
+
+    def mark_all(self, name: str, ends: range, length: int, odd: dict[tuple[str, int], int]) -> None:
+        """`mark` for consecutive windows. Those whose new part is not one hop long go into `odd`."""
+        for end in ends:
+            if (since := self.mark(name, end - length, end)) != end - ends.step:
+                odd[name, end] = since
+            *others, _ = self.ends[name]
+            if not (others and any(end <= known <= ends[-1] for known in others)):
+                self.ends[name] = (*others, ends[-1])
+                return
