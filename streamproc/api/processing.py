@@ -104,7 +104,9 @@ class Processor:
 
     def table(self, results: Iterable[Result]) -> pl.DataFrame:
         """Results as the table that `process` gives."""
-        return to_frame(results if isinstance(results, Results) else list(results), self._engine.plan.plugins, csv=False)
+        return to_frame(
+            results if isinstance(results, Results) else list(results), self._engine.plan.plugins, csv=False
+        )
 
     def _steps(self, inputs: Inputs) -> Iterator[Step]:
         for step in inputs.steps():

@@ -115,7 +115,9 @@ class ResultTable:
         site, plugin, window, names = self.site, self.plugin, self.window, tuple(self.columns)
         values = zip(*(with_nulls(column[which]) for column in self.columns.values()), strict=True)
         heads = self.time[which], self.asset[which], self.labels[which], self.verdicts[which]
-        for time, asset, labels, (quality, flags), row in zip(*heads, chain(values, repeat(())), strict=False):
+        for time, asset, labels, (quality, flags), row in zip(
+            *heads, chain(values, repeat(())), strict=False
+        ):
             named = dict(zip(names, row, strict=False))
             yield Result(time, site, asset, plugin, window, dict(labels), quality, [*flags], named)
 

@@ -98,7 +98,9 @@ class Engine:
         self._stream(batch.asset)
         return _in_time_order(self.process([batch]))
 
-    def turns(self, batches: Sequence[Batch | Batches], spread: Spread | None = None) -> Iterator[list[Result]]:
+    def turns(
+        self, batches: Sequence[Batch | Batches], spread: Spread | None = None
+    ) -> Iterator[list[Result]]:
         """`process`, with the results as lists."""
         return map(list, self.process(batches, spread))
 
@@ -227,7 +229,11 @@ class Engine:
         """
         if not isinstance(batch, Batches):
             floor = np.fmin.accumulate(batch.time[::-1])[::-1]
-            return [(batch, np.nan_to_num(floor, nan=np.inf) if floor[-1] != floor[-1] else floor)] if len(batch) else []
+            return (
+                [(batch, np.nan_to_num(floor, nan=np.inf) if floor[-1] != floor[-1] else floor)]
+                if len(batch)
+                else []
+            )
         if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self._turn:
             return [(one, last) for one in batch]
         return [part for one in batch for part in self._with_floor(one)]
@@ -268,7 +274,9 @@ class Engine:
             return Job(runner)
         join = Join(runner, _patience(task), leader)
         position = saved.get("position") or join.position()
-        if leader and runner.last_end != NEVER:  # earlier releases counted a window that waited for it as done
+        if (
+            leader and runner.last_end != NEVER
+        ):  # earlier releases counted a window that waited for it as done
             position = position | {"done": min(position["done"], runner.last_end)}
         join.resume(position, saved.get("heard", ()))
         if task.owner == FARM:

@@ -29,7 +29,9 @@ class Closed:
         """
         if not (runner.summarizing and runner.task.owner in (self._layout.asset.name, FARM)):
             hops = self.ends(runner.every)
-            return self._join([self._windows(series, runner, hops) for series in self._series] if hops else [])
+            return self._join(
+                [self._windows(series, runner, hops) for series in self._series] if hops else []
+            )
         ends, parts = self.ends(runner.pane), list[Windows]()
         if len(ends) > 1:
             kept = [series.summaries_of(index, runner.window // runner.pane) for series in self._series]
@@ -46,7 +48,9 @@ class Closed:
         panes = series.windows(ends, runner.pane, runner.pane, self._ago(ends), len(ends))
         return runner.summarize(panes, series.summaries_of(index, runner.window // runner.pane).width)
 
-    def _summarized(self, index: int, runner: Runner, ends: range, found: list[Floats | None]) -> list[Windows]:
+    def _summarized(
+        self, index: int, runner: Runner, ends: range, found: list[Floats | None]
+    ) -> list[Windows]:
         hops, each = range(ends[0] + -ends[0] % runner.every, ends[-1] + 1, runner.every), []
         for series, lines in zip(self._series, found, strict=True):
             summaries = series.summaries[index]

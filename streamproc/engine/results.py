@@ -67,7 +67,9 @@ class ResultMaker:
         if not isinstance(found, Columns):
             results = list[Result]()
             for readings, end, standing, owner in zip(found, ends, standings, owners, strict=True):
-                self.add(NOTHING if standing.coverage < self.least else readings, end, standing, results, owner)
+                self.add(
+                    NOTHING if standing.coverage < self.least else readings, end, standing, results, owner
+                )
             return Results.of(results).tables
         labels, each = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1
         if found.subjects is not None:
@@ -112,7 +114,9 @@ class ResultMaker:
 
     def _by_kind(self, whole: ResultTable, kept: NDArray[np.bool_]) -> list[ResultTable]:
         """A table for the `kept` results of each kind of asset, with just the values declared for it."""
-        declared = {name: self._nulls.get(name) or self._null_values(name) for name in dict.fromkeys(whole.asset)}
+        declared = {
+            name: self._nulls.get(name) or self._null_values(name) for name in dict.fromkeys(whole.asset)
+        }
         layouts = list({id(nulls): nulls for nulls in declared.values()}.values())
         for name, column in whole.columns.items():
             if not any(name in nulls for nulls in layouts) and name not in self._outputs:
@@ -151,7 +155,11 @@ def _undeclared(values: Iterable[str], declared: dict[str, Value], asset: str) -
 
 
 def _verdict(
-    declared: tuple[Flag, ...], remarks: tuple[str, ...], screening: tuple[str, ...], own: tuple[str, ...], low: bool
+    declared: tuple[Flag, ...],
+    remarks: tuple[str, ...],
+    screening: tuple[str, ...],
+    own: tuple[str, ...],
+    low: bool,
 ) -> Verdict:
     """The quality that these flags allow, and each of them once, in order."""
     severity = {flag.name: QUALITIES.index(flag.quality) for flag in declared + ENGINE_FLAGS}

@@ -273,7 +273,9 @@ def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
                 own.queue, own._overruns = [], int(overran)
         tables = found or []
         lead.counters.windows += 0 if found is None else count
-    return tables + Results.of([result for own in runners if own.queue for result in own._one_by_one()]).tables
+    return (
+        tables + Results.of([result for own in runners if own.queue for result in own._one_by_one()]).tables
+    )
 
 
 def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:

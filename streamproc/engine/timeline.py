@@ -9,9 +9,9 @@ from streamproc.core.results import FARM
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import microseconds
 from streamproc.engine.clock import FOREVER, NEVER, Clock
-from streamproc.engine.panes import Closed
 from streamproc.engine.counters import AssetCounters
 from streamproc.engine.join import Job
+from streamproc.engine.panes import Closed
 from streamproc.engine.series import Layout, Series
 from streamproc.plugin.window import Windows
 

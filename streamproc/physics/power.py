@@ -11,11 +11,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 
 Floats = NDArray[np.float64]
 
 STANDARD_DENSITY = 1.225
+AT_RATED = 0.98
+"""The share of rated from which a power or a limit counts as rated."""
 STANDARD_TEMPERATURE = 15.0  # °C at sea level
 _LAPSE_RATE = 0.0065  # K/m
 _DRY_AIR, _VAPOUR = 287.05, 461.5  # gas constants, J/(kg K)
@@ -243,6 +245,7 @@ def air_density(temperature: ArrayLike, pressure: ArrayLike, humidity: ArrayLike
     )
 
 
+@kernel_part
 def dry_air_density(temperature: float, pressure: float) -> float:
     """`air_density` of one temperature and pressure without humidity, at a small part of its cost."""
     return 100 * pressure / _DRY_AIR / (temperature + _FREEZING) if temperature > -_FREEZING else math.nan

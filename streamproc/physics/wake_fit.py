@@ -1,14 +1,13 @@
 """Fitting a wake model to one window of a farm (Hedevang 2012, D.2.3 to D.2.5)."""
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
-from streamproc.physics.wakes import SPEEDS, Farm, Floats, Ints, WakeModel, wake_deficits
+from streamproc.core.jit import kernel, kernel_part
+from streamproc.physics.wakes import MODELS, SPEEDS, Farm, Floats, Ints, WakeModel, sweep, wake_deficits
 from streamproc.physics.wakes import wind_frame as wind_frame
 
 FREE = 0.01
@@ -48,8 +47,9 @@ def expansions_of(model: WakeModel, count: int) -> Floats:
     return low * (high / low) ** (np.arange(count) / (count - 1))
 
 
-@kernel
-def _front(downwind: Floats, deficit: Floats, usable: NDArray[np.bool_]) -> Ints:
+@kernel_part
+def front_of(downwind: Floats, deficit: Floats, usable: NDArray[np.bool_]) -> Ints:
+    """`front_turbines` for kernels."""
     least, front, count = math.inf, np.empty(_FRONT + 1, np.int64), 0
     for i in range(len(deficit)):
         least = min(least, deficit[i]) if usable[i] else least
@@ -65,7 +65,7 @@ def _front(downwind: Floats, deficit: Floats, usable: NDArray[np.bool_]) -> Ints
 
 def front_turbines(downwind: Floats, deficit: Floats, usable: NDArray[Any]) -> Ints:
     """At most nine of the `usable` (non-zero) turbines: the foremost free ones, or else the least waked."""
-    return _front(
+    return front_of(
         np.asarray(downwind, np.float64), np.asarray(deficit, np.float64), np.asarray(usable, np.bool_)
     )
 
@@ -85,8 +85,12 @@ def crosswind_profile(across: Floats, front: Ints, speed: Floats) -> Floats:
 
 
 @kernel
-def _log_misfits(deficit: Floats, speed: Floats, variance: float, sums: Floats) -> None:
-    """Σ log(1 + error² / variance) of each case, as the logarithm of a product, which is far cheaper."""
+def log_likelihoods(deficit: Floats, speed: Floats, noise: float, sums: Floats) -> None:
+    """Fill `sums` with `log_likelihood` of each line. It takes the logarithm of a product, which is cheaper."""
+    count, variance = 0, 4 * (noise**2 + _SPEED_ERROR**2)
+    for i in range(len(speed)):
+        count += speed[i] == speed[i]
+    weight = -2.5 * min(1.0, math.sqrt(_INDEPENDENT / max(count, 1)))
     for case in range(len(deficit)):
         cross = square = 0.0
         for i in range(len(speed)):
@@ -101,7 +105,7 @@ def _log_misfits(deficit: Floats, speed: Floats, variance: float, sums: Floats) 
                 product *= 1 + error * error * (1 / variance)
                 if product > 1e100:
                     product, total = 1.0, total + math.log(product)
-        sums[case] = total + math.log(product)
+        sums[case] = (total + math.log(product)) * weight if count >= 2 else 0.0
 
 
 def log_likelihood(deficit: Floats, speed: Floats, noise: float) -> Floats:
@@ -111,20 +115,17 @@ def log_likelihood(deficit: Floats, speed: Floats, noise: float) -> Floats:
     case, so that a poor first free wind does no harm. Errors follow Student's t with four degrees of
     freedom, so that one faulty turbine does not decide.
     """
-    count, sums = np.count_nonzero(speed == speed), np.zeros(deficit.shape[:-1])
-    if count >= 2:
-        cases = np.ascontiguousarray(deficit, np.float64).reshape(sums.size, len(speed))
-        variance = 4 * (noise**2 + _SPEED_ERROR**2)
-        _log_misfits(cases, np.array(speed, np.float64), variance, sums.reshape(-1))
-        sums *= -2.5 * min(1.0, math.sqrt(_INDEPENDENT / count))
+    sums = np.empty(deficit.shape[:-1])
+    cases = np.ascontiguousarray(deficit, np.float64).reshape(sums.size, len(speed))
+    log_likelihoods(cases, np.array(speed, np.float64), float(noise), sums.reshape(-1))
     return sums
 
 
-@kernel
+@kernel_part
 def _least_error(
-    deficit: Floats, curves: Floats, make: Ints, free_wind: Floats, power: Floats, turns: Floats, step: float
+    deficit: Floats, curves: Floats, make: Ints, free_wind: Floats, power: Floats, turns: Floats
 ) -> tuple[int, int, float]:
-    """The best case and its error. `turns` are in standard errors, and `step` is the curves' in m/s."""
+    """The best case and its error. `turns` are in standard errors."""
     total, known = 0.0, 0
     for value in power:
         if value == value:
@@ -135,7 +136,7 @@ def _least_error(
         for e in range(deficit.shape[1]):
             error = 0.0
             for i in range(len(power)):
-                place = free_wind[i] * (1 - deficit[d, e, i]) / step
+                place = free_wind[i] * (1 - deficit[d, e, i]) / SPEEDS[1]
                 if power[i] == power[i] and place == place:
                     place, curve = min(max(place, 0.0), curves.shape[1] - 1.001), curves[make[i]]
                     node = int(place)
@@ -146,11 +147,14 @@ def _least_error(
     return best
 
 
-@cache
-def _refinements(model: WakeModel) -> tuple[Floats, Floats]:
-    """The coarse expansions, and for each of them the fine ones."""
+def _refinements(model: WakeModel) -> Floats:
+    """The coarse expansions, and below each of them its fine ones."""
     coarse = expansions_of(model, 8)
-    return coarse, np.outer(coarse, (coarse[1] / coarse[0]) ** _FINE_EXPANSIONS).clip(coarse[0], coarse[-1])
+    fine = np.outer(coarse, (coarse[1] / coarse[0]) ** _FINE_EXPANSIONS).clip(coarse[0], coarse[-1])
+    return np.vstack((coarse, fine.T))
+
+
+_EXPANSIONS = np.array([_refinements(model) for model in MODELS])  # type: ignore[arg-type]
 
 
 def refine(flow: Flow, curves: Floats, power: Floats, direction: float, spread: float) -> Fit:
@@ -160,15 +164,37 @@ def refine(flow: Flow, curves: Floats, power: Floats, direction: float, spread: 
     The error is flat wherever no wake meets a rotor, so a turn is charged for by its square over `spread`,
     the direction's standard error in degrees. Without any power the expansion and error are NaN.
     """
-    coarse, fine = _refinements(flow.model)
+    winds, loading, curves, power = (
+        np.array(x, np.float64) for x in (flow.free_wind, flow.loading, curves, power)
+    )
+    farm, ones = Farm(*flow.farm), np.ones(len(power))
+    return best_fit(farm, MODELS[flow.model], winds * ones, loading * ones, curves, power, direction, spread)
 
-    def best(turns: Floats, expansions: Floats) -> tuple[int, int, float]:
-        deficit = flow.deficits(direction + spread * turns, expansions)[0]
-        return _least_error(deficit, curves, flow.farm.make, flow.free_wind, power, turns, SPEEDS.item(1))
 
-    d, e, error = best(_COARSE_TURNS, coarse)
-    if math.isnan(error):
-        return Fit(direction, math.nan, math.nan)
-    turns, expansions = _COARSE_TURNS[d] + _FINE_TURNS, fine[e]
-    d, e, error = best(turns, expansions)
-    return Fit(direction + spread * turns.item(d), expansions.item(e), error)
+@kernel_part
+def best_fit(
+    farm: Farm,
+    model: int,
+    free_wind: Floats,
+    loading: Floats,
+    curves: Floats,
+    power: Floats,
+    direction: float,
+    spread: float,
+) -> Fit:
+    """`refine` for kernels: a coarse search, and then a fine one around its best case."""
+    turn, column, fit = 0.0, 0, Fit(direction, math.nan, math.nan)
+    for fine in range(2):
+        steps, cases = len(_FINE_TURNS) if fine else len(_COARSE_TURNS), _EXPANSIONS.shape[2] - fine
+        turns, directions, expansions = np.empty(steps), np.empty(steps), np.empty(cases)
+        for d in range(steps):
+            turns[d] = turn + _FINE_TURNS[d] if fine else _COARSE_TURNS[d]
+            directions[d] = direction + spread * turns[d]
+        for e in range(cases):
+            expansions[e] = _EXPANSIONS[model, 1 + e, column] if fine else _EXPANSIONS[model, 0, e]
+        deficit = sweep(farm, free_wind, loading, directions, expansions, model)[0]
+        best, column, error = _least_error(deficit, curves, farm.make, free_wind, power, turns)
+        if math.isnan(error):
+            break
+        turn, fit = turns[best], Fit(directions[best], expansions[column], error)
+    return fit

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamproc.core.jit import inner_kernel, kernel
+from streamproc.core.jit import inner_kernel, kernel, kernel_part
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -16,7 +16,8 @@ _STEP = 0.1
 SPEEDS: Floats = np.arange(401, dtype=np.float64) * _STEP
 """The wind speeds in m/s at which curves are tabulated."""
 
-_MODELS = {"jensen": 0, "frandsen": 1, "frandsen_semilinear": 2}
+MODELS = {"jensen": 0, "frandsen": 1, "frandsen_semilinear": 2}
+"""As `sweep` knows them."""
 _MAX_THRUST = 0.96  # momentum theory ends here, and Frandsen's initial width grows without bound towards 1
 _MAX_DEFICIT = 0.9
 _INDUCTION = np.linspace(0, 1 / 3, 201)
@@ -76,18 +77,7 @@ def wake_deficits(
     )
     free, load = np.empty(count), np.empty(count)
     free[:], load[:] = free_wind, loading
-    orders = np.arange(count), np.arange(count)
-    if count > 150 and len(directions) and math.isfinite(directions[0]):
-        downwind, across = wind_frame(
-            farm, directions[0]
-        )  # the kernel's insertion sort is quick from close by
-        orders = downwind.argsort(), across.argsort()
-    shape = len(directions), len(expansions), count
-    deficit, source = np.empty(shape), np.empty(shape, np.int64)
-    deficit.fill(np.nan)
-    source.fill(-1)
-    _sweep(*farm, free, load, directions, expansions, _MODELS[model], *orders, deficit, source)
-    return deficit, source
+    return sweep(Farm(*farm), free, load, directions, expansions, MODELS[model])
 
 
 def wind_frame(farm: Farm, direction: float) -> tuple[Floats, Floats]:
@@ -112,6 +102,16 @@ def throttled_thrust(power_share: Floats) -> Floats:
     return np.asarray(thrust / _USUAL_THRUST)
 
 
+@kernel_part
+def throttled(power_share: float) -> float:
+    """`throttled_thrust` of one share."""
+    power, node = max(min(power_share, 1.0), 0.0) * _USUAL_POWER, 0
+    for step in (128, 64, 32, 16, 8, 4, 2, 1):
+        node += step * (node + step < len(_IDEAL_POWER) and _IDEAL_POWER[node + step] <= power)
+    slope = (_IDEAL_THRUST[node + 1] - _IDEAL_THRUST[node]) / (_IDEAL_POWER[node + 1] - _IDEAL_POWER[node])
+    return float(slope * (power - _IDEAL_POWER[node]) + _IDEAL_THRUST[node]) / _USUAL_THRUST
+
+
 def generic_thrust(wind_speed: Floats, power: Floats) -> Floats:
     """Thrust coefficients for a power curve that has none.
 
@@ -125,7 +125,7 @@ def generic_thrust(wind_speed: Floats, power: Floats) -> Floats:
 
 @inner_kernel
 def _segment(height: float) -> float:
-    """The area of a unit circle's segment, to 1e-13. An arc cosine would double the time of `_sweep`."""
+    """The area of a unit circle's segment, to 1e-13. An arc cosine would double the time of `sweep`."""
     minor = max(min(height, 2 - height), 0.0)
     piece = np.uint32(minor * _PIECES if minor > 0 else 0.0)
     x = minor * _PIECES - piece
@@ -147,7 +147,7 @@ def overlap(distance: float, wake: float, rotor: float) -> float:
     return lens * (1 / (math.pi * rotor * rotor))
 
 
-@kernel
+@kernel_part
 def _sort(order: Ints, key: Floats) -> None:
     for a in range(1, len(order)):
         i, b = order[a], a
@@ -179,32 +179,33 @@ def _upwind(
 
 
 @kernel
-def _sweep(
-    places: Floats,
-    make: Ints,
-    thrust: Floats,
-    free: Floats,
-    loading: Floats,
-    directions: Floats,
-    expansions: Floats,
-    model: int,
-    by_along: Ints,
-    by_across: Ints,
-    deficit: Floats,
-    source: Ints,
-) -> None:
-    """Fill `deficit` and `source`, going downwind. The neighbours in reach serve all expansions.
+def sweep(
+    farm: Farm, free: Floats, loading: Floats, directions: Floats, expansions: Floats, model: int
+) -> tuple[Floats, Ints]:
+    """`wake_deficits` for kernels. It goes downwind, and the neighbours in reach serve all expansions.
 
     Unsigned indices spare Numba its test for negative ones.
     """
+    places, make, thrust = farm
     count, cases = len(places), len(expansions)
+    deficit, source = (
+        np.empty((len(directions), cases, count)),
+        np.empty((len(directions), cases, count), np.int64),
+    )
+    by_along, by_across = np.empty(count, np.int64), np.empty(count, np.int64)
+    for i in range(count):
+        by_along[i] = by_across[i] = i
+    for d in range(len(directions)):
+        for e in range(cases):
+            for i in range(count):
+                deficit[d, e, i], source[d, e, i] = math.nan, -1
     widest = largest = given = 0.0
     for i in range(count):
         largest, given = max(largest, places[i, 3]), given + free[i] + loading[i]
     for e in range(cases):
         widest = max(widest, expansions[e])
     if not math.isfinite(given):
-        return
+        return deficit, source
     # No wake is wider than margin + slope · x. Frandsen's is a parabola, so a tangent to it serves.
     margin, slope = (largest, widest) if model == 0 else (2.5 * largest, widest / 20)
     along, across = np.empty(count), np.empty(count)
@@ -264,3 +265,4 @@ def _sweep(
                 node, row = int(place), make[i]
                 ct = thrust[row, node] + (place - node) * (thrust[row, node + 1] - thrust[row, node])
                 slips[i * cases + e] = math.sqrt(1 - min(max(ct * loading[i], 0.0), _MAX_THRUST))
+    return deficit, source

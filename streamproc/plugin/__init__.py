@@ -2,7 +2,7 @@
 
 from streamproc.core.errors import suggest
 from streamproc.core.jit import kernel, kernel_part, summing_kernel
-from streamproc.core.results import Quality, Result
+from streamproc.core.results import FARM, Quality, Result
 from streamproc.core.samples import Floats, Ints
 from streamproc.plugin.base import BasePlugin, BulkPlugin, FarmPlugin, Plugin
 from streamproc.plugin.block import Block, Stretch
@@ -26,6 +26,7 @@ from streamproc.site.fields import Duration, Fraction, Positive, PositiveDuratio
 __all__ = [
     "COVERAGE",
     "ENGINE_FLAGS",
+    "FARM",
     "Asset",
     "BasePlugin",
     "Block",

@@ -38,7 +38,9 @@ def calls_of(plugin: BasePlugin) -> Calls:
         process = _asset_by_asset
     summarize: Callable[[Windows], Floats] | None = None
     if summarizes := nearest(kind, "summarize_many", "summarize"):
-        in_one_call = way == "process_block" or not isinstance(plugin, Plugin) or (plugin.in_bulk and one_series)
+        in_one_call = (
+            way == "process_block" or not isinstance(plugin, Plugin) or (plugin.in_bulk and one_series)
+        )
         many = summarizes == "summarize_many" and in_one_call
         summarize = plugin.summarize_many if many else partial(_pane_by_pane, plugin)
     reduces = isinstance(plugin, Plugin) and one_series and nearest(kind, "reduce_many")

@@ -38,6 +38,11 @@ class Standing(NamedTuple):
         """From a line of `Windows.coverage`."""
         return _standing(coverage, flags)
 
+    @property
+    def bits(self) -> int:
+        """The flags of screening as the number that `of` takes."""
+        return sum(1 << bit for bit, flag in enumerate(_FLAGS) if flag in self.flags)
+
 
 WHOLE = Standing(1.0)
 
@@ -323,7 +328,15 @@ class Windows:
     @property
     def rows(self) -> Ints:
         """For each window, its first row in `windows[channel]` and the one after its last."""
-        return self.spans(self._length / MICROSECONDS)[:, 1:].copy()
+        rows, marks = self._rows, self._marks
+        return rows.marks[marks, 0][self.bounds] - rows.dropped
+
+    def samples(self, *channels: str) -> tuple[Floats, Ints]:
+        """For a kernel: a table that has `windows[channel]` as a line, and the line of each of these."""
+        rows = self._rows
+        if (key := (Windows, channels)) not in rows.memo:
+            rows.memo[key] = np.array([rows.row_of(channel) for channel in channels])
+        return rows.values, rows.memo[key]
 
     @property
     def assets(self) -> list[Asset]:
@@ -429,7 +442,9 @@ class Windows:
         """The first pane of the window with one end, and the pane after the other."""
         marks, pane, newest = self._marks, self._pane, self._ends[-1]
         panes = (marks.stop - 1 - marks.start) // marks.step
-        return max(panes - (newest - first_end + self._length) // pane, 0), panes - (newest - last_end) // pane
+        return max(panes - (newest - first_end + self._length) // pane, 0), panes - (
+            newest - last_end
+        ) // pane
 
 
 class FarmWindow(NamedTuple):

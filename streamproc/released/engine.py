@@ -72,7 +72,9 @@ def finish_stream(self: Stream, out: Out) -> None:
     _flush(self.jobs, out)
 
 
-def feed_timeline(self: Timeline, time: Ints, values: Floats, deliver: Deliver, out: Out | None = None) -> int:
+def feed_timeline(
+    self: Timeline, time: Ints, values: Floats, deliver: Deliver, out: Out | None = None
+) -> int:
     return self.take(time, values, _singly(deliver))
 
 

@@ -89,3 +89,8 @@ class Alarm:
 
     def _updated(self, variance: float, change: float) -> float:
         return variance + (min(change**2 / 2, 9 * variance + 0.01) - variance) / (self.blocks + _PRIOR)
+
+
+def off_axis(self: Recorder, window: Window, ti: float) -> float:
+    """`Recorder.off_axis`: the share of a cup's speed that blows across the rotor."""
+    return neighbours.off_axis(self.cross_wind, self.lines(Windows.of(window, whole=False))[0], ti)

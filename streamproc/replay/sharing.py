@@ -70,9 +70,7 @@ class SharedReplay:
         """End the other processes."""
         self._stack.close()
 
-    def run(
-        self, steps: Iterable[Step], progress: Callable[[float], object]
-    ) -> Iterator[Results]:
+    def run(self, steps: Iterable[Step], progress: Callable[[float], object]) -> Iterator[Results]:
         """The results of all steps, some at a time."""
         own, begun = _Share(self.plan, self._own), False
         for step in steps:

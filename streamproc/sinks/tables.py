@@ -75,7 +75,9 @@ def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]],
             series = _lists(others[name])
         else:
             cells = others[name]
-            series = texts([(c if c is None or type(c) is str else msgspec.json.encode(c).decode() for c in cells)])
+            series = texts(
+                [(c if c is None or type(c) is str else msgspec.json.encode(c).decode() for c in cells)]
+            )
         columns[column_of(name)] = series
     frame = pl.DataFrame(columns)
     if csv:

@@ -1,12 +1,12 @@
 """The temperature and density of the air at a turbine."""
 
 import math
-from collections.abc import Callable
-from statistics import median
+from typing import Any
 
 from streamproc.physics.power import dry_air_density, standard_density, standard_pressure
-from streamproc.plugin import Window
-from streamproc_plugins.power_curve.reduction import mean
+from streamproc.physics.ranks import median
+from streamproc.plugin import Floats, kernel_part
+from streamproc_plugins.power_curve.lines import DENSITY, PRESSURE, TEMPERATURE
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 _COLDEST, _HOTTEST = -55.0, 60.0  # °C
@@ -15,57 +15,46 @@ _HELD = 6 * 3600.0  # s for which the last temperature stands in for a missing o
 _AWAITED = 7 * 86400.0  # s after which a thermometer is taken to be gone for good
 
 
-class Air:
-    """Density from what a window has: a density, a temperature and a pressure, or a temperature alone."""
-
-    def __init__(
-        self, settings: PowerSettings, altitude: float | None, hub: float | None, mast: str | None
-    ) -> None:
-        height, given = (altitude or 0.0) + (hub or 0.0), "air_density" in settings.model_fields_set
-        self._mast = mast
-        self._fallback = settings.air_density if given or altitude is None else standard_density(height)
-        # A density that the user set says more of a high site than the pressure at sea level would.
-        self._pressure = math.nan if given and altitude is None else standard_pressure(height)
-
-    def temperature(self, window: Window) -> float:
-        """°C, from the turbine or else its mast; NaN if neither gives a possible one."""
-        celsius = own.temperature if (own := window.reduced) else mean(window["temperature"])
-        if self._mast and math.isnan(celsius):
-            celsius = self._of_mast(window, "temperature")
-        return celsius if _COLDEST < celsius < _HOTTEST else math.nan
-
-    def density(self, window: Window, temperature: float) -> float:
-        """kg/m³."""
-        if (density := own.density if (own := window.reduced) else mean(window["air_density"])) > 0:
-            return density
-        pressure = own.pressure if own else mean(window["pressure"])
-        if self._mast and math.isnan(pressure):
-            pressure = self._of_mast(window, "pressure")
-        density = dry_air_density(temperature, pressure if pressure > 0 else self._pressure)
-        return density if density > 0 else self._fallback
-
-    def _of_mast(self, window: Window, channel: str) -> float:
-        mast = window.others.get(self._mast or "")
-        return math.nan if mast is None else mean(mast[channel])
+def usual_air(settings: PowerSettings, altitude: float | None, hub: float | None) -> tuple[float, float]:
+    """The density without a temperature, and the pressure without a barometer."""
+    height, given = (altitude or 0.0) + (hub or 0.0), "air_density" in settings.model_fields_set
+    density = settings.air_density if given or altitude is None else standard_density(height)
+    # A density that the user set says more of a high site than the pressure at sea level would.
+    return density, math.nan if given and altitude is None else standard_pressure(height)
 
 
-class Thermometer:
-    """A turbine's temperature, for which its neighbours' stands in when it is missing or leaps."""
+@kernel_part
+def temperature_of(line: Floats) -> float:
+    """°C; NaN unless it is a possible one."""
+    return line[TEMPERATURE] if _COLDEST < line[TEMPERATURE] < _HOTTEST else math.nan
 
-    def __init__(self, last: float | None = None, time: float = 0.0) -> None:
-        self.last, self.time = last, time
 
-    def check(self, own: float, others: Callable[[], list[float]], time: float) -> float:
-        """The °C to use at this time, or NaN."""
-        if self.last is None or not abs(own - self.last) < _APART:
-            votes = [value for value in others() if not math.isnan(value)]
-            if votes and not abs(own - median(votes)) < _APART:
-                own = median(votes)
-        if math.isnan(own):
-            return self.last if self.last is not None and time - self.time <= _HELD else math.nan
-        self.last, self.time = own, time
-        return own
+@kernel_part
+def density_of(line: Floats, temperature: float, usual_density: float, usual_pressure: float) -> float:
+    """kg/m³ from what a window has: a density, a temperature and a pressure, or a temperature alone."""
+    if line[DENSITY] > 0:
+        return float(line[DENSITY])
+    density = dry_air_density(temperature, line[PRESSURE] if line[PRESSURE] > 0 else usual_pressure)
+    return density if density > 0 else usual_density
 
-    def is_awaited(self, time: float) -> bool:
-        """Whether it fell silent lately, so that the density is not made as it was while learning."""
-        return self.last is not None and _HELD < time - self.time <= _AWAITED
+
+@kernel_part
+def checked_temperature(now: Any, lines: Floats, w: int, time: float, work: Floats) -> float:
+    """The °C to use, or NaN. The neighbours' stands in for a turbine's own when that is missing or leaps."""
+    own = temperature_of(lines[0, w])
+    if not abs(own - now.temperature) < _APART:
+        for other in range(1, len(lines)):
+            work[other - 1] = temperature_of(lines[other, w])
+        vote = median(work[: len(lines) - 1])
+        if vote == vote and not abs(own - vote) < _APART:
+            own = vote
+    if math.isnan(own):
+        return now.temperature if time - now.temperature_time <= _HELD else math.nan
+    now.temperature, now.temperature_time = own, time
+    return own
+
+
+@kernel_part
+def awaits_thermometer(now: Any, time: float) -> bool:
+    """Whether it fell silent lately, so that the density is not made as it was while learning."""
+    return now.temperature == now.temperature and _HELD < time - now.temperature_time <= _AWAITED

@@ -52,24 +52,24 @@ class Learner:
         self._needed = round(settings.learning_period / max(settings.window, BLOCK))
         self._delay = (zlib.crc32(name.encode()) % BLOCK // settings.every + 1) * settings.every
         since = settings.learn_from
-        self._next = since.replace(tzinfo=since.tzinfo or UTC).timestamp() if since else 0.0
+        self.next_start = since.replace(tzinfo=since.tzinfo or UTC).timestamp() if since else 0.0
         self._records: list[str] = []  # packed: days of them are kept, and saved twice a minute
         self._goal = min(_DRAFT, self._needed)
-        self._due: float | None = None
+        self.due: float | None = None
         self._count = 0  # of the records that the fit which is due rests on
         self._fit: _Fit | None = None
         self.model: PowerModel | None = None
-        self._settled: tuple[float, float] | None = None  # the winds in which the curve is frozen
+        self.settled: tuple[float, float] | None = None  # the winds in which the curve is frozen
 
     @property
     def frozen(self) -> bool:
         """Whether the learning period is over. Winds that it did not see are still learned."""
-        return self._settled is not None
+        return self.settled is not None
 
     def covers(self, record: Record) -> bool:
         """Whether the curve is frozen at this record's wind."""
         speed = record.wind_speed * record.to_standard_air
-        return self._settled is not None and self._settled[0] <= speed <= self._settled[1]
+        return self.settled is not None and self.settled[0] <= speed <= self.settled[1]
 
     @property
     def progress(self) -> float:
@@ -78,27 +78,27 @@ class Learner:
 
     def add(self, record: Record, start: float, end: float) -> None:
         """Take a normal window, unless it overlaps an earlier one or the frozen curve covers it."""
-        if start < self._next or record.power <= NO_POWER:
+        if start < self.next_start or record.power <= NO_POWER:
             return
-        self._next = max(end, start + BLOCK)
+        self.next_start = max(end, start + BLOCK)
         if self.covers(record):
             return
         self._records.append(_pack(record))
-        if self._due is None and len(self._records) >= self._goal:
-            self._due, self._count = end + self._delay, len(self._records)
+        if self.due is None and len(self._records) >= self._goal:
+            self.due, self._count = end + self._delay, len(self._records)
 
     def work(self, now: float) -> None:
         """Start a fit if one is wanted, and take it up when it is due."""
         _warm_up()
-        if self._due is None:
+        if self.due is None:
             return
         count = self._count
         fit = self._fit = self._fit or _Fit(
             partial(self._extended if self.frozen else self._fitted, self._records[:count])
         )
-        if now < self._due:
+        if now < self.due:
             return
-        self._due = self._fit = None
+        self.due = self._fit = None
         try:
             self.model = PowerModel(fit.result(), self._usual_ti)
         except ValueError:  # too little normal running, or a wind that has not changed yet
@@ -108,16 +108,16 @@ class Learner:
         needed = self._needed // 2 if self.frozen else self._needed
         self._goal = min(2 * count, needed)
         if count >= needed:
-            self._records, self._goal, self._settled = [], _EXTENSION, self.model.curve.measured
+            self._records, self._goal, self.settled = [], _EXTENSION, self.model.curve.measured
 
     def _fitted(self, records: list[str]) -> Curve:
         return train(_unpack(records), self._k, self._rated, self._usual_ti, *SEARCH).curve
 
     def _extended(self, records: list[str]) -> Curve:
         """The frozen curve stands in for the records that it came from, and outweighs the new ones."""
-        assert self.model and self._settled
+        assert self.model and self.settled
         old, k = self.model.curve, self.model.curve.turbulence_factor
-        speed = np.linspace(self._settled[0], min(self._settled[1], old.wind_speed[-1]), 200).repeat(2)
+        speed = np.linspace(self.settled[0], min(self.settled[1], old.wind_speed[-1]), 200).repeat(2)
         std = speed * old.measured_ti * np.tile([0.6, 1.4], 200)
         power, spread, _ = power_moments(old.wind_speed, old.power, speed, k * std)
         anchors = [Record(*row) for row in np.array([speed, std, power, spread]).T.tolist()]
@@ -128,11 +128,11 @@ class Learner:
     def save(self) -> dict[str, Any]:
         """Plain data, with None for infinity."""
         state: dict[str, Any] = {
-            "next": self._next,
+            "next": self.next_start,
             "goal": self._goal,
-            "due": self._due,
+            "due": self.due,
             "count": self._count,
-            "settled": _to_plain(self._settled),
+            "settled": _to_plain(self.settled),
             "records": self._records.copy(),
         }
         if self.model:
@@ -148,13 +148,13 @@ class Learner:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take back what `save` gave."""
-        self._next, self._goal, self._due = state["next"], state["goal"], state["due"]
+        self.next_start, self._goal, self.due = state["next"], state["goal"], state["due"]
         self._count = state["count"]
         self._records = [  # version 1 kept a list for each record, with None for NaN
             row if isinstance(row, str) else _pack(Record(*(math.nan if x is None else x for x in row)))
             for row in state["records"]
         ]
-        self._settled = _from_plain(state["settled"]) if state["settled"] else None
+        self.settled = _from_plain(state["settled"]) if state["settled"] else None
         if learned := state.get("curve"):
             speed, power = np.array(learned["wind_speed"]), np.array(learned["power"])
             curve = to_curve(
@@ -185,4 +185,4 @@ def _warm_up() -> None:
     speed = np.linspace(4, 9, 24)
     fit = fit_power_curve(speed, 0.1 * speed, speed**3, thetas=THETAS[:1])
     model = PowerModel(to_curve(fit.wind_speed, fit.power, fit.k, fit.measured, 0.1, None))
-    model.ti_from_power(Record(7.0, 0.7, 343.0, 80.0))
+    model.expect(Record(7.0, 0.7, 343.0, 80.0))

@@ -1,29 +1,26 @@
 """The turbines that one is compared with, and their rows in a block."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
-from streamproc.plugin import Asset, Site, Turbine, Window
+from streamproc.physics.ranks import median
+from streamproc.plugin import Asset, Floats, Site, Turbine, kernel_part
 from streamproc.site.curves import load_curve
-from streamproc_plugins.power_curve import states
-from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, shared_model
-from streamproc_plugins.power_curve.records import Record, Recorder, vane
-from streamproc_plugins.power_curve.reduction import mean_direction
+from streamproc_plugins.power_curve import expectation as curve
+from streamproc_plugins.power_curve import lines as line
+from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, expect, shared_model
+from streamproc_plugins.power_curve.lines import Record, in_wind, record_of
+from streamproc_plugins.power_curve.monitor.baseline import DIRECTION, EXPECTED, POWER, SENSITIVITY, beside
 from streamproc_plugins.power_curve.settings import PowerSettings
+from streamproc_plugins.power_curve.states import State, state_of
 
-Row = tuple[float, float, float, float]
-NO_ROW: Row = (math.nan,) * 4
+WIND_SPEED, ROW = DIRECTION + 1, DIRECTION + 2
+"""A turbine's row has the columns of `baseline`, and then its wind in m/s."""
 
 _FARTHEST = 5000.0  # m, beyond which two turbines do not share their weather
 _LEAST = 0.05  # of rated, under which power says little
-
-
-class Running(NamedTuple):
-    """A neighbour that runs freely: its place among the neighbours, its row and its wind in m/s."""
-
-    place: int
-    row: Row
-    wind_speed: float
+_READS_LOW = 0.6  # of the neighbours' wind, which no wake explains
+_WORTH_RUNNING = 0.08  # of rated
 
 
 def given_model(turbine: Turbine, site: Site, settings: PowerSettings) -> PowerModel | None:
@@ -33,74 +30,73 @@ def given_model(turbine: Turbine, site: Site, settings: PowerSettings) -> PowerM
     return None
 
 
-def block_row(
-    window: Window, recorder: Recorder, record: Record, expected: Expectation, model: PowerModel
-) -> Row:
-    """A normal window as `usual` wants it, or NaN in too little wind."""
-    curve = model.curve
-    if not expected.power > _LEAST * curve.rated_power:
-        return NO_ROW
+@kernel_part
+def fill_row(
+    setup: Any, model: Floats, own: Floats, record: Record, expected: Expectation, row: Floats
+) -> bool:
+    """The row of a normal window, whose line is `own`. False in too little wind."""
+    rated, held = model[curve.RATED], model[curve.OWN_TI]
+    if not expected.power > _LEAST * rated:
+        return False
     power, per_speed = expected.power, max(expected.per_speed, 0.0)
     # A curve that was measured with cups already holds the cross wind of its own turbulence.
-    ti, held = record.wind_speed_std / max(record.wind_speed, 1.0), curve.ti or curve.measured_ti
+    ti = record.wind_speed_std / max(record.wind_speed, 1.0)
     if ti > held:
-        power -= recorder.off_axis(window, ti) * (1 - (held / ti) ** 2) * per_speed
-    direction = vane(window)[0]
-    if math.isnan(direction):
-        direction = mean_direction(window["nacelle_direction"])[0]
-    return record.power / curve.rated_power, power / curve.rated_power, per_speed / expected.power, direction
+        power -= off_axis(setup.cross_wind, own, ti) * (1 - (held / ti) ** 2) * per_speed
+    row[POWER], row[EXPECTED], row[SENSITIVITY] = (
+        record.power / rated,
+        power / rated,
+        per_speed / expected.power,
+    )
+    row[DIRECTION], row[WIND_SPEED] = own[line.DIRECTION], record.wind_speed
+    return True
 
 
-class Neighbours:
-    """The nearest turbines whose samples can be cut into the same windows."""
-
-    def __init__(self, settings: PowerSettings, turbine: Turbine, site: Site, own_wind: bool) -> None:
-        self._length, self._least, self._own_wind = settings.window, settings.min_coverage, own_wind
-        chosen = _nearest(settings, turbine, site)
-        self.names = tuple(other.name for other in chosen)
-        by_nacelle = settings.model_copy(update={"wind_from": None})
-        self._recorders = [Recorder(by_nacelle, other, site) for other in chosen]
-        self._airs = [(name, own.air) for name, own in zip(self.names, self._recorders, strict=True)]
-        self._models = [given_model(other, site, settings) for other in chosen]
-
-    def temperatures(self, window: Window) -> list[float]:
-        """°C, of those that have a window."""
-        others = window.others
-        return [air.temperature(others[name]) for name, air in self._airs if name in others]
-
-    def running(self, window: Window, own: Record, fallback: PowerModel | None) -> list[Running]:
-        """Those that run freely. They share the `own` record's density, and its wind if that is a mast's.
-
-        One without a curve is read against the `fallback`; what is usual makes up for the difference.
-        """
-        found = []
-        for place, name in enumerate(self.names):
-            other, model, recorder = (
-                window.others.get(name),
-                self._models[place] or fallback,
-                self._recorders[place],
-            )
-            if other is None or model is None:
-                continue
-            record, standing = recorder.read(other, own.density)
-            if not self._own_wind and (own.wind_speed > 0 and not record.wind_speed > 0):
-                record, standing = recorder.without_wind(other, own.density), other.standing("power")
-                record = record._replace(wind_speed=own.wind_speed, wind_speed_std=own.wind_speed_std)
-            if standing.coverage < self._least:
-                continue
-            expected = model.expect(record)
-            if (
-                states.classify(record, expected, model, model.curve.rated_power, self._length)
-                == states.NORMAL
-            ):
-                row = block_row(other, recorder, record, expected, model)
-                if row is not NO_ROW:
-                    found.append(Running(place, row, record.wind_speed))
-        return found
+@kernel_part
+def off_axis(cross_wind: float, own: Floats, ti: float) -> float:
+    """The share of a cup's speed that blows across the rotor, and so drives nothing."""
+    if cross_wind == cross_wind:
+        return (cross_wind * ti) ** 2 / 2
+    # Behind the blades a vane swings more than the wind does, whose σ_v hardly exceeds σ_u.
+    return min(1 - own[line.STEADINESS], 0.75 * ti**2) if own[line.VANE_SHARE] >= 0.5 else 0.0
 
 
-def _nearest(settings: PowerSettings, turbine: Turbine, site: Site) -> list[Turbine]:
-    """By distance; without places, by their order in the site file."""
+@kernel_part
+def find_running(setup: Any, models: Floats, lines: Floats, w: int, own: Record, rows: Floats) -> None:
+    """Fill the rows of the neighbours that run freely in the window `w`, and those of the others with NaN.
+
+    They share the `own` record's density, and its wind if that is a mast's.
+    """
+    for i in range(1, len(lines)):
+        other, model = lines[i, w], models[i]
+        record, coverage = record_of(other, line.WITH_WIND, own.density), other[line.COVERAGE]
+        if not setup.own_wind and own.wind_speed > 0 and not record.wind_speed > 0:
+            record, coverage = record_of(other, line.WITHOUT_WIND, own.density), other[line.POWER_COVERAGE]
+            record = in_wind(record, own.wind_speed, own.wind_speed_std)
+        for column in range(ROW):
+            rows[i, column] = math.nan
+        if coverage >= setup.min_coverage:
+            expected, cut_in, cut_out = expect(model, record), model[curve.CUT_IN], model[curve.CUT_OUT]
+            if state_of(record, expected, cut_in, cut_out, model[curve.RATED], setup.window) == State.NORMAL:
+                fill_row(setup, model, other, record, expected, rows[i])
+
+
+@kernel_part
+def hidden_outage(record: Record, rows: Floats, table: Floats, work: Floats) -> float:
+    """For a stopped turbine whose anemometer is out: the share of rated that it could make. Else NaN."""
+    count = len(rows) - 1
+    for i in range(count):
+        runs = rows[1 + i, POWER] == rows[1 + i, POWER]
+        work[i], work[count + i] = (
+            beside(table, i, rows[1 + i]) if runs else math.nan,
+            rows[1 + i, WIND_SPEED],
+        )
+    share, wind = median(work[:count]), median(work[count : 2 * count])
+    return math.nan if share < _WORTH_RUNNING or record.wind_speed > _READS_LOW * wind else share
+
+
+def nearest(settings: PowerSettings, turbine: Turbine, site: Site) -> list[Turbine]:
+    """Those whose samples can be cut into the same windows: by distance, or without places by their order."""
     order, places = {name: i for i, name in enumerate(site.assets)}, site.positions
 
     def distance(other: Asset) -> tuple[float, int]:

@@ -1,12 +1,9 @@
 """One window of a turbine as a record of statistics, whether samples or statistics were delivered."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.core.errors import suggest
-from streamproc.physics.power import STANDARD_DENSITY
 from streamproc.plugin import (
     Asset,
     Floats,
@@ -19,20 +16,13 @@ from streamproc.plugin import (
     Turbine,
     Window,
     Windows,
+    suggest,
 )
 from streamproc_plugins.inflow.estimation import Estimator, is_in_doubt
 from streamproc_plugins.nacelle import Mounting
-from streamproc_plugins.power_curve.air import Air
-from streamproc_plugins.power_curve.reduction import (
-    CHANNELS,
-    NO_POWER,
-    Reduced,
-    mean,
-    mean_direction,
-    reduce_rows,
-    reduce_windows,
-    share_halted,
-)
+from streamproc_plugins.power_curve import air, lines
+from streamproc_plugins.power_curve.lines import Record
+from streamproc_plugins.power_curve.reduction import NO_POWER, mean, pooled
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 __all__ = ["BLOCK", "NO_POWER", "Record", "RecordPlugin", "Recorder"]
@@ -40,52 +30,20 @@ __all__ = ["BLOCK", "NO_POWER", "Record", "RecordPlugin", "Recorder"]
 BLOCK = 600.0
 """Seconds of running that make one record to learn from, or one piece of evidence."""
 
-_LAST_SECONDS = 10.0  # of a window, which tell a stop from a start
-_SAMPLED = tuple(name.removesuffix("_std") for name in CHANNELS)  # samples have no deviations
-_NO_WIND = np.frombuffer(b"")  # read-only as a window's arrays are, or the kernel would compile again
-
-
-class Record(NamedTuple):
-    """NaN is what was not measured. Shares are of the window's samples, so statistics lack them."""
-
-    wind_speed: float
-    wind_speed_std: float
-    power: float
-    power_std: float
-    density: float = STANDARD_DENSITY
-    pitch: float = math.nan
-    limit: float = math.nan
-    """The lowest power limit that the turbine ran into."""
-    peak: float = math.nan
-    at_peak: float = math.nan
-    """The share of samples near the highest power."""
-    off: float = math.nan
-    """The share of samples without power."""
-    ends_off: float = 0.0
-    halted: float = 0.0
-    """The share of samples whose status is not a running one."""
-    stuck: float = 0.0
-
-    @property
-    def to_standard_air(self) -> float:
-        """The factor on wind speeds."""
-        return math.cbrt(self.density / STANDARD_DENSITY)
-
 
 class Recorder:
     """Makes the records of one turbine."""
 
     def __init__(self, settings: PowerSettings, turbine: Asset, site: Site) -> None:
         assert isinstance(turbine, Turbine)
-        self._settings, self._statistics = settings, bool(turbine.period)
-        self._last = max(round(_LAST_SECONDS / (turbine.interval or 1.0)), 1)
+        by_vane = 0.0 if turbine.period else math.nan
+        self.cross_wind = by_vane if settings.cross_wind is None else settings.cross_wind
+        """σ_v over σ_u; NaN to go by the vane."""
         self.source = _wind_source(settings, turbine, site)
         self.own_wind = self.source.name == turbine.name
         hub = site.turbine_types[turbine.type].hub_height if turbine.type else None
         self._levels, self._reach = _levels(self.source, hub)
-        self.air = Air(
-            settings, site.altitude_of(turbine), hub, self.source.name if self.source.kind == "mast" else None
-        )
+        self.usual_air = air.usual_air(settings, site.altitude_of(turbine), hub)
         speeds = tuple(f"wind_speed{at}" for at in self._levels)
         self._sonic = isinstance(self.source, Sonic)
         self._channels = ("u", "v") if self._sonic else speeds
@@ -99,37 +57,39 @@ class Recorder:
             self._wind_statistics = True
         self._running = np.array(settings.running_status, np.float64)
 
-    def read(self, window: Window, density: float | None = None) -> tuple[Record, Standing]:
-        """The record, and the standing of the power and wind in it. The window gives a missing density."""
-        if (own := window.reduced) and self.own_wind and "stuck" not in own.standing.flags:
-            if density is None:
-                density = self.air.density(window, self.air.temperature(window))
-            return Record._make((*own.fields[:4], density, *own.fields[4:], False)), own.standing
-        wind = window if self.own_wind else window.others.get(self.source.name)
-        if self.own_wind:
-            standing = window.standing("power", "wind_speed")
-        else:
-            own, other = window.standing("power"), self._standing_of(wind) if wind else Standing(0.0)
-            standing = Standing(min(own.coverage, other.coverage), own.flags + other.flags)
-        # A stuck anemometer is a finding, which a result without values could not report.
-        if stuck := "stuck" in standing.flags:
-            standing = Standing(window.standing("power").coverage, standing.flags)
-        if density is None:
-            density = self.air.density(window, self.air.temperature(window))
-        return self._record(window, None if stuck else wind, density, stuck), standing
+    def read(self, window: Window) -> tuple[Record, Standing]:
+        """The record, and the standing of the power and wind in it."""
+        (line,) = self.lines(Windows.of(window, whole=False))
+        if not self.own_wind:
+            self.take_source(line, window)
+        density = air.density_of(line, air.temperature_of(line), *self.usual_air)
+        record = Record._make(map(float, lines.record_of(line, lines.WITH_WIND, density)))
+        return record, Standing.of(*line[lines.COVERAGE : lines.FLAGS + 1].tolist())
 
-    def reduce(self, windows: Windows) -> list[Reduced]:
-        """What `read`, the air and the ledger need of the turbine's own rows, for many windows at once."""
-        names, hop = CHANNELS if self._statistics else _SAMPLED, self._settings.every
-        lines = reduce_windows(
-            tuple([windows[name] for name in names]),
-            windows.spans(hop),
-            self._running,
-            self._statistics,
-            self._last,
+    def lines(self, windows: Windows) -> Floats:
+        """A line for each window of any turbine, by that turbine's own anemometer."""
+        return lines.read_lines(windows, self._running)
+
+    def take_source(self, line: Floats, window: Window) -> None:
+        """Put into a line the wind of the asset in `wind_from`, and a mast's air where the turbine has none."""
+        wind = window.others.get(self.source.name)
+        standing = self._standing_of(wind) if wind else Standing(0.0)
+        bits, coverage = standing.bits | int(line[lines.POWER_FLAGS]), line[lines.POWER_COVERAGE]
+        line[lines.STUCK] = stuck = bool(bits & lines.STUCK_BIT)
+        line[lines.COVERAGE], line[lines.FLAGS] = (
+            coverage if stuck else min(coverage, standing.coverage),
+            bits,
         )
-        found = zip(windows.standing("power", "wind_speed"), lines.tolist(), strict=True)
-        return [Reduced(standing, x[:11], x[11], x[12], x[13], x[14:], hop) for standing, x in found]
+        line[: lines.WITHOUT_WIND] = line[lines.WITHOUT_WIND : 2 * lines.WITHOUT_WIND]
+        if wind and not stuck:
+            speeds, stds = self._wind(wind)
+            speed, std = pooled(speeds, stds, speeds, self._wind_statistics)
+            if self._reach and speed > 0 and (second := mean(wind[self._channels[1]])) > 0:
+                speed *= (second / speed) ** self._reach
+            line[lines.WIND_SPEED], line[lines.WIND_SPEED_STD] = speed, math.nan if self._std_is_lost else std
+        for column, channel in ((lines.TEMPERATURE, "temperature"), (lines.PRESSURE, "pressure")):
+            if wind and self.source.kind == "mast" and math.isnan(line[column]):
+                line[column] = mean(wind[channel])
 
     def _standing_of(self, wind: Window) -> Standing:
         if not self._inflow:
@@ -137,52 +97,16 @@ class Recorder:
         free = self._inflow.free_wind(wind)
         return free.standing if free.standing and free.values and not is_in_doubt(free) else Standing(0.0)
 
-    def without_wind(self, window: Window, density: float) -> Record:
-        """The record of a window whose anemometer gave too few samples."""
-        return self._record(window, None, density, False)
-
-    def _record(self, window: Window, wind: Window | None, density: float, stuck: bool) -> Record:
-        power = window["power"]
-        speeds, stds = (_NO_WIND, _NO_WIND) if wind is None else self._wind(wind)
-        speed, std, level, spread, pitch, limit, peak, at_peak, off, ends_off = reduce_rows(
-            speeds,
-            stds,
-            power,
-            window["power_std"] if self._statistics else power,
-            window["pitch"],
-            window["power_limit"],
-            self._wind_statistics,
-            self._statistics,
-            self.own_wind and wind is not None,
-            self._last,
-        )
-        if self._reach and wind and speed > 0 and (second := mean(wind[self._channels[1]])) > 0:
-            speed *= (second / speed) ** self._reach
-        std = math.nan if self._std_is_lost else std
-        halted = share_halted(window["status"], self._running) if len(self._running) else 0.0
-        fields = speed, std, level, spread, density, pitch, limit, peak, at_peak, off, ends_off, halted, stuck
-        return Record._make(fields)
-
-    def off_axis(self, window: Window, ti: float) -> float:
-        """The share of a cup's speed that blows across the rotor, and so drives nothing."""
-        if self._settings.cross_wind is not None:
-            return (self._settings.cross_wind * ti) ** 2 / 2
-        if self._statistics:
-            return 0.0
-        _, steadiness, count = vane(window)
-        # Behind the blades a vane swings more than the wind does, whose σ_v hardly exceeds σ_u.
-        return min(1 - steadiness, 0.75 * ti**2) if 2 * count >= len(window) else 0.0
-
     def _wind(self, wind: Window) -> tuple[Floats, Floats]:
         """The rows' speeds, and their standard deviations if they are statistics."""
         if self._inflow:
             free = self._inflow.free_wind(wind).values
             found = np.array([[1.0], [free.get("ti", math.nan)]]) * free.get("wind_speed", math.nan)
-            found.flags.writeable = False  # see _NO_WIND
+            found.flags.writeable = False  # as a window's arrays are, or the kernel would compile again
             return found[0], found[1]
         if self._sonic:
             speeds = np.hypot(wind["u"], wind["v"])
-            speeds.flags.writeable = False  # see _NO_WIND
+            speeds.flags.writeable = False
         else:
             speeds = wind[self._channels[0]]
         return speeds, wind[f"wind_speed_std{self._levels[0]}"] if self._wind_statistics else speeds
@@ -200,19 +124,11 @@ class RecordPlugin(Plugin):
         super().__init__(settings, asset, site)
         self._recorder = Recorder(settings, asset, site)
 
-    def reduce_many(self, windows: Windows) -> list[Reduced]:
-        return self._recorder.reduce(windows)
-
     def required(self) -> tuple[str, ...]:
         return ()
 
     def partners(self) -> tuple[str, ...]:
         return () if self._recorder.own_wind else (self._recorder.source.name,)
-
-
-def vane(window: Window) -> tuple[float, float, int]:
-    """`mean_direction` of the wind, which the turbine's neighbours ask for too."""
-    return window.shared(vane, lambda: mean_direction(window["wind_direction"]))
 
 
 def _wind_source(settings: PowerSettings, turbine: Turbine, site: Site) -> Asset:

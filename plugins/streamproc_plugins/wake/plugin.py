@@ -3,19 +3,22 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from streamproc.physics.farm.tracking import TURBINE_VALUES, Options, Tracker, turbine_flags
+import numpy as np
+
+from streamproc.physics.farm import scan
+from streamproc.physics.farm.tracking import Options, Tracker
 from streamproc.plugin import (
+    FARM,
     Asset,
+    Block,
     Chart,
+    Columns,
     FarmPlugin,
-    FarmWindow,
     Floats,
-    Reading,
     Result,
     Site,
     Standing,
     Turbine,
-    Window,
     Windows,
 )
 from streamproc_plugins.wake import charts, turbines
@@ -25,6 +28,11 @@ from streamproc_plugins.wake.settings import WakeSettings
 from streamproc_plugins.wake.turbines import Fleet
 
 _VERSION = 2  # of the saved state
+# Those that are no floats come first.
+_VALUES = tuple(
+    dict.fromkeys(("waked", "source", "waked_turbines", *scan.FARM_VALUES, *scan.TURBINE_VALUES, "x", "y"))
+)
+_OF_FARM, _OF_TURBINE = ([*map(_VALUES.index, names)] for names in (scan.FARM_VALUES, scan.TURBINE_VALUES))
 
 
 class Wake(FarmPlugin):
@@ -44,8 +52,7 @@ class Wake(FarmPlugin):
         super().__init__(settings, assets, site)
         members = [asset for asset in assets if isinstance(asset, Turbine)]
         fleet = Fleet(members, site, settings.shear_exponent)
-        self._index = {name: i for i, name in enumerate(fleet.names)}
-        self._sources, self._places = [*fleet.names, None], fleet.farm.places[:, :2].tolist()
+        self._names, self._places = fleet.names, fleet.farm.places[:, :2]
         options = Options(
             settings.window,
             settings.model,
@@ -70,37 +77,47 @@ class Wake(FarmPlugin):
     def farm_charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
         return charts.farm_charts(results)
 
-    def summarize(self, pane: Window) -> Floats:
-        return turbines.summarize(pane)
-
     def summarize_many(self, panes: Windows) -> Floats:
         return turbines.summarize_many(panes)
 
     def required(self, asset: Asset) -> tuple[str, ...]:
         return ()  # a turbine with few samples still casts a wake
 
-    def process(self, window: FarmWindow) -> list[Reading]:
-        measured = turbines.measure(window.assets, self._index, self.settings.min_coverage)
-        found = self._tracker.step(measured, window.end)
-        farm = Reading(flags=[*found.flags, *found.farm_flags], standing=self._standing(measured.standings))
-        farm.values = dict(found.farm)
-        readings, rows = [farm], None if found.turbines is None else found.turbines.tolist()
-        for i, standing in measured.standings.items():
-            reading = Reading(asset=self._sources[i], standing=standing, flags=found.flags)
-            values = reading.values
-            if rows:
-                values = reading.values = dict(zip(TURBINE_VALUES, rows[i], strict=True))
-                values["waked"], values["source"] = int(values["waked"]), self._sources[int(values["source"])]
-                reading.flags = (*found.flags, *turbine_flags(found.marks[i]))
-            values["x"], values["y"] = self._places[i]
-            readings.append(reading)
-        return readings
+    @classmethod
+    def process_block(cls, block: Block) -> Columns:
+        self: Wake = block.stretches[0].plugin
+        names, least = self._names, self.settings.min_coverage
+        lines = np.concatenate(
+            [own.table(self._read, names, turbines.WIDTH) for own in block.stretches], axis=1
+        )
+        lines = np.ascontiguousarray(lines.transpose(1, 2, 0))
+        found = self._tracker.run(lines[:, : turbines.MEANS].copy(), np.array(block.ends))
+        # Each window has the farm's reading, and then that of each turbine that has a window.
+        standings = np.zeros((2, len(lines), 1 + len(names)))
+        standings[:, :, 1:] = lines[:, turbines.COVERAGE :].transpose(1, 0, 2)
+        standings[0, :, 0] = _farm_coverage(standings[0, :, 1:], least)
+        windows, subjects = np.nonzero(standings[0] == standings[0])
+        table = np.full((*standings[0].shape, len(_VALUES)), np.nan)
+        table[:, 0, _OF_FARM], table[:, 1:, _OF_TURBINE] = found.farm, found.turbines
+        table[:, 1:, -2:] = self._places
+        table, assets = table[windows, subjects], np.array([FARM, *names, None])
+        waked, source, count = (np.where(x == x, x, -1).astype(np.int64) for x in table[:, :3].T)
+        numbers = np.array([*range(len(names) + 1), None])
+        return Columns(
+            _VALUES[3:],
+            table[:, 3:],
+            Columns.flags_of(found.flags[windows, subjects], scan.FLAGS),
+            list(map(Standing.of, *standings[:, windows, subjects].tolist())),
+            others={
+                "waked": numbers[waked].tolist(),
+                "source": assets[1:][source].tolist(),
+                "waked_turbines": numbers[count].tolist(),
+            },
+            subjects=list(zip(windows.tolist(), assets[subjects].tolist(), strict=True)),
+        )
 
-    def _standing(self, standings: Mapping[int, Standing]) -> Standing:
-        """The farm's: the mean coverage of the turbines that count, or else the best of the rest."""
-        shares = [standing.coverage for standing in standings.values()]
-        counted = [share for share in shares if share >= self.settings.min_coverage]
-        return Standing(max(round(sum(counted) / len(counted), 9), min(counted)) if counted else max(shares))
+    def _read(self, windows: Windows) -> Floats:
+        return turbines.read_lines(windows, self.settings.min_coverage)
 
     def save(self) -> dict[str, Any]:
         return {"version": _VERSION} | self._tracker.save()
@@ -109,3 +126,11 @@ class Wake(FarmPlugin):
         if state["version"] > _VERSION:
             raise ValueError(f"this state has version {state['version']}. Upgrade streamproc.")
         self._tracker.restore(state)
+
+
+def _farm_coverage(shares: Floats, least: float) -> Floats:
+    """In each window, the mean coverage of the turbines that count, or else the best of the rest."""
+    counts = shares >= least
+    mean = np.where(counts, shares, 0.0).cumsum(axis=1)[:, -1] / np.maximum(counts.sum(axis=1), 1)
+    worst = np.where(counts, shares, np.inf).min(axis=1)
+    return np.where(counts.any(axis=1), np.maximum(mean.round(9), worst), np.fmax.reduce(shares, axis=1))

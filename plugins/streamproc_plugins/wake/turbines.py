@@ -1,25 +1,18 @@
 """A site's turbines and their windows, as the arrays that `streamproc.physics.farm` takes."""
 
-from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
 
 import numpy as np
 
 from streamproc.physics import scada
-from streamproc.physics.farm.operation import Measured, Turbines, too_close
-from streamproc.plugin import Floats, SettingError, Site, Standing, Turbine, Window, Windows
+from streamproc.physics.farm import operation
+from streamproc.physics.farm.operation import Turbines, too_close
+from streamproc.plugin import Floats, SettingError, Site, Turbine, Windows
 from streamproc.site.curves import load_curve
 
-_WHOLE = Standing(1.0)
-_CHANNELS = (
-    "power",
-    "wind_speed",
-    "pitch",
-    "power_limit",
-    "air_density",
-    "wind_direction",
-    "nacelle_direction",
-)
+MEANS = len(operation.Measured._fields)
+COVERAGE, FLAGS, WIDTH = range(MEANS, MEANS + 3)
+"""A turbine's line has the values of `Measured`, and then its standing."""
 
 
 class Fleet(Turbines):
@@ -45,36 +38,23 @@ class Fleet(Turbines):
         super().__init__(places, make, curves, shear_exponent)
 
 
-def summarize(pane: Window) -> Floats:
-    """One pane of one turbine."""
-    summary: Floats = scada.summarize_panes(np.array([0, len(pane)]), *[pane[name] for name in _CHANNELS])[0]
-    if pane.asset.period:
-        scada.add_spread(summary, pane["wind_speed_std"])
-    return summary
-
-
 def summarize_many(panes: Windows) -> Floats:
-    """A pane each of like turbines."""
-    summaries = scada.summarize_panes(panes.edges, *[panes[name] for name in _CHANNELS])
-    for p, (start, stop) in enumerate(pairwise(panes.edges) if panes.assets[0].period else ()):
-        scada.add_spread(summaries[p], panes["wind_speed_std"][start:stop])
-    return summaries
+    """A line for each of a turbine's panes."""
+    statistics = bool(panes.asset.period)
+    return scada.summarize_panes(*panes.samples(*scada.CHANNELS[: 7 + statistics]), panes.edges, statistics)
 
 
-def measure(windows: Mapping[str, Window], index: Mapping[str, int], min_coverage: float) -> Measured:
-    """Merge the panes of every turbine. `index` gives each turbine's place in the arrays."""
-    rows, own = [index[name] for name in windows], list(windows.values())
-    panes, length = [window.summaries for window in own], own[0].length
-    about = [(row, length * w.rate, bool(w.asset.period)) for row, w in zip(rows, own, strict=True)]
-    table = np.full((8, len(index)), np.nan)
-    edges = np.array([0, *accumulate(map(len, panes))], np.int64)
-    shares = scada.window_means(np.concatenate(panes), edges, np.array(about), min_coverage, table)
-    standings = {}
-    for (row, due, _), window, (power, speed) in zip(about, own, shares.tolist(), strict=True):
-        if power == speed == 1 and len(window) == due:
-            standings[row] = _WHOLE
-        elif min(power, speed) >= min_coverage:
-            standings[row] = window.standing("power", "wind_speed")
-        else:
-            standings[row] = window.standing("power" if power > speed else "wind_speed")
-    return Measured._make((*table, standings))
+def read_lines(windows: Windows, min_coverage: float) -> Floats:
+    """A line for each of a turbine's windows. One that lacks power or wind has the standing of the other."""
+    lines, about = (
+        np.empty((len(windows), WIDTH)),
+        (windows.due, bool(windows.asset.period), float(min_coverage)),
+    )
+    scada.window_means(windows.summaries, windows.bounds, *about, lines)
+    power, speed = lines[:, MEANS:].T
+    standings = windows.coverage("power", "wind_speed")
+    if lines[:, MEANS:].min() < min_coverage:
+        either = np.where((power > speed)[:, None], windows.coverage("power"), windows.coverage("wind_speed"))
+        standings = np.where((np.minimum(power, speed) < min_coverage)[:, None], either, standings)
+    lines[:, MEANS:] = standings
+    return lines

@@ -5,16 +5,17 @@ pattern of wakes is slid over those means, round the whole circle.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel_part
 from streamproc.physics.farm.north import JUMP_SHOWN, wrap
 from streamproc.physics.farm.operation import Mask
+from streamproc.physics.ranks import sort_finite
 from streamproc.physics.wakes import SPEEDS, Farm, Floats, Ints, wake_deficits
 
 _WIDTH, _BINS = 3, 120  # degrees, and as many as fill the circle
@@ -34,7 +35,7 @@ _DEEP = 0.08  # of the wind speed
 _WRONG = 5  # bins in which a turbine must contradict the pattern
 
 
-@kernel
+@kernel_part
 def _add(
     sums: Floats,
     visits: Floats,
@@ -45,15 +46,10 @@ def _add(
     weight: float,
 ) -> None:
     """Share one window between the two nearest bins. `sums` has weights and then weighted logarithms."""
-    logs, ranked, count = np.empty(len(speed)), np.empty(len(speed)), 0
+    logs, ranked = np.empty(len(speed)), np.empty(len(speed))
     for i in range(len(speed)):
-        logs[i] = math.log(speed[i]) if usable[i] and speed[i] > 0 else math.nan
-        if logs[i] == logs[i]:
-            at = count
-            while at and ranked[at - 1] > logs[i]:
-                ranked[at] = ranked[at - 1]
-                at -= 1
-            ranked[at], count = logs[i], count + 1
+        logs[i] = ranked[i] = math.log(speed[i]) if usable[i] and speed[i] > 0 else math.nan
+    count = sort_finite(ranked)
     if count < 2:
         return
     place = direction % 360 / _WIDTH
@@ -67,13 +63,42 @@ def _add(
                 sums[1, at, i] += part * min(max((logs[i] - ranked[count // 2]) / strength, -0.7), 0.4)
 
 
-@kernel
-def _usable(running: Mask, source: Ints) -> Mask:
-    """A turbine says nothing of the pattern while it, or the one upwind, does not run freely."""
-    usable = running.copy()
-    for i in range(len(running)):
-        usable[i] &= source[i] < 0 or running[source[i]]
-    return usable
+@kernel_part
+def take(
+    north: Any,
+    own: "Gathered",
+    farm: Farm,
+    direction: float,
+    speed: Floats,
+    running: Mask,
+    wind: float,
+    noise: float,
+    fresh: float,
+) -> bool:
+    """Take `fresh` seconds: the common reading, the speeds, and the free `wind` in m/s with `noise`.
+
+    Returns whether `Dips.update` is due.
+    """
+    north.jump_shown = max(north.jump_shown - fresh, 0.0)
+    north.noise += (noise - north.noise) * fresh / min(north.age + north.waiting + fresh, 86400.0)
+    thrust = farm.thrust[farm.make[0], min(round(wind / SPEEDS[1]), len(SPEEDS) - 1)]
+    strength = (1 - math.sqrt(1 - min(thrust, 0.9))) / (1 - math.sqrt(1 - _THRUST))
+    if strength > 0.3:
+        # A turbine says nothing of the pattern while it, or the one upwind, does not run freely.
+        source, usable = own.source[round(direction - north.offset) % 360], np.empty(len(speed), np.bool_)
+        for i in range(len(speed)):
+            usable[i] = running[i] and (source[i] < 0 or running[source[i]])
+        _add(
+            own.sums,
+            own.visits,
+            direction,
+            speed,
+            usable,
+            strength,
+            fresh / 600 * min(wind / _STEADY, 1.0) ** 4,
+        )
+    north.waiting += fresh
+    return bool(north.waiting >= min(max(north.age / 20, _UPDATES[0]), _UPDATES[1]))
 
 
 @cache
@@ -94,7 +119,7 @@ class Pattern:
         """The logarithm of each turbine's wind over the farm's median."""
         self.source: Ints = source.astype(np.int64)
         for turn in sorted(range(-10, 11), key=abs):  # a wake counts for some degrees beyond its edge
-            self.source = np.where(self.source < 0, np.roll(source, turn, axis=0), self.source)
+            self.source = np.where(self.source < 0, np.roll(source, turn, axis=0), self.source).copy()
         self._spectra = np.fft.rfft([self.logs, self.logs**2], axis=1)[:, : _BINS // 2].conj()
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -148,25 +173,27 @@ def _evidence(log_likelihood: Floats) -> float:
     return float(log_likelihood.max() + np.log(np.exp(log_likelihood - log_likelihood.max()).mean()))
 
 
-@dataclass
-class North:
-    """What the dips say now."""
+NORTH = np.dtype(
+    [  # what the dips say now
+        ("offset", "f8"),  # degrees that the turbines' common reading is too high
+        ("spread", "f8"),  # its standard error
+        ("jump_shown", "f8"),
+        ("guess", "f8"),  # the offset that is expected before any dip is seen
+        ("noise", "f8"),  # the scatter of a free turbine's wind in one window, as a share
+        *((name, "f8") for name in ("doubted", "age", "waiting")),
+        ("contradicted", "?"),  # whether the dips lie elsewhere than this north puts them, or fit several
+        ("wrong_layout", "?"),
+    ],
+    align=True,
+)
 
-    offset: float = 0.0
-    """Degrees that the turbines' common reading is too high."""
-    spread: float = 1.0
-    """Its standard error."""
-    contradicted: bool = False
-    """Whether the dips lie elsewhere than this north puts them, or fit several norths."""
-    wrong_layout: bool = False
-    jump_shown: float = 0.0
-    guess: float = 0.0
-    """The offset that is expected before any dip is seen."""
-    noise: float = 0.0
-    """The scatter of a free turbine's wind in one window, as a share."""
-    doubted: float = 0.0
-    age: float = 0.0
-    waiting: float = 0.0
+
+class Gathered(NamedTuple):
+    """What `take` has added up since the last update, and `Pattern.source`."""
+
+    sums: Floats
+    visits: Floats
+    source: Ints
 
 
 class Dips:
@@ -179,53 +206,33 @@ class Dips:
         self._sums, self._recency = np.zeros((3, 2, _BINS, 0)), np.zeros((3, _BINS))
         self.misplaced: Mask = np.zeros(0, np.bool_)
         """Which turbines have deep dips that the layout lacks, or lack those that it has."""
+        self.north = np.zeros(1, NORTH)
         self.forget()
 
     def forget(self) -> None:
         """Start afresh."""
         self._sums[:], self._recency[:], self.misplaced[:] = 0, 0, False
-        self.north = North(spread=1.0 if not self._learn else 2.0 if self._surveyed else 4.0)
+        self.north[:], self.north["spread"] = 0, 1.0 if not self._learn else 2.0 if self._surveyed else 4.0
 
-    def add(
-        self,
-        farm: Farm,
-        direction: float,
-        speed: Floats,
-        running: Mask,
-        wind: float,
-        noise: float,
-        fresh: float,
-    ) -> None:
-        """Take `fresh` seconds: the common reading, the speeds, and the free `wind` in m/s with `noise`."""
-        north, pattern = self.north, self._pattern or self._prepare(farm)
-        north.jump_shown = max(north.jump_shown - fresh, 0.0)
-        north.noise += (noise - north.noise) * fresh / min(north.age + north.waiting + fresh, 86400.0)
-        thrust = farm.thrust.item(farm.make.item(0), min(round(wind / SPEEDS.item(1)), len(SPEEDS) - 1))
-        strength = (1 - math.sqrt(1 - min(thrust, 0.9))) / (1 - math.sqrt(1 - _THRUST))
-        if strength > 0.3:
-            usable = _usable(running, pattern.source[round(direction - north.offset) % 360])
-            _add(
-                self._sums[2],
-                self._recency[2],
-                direction,
-                speed,
-                usable,
-                strength,
-                fresh / 600 * min(wind / _STEADY, 1.0) ** 4,
-            )
-        north.waiting += fresh
-        if north.waiting >= min(max(north.age / 20, _UPDATES[0]), _UPDATES[1]):
-            if self._recency[2].any():  # nothing is forgotten while nothing is seen
-                self._take_in(north.waiting)
-                self._estimate(pattern)
-                north.age += north.waiting
-            north.waiting = 0.0
-
-    def _prepare(self, farm: Farm) -> Pattern:
-        self._pattern, count = Pattern(farm), len(farm.places)
+    def gathered(self, farm: Farm) -> Gathered:
+        """For `take`."""
+        self._pattern, count = self._pattern or Pattern(farm), len(farm.places)
         if len(self.misplaced) != count:
             self._sums, self.misplaced = np.zeros((3, 2, _BINS, count)), np.zeros(count, np.bool_)
-        return self._pattern
+        return Gathered(self._sums[2], self._recency[2], self._pattern.source)
+
+    def update(self) -> None:
+        """Estimate north anew. Nothing is forgotten while nothing is seen."""
+        north = SimpleNamespace(**self._north())
+        if self._pattern and self._recency[2].any():
+            self._take_in(north.waiting)
+            self._estimate(self._pattern, north)
+            north.age += north.waiting
+        north.waiting = 0.0
+        self.north[0] = tuple(vars(north).values())
+
+    def _north(self) -> dict[str, Any]:
+        return dict(zip(NORTH.names or (), self.north.item(0), strict=True))
 
     def _take_in(self, seconds: float) -> None:
         """A bin's recency is the mean age of its data, as a factor. A full bin would else stay trusted."""
@@ -242,8 +249,7 @@ class Dips:
         weight = shared * self._recency[memory, :, None] * count / (_TERRAIN * count + _NOISE)
         return weight, total / (count + 1e-12)
 
-    def _estimate(self, pattern: Pattern) -> None:
-        north = self.north
+    def _estimate(self, pattern: Pattern, north: SimpleNamespace) -> None:
         core = (1 + (wrap(_TURNS - north.guess) / (2.0 if self._surveyed else 4.0)) ** 2 / 4) ** -2.5
         prior = core / core.sum() + (0.02 if self._surveyed else 0.1) / 360
         lately, away = pattern.fit(*self._means(_SHORT)), np.abs(wrap(_TURNS - north.offset))
@@ -284,7 +290,7 @@ class Dips:
         seen = count * self._recency[_LONG, bins, None] > 0.1
         mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + _LEVEL**-2)
         surprise, wake = mean - expected, seen & (expected < -_DEEP)
-        clear = self.north.noise * (1.5 + 1.5 / np.sqrt(1 + count / 6))  # an hour is one spell
+        clear = self.north["noise"] * (1.5 + 1.5 / np.sqrt(1 + count / 6))  # an hour is one spell
         absent = wake & (mean > 0.25 * expected) & (surprise > clear)
         unforeseen = seen & (expected > 0.3 * mean) & (-surprise > np.maximum(1.5 * clear, _DEEP))
         wrong, right = (absent | unforeseen).sum(axis=0), (wake & (mean < 0.4 * expected)).sum(axis=0)
@@ -293,11 +299,11 @@ class Dips:
     def save(self) -> dict[str, Any]:
         """All that it has learned."""
         arrays = {"sums": self._sums, "recency": self._recency, "misplaced": self.misplaced}
-        return {"north": vars(self.north).copy()} | {name: array.copy() for name, array in arrays.items()}
+        return {"north": self._north()} | {name: array.copy() for name, array in arrays.items()}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back what `save` gave, for the same layout."""
         self._sums, self._recency = np.array(state["sums"]), np.array(state["recency"])
-        self.misplaced, self.north = np.array(state["misplaced"], np.bool_), North(**state["north"])
-        if not self._learn:
-            self.north.offset, self.north.spread = 0.0, 1.0
+        self.misplaced = np.array(state["misplaced"], np.bool_)
+        for name, value in (state["north"] | ({} if self._learn else {"offset": 0.0, "spread": 1.0})).items():
+            self.north[name] = value

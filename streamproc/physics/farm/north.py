@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from streamproc.core.jit import kernel
-from streamproc.physics.farm.operation import Mask, Measured
+from streamproc.core.jit import kernel_part
+from streamproc.physics.farm.operation import Mask
 from streamproc.physics.wakes import Floats
 
 JUMP_SHOWN = 3600.0
@@ -32,17 +32,24 @@ class Located(Protocol):
     def north_offsets(self) -> Sequence[tuple[float, float]]: ...
 
 
+class Bearing(NamedTuple):
+    """The turbines' common reading in degrees, and its scatter about the wind but for a common offset."""
+
+    direction: float
+    scatter: float
+
+
 def wrap(degrees: Any) -> Any:
     """The same angles from −180 to 180."""
     return (degrees + 180) % 360 - 180
 
 
-@kernel
+@kernel_part
 def _wrap(degrees: float) -> float:
     return degrees - 360 * math.floor(degrees / 360 + 0.5)
 
 
-@kernel
+@kernel_part
 def _middle(votes: Floats, previous: float) -> float:
     """The vote that is nearest to all the others. The `previous` direction, or NaN, settles a tie."""
     best, least = math.nan, math.inf
@@ -55,7 +62,7 @@ def _middle(votes: Floats, previous: float) -> float:
     return best
 
 
-@kernel
+@kernel_part
 def _learn(own: Floats, residual: float, pull: float, fresh: float) -> None:
     """Update one turbine's row. A nacelle strays for hours in light or turning wind, and comes back.
 
@@ -85,10 +92,14 @@ def _learn(own: Floats, residual: float, pull: float, fresh: float) -> None:
         own[_LEARNED] = _wrap(own[_LEARNED] + pull * min(fresh / own[_AGE], 1.0))
 
 
-@kernel
-def _read(
+@kernel_part
+def read(
     table: Floats, vane: Floats, yaw: Floats, tracking: Mask, previous: float, fresh: float, learn: bool
-) -> tuple[float, float]:
+) -> Bearing:
+    """The common reading, or NaN without any. The `Compass.table` learns from `fresh` seconds of new data.
+
+    Only `tracking` turbines count while there are any, since a parked nacelle does not follow the wind.
+    """
     count = len(vane)
     reading, votes = np.empty(count), np.empty(count)
     follows = settled = False
@@ -106,7 +117,7 @@ def _read(
             votes[voters] = reading[i]
             voters, vanes = voters + 1, vanes + (vane[i] == vane[i])
     if not voters:
-        return math.nan, math.nan
+        return Bearing(math.nan, math.nan)
     middle = _middle(votes[:voters], previous)
     near = total = squares = 0.0
     for i in range(voters):
@@ -121,14 +132,13 @@ def _read(
             voted = near > 1 and table[i, _AGE] > 0 and abs(_wrap(reading[i] - middle)) <= _OUTLIER
             _learn(table[i], pull * near / (near - 1) if voted else pull, pull, fresh)
     # A nacelle trails the wind by its dead band, and all of them do so together when the wind turns.
-    return direction, math.hypot(1.0 if 2 * vanes > voters else 2.5, spread / math.sqrt(near))
+    return Bearing(direction, math.hypot(1.0 if 2 * vanes > voters else 2.5, spread / math.sqrt(near)))
 
 
-class Bearing(NamedTuple):
-    """The turbines' common reading in degrees, and its scatter about the wind but for a common offset."""
-
-    direction: float
-    scatter: float
+@kernel_part
+def offset_of(table: Floats, i: int) -> tuple[float, bool]:
+    """The degrees that a turbine reads above the common reading, and whether it has lately jumped."""
+    return table[i, _GIVEN] + table[i, _LEARNED], table[i, _SHOWN] > 0
 
 
 class Compass:
@@ -139,19 +149,19 @@ class Compass:
         self._dated = [
             (i, turbine.north_offsets) for i, turbine in enumerate(turbines) if turbine.north_offsets
         ]
-        self._table = np.zeros((len(turbines), _COLUMNS))
-        self._previous = math.nan
-        self._holds = math.inf, -math.inf  # the times between which the given offsets are those in the table
+        self.table = np.zeros((len(turbines), _COLUMNS))
+        self.previous = math.nan
+        self.holds = math.inf, -math.inf  # the times between which the given offsets are those in the table
 
     @property
     def offsets(self) -> Floats:
         """Degrees that each turbine reads above the common reading."""
-        return self._table[:, _GIVEN] + self._table[:, _LEARNED]
+        return self.table[:, _GIVEN] + self.table[:, _LEARNED]
 
     @property
     def jumped(self) -> Mask:
         """Whose encoder has been found to have jumped, within the last hour."""
-        return self._table[:, _SHOWN] > 0
+        return self.table[:, _SHOWN] > 0
 
     @property
     def surveyed(self) -> bool:
@@ -160,44 +170,31 @@ class Compass:
 
     def apply_given(self, time: float) -> bool:
         """Take the site file's offsets for this time. True if most changed, so that north is a new one."""
-        if self._holds[0] <= time < self._holds[1]:
+        if self.holds[0] <= time < self.holds[1]:
             return False
         given, starts = np.zeros(len(self._names)), [-math.inf, math.inf]
         for i, offsets in self._dated:
             given[i] = next((offset for start, offset in reversed(offsets) if start <= time), 0.0)
             starts += [start for start, _ in offsets]
-        self._holds = max(t for t in starts if t <= time), min(t for t in starts if t > time)
-        changed = given != self._table[:, _GIVEN]
-        self._table[changed] = 0
-        self._table[:, _GIVEN] = given
+        self.holds = max(t for t in starts if t <= time), min(t for t in starts if t > time)
+        changed = given != self.table[:, _GIVEN]
+        self.table[changed] = 0
+        self.table[:, _GIVEN] = given
         return bool(2 * changed.sum() > len(changed))
-
-    def read(self, measured: Measured, tracking: Mask, fresh: float) -> Bearing | None:
-        """The common reading, or None without any. It learns from `fresh` seconds of new data.
-
-        Only `tracking` turbines count while there are any, since a parked nacelle does not follow the wind.
-        """
-        direction, scatter = _read(
-            self._table, measured.vane, measured.yaw, tracking, self._previous, float(fresh), self._learn
-        )
-        if math.isnan(direction):
-            return None
-        self._previous = direction
-        return Bearing(direction, scatter)
 
     def save(self) -> dict[str, Any]:
         """The last common reading, and each turbine's offsets with what they rest on."""
         return {
-            "previous": None if math.isnan(self._previous) else self._previous,
-            "turbines": dict(zip(self._names, self._table.tolist(), strict=True)),
+            "previous": None if math.isnan(self.previous) else self.previous,
+            "turbines": dict(zip(self._names, self.table.tolist(), strict=True)),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back what `save` gave, for the turbines that are still there."""
-        self._previous = math.nan if state["previous"] is None else state["previous"]
-        self._holds = math.inf, -math.inf
-        for own, name in zip(self._table, self._names, strict=True):
+        self.previous = math.nan if state["previous"] is None else state["previous"]
+        self.holds = math.inf, -math.inf
+        for own, name in zip(self.table, self._names, strict=True):
             saved = state["turbines"].get(name, [])
             own[:] = [*saved, *[0.0] * (_COLUMNS - len(saved))]  # the first release saved five numbers
         if not self._learn:
-            self._table[:, _LEARNED:] = 0
+            self.table[:, _LEARNED:] = 0

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel_part
+from streamproc.physics.power import AT_RATED
+from streamproc.physics.ranks import median, rank
 from streamproc.physics.wakes import SPEEDS, Farm, Floats, Ints, generic_thrust
 
 Mask = NDArray[np.bool_]
@@ -52,7 +54,7 @@ class Turbines:
         self.shear: Floats = (places[:, 2] / places[:, 2].mean()) ** shear_exponent
         """Free wind at each hub over that at the mean hub height."""
         rows = [[c.expected(SPEEDS, step * _TI_STEP * SPEEDS) for c in curves] for step in range(_TI_STEPS)]
-        self.tables: Floats = np.maximum.accumulate(np.maximum(rows, 0), axis=2)
+        self.tables: Floats = np.ascontiguousarray(np.maximum.accumulate(np.maximum(rows, 0), axis=2))
         """Mean power by turbulence intensity, make and `SPEEDS`. Cut-out is left to the measurements."""
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -60,7 +62,7 @@ class Turbines:
 
     def curves(self, ti: float) -> Floats:
         """Each make's mean power at `SPEEDS` in this turbulence."""
-        return np.asarray(self.tables[round(min(ti, _HIGHEST_TI) / _TI_STEP)])
+        return curves_in(self.tables, ti)
 
     def power(self, speed: Floats, std: Floats) -> Floats:
         """Mean power at these winds in standard air. Turbines are the last axis."""
@@ -91,8 +93,6 @@ class Measured(NamedTuple):
     density: Floats
     vane: Floats
     yaw: Floats
-    standings: dict[int, Any]
-    """For a plugin: the coverage and flags of each turbine that has a window."""
 
 
 class Operation(NamedTuple):
@@ -120,30 +120,7 @@ class Operation(NamedTuple):
     """Speed from power over the anemometers' own; NaN if no turbine gave both."""
 
 
-def filled(values: Floats, otherwise: float | Floats) -> Floats:
-    """The values, with `otherwise` in place of NaN. `np.nan_to_num` takes five times as long."""
-    return np.where(np.isnan(values), otherwise, values)
-
-
-@kernel
-def _quantile(values: Floats, share: float, default: float) -> float:
-    known, count = np.empty(len(values)), 0
-    for value in values:
-        if math.isfinite(value):
-            at = count
-            while at and known[at - 1] > value:
-                known[at] = known[at - 1]
-                at -= 1
-            known[at], count = value, count + 1
-    return float(known[int(share * count)]) if count else default
-
-
-def quantile(values: Floats, share: float, default: float = math.nan) -> float:
-    """The finite value that has this share of the others below it. A tie goes to the higher."""
-    return _quantile(values, share, default)
-
-
-@kernel
+@kernel_part
 def free_scatter(speed: Floats, shear: Floats, deficit: Floats, free: float) -> float:
     """The relative standard deviation of the winds with a deficit under `free`; NaN with fewer than two.
 
@@ -157,10 +134,10 @@ def free_scatter(speed: Floats, shear: Floats, deficit: Floats, free: float) -> 
             count, last = count + (last == last), own
     if count < 3:  # the median of one or two is no more robust than their root mean square
         return math.sqrt((steps[0] ** 2 + steps[count - 1] ** 2) / 4) if count else math.nan
-    return (_quantile(steps[:count], 0.499, 0.0) + _quantile(steps[:count], 0.501, 0.0)) / 2 * 0.9
+    return median(steps[:count]) * 0.9
 
 
-@kernel
+@kernel_part
 def _power_at(curve: Floats, speed: float) -> float:
     if speed != speed:
         return math.nan
@@ -169,7 +146,7 @@ def _power_at(curve: Floats, speed: float) -> float:
     return float(curve[node] + (place - node) * (curve[node + 1] - curve[node]))
 
 
-@kernel
+@kernel_part
 def _speed_at(curve: Floats, power: float) -> float:
     low, high = 0, len(curve) - 1
     while high - low > 1:
@@ -178,37 +155,44 @@ def _speed_at(curve: Floats, power: float) -> float:
     return float(_SPEED_STEP * (low + (power - curve[low]) / (curve[high] - curve[low])))
 
 
-@kernel
-def _interpret(
+@kernel_part
+def curves_in(tables: Floats, ti: float) -> Floats:
+    """Each make's mean power at `SPEEDS` in this turbulence, from `Turbines.tables`."""
+    curves: Floats = tables[int(min(ti, _HIGHEST_TI) / _TI_STEP + 0.5)]
+    return curves
+
+
+@kernel_part
+def interpret(
     tables: Floats,
     make: Ints,
     rated: Floats,
-    power: Floats,
-    cups: Floats,
-    std: Floats,
-    pitch: Floats,
-    limit: Floats,
-    density: Floats,
+    measured: Measured,
     length: float,
     calibration: float,
     numbers: Floats,
     marks: Mask,
-) -> tuple[int, float, float, float, float]:
-    """Fill the rows of `numbers` and `marks`, in the order of `Operation`'s fields."""
-    count = len(power)
+) -> Operation:
+    """Tell running turbines from stopped and curtailed ones, and find the wind at each.
+
+    Status codes differ by maker, so power, pitch and set point decide. `calibration` is that of earlier
+    windows, and serves where this one has none. Its arrays are the three rows of `numbers` and of `marks`.
+    """
+    (power, cups, std, pitch, limit, density, _, _), count = measured, len(rated)
     speed, inverted, output = numbers[0], numbers[1], numbers[2]
     anemometer, work = np.empty(count), np.empty(count)
     for i in range(count):
         anemometer[i] = cups[i] if cups[i] > 0 else math.nan
         work[i] = std[i] / anemometer[i]
-    ti = _quantile(work, 0.3, _USUAL_TI)
-    step = int(min(ti, _HIGHEST_TI) / _TI_STEP + 0.5)
-    curves, thinning = tables[step], (_quantile(density, 0.5, 1.225) / 1.225) ** (1 / 3)
+    ti = rank(work, 0.3, _USUAL_TI)
+    for i in range(count):
+        work[i] = density[i]
+    curves, thinning = curves_in(tables, ti), (rank(work, 0.5, 1.225) / 1.225) ** (1 / 3)
     sound = both = 0
     strong = False
     for i in range(count):
         curve = curves[make[i]]
-        marks[2, i] = limit[i] < 0.98 * rated[i] and power[i] > 0.93 * limit[i]
+        marks[2, i] = limit[i] < AT_RATED * rated[i] and power[i] > 0.93 * limit[i]
         usable = not marks[2, i] and _INVERTIBLE[0] * rated[i] < power[i] < _INVERTIBLE[1] * min(
             rated[i], curve[-1]
         )
@@ -222,11 +206,11 @@ def _interpret(
             work[i] = math.nan
         both += math.isfinite(power[i] + anemometer[i])
         strong |= power[i] > 0.9 * rated[i]
-    found = _quantile(work, 0.5, math.nan) if 2 * sound > both else math.nan
+    found = rank(work, 0.5, math.nan) if 2 * sound > both else math.nan
     for i in range(count):
         anemometer[i] *= found if found == found else calibration
         work[i] = inverted[i] if inverted[i] > anemometer[i] or math.isnan(anemometer[i]) else anemometer[i]
-    others = _quantile(work, 0.5, math.nan)  # for a silent anemometer, only to tell a stop from a calm
+    others = rank(work, 0.5, math.nan)  # for a silent anemometer, only to tell a stop from a calm
     for i in range(count):
         silent = math.isnan(anemometer[i])
         possible = _power_at(curves[make[i]], (others if silent else anemometer[i]) * thinning)
@@ -243,61 +227,26 @@ def _interpret(
             speed[i] = inverted[i]
         else:
             speed[i] = anemometer[i] if math.isnan(inverted[i]) else (inverted[i] + anemometer[i]) / 2
+        work[i] = speed[i]
         marks[0, i] = math.isnan(speed[i]) and power[i] >= _INVERTIBLE[1] * rated[i]
     # With exponential correlation, the variance that a window hides is that of its mean.
-    eddies = length * max(_quantile(speed, 0.7, 8.0), 1.0) / _EDDY
+    eddies = length * max(rank(work, 0.7, 8.0), 1.0) / _EDDY
     hidden = 2 / eddies * (1 + math.expm1(-eddies) / eddies)
-    return step, thinning, ti, max(ti, 0.02) * math.sqrt(hidden / max(1 - hidden, 0.4)), found
-
-
-def interpret(fleet: Turbines, measured: Measured, length: float, calibration: float) -> Operation:
-    """Tell running turbines from stopped and curtailed ones, and find the wind at each.
-
-    Status codes differ by maker, so power, pitch and set point decide. `calibration` is that of earlier
-    windows, and serves where this one has none.
-    """
-    numbers, marks = np.empty((3, len(fleet.rated))), np.empty((3, len(fleet.rated)), np.bool_)
-    step, thinning, ti, noise, found = _interpret(
-        fleet.tables,
-        fleet.farm.make,
-        fleet.rated,
-        *measured[:6],
-        float(length),
-        float(calibration),
-        numbers,
-        marks,
-    )
+    noise = max(ti, 0.02) * math.sqrt(hidden / max(1 - hidden, 0.4))
     return Operation(
-        fleet.tables[step],
-        thinning,
-        numbers[0],
-        numbers[1],
-        numbers[2],
-        marks[0],
-        marks[1],
-        marks[2],
-        ti,
-        noise,
-        found,
+        curves, thinning, speed, inverted, output, marks[0], marks[1], marks[2], ti, noise, found
     )
 
 
-@kernel
-def _power_made(curves: Floats, make: Ints, power: Floats, speed: Floats, thinning: float) -> Floats:
-    made = np.empty(len(power))
-    for i in range(len(power)):
-        made[i] = (
-            _power_at(curves[make[i]], speed[i] * thinning) if math.isnan(power[i]) else max(power[i], 0.0)
-        )
-    return made
+@kernel_part
+def power_made(make: Ints, measured: Measured, operation: Operation, i: int) -> float:
+    """A turbine's kW, by its curve where it reports wind only."""
+    if math.isnan(measured.power[i]):
+        return _power_at(operation.curves[make[i]], operation.speed[i] * operation.thinning)
+    return float(max(measured.power[i], 0.0))
 
 
-def power_made(fleet: Turbines, measured: Measured, operation: Operation) -> Floats:
-    """Each turbine's kW, by its curve where it reports wind only."""
-    return _power_made(operation.curves, fleet.farm.make, measured.power, operation.speed, operation.thinning)
-
-
-@kernel
+@kernel_part
 def _in_turbulence(tables: Floats, make: int, speed: float, ti: float) -> float:
     place = min(max(ti / _TI_STEP, 0.0), len(tables) - 1.001) if ti == ti else 0.0
     step = int(place)
@@ -305,28 +254,28 @@ def _in_turbulence(tables: Floats, make: int, speed: float, ti: float) -> float:
     return below + (place - step) * (_power_at(tables[step + 1, make], speed) - below)
 
 
-@kernel
-def wake_costs(
+@kernel_part
+def power_lost(
     tables: Floats,
-    make: Ints,
-    ceiling: Floats,
-    speed: Floats,
-    std: Floats,
-    free: Floats,
-    deficit: Floats,
-    output: Floats,
-    ti: float,
-    thinning: float,
-) -> Floats:
-    """The kW between each curve at the turbine's own wind and at that wind without its `deficit`."""
-    lost = np.empty(len(speed))
-    for i in range(len(speed)):
-        own = speed[i] if speed[i] == speed[i] else free[i] * (1 - deficit[i])
-        unwaked = own / (1 - deficit[i])
-        stirred = ti * unwaked
-        if std[i] == std[i]:
-            stirred += (std[i] - stirred) * min(deficit[i] / 0.1, 1.0)
-        with_wake = min(_in_turbulence(tables, make[i], own * thinning, stirred / own), ceiling[i])
-        without = min(_in_turbulence(tables, make[i], unwaked * thinning, ti), ceiling[i])
-        lost[i] = max(without - with_wake, 0.0) * (output[i] if output[i] == output[i] else 1.0)
-    return lost
+    make: int,
+    rated: float,
+    measured: Measured,
+    operation: Operation,
+    free: float,
+    deficit: float,
+    i: int,
+) -> float:
+    """The kW that the turbine `i` would have made on top without wakes, in this `free` wind.
+
+    It counts up from the curve at the turbine's own wind, so a shortfall below that curve is no part of it.
+    """
+    ceiling = 0.0 if operation.at_limit[i] else min(rated, measured.limit[i])
+    speed, output, std, ti = operation.speed[i], operation.output[i], measured.std[i], operation.ti
+    own = speed if speed == speed else free * (1 - deficit)
+    unwaked = own / (1 - deficit)
+    stirred = ti * unwaked
+    if std == std:
+        stirred += (std - stirred) * min(deficit / 0.1, 1.0)
+    with_wake = min(_in_turbulence(tables, make, own * operation.thinning, stirred / own), ceiling)
+    without = min(_in_turbulence(tables, make, unwaked * operation.thinning, ti), ceiling)
+    return float(max(without - with_wake, 0.0) * (output if output == output else 1.0))

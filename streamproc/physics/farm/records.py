@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamproc.physics.arrays import FASTEST, as_floats, as_number, as_series, check_range
-from streamproc.physics.farm.operation import Mask, Measured, Turbines, too_close
-from streamproc.physics.farm.tracking import TURBINE_VALUES, Options, Tracker, turbine_flags
+from streamproc.physics.farm.operation import Mask, Turbines, too_close
+from streamproc.physics.farm.scan import FARM_VALUES, FLAGS, TURBINE_VALUES
+from streamproc.physics.farm.tracking import Options, Tracker
 from streamproc.physics.power import check_power, expected_power, zero_turbulence_curve
 from streamproc.physics.wakes import Floats, Ints, WakeModel
 
@@ -166,17 +167,14 @@ def farm_wakes(
     _check_units(columns[0], columns[1], columns[4], curve)
     fleet = Turbines(places, np.zeros(len(places), np.int64), [curve], _SHEAR)
     tracker = Tracker(fleet, [_Named(str(i)) for i in range(len(places))], options)
-    records, none = np.stack(columns, axis=1), np.full(len(places), np.nan)
-    table, farm = np.full((len(records), len(places), len(TURBINE_VALUES)), np.nan), []
-    flags = np.empty(table.shape[:2], object)
-    for row, (kw, speed, std, angle, vane) in enumerate(records):
-        found = tracker.step(
-            Measured(kw, speed, std, angle, none, none, vane, none, {}), row * options.window
-        )
-        table[row] = np.nan if found.turbines is None else found.turbines
-        for i in range(len(places)):
-            flags[row, i] = (*found.flags, *turbine_flags(found.marks[i] if found.marks else 0))
-        farm.append([found.farm.get(name, np.nan) for name in _FARM_VALUES])
+    none = np.full(columns[0].shape, np.nan)
+    means = np.stack([*columns[:4], none, none, columns[4], none], axis=1)
+    table, farm, bits = tracker.run(means, np.arange(len(means)) * options.window)
+    flags, (numbers, which) = np.empty(bits[:, 1:].size, object), np.unique(bits[:, 1:], return_inverse=True)
+    named = [
+        tuple(flag for bit, flag in enumerate(FLAGS) if number >> bit & 1) for number in numbers.tolist()
+    ]
+    flags[:] = np.fromiter(named, object)[which.ravel()]
     values = dict(zip(TURBINE_VALUES, np.moveaxis(table, 2, 0).reshape(-1, *shape), strict=True))
     return FarmWakes(
         values["deficit"],
@@ -187,7 +185,7 @@ def farm_wakes(
         values["power_lost"],
         values["north_offset"],
         flags.reshape(shape),
-        *np.transpose(farm).reshape(3, *shape[:-1]),
+        *farm.T[[FARM_VALUES.index(name) for name in _FARM_VALUES]].reshape(3, *shape[:-1]),
     )
 
 

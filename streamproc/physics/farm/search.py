@@ -1,17 +1,15 @@
 """The search over directions and expansions in one window, and what earlier windows have taught of both."""
 
 import math
-from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel_part
 from streamproc.physics.farm.dips import Dips
 from streamproc.physics.farm.north import Bearing, wrap
-from streamproc.physics.farm.operation import Mask, quantile
-from streamproc.physics.wake_fit import Flow, expansions_of, log_likelihood
-from streamproc.physics.wakes import Floats, Ints, WakeModel
+from streamproc.physics.wake_fit import expansions_of, log_likelihoods
+from streamproc.physics.wakes import MODELS, Farm, Floats, Ints, WakeModel, sweep
 
 _TURNS = np.arange(-24.0, 25.0)  # degrees from the direction that the turbines give
 _CIRCLE = np.arange(0.0, 360.0, 2.0)
@@ -30,59 +28,122 @@ class Posterior(NamedTuple):
     source: Ints
 
 
-def _student(misfit: Floats, scale: float) -> Floats:
-    return np.asarray((1 + (misfit / scale) ** 2 / 4) ** -2.5)
+@kernel_part
+def _student(misfit: Any, scale: float) -> Any:
+    base = 1 + (misfit / scale) ** 2 / 4
+    return 1 / (base * base * base**0.5)
 
 
-class _Grid:
+class Grid(NamedTuple):
     """Directions to be weighed, and the tables that depend only on their differences."""
 
-    def __init__(self, angles: Floats, stride: int) -> None:
-        self.modelled = angles[::stride].copy()
-        self.away: Floats = wrap(angles[:, None] - angles)
-        self.angles, self.near = angles, np.exp(-((self.away / 4) ** 2) / 2)
-        sway = np.exp(-((self.away[:, ::stride] / _MEANDER) ** 2) / 2)
-        sway[sway < 1e-6] = 0  # numbers near underflow are slow
-        self.sway: Floats = sway / sway.sum(axis=1, keepdims=True)
-        """For each angle, the share of time that meandering gives to each of the `modelled` ones."""
+    angles: Floats
+    modelled: Floats
+    away: Floats
+    near: Floats
+    sway: Floats
+    """For each angle, the share of time that meandering gives to each of the `modelled` ones."""
 
 
-@cache
-def _grid(whole_circle: bool) -> _Grid:
-    """The model runs every 2° on both, since meandering smooths over anything finer."""
-    return _Grid(_CIRCLE, 1) if whole_circle else _Grid(_TURNS, 2)
+def _grid(angles: Floats, stride: int) -> Grid:
+    away = wrap(angles[:, None] - angles)
+    sway = np.exp(-((away[:, ::stride] / _MEANDER) ** 2) / 2)
+    sway[sway < 1e-6] = 0
+    near = np.exp(-((away / 4) ** 2) / 2)
+    near[near < 1e-100] = 0  # numbers near underflow are slow
+    return Grid(angles, angles[::stride].copy(), away, near, sway / sway.sum(axis=1, keepdims=True))
 
 
-@lru_cache(maxsize=256)
-def _turn_weights(quarter_degrees: int) -> Floats:
-    """The chance of each of `_TURNS`, for a direction with this error."""
-    return _student(_TURNS, quarter_degrees / 4)
+GRIDS = _grid(_TURNS, 2), _grid(_CIRCLE, 1)
+"""With a bearing, and without. The model runs every 2° on both, since meandering smooths over anything finer."""
 
 
-def _weigh(fit: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float) -> Floats:
-    """The chance of each direction and expansion. `by_expansion` learns from `share` of this window."""
-    weight = np.exp(fit - np.fmax.reduce(fit, axis=None))
-    _apply_priors(weight, prior, by_expansion, keep, share, np.zeros(_EXPANSIONS))
-    return np.asarray(weight / weight.sum())
+class Learned(NamedTuple):
+    """The expansions that are tried, and the log-likelihood of each by earlier windows."""
+
+    model: int
+    expansions: Floats
+    by_expansion: Floats
+    heading: Floats
+    """The last window's direction, as an array of one."""
 
 
-@kernel
-def _apply_priors(
-    weight: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float, support: Floats
-) -> None:
-    best = 0.0
+@kernel_part
+def search(
+    learned: Learned,
+    grid: Grid,
+    farm: Farm,
+    free_wind: Floats,
+    loading: Floats,
+    speed: Floats,
+    noise: float,
+    bearing: Bearing,
+    north: Any,
+    fresh: float,
+    length: float,
+) -> Posterior:
+    """Weigh every case by this window and earlier ones, and learn from `fresh` seconds of new data.
+
+    `speed` is each turbine's wind over its free wind, and `noise` its scatter. Without a `bearing` the whole
+    circle is searched, and the direction is NaN unless the wakes single one out.
+    """
+    count, has_bearing, heading = len(speed), bearing.direction == bearing.direction, learned.heading[0]
+    origin = bearing.direction - north.offset if has_bearing else 0.0
+    prior, directions = np.empty(len(grid.angles)), np.empty(len(grid.modelled))
+    scale = round(4 * math.hypot(bearing.scatter, max(north.spread, 1.0))) / 4 if has_bearing else 6.0
+    for d in range(len(prior)):
+        chance = _student(
+            grid.angles[d] if has_bearing else (grid.angles[d] - heading + 180) % 360 - 180, scale
+        )
+        prior[d] = chance if has_bearing else 1 + 30 * chance if heading == heading else 1.0
+    for d in range(len(directions)):
+        directions[d] = origin + grid.modelled[d]
+    deficit, source = sweep(farm, free_wind, loading, directions, learned.expansions, learned.model)
+    swayed, weight = np.zeros((len(prior), _EXPANSIONS * count)), np.empty((len(prior), _EXPANSIONS))
+    _add_product(grid.sway, deficit.reshape(len(deficit), -1), swayed, False)
+    log_likelihoods(swayed.reshape(-1, count), speed, noise, weight.reshape(-1))
+    _apply_priors(weight, prior, learned.by_expansion, math.exp(-fresh / _MEMORY), fresh / length)
+    top, shift, spread, within = _peak(weight, grid.near, grid.away)
+    learned.heading[0] = (
+        (origin + grid.angles[top] - shift) % 360 if has_bearing or within >= 0.6 else math.nan
+    )
+    shares = np.zeros((len(directions), _EXPANSIONS))
+    _add_product(grid.sway, weight, shares, True)
+    return Posterior(learned.heading[0], max(spread, 0.3), *_moments(shares, deficit, source))
+
+
+@kernel_part
+def _add_product(sway: Floats, lines: Floats, sums: Floats, transposed: bool) -> None:
+    """Add `sway @ lines`, or `sway.T @ lines`. Most of `sway` is zero."""
+    for a in range(len(sway)):
+        for b in range(sway.shape[1]):
+            share, to, own = sway[a, b], np.uint64(b if transposed else a), np.uint64(a if transposed else b)
+            for i in range(lines.shape[1] if share else 0):
+                sums[to, np.uint64(i)] += share * lines[own, np.uint64(i)]
+
+
+@kernel_part
+def _apply_priors(weight: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float) -> None:
+    """Turn log-likelihoods into chances. `by_expansion` learns from `share` of this window."""
+    best, total, most, support = 0.0, 0.0, -math.inf, np.zeros(_EXPANSIONS)
+    for d in range(len(prior)):
+        for e in range(_EXPANSIONS):
+            most = max(most, weight[d, e])
     for e in range(_EXPANSIONS):
         earlier = math.exp(by_expansion[e] - (e - 2.5) * (e - 2.5) / (2 * 1.3 * 1.3))
         for d in range(len(prior)):
-            likelihood = max(weight[d, e], 1e-30) * prior[d]
+            likelihood = max(math.exp(weight[d, e] - most), 1e-30) * prior[d]
             support[e] += likelihood
             weight[d, e] = likelihood * earlier
+            total += weight[d, e]
         best = max(best, support[e])
     for e in range(_EXPANSIONS):
         by_expansion[e] = keep * by_expansion[e] + share * max(math.log(support[e] / best), -3.0) / 2
+        for d in range(len(prior)):
+            weight[d, e] /= total
 
 
-@kernel
+@kernel_part
 def _peak(weight: Floats, near: Floats, away: Floats) -> tuple[int, float, float, float]:
     """The highest peak's place, its centre's distance from that, its width, and the chance within 15°."""
     chance = np.zeros(len(weight))
@@ -104,98 +165,69 @@ def _peak(weight: Floats, near: Floats, away: Floats) -> tuple[int, float, float
     return top, shift, math.sqrt(max(square - shift * shift, 0.0)), within
 
 
+@kernel_part
 def _moments(weight: Floats, deficit: Floats, source: Ints) -> tuple[Floats, Floats, Ints]:
     """Each turbine's mean deficit, its variance, and the source in the case that adds most to the mean."""
-    sums, culprit = np.zeros((3, deficit.shape[2])), np.full(deficit.shape[2], -1, np.int64)
-    _add_cases(weight, deficit, source, sums, culprit)
-    return sums[0], np.maximum(sums[1] - sums[0] * sums[0], 0.0), culprit
-
-
-@kernel
-def _add_cases(weight: Floats, deficit: Floats, source: Ints, sums: Floats, culprit: Ints) -> None:
-    """The rows of `sums` are the mean, the mean square and the largest part of the mean."""
+    count = deficit.shape[2]
+    mean, square, largest, culprit = (
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+        np.empty(count, np.int64),
+    )
+    for i in range(count):
+        culprit[i] = -1
     for d in range(len(weight)):
         for e in range(_EXPANSIONS):
-            for i in range(len(culprit)):
+            for i in range(count):
                 part = weight[d, e] * deficit[d, e, i]
-                sums[0, i] += part
-                sums[1, i] += part * deficit[d, e, i]
-                if part > sums[2, i]:
-                    sums[2, i], culprit[i] = part, source[d, e, i]
+                mean[i] += part
+                square[i] += part * deficit[d, e, i]
+                if part > largest[i]:
+                    largest[i], culprit[i] = part, source[d, e, i]
+    for i in range(count):
+        square[i] = max(square[i] - mean[i] * mean[i], 0.0)
+    return mean, square, culprit
 
 
 class Evidence:
     """What earlier windows have shown of north, the layout and the wakes' expansion."""
 
     def __init__(self, model: WakeModel, learn_north: bool, surveyed: bool) -> None:
-        self._expansions, self._learn_north = expansions_of(model, _EXPANSIONS), learn_north
-        self.dips = Dips(learn_north, surveyed)
-        self._by_expansion = np.zeros(_EXPANSIONS)
-        self._heading: float | None = None
+        self._learn_north, self.dips = learn_north, Dips(learn_north, surveyed)
+        expansions = expansions_of(model, _EXPANSIONS)
+        self.learned = Learned(MODELS[model], expansions, np.zeros(_EXPANSIONS), np.full(1, np.nan))
 
     @property
     def common_offset(self) -> float:
         """Degrees that the turbines' common reading is too high."""
-        return self.dips.north.offset
+        return float(self.dips.north["offset"].item())
 
     @property
     def contradicted(self) -> bool:
         """Whether the dips in many directions contradict the layout."""
-        return self.dips.north.wrong_layout
+        return bool(self.dips.north["wrong_layout"].item())
 
     def forget_north(self) -> None:
         """Start afresh on the common offset."""
         self.dips.forget()
 
-    def search(
-        self,
-        flow: Flow,
-        speed: Floats,
-        noise: float,
-        bearing: Bearing | None,
-        fresh: float,
-        length: float,
-        running: Mask | None = None,
-    ) -> Posterior:
-        """Weigh every case by this window and earlier ones, and learn from `fresh` seconds of new data.
-
-        `speed` is each turbine's wind over its free wind, and `noise` its scatter. Without a `bearing` the
-        whole circle is searched, and the direction is NaN unless the wakes single one out. `running` says
-        which turbines are known to run freely; by default, those with their full thrust.
-        """
-        grid, north = _grid(not bearing), self.dips.north
-        origin = bearing.direction - north.offset if bearing else 0.0
-        if bearing:
-            prior = _turn_weights(round(4 * math.hypot(bearing.scatter, max(north.spread, 1.0))))
-        elif self._heading is None:
-            prior = np.ones(len(_CIRCLE))
-        else:
-            prior = 1 + 30 * _student(wrap(_CIRCLE - self._heading), 6.0)
-        deficit, source = flow.deficits(origin + grid.modelled, self._expansions)
-        swayed = grid.sway @ deficit.reshape(len(deficit), -1)
-        fit = log_likelihood(swayed.reshape(len(prior), _EXPANSIONS, -1), speed, noise)
-        weight = _weigh(fit, prior, self._by_expansion, math.exp(-fresh / _MEMORY), fresh / length)
-        top, shift, spread, within = _peak(weight, grid.near, grid.away)
-        direction = (origin + grid.angles.item(top) - shift) % 360 if bearing or within >= 0.6 else math.nan
-        self._heading = None if math.isnan(direction) else direction
-        if fresh and bearing:
-            running = flow.loading > 0.99 if running is None else running
-            self.dips.add(
-                flow.farm, bearing.direction, speed, running, quantile(flow.free_wind, 0.5), noise, fresh
-            )
-        return Posterior(direction, max(spread, 0.3), *_moments(grid.sway.T @ weight, deficit, source))
-
     def save(self) -> dict[str, Any]:
         """All that it has learned."""
-        return {"dips": self.dips.save(), "expansions": self._by_expansion.tolist(), "heading": self._heading}
+        heading, support = self.learned.heading.item(), self.learned.by_expansion.tolist()
+        return {
+            "dips": self.dips.save(),
+            "expansions": support,
+            "heading": heading if heading == heading else None,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back what `save` gave."""
-        self._by_expansion, self._heading = np.array(state["expansions"], np.float64), state["heading"]
+        self.learned.by_expansion[:], self.learned.heading[:] = state["expansions"], [state["heading"]]
         if "dips" in state:
             self.dips.restore(state["dips"])
         elif state["sectors"] and self._learn_north:
             # The first release saved log-likelihoods of turns up to 30°. Their best is now the first guess.
             turns, support = np.arange(-30.0, 31.0), np.sum(list(state["sectors"].values()), axis=0)
             best = -turns.item((support + np.log(_student(turns, 4.0))).argmax())
-            self.dips.north.offset = self.dips.north.guess = best
+            self.dips.north["offset"] = self.dips.north["guess"] = best

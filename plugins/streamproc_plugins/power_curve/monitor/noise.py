@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
-from streamproc.plugin import Floats
+from streamproc.physics.ranks import median
+from streamproc.plugin import Floats, kernel_part
 
 OWN, BY_CURVES, BY_POWER = range(3)
 """The signals: the comparison with the turbine's own past, and the neighbours' median of the other two."""
+MEAN, VARIANCE, WANDER = range(3)
+"""The first index of `Noise.signals`."""
 SCALES = np.array([12.0, 36.0, 108.0, 324.0, 972.0])
 """Time constants in blocks of mean weight: 2 hours to a week of running below rated power."""
 
@@ -26,8 +28,14 @@ _CURVE_ERROR = 0.03
 _MEMORY, _SHORT_MEMORY = 5000.0, 500.0  # blocks
 
 
-@kernel
-def _follow(found: Floats, span: float, means: Floats, changes: Floats) -> None:
+@kernel_part
+def _fill_past(changes: Floats, value: float) -> None:
+    for i in range(_PAST, _PAST + _LAG):
+        changes[i] = value
+
+
+@kernel_part
+def follow(found: Floats, span: float, means: Floats, changes: Floats) -> None:
     """Update each comparison's means, and its variance from changes, which a steady loss does not enter."""
     for row in range(len(changes)):
         residual, weight, own = found[row, 0], found[row, 1] * span, changes[row]
@@ -38,12 +46,12 @@ def _follow(found: Floats, span: float, means: Floats, changes: Floats) -> None:
         for k in range(len(SCALES)):
             means[row, k] += -math.expm1(-weight / SCALES[k]) * (residual - means[row, k])
         if found[row, 2]:  # a step is no scatter, and would hide itself as such
-            own[_PAST:] = math.nan
+            _fill_past(own, math.nan)
             means[row, 0] += _AFTER_STEP * (found[row, 2] > 1) * (residual - means[row, 0])
             continue
         scaled = residual * math.sqrt(weight)
         if math.isnan(own[_PAST]):  # whether the step has lasted or not, changes count from here
-            own[_PAST:] = scaled
+            _fill_past(own, scaled)
             continue
         seen = own[_SEEN]
         if seen:
@@ -56,28 +64,24 @@ def _follow(found: Floats, span: float, means: Floats, changes: Floats) -> None:
         own[_PAST], own[_SEEN] = scaled, min(seen + 1, _MEMORY)
 
 
-@kernel
+@kernel_part
 def _median(
-    means: Floats, changes: Floats, known: NDArray[np.bool_], rows: range, k: int
+    means: Floats, changes: Floats, known: NDArray[np.bool_], rows: range, k: int, work: Floats
 ) -> tuple[float, int]:
     """Over the comparisons that have been made within this time scale, and how many those are."""
-    values, count = np.empty(len(rows)), 0
+    count = 0
     for row in rows:
         if row == 0 or (known[row] and changes[row, _MISSED] < SCALES[k]):
-            at = count
-            while at and values[at - 1] > means[row, k]:
-                values[at] = values[at - 1]
-                at -= 1
-            values[at], count = means[row, k], count + 1
-    median = (values[(count - 1) // 2] + values[count // 2]) / 2 if count else 0.0
+            work[count], count = means[row, k], count + 1
+    middle = median(work[:count]) if count else 0.0
     for row in rows:  # a neighbour that comes back starts from the others
         if row and changes[row, _MISSED] >= SCALES[k]:
-            means[row, k] = median
-    return median, count
+            means[row, k] = middle
+    return middle, count
 
 
-@kernel
-def _combine(
+@kernel_part
+def combine(
     found: Floats,
     learning: float,
     means: Floats,
@@ -87,7 +91,7 @@ def _combine(
     out: Floats,
 ) -> None:
     """Fill `out` with each signal's means, their variances, and the share of those that is wander."""
-    neighbours, last = len(means) // 2, len(SCALES)
+    neighbours, last, work = len(means) // 2, len(SCALES), np.empty(len(means))
     for signal in range(3):
         rows = range(1 + (signal - 1) * neighbours, 1 + signal * neighbours) if signal else range(1)
         white = lagged = lately = weight = used = 0.0
@@ -101,7 +105,7 @@ def _combine(
         wander, floor = 2 * max(lagged - _BY_CHANCE * white, 0.0), 0.0
         squares[1, signal, last] += weight
         for k in range(last):
-            mean, count = _median(means, changes, known, rows, k)
+            mean, count = _median(means, changes, known, rows, k, work)
             chance, independent = white / (2 * SCALES[k]), squares[0, signal, last] / (2 * SCALES[k])
             seen = squares[0, signal, k] / (2 * SCALES[k])
             variance = (seen + _PRIOR * (chance + wander)) / (independent + _PRIOR)
@@ -114,63 +118,64 @@ def _combine(
                 variance += _CURVE_ERROR**2 + 4 * white
             squares[1, signal, k] += weight * min(mean * mean, 9 * variance)
             if signal == BY_CURVES:  # what moves all turbines does not move them quite alike
-                variance += (_UNSHARED * (out[0, OWN, k] - mean)) ** 2
-            out[0, signal, k], out[2, signal, k] = mean, wander / variance
-            out[1, signal, k] = variance * math.sqrt(used / count) if count else math.inf
+                variance += (_UNSHARED * (out[MEAN, OWN, k] - mean)) ** 2
+            out[MEAN, signal, k], out[WANDER, signal, k] = mean, wander / variance
+            out[VARIANCE, signal, k] = variance * math.sqrt(used / count) if count else math.inf
 
 
-class Wander:
+@kernel_part
+def accept(squares: Floats, blocks: float) -> None:
+    """Count the wander of the last `blocks` as a healthy turbine's."""
+    for signal in range(3):
+        for k in range(squares.shape[2]):
+            kept = math.exp(-blocks / _MEMORY) * squares[0, signal, k]
+            squares[0, signal, k], squares[1, signal, k] = kept + squares[1, signal, k], 0.0
+
+
+@kernel_part
+def restart(means: Floats, changes: Floats, row: int) -> None:
+    """Start a comparison's means from the usual value again."""
+    total = 0.0
+    for i in range(_PAST, _PAST + _LAG):
+        total += changes[row, i]
+    for i in range(_PAST, _PAST + _LAG):
+        changes[row, i] -= total / _LAG
+    for k in range(len(SCALES)):
+        means[row, k] = 0.0
+
+
+class Noise:
     """What has not been seen at a long time scale is taken to be as large as at the scale below."""
 
     def __init__(self, neighbours: int) -> None:
         rows = 1 + 2 * neighbours
-        self._means = np.zeros((rows, len(SCALES)))
-        self._changes = np.zeros((rows, _PAST + _LAG))
-        self._squares = np.zeros((2, 3, len(SCALES) + 1))  # accepted and waiting; the last column is weight
+        self.means = np.zeros((rows, len(SCALES)))
+        self.changes = np.zeros((rows, _PAST + _LAG))
+        self.squares = np.zeros((2, 3, len(SCALES) + 1))  # accepted and waiting; the last column is weight
         self.signals = np.zeros((3, 3, len(SCALES)))
         """Means, their variances and the share of those that is wander, each by signal and time scale."""
 
     @property
-    def recent(self) -> Floats:
-        """Each comparison's mean over some hours."""
-        return self._means[:, 1]
-
-    @property
     def scatter(self) -> Floats:
         """Each comparison's variance from one block to the next."""
-        return self._changes[:, _NEXT]
+        return self.changes[:, _NEXT]
 
     def odd_pairs(self, least: float) -> NDArray[np.bool_]:
         """The comparisons with a neighbour that has departed from the others by more than half of `least`."""
-        neighbours = len(self._means) // 2
+        neighbours = len(self.means) // 2
         mean, variance, _ = self.signals[:, BY_CURVES, 3]
-        odd = np.abs(self._means[1 : 1 + neighbours, 3] - mean) > max(2 * math.sqrt(variance), least / 2)
+        odd = np.abs(self.means[1 : 1 + neighbours, 3] - mean) > max(2 * math.sqrt(variance), least / 2)
         return np.concatenate(([False], odd, odd))
-
-    def add(self, found: Floats, span: float, known: NDArray[np.bool_], learn: bool) -> None:
-        """Take the residuals and weights of `span` blocks."""
-        _follow(found, span, self._means, self._changes)
-        _combine(found, span * learn, self._means, self._changes, known, self._squares, self.signals)
-
-    def accept(self, blocks: float) -> None:
-        """Count the wander of the last `blocks` as a healthy turbine's."""
-        self._squares[0] = math.exp(-blocks / _MEMORY) * self._squares[0] + self._squares[1]
-        self._squares[1] = 0
-
-    def restart(self, rows: NDArray[np.bool_] | slice = slice(None)) -> None:
-        """Start these comparisons' means from the usual value again."""
-        self._changes[rows, _PAST:] -= self._changes[rows, _PAST:].mean(axis=1, keepdims=True)
-        self._means[rows] = 0
 
     def save(self) -> dict[str, Any]:
         """All that it has learned."""
-        arrays = self._means, self._changes, self._squares, self.signals
+        arrays = self.means, self.changes, self.squares, self.signals
         return {
             name: x.copy() for name, x in zip(("means", "changes", "squares", "signals"), arrays, strict=True)
         }
 
     def restore(self, state: dict[str, Any], rows: list[tuple[int, int]]) -> None:
-        """As `Usual.restore`."""
+        """As `Baseline.restore`."""
         for row, saved in rows:
-            self._means[row], self._changes[row] = state["means"][saved], state["changes"][saved]
-        self._squares[:], self.signals[:] = state["squares"], state["signals"]
+            self.means[row], self.changes[row] = state["means"][saved], state["changes"][saved]
+        self.squares[:], self.signals[:] = state["squares"], state["signals"]
