@@ -17,7 +17,7 @@ class ArgumentError(InputError, ValueError):
 
 
 def reraise_interrupt() -> None:
-    """In a handler of all that a plugin can raise: let the user's Ctrl-C through. Only the main thread gets it."""
+    """Where all that a plugin raises is caught: let Ctrl-C through, which only the main thread gets."""
     if sys.exc_info()[0] is KeyboardInterrupt and threading.current_thread() is threading.main_thread():
         raise
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, groupby, repeat
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import msgspec
 import numpy as np
@@ -170,7 +170,7 @@ class Results(Sequence[Result]):
         return sum(map(len, self.tables))
 
     def __iter__(self) -> Iterator[Result]:
-        return iter(self[:])
+        return iter(cast(Sequence[Result], self[:]))
 
     def __getitem__(self, index: Any) -> Any:
         if self._rows is None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
 
 NEVER = -(2**62)
@@ -27,7 +27,7 @@ def to_microseconds(seconds: Floats, last: float, shift: int, time: Ints) -> int
     return bad
 
 
-@kernel
+@kernel_part
 def _release(time: Ints, verdict: NDArray[np.int8], held: Ints, count: int, state: Ints, step: int) -> int:
     """Accept the held samples that the clock has come within `step` of. Returns how many remain."""
     while count and state[_LOW] <= state[_NOW] + step:

@@ -241,7 +241,7 @@ class Engine:
     def _run(self, touched: Iterable[Job], spread: Spread | None = None) -> Iterator[Results]:
         """Run the windows that have become ready. Farm-wide plugins come first, since others follow them."""
         jobs = {job for job in touched if job.has_news}
-        for leader in jobs.intersection(self._leaders.values()):
+        for leader in [job for job in self._leaders.values() if job in jobs]:
             leader.settle()
             jobs.update(job for job in leader.all_followers() if job.has_news)
         groups: dict[object, list[Job]] = {}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
 
 
@@ -16,7 +16,7 @@ def _copy(source: Floats, first: int, target: Floats, row: int, count: int) -> N
             target[c, np.uint64(row + i)] = source[c, np.uint64(first + i)]
 
 
-@kernel
+@kernel_part
 def _first_from(time: Ints, low: int, high: int, t: int) -> int:
     """The first of rows `low` to `high` whose time is not before `t`."""
     while low < high:
@@ -28,7 +28,7 @@ def _first_from(time: Ints, low: int, high: int, t: int) -> int:
     return low
 
 
-@kernel
+@kernel_part
 def _follow_on(time: Ints, head: int, tail: int, new_time: Ints, pane: int, most: int) -> bool:
     """Append times, and tell whether each is later than the last and none can overflow its pane."""
     stop, faults = tail + len(new_time), 0
@@ -50,7 +50,7 @@ def insert(
     Returns the new tail and the counts of duplicates, of conflicts, and of samples beyond `most` a pane.
     """
     if _follow_on(time, head, tail, new_time, pane, most):
-        _copy(new_values, head - head, values, tail, len(new_time))  # a literal 0 would compile it twice
+        _copy(new_values, 0, values, tail, len(new_time))
         return tail + len(new_time), 0, 0, 0
     duplicates = conflicts = overflow = 0
     for i in range(len(new_time)):
@@ -83,7 +83,7 @@ def insert(
     return tail, duplicates, conflicts, overflow
 
 
-@kernel
+@kernel_part
 def lay_out(
     waiting_time: Ints,
     waiting: Floats,

@@ -178,7 +178,7 @@ class Join(Job):
                     follower._heard[time] = table, row
 
     def has_returned(self, asset: str, time: int) -> bool:
-        """Whether `time` is nearer to the other members' clocks than the asset's own, which leads them all."""
+        """Whether `time` is nearer to the other members' clocks than the asset's own, which leads them."""
         others = [end for name, end in self._closed.items() if name != asset and NEVER < end < FOREVER]
         if not others or (lead := self._closed[asset] - max(others)) <= 2 * self.runner.every:
             return False

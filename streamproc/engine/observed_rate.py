@@ -14,7 +14,7 @@ _NEWEST, _COUNT, _OLDER = range(_KEPT, _KEPT + 3)
 
 @kernel
 def _note(time: Ints, notes: Ints) -> None:
-    """`notes` has the steps, the newest time, the number of steps so far, and that of older times in a row."""
+    """`notes` has the steps, the newest time, the count of steps so far, and that of older times in a row."""
     for i in range(max(len(time) - 16 * _KEPT, 0), len(time)):
         notes[_OLDER] = notes[_OLDER] + 1 if time[i] < notes[_NEWEST] else 0
         if time[i] > notes[_NEWEST] > 0:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from streamproc.core.results import FARM, QUALITIES, Column, Result, Results, ResultTable, Value, Verdict
 from streamproc.plan import Task
-from streamproc.plugin import ENGINE_FLAGS, BasePlugin, Columns, Flag, Output, Reading, Readings
+from streamproc.plugin import ENGINE_FLAGS, Columns, Flag, Output, Reading, Readings
 from streamproc.plugin.window import Standing
 
 NOTHING = Reading()
@@ -135,13 +135,13 @@ class ResultMaker:
         if asset != FARM and asset not in self._task.site.assets:
             raise ValueError(f"a reading names {asset!r}, which is no asset of the site")
         kind = FARM if asset == FARM else self._task.site.assets[asset].kind
-        self._nulls[asset] = _nulls(self._task.plugin, kind)
+        self._nulls[asset] = _nulls(tuple(self._outputs.values()), kind)
         return self._nulls[asset]
 
 
 @lru_cache(maxsize=256)
-def _nulls(plugin: type[BasePlugin], kind: str) -> dict[str, Value]:
-    return {output.name: None for output in plugin.all_outputs() if not output.kinds or kind in output.kinds}
+def _nulls(outputs: tuple[Output, ...], kind: str) -> dict[str, Value]:
+    return {output.name: None for output in outputs if not output.kinds or kind in output.kinds}
 
 
 @lru_cache(maxsize=64)

@@ -217,7 +217,7 @@ class Runner:
             if (peer := self.peers.get(name)) and peer._calls.reduce and peer.group[:3] == self.group[:3]:
                 own.reduced = peer._reduced(stretch.members[name], microseconds(window.end))
         standing = standings[self.task.owner]
-        readings = NOTHING if standing.coverage < self._maker.least else self.plugin.process(window)
+        readings = NOTHING if standing.coverage < self._maker.least else self.plugin.process(window)  # type: ignore[arg-type]
         self._maker.add(readings, window.end, standing, results)
         return results
 

@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import MICROSECONDS
 from streamproc.site import Asset
@@ -25,7 +25,7 @@ _RUN_VALUE, _RUN_START, _RUN_LENGTH, _PREVIOUS, _AGE, _SLOW, _FAST, _DROPPED = r
 _VALID, _OUT_OF_RANGE, _SPIKE, _IS_STUCK, _DIAGNOSTIC = range(5)
 
 _LONGEST_SPIKE = 3  # samples; what stays away for longer is a change in the wind
-_BEFORE_ALL, _FIRST_STEPS, _STEPS_AFTER = -1, 200, 8
+_FIRST_STEPS, _STEPS_AFTER = 200, 8
 _NO_POWER = 5.0  # kW; a turbine at rest reads a little above or below zero
 _FEWEST_STUCK = 6  # samples; fewer repeats are chance, however slowly they come
 
@@ -67,7 +67,7 @@ def new_memory(channels: int) -> Floats:
     return np.full((channels, 8), np.nan)
 
 
-@kernel
+@kernel_part
 def _mark_gated(values: Floats, start: int, stop: int, gates: Floats, why: Causes) -> int:
     """Like the other tests, it notes the cause in `why` and returns how many samples it hit."""
     hits = 0
@@ -85,7 +85,7 @@ def _mark_gated(values: Floats, start: int, stop: int, gates: Floats, why: Cause
     return hits
 
 
-@kernel
+@kernel_part
 def _mark_stuck(time: Ints, x: Floats, power: Floats, why: Causes, rules: Floats, memory: Floats) -> int:
     limit, calm = rules[STUCK_COLUMN], rules[_CALM]
     value, start, length, hits = memory[_RUN_VALUE], memory[_RUN_START], memory[_RUN_LENGTH], 0
@@ -105,7 +105,7 @@ def _mark_stuck(time: Ints, x: Floats, power: Floats, why: Causes, rules: Floats
     return hits
 
 
-@kernel
+@kernel_part
 def _next_valid(x: Floats, why: Causes, i: int) -> int:
     i += 1
     while i < len(x) and (why[i] or np.isnan(x[i])):
@@ -113,7 +113,7 @@ def _next_valid(x: Floats, why: Causes, i: int) -> int:
     return i
 
 
-@kernel
+@kernel_part
 def _usual_step(x: Floats, why: Causes, i: int, most: int) -> float:
     """The mean absolute step from sample i on, in a way that a spike among them does not raise."""
     total, count = 0.0, 0
@@ -129,7 +129,7 @@ def _usual_step(x: Floats, why: Causes, i: int, most: int) -> float:
     return 1.7 * total / count if count else np.nan  # 1.7: mean over the smaller of two, for a Gaussian
 
 
-@kernel
+@kernel_part
 def _is_spike(x: Floats, why: Causes, i: int, previous: float, limit: float, threshold: float) -> bool:
     """Whether a jump beyond `limit` comes back at once, and stands out from what follows too."""
     jump = abs(x[i] - previous)
@@ -139,15 +139,15 @@ def _is_spike(x: Floats, why: Causes, i: int, previous: float, limit: float, thr
         if j >= len(x):
             return bool(jump > 1.5 * limit)  # the pane ends here, so only one side can be judged
         if abs(x[j] - previous) < 0.3 * jump:
-            return not 0.5 * threshold * _usual_step(x, why, j, int(_STEPS_AFTER)) > jump
+            return not 0.5 * threshold * _usual_step(x, why, j, _STEPS_AFTER) > jump
     return False
 
 
-@kernel
+@kernel_part
 def _mark_spikes(x: Floats, why: Causes, floor: float, threshold: float, memory: Floats) -> int:
     if np.isnan(memory[_SLOW]):
-        a = _next_valid(x, why, int(_BEFORE_ALL))  # int(), or Numba compiles it again for each constant
-        usual = _usual_step(x, why, a, int(_FIRST_STEPS))
+        a = _next_valid(x, why, -1)
+        usual = _usual_step(x, why, a, _FIRST_STEPS)
         if np.isnan(usual):
             return 0
         b = _next_valid(x, why, a)
@@ -180,7 +180,7 @@ def _mark_spikes(x: Floats, why: Causes, floor: float, threshold: float, memory:
     return hits
 
 
-@kernel
+@kernel_part
 def screen(
     time: Ints,
     values: Floats,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.physics.kolmogorov import VARIANCE
 
 Floats = NDArray[np.float64]
@@ -147,7 +147,7 @@ def _read_table(table: Floats, log_k1: Floats, models: Floats) -> Floats:
     return spectra
 
 
-@kernel
+@kernel_part
 def _cell(position: float, last: int) -> tuple[int, float]:
     """The node below a position, held between 0 and `last`, and the way from it to the next. NaN gives 0."""
     if not position > 0:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel, summing_kernel
+from streamproc.core.jit import kernel, kernel_part, summing_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,7 +26,7 @@ def _dot(x: Floats, y: Floats, count: int) -> float:
     return total
 
 
-@kernel
+@kernel_part
 def _reduce(kept: Floats, rows: int, summary: Floats) -> None:
     """Fill a summary of zeros from the leading rows of `kept`, which it spoils. Its last line is of ones."""
     k, gaps = len(kept) - 1, 0
@@ -80,7 +80,7 @@ def summarize(columns: tuple[Floats, ...]) -> Floats:
     return summary
 
 
-@kernel
+@kernel_part
 def _merge(summaries: Floats, offset: int, mean: Floats, covariance: Floats) -> float:
     k, count, at = len(mean), 0.0, np.uint64(offset)
     for p in range(len(summaries)):

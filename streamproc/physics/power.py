@@ -32,7 +32,7 @@ _BELOW = np.array([0.5 * math.erfc(-z / math.sqrt(2)) for z in _Z.tolist()])
 _DENSITY = np.exp(-_Z * _Z / 2) / math.sqrt(2 * math.pi)
 
 
-@kernel
+@kernel_part
 def _normal(z: float) -> tuple[float, float]:
     """The standard normal distribution and density, to 1e-15. A Taylor step is far cheaper than erfc."""
     if not abs(z) < _EDGE:
@@ -181,7 +181,7 @@ def zero_turbulence_curve(
     return nodes, np.minimum(powers[0] + steps @ rises, powers.max()) + given - rising
 
 
-@kernel
+@kernel_part
 def _mean_for(wind_speed: Floats, power: Floats, target: float, std: float, start: float) -> float:
     """The mean wind that gives this mean power, by Newton's method inside a shrinking bracket."""
     low, high, mean = wind_speed[0] - 3 * std, wind_speed[-1] + 3 * std, start

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.physics import nacelle
 
 Floats = NDArray[np.float64]
@@ -86,7 +86,7 @@ def gate_means(age: Floats, radial: Floats, edges: Ints) -> Floats:
     return found
 
 
-@kernel
+@kernel_part
 def _is_wind(speed: float, mean: float) -> bool:
     """A blade returns a speed near zero, and noise any speed at all."""
     return -max(0.7 * abs(mean), 2.0) < (speed - mean) * (1 if mean > 0 else -1) < 15.0

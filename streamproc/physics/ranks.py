@@ -29,6 +29,6 @@ def median(values: Floats) -> float:
 
 @kernel_part
 def rank(values: Floats, share: float, default: float) -> float:
-    """The finite value that has this share of the others below it. A tie goes to the higher. It sorts them."""
+    """The finite value that has this share of the others below it. A tie goes up. It sorts them."""
     count = sort_finite(values)
     return values[int(share * count)] if count else default

@@ -86,7 +86,7 @@ def crosswind_profile(across: Floats, front: Ints, speed: Floats) -> Floats:
 
 @kernel
 def log_likelihoods(deficit: Floats, speed: Floats, noise: float, sums: Floats) -> None:
-    """Fill `sums` with `log_likelihood` of each line. It takes the logarithm of a product, which is cheaper."""
+    """Fill `sums` with `log_likelihood` of each line. One logarithm of a product is cheap."""
     count, variance = 0, 4 * (noise**2 + _SPEED_ERROR**2)
     for i in range(len(speed)):
         count += speed[i] == speed[i]

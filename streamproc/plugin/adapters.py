@@ -30,7 +30,7 @@ def calls_of(plugin: BasePlugin) -> Calls:
         one_series = not plugin.asset.series_keys
         alone = plugin.in_bulk and one_series and not plugin.follows and not plugin.partners()
         # A subclass may take more from its asset, so it must say again what it has in common with others.
-        own = plugin.alike() if "alike" in vars(kind) or kind.alike is Plugin.alike else id(plugin)
+        own = plugin.alike() if "alike" in vars(kind) or not nearest(kind, "alike") else id(plugin)
         alike = plugin.asset.kind, plugin.asset.interval, own
     way = nearest(kind, "process_block", "process_many", "process")
     process = kind.process_block if way == "process_block" else None

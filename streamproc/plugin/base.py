@@ -1,7 +1,6 @@
 """The classes that plugins are derived from."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cache
 from typing import Any, ClassVar
 
 from streamproc.core.results import Result
@@ -199,7 +198,6 @@ class FarmPlugin(BasePlugin):
         return super().process(window)
 
 
-@cache
 def nearest(plugin: type[BasePlugin], *methods: str) -> str | None:
     """Which of these methods the plugin defines, or the nearest of its own base classes. The first wins."""
     bases = (base for base in plugin.__mro__ if base.__module__ != __name__)

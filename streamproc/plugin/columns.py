@@ -33,7 +33,7 @@ class Columns:
 
     @staticmethod
     def of(*, flags: Mapping[str, ArrayLike] = {}, **values: ArrayLike) -> "Columns":
-        """From an array of numbers for each output, and for each flag an array that is true where it is set."""
+        """From an array of numbers for each output, and for each flag one that is true where it is set."""
         table = np.column_stack([np.asarray(column, np.float64) for column in values.values()])
         bits = np.zeros(len(table), np.int64)
         for bit, mask in enumerate(flags.values()):

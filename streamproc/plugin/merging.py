@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
 
 _SHORTEST = 4  # lines in a part, under which they are simply merged one by one
@@ -59,7 +59,7 @@ class Stacks:
         _merge_windows(lines, bounds, cells, first, merging.table, self._entries, self._done, out)
 
 
-@kernel
+@kernel_part
 def _merge(x: Floats, i: int, y: Floats, j: int, out: Floats, at: int, moments: Ints) -> None:
     """Line `at` of `out`, which is neither of the others, as in Chan, Golub and LeVeque (1983)."""
     a, b, both = x[i], y[j], out[at]

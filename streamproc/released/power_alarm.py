@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from streamproc.plugin import Window, Windows
+from streamproc_plugins.power_curve import neighbours
+from streamproc_plugins.power_curve.records import Recorder
+
 BLOCK = 600.0  # s
 SCATTER = 0.25  # of σ_u
 _MOST_PER_BLOCK = 0.2  # of the threshold, so that no less than 50 minutes raise the alarm

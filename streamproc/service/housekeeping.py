@@ -85,20 +85,3 @@ class Housekeeping:
         if now > self._tidied + _TIDY_EVERY:
             self._tidied = now
             self._store.tidy()
-
-
-class HistoryOnly(Housekeeping):
-    """While some tasks have yet to start. They will need every group since the last checkpoint."""
-
-    def post_events(self) -> None:
-        """They wait, since no checkpoint may follow them."""
-
-    def checkpoint(self) -> int:
-        """None is made."""
-        return 1
-
-    def close(self) -> None:
-        """The journal stays as it is, since its kernels may not be compiled."""
-
-    def _keep_store(self, now: float, saves: bool) -> None:
-        """As for `close`."""

@@ -10,11 +10,12 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from streamproc.core.logs import muted
 from streamproc.core.messages import Message
-from streamproc.core.results import Result
+from streamproc.core.results import Results
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
 from streamproc.engine.engine import Spread
@@ -61,7 +62,7 @@ class Pipeline:
         self.clocks_before: dict[str, float] = {}
         """The assets of the last group, and what their clocks read before it."""
 
-    def recover(self) -> Iterator[list[Result]]:
+    def recover(self) -> Iterator[Results]:
         """Rebuild the windows, then give the results of the groups after the checkpoint, some at a time."""
         needed, done, reached = self._needed(), self.group, -1
         logs = [
@@ -76,9 +77,9 @@ class Pipeline:
                     held += messages
                     span = held[-1].received - held[0].received
                     if len(held) >= _REBUILD_AT_ONCE or span > _MARK_EVERY or group == self._former[0]:
-                        yield from self.engine.turns(self._decode(start, group, held, needed))
+                        yield from self.engine.process(self._decode(start, group, held, needed))
                         held, start = [], group + 1
-                yield from self.engine.turns(self._decode(start, last, held, needed))
+                yield from self.engine.process(self._decode(start, last, held, needed))
                 reached = max(reached, last)
             self._wind_to(done + 1)
         self.decoder.reset_counters()
@@ -91,8 +92,8 @@ class Pipeline:
         messages: list[Message],
         spread: Spread | None = None,
         given: Callable[[], object] = tuple,
-    ) -> Iterator[list[Result]]:
-        """The results of the journal's next group, some at a time, as `Engine.turns` gives them.
+    ) -> Iterator[Results]:
+        """The results of the journal's next group, some at a time, as `Engine.process` gives them.
 
         `given` is called after the last, and before they are searched for events.
         """
@@ -118,17 +119,17 @@ class Pipeline:
         self._store.set_fact("checkpoint", state | self._births.save(oldest, self.decoder))
         return oldest
 
-    def _noting(self, turns: Iterator[list[Result]], given: Callable[[], object]) -> Iterator[list[Result]]:
+    def _noting(self, turns: Iterator[Results], given: Callable[[], object]) -> Iterator[Results]:
         """Events wait until a group's results have left, unless those are many."""
-        held: list[Result] = []
+        held: list[Results] = []
         for results in turns:
             yield results
-            held += results
-            if len(held) > _MOST_HELD:
-                self.events.add(held)
+            held.append(results)
+            if sum(map(len, held)) > _MOST_HELD:
+                self.events.add(chain(*held))
                 held = []
         given()
-        self.events.add(held)
+        self.events.add(chain(*held))
 
     def _needed(self) -> dict[str, tuple[int, int]]:
         """By asset, the first and last group that refill its windows. Those may have become longer."""

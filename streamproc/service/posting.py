@@ -2,16 +2,16 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from queue import SimpleQueue
 
-from streamproc.core.results import FARM, Result
+from streamproc.core.results import FARM, Result, Results
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
 from streamproc.service.records import Records
 from streamproc.sinks.json_lines import AppendingFile, to_lines
 from streamproc.sinks.latest import Latest
-from streamproc.sinks.mqtt import result_topic
+from streamproc.sinks.mqtt import topic_of
 from streamproc.store import Store
 from streamproc.store.database import Publication
 
@@ -44,7 +44,7 @@ class Posting:
         self.changed = 0.0
         """When the outbox was last changed without a commit, by the monotonic clock; 0 if it was not."""
         self._answers: SimpleQueue[tuple[Store | None, int, Mapping[int, str]]] = SimpleQueue()
-        self._unkept: list[tuple[list[Result], list[bytes]]] = []
+        self._unkept: list[tuple[Sequence[Result], list[bytes]]] = []
 
     def open(self, store: Store) -> Outbox:
         """Go on with the outbox of this store."""
@@ -55,16 +55,15 @@ class Posting:
         """Results come from this one now, beginning with those of its recovery."""
         self._pipeline, self._since = pipeline, time.time()
 
-    def post(self, results: list[Result]) -> None:
+    def post(self, results: Sequence[Result]) -> None:
         """What must be done before results can leave. `keep` must follow."""
         if not results:
             return
-        lines = to_lines(results)
-        payloads = lines.splitlines()
-        publications = list(zip(map(result_topic, results), payloads, strict=True))
-        if urgent := self._pipeline.urgent:  # their own process has sent them
-            pairs = zip(publications, results, strict=True)
-            publications = [one for one, result in pairs if (result.plugin, result.asset) not in urgent]
+        lines = to_lines(results := Results.of(results))
+        payloads, urgent = lines.splitlines(), self._pipeline.urgent  # their own process has sent those
+        series = ((table.site, asset, table.plugin) for table in results.tables for asset in table.asset)
+        pairs = zip(series, payloads, strict=True)
+        publications = [(topic_of(*own), payload) for own, payload in pairs if (own[2], own[1]) not in urgent]
         if publications:
             self.outbox.post(publications)
             self.send()
@@ -83,7 +82,7 @@ class Posting:
             self.records.history.add(results, payloads)
             self.results += len(results)
 
-    def emit(self, results: list[Result]) -> None:
+    def emit(self, results: Sequence[Result]) -> None:
         """`post` and `keep`."""
         self.post(results)
         self.keep()

@@ -4,16 +4,16 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Container, Mapping, Sequence
-from itertools import chain, filterfalse
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from queue import Empty, SimpleQueue
 
-from streamproc.core.results import Result
-from streamproc.plan import Plan, Task
+from streamproc.core.results import ResultTable
+from streamproc.plan import Plan
 from streamproc.service import memory
 from streamproc.service.acknowledging import Acknowledger
 from streamproc.service.expecting import Expectations
-from streamproc.service.housekeeping import HistoryOnly, Housekeeping
+from streamproc.service.housekeeping import Housekeeping
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
 from streamproc.service.posting import Posting
@@ -57,8 +57,6 @@ class Worker(threading.Thread):
         self.store: Store | None = None
         self.aside: Sequence[str] = ()
         """Plugins that hung, and are not to be run."""
-        self.later: Callable[[Task], bool] | None = None
-        """Chooses tasks whose kernels are not waited for at the start. They have their turn at `catch_up`."""
         self.problem: str | None = "compiling kernels"
         """Why it takes no messages; None while it does."""
         self.crashed = False
@@ -101,8 +99,7 @@ class Worker(threading.Thread):
 
     def run(self) -> None:
         try:
-            later = self.later or (lambda _: False)
-            warm(Plan(self.plan.site, tuple(filterfalse(later, self.plan.tasks))), journal=not self.later)
+            warm(self.plan)
             memory.settle()
             self.records.start()
             while not self._finished:
@@ -146,18 +143,8 @@ class Worker(threading.Thread):
         if self.outbox:
             self._posting.delivered(store, last, refused or {})
 
-    def catch_up(self) -> None:
-        """An order: run the `later` tasks too, from where the last checkpoint stands in the journal."""
-        assert self.store
-        if later := self.later:
-            warm(self.plan)
-            memory.settle()
-            self.later, tasks = None, filterfalse(later, self.plan.tasks)
-            self._recover(self.store, {(t.plugin.name, asset) for t in tasks for asset in t.subjects})
-
     def reload(self, plan: Plan) -> None:
         """An order: go on with another site file."""
-        self.catch_up()
         assert self.store and self._house
         self._house.checkpoint()
         self.plan, self.aside = plan, ()
@@ -181,14 +168,9 @@ class Worker(threading.Thread):
             self._unstored = Arrivals.join([*self._acknowledger.close(), self._unstored])
             store.close()
 
-    def _recover(self, store: Store, given: Container[tuple[str, str]] = ()) -> Housekeeping:
-        """`given` names the plugins and assets whose results have all been published."""
+    def _recover(self, store: Store) -> Housekeeping:
         pipeline = self.pipeline = Pipeline(self.plan, store, self.aside)
-        if self.later:
-            pipeline.engine.set_aside(self.later)
-        house = (HistoryOnly if self.later else Housekeeping)(
-            store, pipeline, self._posting, self.store_bytes
-        )
+        house = Housekeeping(store, pipeline, self._posting, self.store_bytes)
         self._house, posted = house, store.fact("posted") or 0
         self._posting.follow(pipeline)
         for results in pipeline.recover():
@@ -196,7 +178,7 @@ class Worker(threading.Thread):
             if pipeline.has_changed and pipeline.group <= posted:
                 self.records.history.add(results, [result.to_json() for result in results], replace=False)
             else:
-                self._posting.emit([r for r in results if (r.plugin, r.asset) not in given])
+                self._posting.emit(results)
         self.watch, filters = Watch(pipeline), pipeline.decoder.filters()
         self._expectations = Expectations(self.plan.site, self._inbox)
         # A store of the first release lists none, and its session had the filter for the usual topics.
@@ -236,7 +218,7 @@ class Worker(threading.Thread):
         self._posting.send()
         self._house.do_what_is_due(is_busy)
 
-    def _spread(self, calls: Sequence[Callable[[], list[Result]]]) -> list[list[Result]]:
+    def _spread(self, calls: Sequence[Callable[[], list[ResultTable]]]) -> list[list[ResultTable]]:
         self._posting.give_way()
         return spread(calls)
 

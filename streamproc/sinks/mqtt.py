@@ -16,7 +16,12 @@ log = logging.getLogger(__name__)
 
 def result_topic(result: Result) -> str:
     """Where a result is published."""
-    return f"wind/{result.site}/{result.asset}/results/{result.plugin}"
+    return topic_of(result.site, result.asset, result.plugin)
+
+
+def topic_of(site: str, asset: str, plugin: str) -> str:
+    """Where a plugin's results for an asset are published."""
+    return f"wind/{site}/{asset}/results/{plugin}"
 
 
 class Publisher:

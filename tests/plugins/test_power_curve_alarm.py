@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from streamproc_plugins.power_curve.monitor import Monitor
+from streamproc.plugin import kernel
+from streamproc_plugins.power_curve.monitor import detector
 
 DAY, FAULT = 100, 60  # blocks of normal running in a day, and the day on which a fault begins
 SETTLED = 7  # days, before which the wander over days has not been seen
@@ -15,6 +16,12 @@ def wandering(rng, shape, blocks):
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(shape), axis=0)
 
 
+@kernel
+def add(finding, arrays, values):
+    detector.add(finding[0], arrays, 1.0, 0.03, 10.0)
+    detector.describe(finding[0], arrays.signals, 0.03, 10.0, values)
+
+
 def follow(days, turbines=4, power=1.0, anemometer=1.0):
     """The first turbine's findings, day by day. From `FAULT` on, power and expected power are scaled."""
     rng, count = np.random.default_rng(0), days * DAY
@@ -23,11 +30,14 @@ def follow(days, turbines=4, power=1.0, anemometer=1.0):
     error = 0.03 * wandering(rng, (count, 1), DAY) + 0.01 * wandering(rng, shape, DAY / 4)
     expected = made * np.exp(error + 0.05 * rng.standard_normal(shape)) * np.where(faulty, anemometer, 1)
     columns = made * np.where(faulty, power, 1), expected, 3.0, rng.uniform(0, 360, (count, 1))
-    monitor, rows = Monitor([f"T{i}" for i in range(1, turbines)], 0.03, 10.0), []
+    monitor, rows, values = detector.Monitor([f"T{i}" for i in range(1, turbines)], 0.03), [], np.empty(7)
     for i, block in enumerate(np.stack(np.broadcast_arrays(*columns), axis=2)):
-        monitor.add(block)
+        monitor.arrays.block[:] = block
+        add(monitor.finding, monitor.arrays, values)
+        monitor.accept()
         if i % DAY == DAY - 1:
-            rows.append({"alarm": monitor.finding.on, "drift": monitor.finding.drift} | monitor.values)
+            found = {"alarm": monitor.finding["on"].item(), "drift": monitor.finding["drift"].item()}
+            rows.append(found | dict(zip(detector.VALUES, values.tolist(), strict=True)))
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -72,7 +82,7 @@ def test_a_lone_turbine_finds_the_loss_that_it_says_it_can_see():
 
 @pytest.mark.parametrize("left", [0.75, 0.6])
 def test_a_deep_and_sudden_loss_in_clean_data_is_found_and_sized_in_two_hours(left):
-    rng, monitor, before = np.random.default_rng(0), Monitor(["T1", "T2", "T3"], 0.03, 10.0), 2 * DAY
+    rng, monitor, before = np.random.default_rng(0), detector.Monitor(["T1", "T2", "T3"], 0.03), 2 * DAY
     for i in range(before + 12):
         made = rng.uniform(0.3, 0.6) * np.exp(0.03 * rng.standard_normal(4))
         expected = made * np.exp(0.01 * rng.standard_normal(4))

@@ -57,4 +57,4 @@ def checked_temperature(now: Any, lines: Floats, w: int, time: float, work: Floa
 @kernel_part
 def awaits_thermometer(now: Any, time: float) -> bool:
     """Whether it fell silent lately, so that the density is not made as it was while learning."""
-    return now.temperature == now.temperature and _HELD < time - now.temperature_time <= _AWAITED
+    return bool(now.temperature == now.temperature and _HELD < time - now.temperature_time <= _AWAITED)

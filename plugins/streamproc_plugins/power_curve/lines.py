@@ -75,7 +75,7 @@ def in_wind(record: Record, speed: float, std: float) -> Record:
 
 
 def read_lines(windows: Windows, running: Floats) -> Floats:
-    """A line for each window, by the turbine's own anemometer. `running` are the statuses of normal running."""
+    """A line for each window, by the turbine's own anemometer. `running` are the normal statuses."""
     asset, lines = windows.asset, np.empty((len(windows), WIDTH))
     samples, channels = windows.samples(*(_CHANNELS if asset.period else _SAMPLED))
     shares = windows.coverage("power", "wind_speed"), windows.coverage("power")

@@ -46,7 +46,9 @@ def new_memory() -> NDArray[np.void]:
 
 def save(memory: NDArray[np.void]) -> dict[str, Any]:
     """As the parts of the saved state."""
-    now = {name: None if x != x else x for name in NOW.names or () for x in memory[name].tolist()}
+    now: dict[str, Any] = {
+        name: None if x != x else x for name in NOW.names or () for x in memory[name].tolist()
+    }
     books = {name: now[name] for name in ("entered_to", "carried", "lost", "surplus")}
     return {
         "marks": [now[name] for name in _MARKS],

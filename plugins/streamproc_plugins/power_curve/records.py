@@ -71,7 +71,7 @@ class Recorder:
         return lines.read_lines(windows, self._running)
 
     def take_source(self, line: Floats, window: Window) -> None:
-        """Put into a line the wind of the asset in `wind_from`, and a mast's air where the turbine has none."""
+        """Put into a line the wind of `wind_from`, and a mast's air where the turbine has none."""
         wind = window.others.get(self.source.name)
         standing = self._standing_of(wind) if wind else Standing(0.0)
         bits, coverage = standing.bits | int(line[lines.POWER_FLAGS]), line[lines.POWER_COVERAGE]

@@ -2,7 +2,7 @@
 channel, or a curve, does not fire."""
 
 import math
-from collections import namedtuple
+from typing import NamedTuple
 
 from streamproc.physics.power import AT_RATED
 from streamproc.plugin import kernel_part
@@ -20,9 +20,21 @@ NORMAL, UNDERPERFORMING, IDLE, CUT_OUT = "normal", "underperforming", "idle", "c
 STOPPED, STARTING, CURTAILED, STUCK = "stopped", "starting", "curtailed", "stuck_anemometer"
 ICED = "iced"
 NAMES = NORMAL, UNDERPERFORMING, IDLE, CUT_OUT, STOPPED, STARTING, CURTAILED, STUCK, ICED
-_States = namedtuple(
-    "_States", "NORMAL UNDERPERFORMING IDLE CUT_OUT STOPPED STARTING CURTAILED STUCK ICED UNKNOWN"
-)
+
+
+class _States(NamedTuple):
+    NORMAL: int
+    UNDERPERFORMING: int
+    IDLE: int
+    CUT_OUT: int
+    STOPPED: int
+    STARTING: int
+    CURTAILED: int
+    STUCK: int
+    ICED: int
+    UNKNOWN: int
+
+
 State = _States(*range(len(NAMES) + 1))
 """The states as kernels know them: by their place in `NAMES`. `UNKNOWN` is that without a wind speed."""
 

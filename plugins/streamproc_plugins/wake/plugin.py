@@ -133,4 +133,5 @@ def _farm_coverage(shares: Floats, least: float) -> Floats:
     counts = shares >= least
     mean = np.where(counts, shares, 0.0).cumsum(axis=1)[:, -1] / np.maximum(counts.sum(axis=1), 1)
     worst = np.where(counts, shares, np.inf).min(axis=1)
-    return np.where(counts.any(axis=1), np.maximum(mean.round(9), worst), np.fmax.reduce(shares, axis=1))
+    best = np.fmax.reduce(shares, axis=1)
+    return np.asarray(np.where(counts.any(axis=1), np.maximum(mean.round(9), worst), best))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc_simulators.ambit.cascade import Cascade
 from streamproc_simulators.ambit.noise import Array, Blocks, Key, generator, white
 from streamproc_simulators.ambit.projection import resolved_share
@@ -56,7 +56,7 @@ def periodic_box(
     return _filter(root, noise, turbulence.kernel == "even")
 
 
-@kernel
+@kernel_part
 def _spline_weights(position: float, weights: Array) -> int:
     """Fill in the cubic B-spline's weights of the four nodes round a position. Returns the first node."""
     node = math.floor(position)

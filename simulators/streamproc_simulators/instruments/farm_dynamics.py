@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc_simulators.ambit.noise import Array
 
 HISTORY = 1024  # seconds of thrust that are remembered
@@ -32,14 +32,14 @@ def initial_state(yaw: Array) -> Array:
     return state
 
 
-@kernel
+@kernel_part
 def _look_up(curve: Array, speed: float) -> float:
     place = min(max(speed, 0.0) * 4, len(curve) - 1.001)
     node = int(place)
     return float(curve[node] + (place - node) * (curve[node + 1] - curve[node]))
 
 
-@kernel
+@kernel_part
 def _wakes(
     i: int, second: int, layout: Array, thrust: Array, direction: float, speed: float, ti: float, sway: float
 ) -> tuple[float, float, int]:
@@ -70,7 +70,7 @@ def _wakes(
     return min(math.sqrt(squares), 0.8), added, source
 
 
-@kernel
+@kernel_part
 def _steer(state: Array, i: int, direction: float) -> None:
     """The drive starts when the minute's mean error passes 5°, and turns at 0.5°/s."""
     state[_YAW_ERROR, i] += (direction - state[_YAW, i] - state[_YAW_ERROR, i]) / 60

@@ -47,7 +47,7 @@ def judge(
     threshold: float,
     length: float,
 ) -> Verdict:
-    """Take the `model`'s deficit as a normal prior, and update it with that and the turbulence of turbine `i`.
+    """Take the `model`'s deficit as a normal prior, and update it with what turbine `i` has measured.
 
     With nothing upstream the prior is zero and narrow, so no shortfall makes a wake. The model counts for
     less where it is `unsure` whether the source runs. `length` is the window's, in seconds.

@@ -169,7 +169,7 @@ def farm_wakes(
     tracker = Tracker(fleet, [_Named(str(i)) for i in range(len(places))], options)
     none = np.full(columns[0].shape, np.nan)
     means = np.stack([*columns[:4], none, none, columns[4], none], axis=1)
-    table, farm, bits = tracker.run(means, np.arange(len(means)) * options.window)
+    table, farm, bits = tracker.run(means, np.arange(len(means), dtype=np.float64) * options.window)
     flags, (numbers, which) = np.empty(bits[:, 1:].size, object), np.unique(bits[:, 1:], return_inverse=True)
     named = [
         tuple(flag for bit, flag in enumerate(FLAGS) if number >> bit & 1) for number in numbers.tolist()

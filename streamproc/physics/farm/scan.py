@@ -1,7 +1,7 @@
 """The wake method as two scans over a farm's windows.
 
-`locate` finds where the wind comes from and what the model gives, and learns as it goes. `conclude` then joins
-that with the measurements. Between them a caller may change each turbine's free wind.
+`locate` finds where the wind comes from and what the model gives, and learns as it goes. `conclude` then
+joins that with the measurements. Between them a caller may change each turbine's free wind.
 """
 
 import math
@@ -58,7 +58,9 @@ _STOPPED, _CURTAILED, _SOURCE_SILENT, _UNEXPLAINED, _MISSING, _NO_WAKES, _NO_POW
 ]
 
 MEMORY = np.dtype([(name, "f8") for name in ("calibration", "terrain", "terrain_seconds", "bearing")])
-"""That of the anemometers; the free turbines' variance beyond turbulence, and its seconds; the last reading."""
+"""The anemometers' calibration; the free turbines' variance beyond turbulence, with its seconds; the last
+common reading of direction.
+"""
 
 _WINDOW = np.dtype(
     [
@@ -101,10 +103,18 @@ class Found(NamedTuple):
     @staticmethod
     def empty(windows: int, turbines: int) -> "Found":
         """To be filled."""
-        (deficit, variance, *rest), shape = np.empty((5, windows, turbines)), (windows, turbines)
-        operation = np.empty((windows, 3, turbines)), np.empty((windows, 3, turbines), np.bool_)
-        head = np.zeros(windows, _WINDOW), np.zeros((windows, 1 + turbines), np.int64), *operation
-        return Found(*head, deficit, variance, np.empty(shape, np.int64), *rest, np.zeros(shape, np.bool_))  # type: ignore[call-arg]
+        shape, rows = (windows, turbines), (windows, 3, turbines)
+        return Found(
+            windows=np.zeros(windows, _WINDOW),
+            flags=np.zeros((windows, 1 + turbines), np.int64),
+            numbers=np.empty(rows),
+            marks=np.empty(rows, np.bool_),
+            source=np.empty(shape, np.int64),
+            misplaced=np.zeros(shape, np.bool_),
+            **{
+                name: np.empty(shape) for name in ("deficit", "variance", "loading", "front_winds", "offsets")
+            },
+        )
 
 
 class Wakes(NamedTuple):

@@ -55,7 +55,7 @@ def _grid(angles: Floats, stride: int) -> Grid:
 
 
 GRIDS = _grid(_TURNS, 2), _grid(_CIRCLE, 1)
-"""With a bearing, and without. The model runs every 2° on both, since meandering smooths over anything finer."""
+"""With a bearing, and without. The model runs every 2° on both, since meandering blurs anything finer."""
 
 
 class Learned(NamedTuple):

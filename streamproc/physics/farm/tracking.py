@@ -41,7 +41,7 @@ class Tracker:
         self._learned_to, self._last = -math.inf, math.nan
 
     def run(self, means: Floats, ends: Floats) -> Wakes:
-        """The findings of windows that end at these epoch seconds, from `Measured` as [window, value, turbine]."""
+        """The findings of windows with these `ends`, from `Measured` as [window, value, turbine]."""
         options, fleet, found = self._options, self._fleet, Found.empty(len(ends), len(self._names))
         # Each second is learned from once. A gap ends short-term memory.
         learned = np.maximum.accumulate(np.append(self._learned_to, ends))
