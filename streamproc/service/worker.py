@@ -113,8 +113,7 @@ class Worker(threading.Thread):
                     log.error(
                         "%s Nothing is acknowledged until this is mended.", error, extra={"limit": "store"}
                     )
-                    made_room = "full" in self.problem and self.records.history.upkeep.give_way()
-                    self._finished = self._stopping.wait(0 if made_room else _RETRY_EVERY)
+                    self._finished = self._stopping.wait(_RETRY_EVERY)
         except Exception:
             self.crashed = True
             log.exception("the worker failed")
