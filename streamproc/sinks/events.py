@@ -38,7 +38,9 @@ def read_events(path: Path) -> list[Event]:
         if (suffix := result_format(path)) == ".jsonl":
             rows = [msgspec.json.decode(line) for line in path.read_bytes().splitlines() if line.strip()]
         elif suffix == ".csv":
-            rows = pl.read_csv(path, infer_schema=False, glob=False).to_dicts()
+            # A name that a spreadsheet would take for a formula was written after an apostrophe.
+            frame = pl.read_csv(path, infer_schema=False, glob=False)
+            rows = frame.select(pl.all().str.strip_prefix("'")).to_dicts()
         else:
             rows = pl.read_parquet(path, glob=False).to_dicts()
         times = ({key: row[key] and parse_instant(str(row[key])) for key in ("start", "end")} for row in rows)
