@@ -17,8 +17,9 @@ from streamproc.engine import Engine
 from streamproc.plan import Plan, make_plan
 from streamproc.store import Store
 from streamproc.store.history import HistoryWriter
-from streamproc.store.history.files import ALL, DAY, HOUR, THINNED, Folder
+from streamproc.store.history.files import ALL, DAY, HOUR, THINNED, Folder, rows_of
 from streamproc.store.history.packs import Pack
+from streamproc.store.history.tables import PACKS, SERIES, SUMS
 from streamproc_simulators import Simulation
 from tests.processes import fetch
 
@@ -93,23 +94,22 @@ def _thinned_day(results: list[Result], start: float) -> list[Result]:
 
 def _repeat_day(files: Folder, first: int) -> None:
     """Only the packs that the views read get their own times."""
+    packs = rows_of(files.day(THINNED, first), PACKS)
+    sums = rows_of(files.new, SUMS, "start >= ? AND start < ?", first, first + DAY)
     with closing(files.connect(files.new)) as new, new:
         for shift in (DAY, *range(-DAY, -(_DAYS - 1) * DAY, -DAY)):
             path = shutil.copy(files.day(THINNED, first), files.day(THINNED, first + shift))
             with closing(files.connect(Path(path))) as day, day:
-                day.execute("UPDATE packs SET start = start + ?", (shift,))
-                for row, blob in day.execute(
-                    "SELECT rowid, pack FROM packs WHERE asset = ?", (_TURBINE,)
-                ).fetchall():
-                    pack = Pack.decode(blob)
-                    pack.time += shift
-                    day.execute("UPDATE packs SET pack = ? WHERE rowid = ?", (pack.encode(), row))
-            new.execute(
-                "INSERT INTO sums SELECT span, start + ?, asset, plugin, amounts FROM sums "
-                "WHERE span IN (?, ?) AND start >= ? AND start < ?",
-                (shift, HOUR, DAY, first, first + DAY),
-            )
-        new.execute("UPDATE series SET oldest = ?", (first - (_DAYS - 2) * DAY,))
+                day.execute("DELETE FROM packs")
+                for asset, plugin, start, blob in packs:
+                    if asset == _TURBINE:
+                        pack = Pack.decode(blob)
+                        pack.time += shift
+                        blob = pack.encode()
+                    PACKS.put(day, [(asset, plugin, start + shift, blob)])
+            SUMS.put(new, [(span, start + shift, *rest) for span, start, *rest in sums])
+        oldest = float(first - (_DAYS - 2) * DAY)
+        SERIES.put(new, [(*row[:3], oldest, row[4]) for row in SERIES.get(new)])
 
 
 def _add_events(plan: Plan, state: Path, end: float) -> None:

@@ -39,7 +39,7 @@ def report(
     ] = None,
 ) -> None:
     """Make one self-contained page: the findings, and then the plots."""
-    from streamproc.pages.report import write_report
+    from streamproc.pages.report import without_wrong_clocks, write_report
     from streamproc.plan.discovery import installed_plugins
     from streamproc.sinks.events import read_events
     from streamproc.sinks.files import read_results
@@ -52,7 +52,8 @@ def report(
         return
     plugins, skipped, (first, last) = installed_plugins(), list[int](), _times(since, until, (0.0, math.inf))
     found = (r for path in results for r in read_results(path, plugins, skipped) if first <= r.time <= last)
-    count = write_report(found, plugins, out, events=read_events(events) if events else ())
+    kept, strays = (list(found), set()) if since and until else without_wrong_clocks(found)
+    count = write_report(kept, plugins, out, events=read_events(events) if events else (), strays=strays)
     if skipped:
         say(f"Lines that were cut short, and left out: {', '.join(map(str, skipped[:20]))}")
     say(f"Wrote {out} from {count} results.")
@@ -103,12 +104,23 @@ def _report_history(site: Path, out: Path, since: str | None, until: str | None)
     from streamproc.pages.findings import Findings
     from streamproc.pages.report import write_report
     from streamproc.store.database import read_events
+    from streamproc.store.history.files import DAY
 
     with _history(site, since, until) as (plan, history, first, last):
+        low, high = history.site_span() or (first, last)
+        strays = {
+            s.asset
+            for s in history.series()
+            if (s.newest > high and not until) or (s.oldest < low - DAY and not since)
+        }
+        if first <= high and low <= last:
+            first, last = first if since else max(first, low), last if until else min(last, high)
         events = read_events(plan.site.state_dir, first, last)
         findings = Findings.of_history(history, events, first, last, Calendar(plan.site.display_timezone))
         step = (last - first) * len(history.series()) / _REPORT_RESULTS
-        return write_report(history.results(first, last, step=step), plan.plugins, out, findings, step)
+        return write_report(
+            history.results(first, last, step=step), plan.plugins, out, findings, step, strays=strays
+        )
 
 
 @contextmanager

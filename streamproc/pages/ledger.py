@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from streamproc.store.history.reading import NOT_KEPT
+
 PLUGIN = "power_curve"
 CAUSES = ("stopped", "curtailed", "iced", "underperforming", "wakes")
 COUNTERS = (
@@ -29,7 +31,7 @@ def entry(sums: Mapping[str, float]) -> dict[str, Any]:
         "potential": amount("energy_potential"),
         "lost": {cause: amount(f"lost_{cause}") for cause in CAUSES},
         "consumed": amount("energy_consumed"),
-        "time_without_data": amount("time_without_data"),
+        "time_without_data": amount("time_without_data") + amount(NOT_KEPT),
         "time_without_potential": amount("time_without_potential"),
     }
 

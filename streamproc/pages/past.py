@@ -32,7 +32,7 @@ def period(
 ) -> dict[str, Any]:
     """The farm or one asset, over the days that end with `last_day`: by default, the newest."""
     calendar, days = Calendar(plan.site.display_timezone), timedelta(DAYS[length])
-    first, newest = history.span() or (time.time(),) * 2
+    first, newest = history.site_span() or (time.time(),) * 2
     newest = min(newest, time.time() + 3600)  # whatever a clock that is ahead may say
     today = calendar.day_of(newest)
     last_day = last_day or today

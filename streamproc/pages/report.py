@@ -1,8 +1,9 @@
 """One self-contained HTML page from results: the findings, and then the plots."""
 
 import html
+import time
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,35 @@ from streamproc.pages.thinning import thinned
 from streamproc.pages.wording import title_of
 from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin
 from streamproc.plugin.charts import Chart, Trace, time_series
+from streamproc.store.history.files import DAY, start_of
+from streamproc.store.history.site_time import believed_times
 
 _MOST_POINTS = 3000  # of one trace
 _MOST_BYTES = 4_000_000  # of data; with the plotting library, the page stays under 10 MB
 _EVENTS = 100
+_STRAYS = (
+    "Some results of {} are dated far from the others, as by a wrong clock, and are left out. "
+    "Give --from and --to to see them."
+)
+
+
+def without_wrong_clocks(results: Iterable[Result]) -> tuple[list[Result], set[str]]:
+    """The results at the site's own times, and the assets that have others too.
+
+    An asset that was measured at another time altogether stays, unless that is in the future.
+    """
+    every, spans, now = list(results), dict[str, tuple[str, float, float]](), time.time()
+    for result in every:
+        _, first, last = spans.get(result.asset, ("", result.time, result.time))
+        spans[result.asset] = result.asset, min(first, result.time), max(last, result.time)
+    if not every:
+        return [], set()
+    low, high = believed_times(sorted({start_of(r.time, DAY) for r in every}), list(spans.values()), now)
+    judged = {r.asset for r in every if low <= r.time <= high or r.time > now}
+    kept = [r for r in every if low <= r.time <= high or r.asset not in judged]
+    return kept, {
+        name for name, first, last in spans.values() if name in judged and (first < low or last > high)
+    }
 
 
 def write_report(
@@ -34,11 +60,13 @@ def write_report(
     findings: Findings | None = None,
     step: float = 0.0,
     events: Sequence[Event] = (),
+    strays: Collection[str] = (),
 ) -> int:
     """Write the page. Returns how many results it shows, of which a later one replaces an earlier.
 
     `findings` are made from the results, unless those are only one in each `step` of a longer history.
     An event in the results takes its message from the one with its id among `events`.
+    `strays` are the assets of which some results have been left out for their times.
     """
     kept = sorted({(r.site, r.series, r.time): r for r in results}.values(), key=lambda r: r.time)
     if not kept:
@@ -62,7 +90,10 @@ def write_report(
         "span": f"{calendar.time_text(findings.since)} to {calendar.time_text(findings.until)} "
         f"{calendar.zone}",
         "findings": findings.to_page(_EVENTS),
-        "doubts": list(doubts(grouped, plugins, findings.until - findings.since)),
+        "doubts": [
+            *doubts(grouped, plugins, findings.until - findings.since),
+            *(_STRAYS.format(", ".join(sorted(strays))),) * bool(strays),
+        ],
     }
     points = _MOST_POINTS
     while (

@@ -1,10 +1,10 @@
 """What the service keeps for people: the history of results, and the events."""
 
+import logging
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 
 from streamproc.core.events import Event
 from streamproc.events import EventLog
@@ -13,6 +13,8 @@ from streamproc.service.outbox import Outbox
 from streamproc.sinks.events import event_topic
 from streamproc.store import Store
 from streamproc.store.history import HistoryWriter
+
+log = logging.getLogger(__name__)
 
 _UPKEEP_EVERY = 5.0  # seconds
 _LONGEST_PAUSE = 0.1
@@ -30,11 +32,13 @@ class Records:
         """Events since the start, by kind."""
         self._wait_for_lull, self._stopping = wait_for_lull, threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="history", daemon=True)
+        self._has_read_holes = False
         self.adopt(plan)
 
     def adopt(self, plan: Plan) -> None:
         """Go by this plan from now on."""
         self.history.counters = {n: [o.name for o in p.outputs if o.counter] for n, p in plan.plugins.items()}
+        self.history.hops = {(a, t.plugin.name): t.settings.every for t in plan.tasks for a in t.subjects}
         self.history.upkeep.settings = plan.site.history
 
     def start(self) -> None:
@@ -63,8 +67,14 @@ class Records:
 
     def save(self, store: Store) -> None:
         """Before a checkpoint, since a restart does not give the results before it again."""
-        self.history.write(durably=True)
-        store.save_events(self.open_events, self.history.upkeep.newest - self.history.upkeep.settings.age)
+        history = self.history
+        if not self._has_read_holes:
+            for asset, plugin, spans in store.fact("history holes") or ():
+                history.holes.setdefault((asset, plugin), []).extend(map(tuple, spans))
+            self._has_read_holes = True
+        history.write(durably=True)
+        store.set_fact("history holes", [(*key, spans) for key, spans in history.holes.items()])
+        store.save_events(self.open_events, history.upkeep.newest - history.upkeep.settings.age)
 
     def _keep_up(self) -> None:
         def pause() -> None:
@@ -72,10 +82,15 @@ class Records:
                 raise _Stopped
             self._wait_for_lull(time.monotonic() + _LONGEST_PAUSE)
 
-        with suppress(_Stopped):
-            while not self._stopping.is_set():
+        while not self._stopping.is_set():
+            try:
                 self.history.upkeep.run(pause)
-                self._stopping.wait(_UPKEEP_EVERY)
+            except _Stopped:
+                return
+            except Exception as error:
+                self.history.upkeep.problem = f"the upkeep of the history has failed: {error!r}"
+                log.exception("the upkeep of the history has failed", extra={"limit": "upkeep"})
+            self._stopping.wait(_UPKEEP_EVERY)
 
 
 class _Stopped(Exception):

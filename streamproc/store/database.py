@@ -8,9 +8,11 @@ Format 3. Format 2 lacks the blocks and the column `first`, and format 1 also th
 - `outbox` has the results that the broker has not acknowledged: a MessagePack array of `[topic, payload]`.
 - `events` has a row for each event, as it stood at the last checkpoint. Times are epoch seconds.
 - `facts` has JSON by name: the session's `identity`, the `checkpoint`, the topic filters that the session
-  may have (`subscriptions`), and the last group whose results have been `posted`. Any may be absent.
+  may have (`subscriptions`), the last group whose results have been `posted`, and the `history holes` that
+  could not be written to the history. Any may be absent.
 """
 
+import errno
 import math
 import os
 import secrets
@@ -72,18 +74,24 @@ class StoreError(Exception):
     """The store cannot be read or written. The message says why, and what to do."""
 
 
+def _code(error: Exception) -> int:
+    """SQLite's primary result code; 0 for an error of another source."""
+    return int(getattr(error, "sqlite_errorcode", 0)) & 255
+
+
 @contextmanager
 def _guarding(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.OperationalError, OSError) as error:
+        is_full = _code(error) == sqlite3.SQLITE_FULL or getattr(error, "errno", 0) == errno.ENOSPC
         mend = (
             "Free some space, or lower retention.size"
-            if "full" in str(error)
+            if is_full
             else "Check the disk and its space and rights"
         )
         raise StoreError(f"{path} cannot be written or read: {error}. {mend}.") from None
-    except (sqlite3.Error, zlib.error, msgspec.DecodeError) as error:
+    except (sqlite3.Error, zlib.error, msgspec.DecodeError, UnicodeError) as error:
         raise StoreError(
             f"{path} is damaged: {error}. Restore it from a backup, or move it away to start afresh."
         ) from None
@@ -160,7 +168,7 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
         lock = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None, check_same_thread=False)
         lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
     except (OSError, sqlite3.Error) as error:
-        if "locked" in str(error):
+        if _code(error) == sqlite3.SQLITE_BUSY:
             raise InputError(
                 f"{folder} is in use by another streamproc. Stop it, or change state_dir."
             ) from None

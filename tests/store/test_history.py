@@ -3,6 +3,7 @@ import tempfile
 from collections import namedtuple
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -10,6 +11,7 @@ from streamproc.core.results import Result
 from streamproc.site.service import History
 from streamproc.store.history import HistoryReader, HistoryWriter
 from streamproc.store.history.packs import Pack
+from streamproc.store.history.reading import NOT_KEPT
 from streamproc.testing.driving import START
 
 DAY, FOREVER = 86_400, (0, 2e11)
@@ -137,9 +139,59 @@ def test_on_a_disk_that_is_nearly_full_history_goes_first_and_says_so(tmp_path, 
     assert (writer.problem, list(reader.results(*FOREVER))[-1]) == (None, result(3 * DAY + 600))
 
 
-def test_a_damaged_history_is_named_and_stops_nothing(tmp_path):
-    (tmp_path / "history").mkdir()
-    (tmp_path / "history/new.db").write_bytes(b"no database" * 999)
-    writer, _ = history(tmp_path)
+def test_a_day_that_the_disk_had_no_room_for_is_unobserved_until_its_results_come(tmp_path, monkeypatch):
+    writer, reader = history(tmp_path)
     write(writer, [result(600)])
-    assert (writer.lost, "cannot be written" in writer.problem) == (1, True)
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "total free")(1e11, 1e8))
+        writer.upkeep.run()
+        write(writer, [result(second) for second in range(1200, DAY + 1200, 600)])
+    writer.upkeep.run()
+    write(writer, [result(DAY + 1200)])
+    assert reader.sums("p", *FOREVER)["A"] == {"amount": 2, NOT_KEPT: DAY}
+    assert reader.sums("p", START + 3600, START + 9000)["A"] == {NOT_KEPT: 5400}
+    write(writer, [result(3600), result(4200)])
+    assert reader.sums("p", *FOREVER)["A"] == {"amount": 4, NOT_KEPT: DAY - 1200}
+
+
+@pytest.mark.parametrize("part", ["history", "history/new.db"])
+def test_what_is_moved_away_starts_anew(tmp_path, part):
+    writer, reader = history(tmp_path)
+    write(writer, [result(second) for second in range(600, 9001, 600)])
+    for path in tmp_path.glob(f"{part}*"):
+        path.rename(tmp_path / f"away-{path.name}")
+    write(writer, [result(9600)])
+    # The first two hours had been packed, and the half hour after them had not.
+    expected = {"amount": 1} if part == "history" else {"amount": 13, NOT_KEPT: 1800}
+    assert (reader.sums("p", *FOREVER)["A"], writer.problem, writer.lost) == (expected, None, 0)
+
+
+@pytest.mark.parametrize("assets", ["A", "AB", "ABC"])
+@pytest.mark.parametrize("years", [3, -9])
+def test_one_wrong_clock_expires_nothing_and_does_not_stretch_the_span(tmp_path, assets, years):
+    writer, reader = history(tmp_path)
+    begin = -2000 * DAY  # old data are fed in, so the wrong clock is not ahead of this machine's
+    sound = [result(begin + s, asset=name) for s in range(3600, 3 * DAY + 1, 3600) for name in assets]
+    wrong = [result(begin + years * 365 * DAY + s, asset="Z") for s in (600, 1200)]
+    write(writer, [result(begin + 3600, asset="Z"), *wrong, *sound])
+    assert [r for r in reader.results(*FOREVER) if r.asset != "Z"] == sound
+    assert reader.site_span() == (START + begin + 3000, START + begin + 3 * DAY)
+
+
+def test_a_site_that_goes_on_after_a_long_outage_is_believed(tmp_path):
+    writer, reader = history(tmp_path, age="30d")
+    write(writer, [result(-500 * DAY + 600, asset=name) for name in "ABC"])
+    write(writer, [result(-400 * DAY + 600, asset=name) for name in "AB"])
+    assert [r.asset for r in reader.results(*FOREVER)] == ["A", "B"]
+
+
+def test_a_history_of_format_1_opens_whole_and_goes_on(tmp_path):
+    shutil.copytree(Path(__file__).with_name("history1"), tmp_path, dirs_exist_ok=True)
+    writer, reader = history(tmp_path)
+    thinned = [result(s, 2.0, window=3600.0) for s in range(3600, DAY + 1, 3600)]
+    recent = [result(s, window=3600.0) for s in range(DAY + 1800, 2 * DAY + 5401, 1800)]
+    assert list(reader.results(*FOREVER)) == thinned + recent
+    assert reader.sums("p", *FOREVER) == {"A": {"amount": 99}}
+    write(writer, [result(s, window=3600.0) for s in range(2 * DAY + 7200, 4 * DAY + 1, 1800)])
+    assert reader.sums("p", *FOREVER) == {"A": {"amount": 192}}
+    assert (sum(r.values["amount"] for r in reader.results(*FOREVER)), writer.problem) == (192, None)

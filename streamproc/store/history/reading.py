@@ -2,18 +2,25 @@
 
 import heapq
 import math
+import time as clock
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from streamproc.core.results import Result
-from streamproc.store.history.files import ALL, DAY, HOUR, THINNED, Folder, select, start_of
+from streamproc.store.history.files import ALL, DAY, HOUR, THINNED, Damage, Folder, rows_of, select, start_of
+from streamproc.store.history.holes import seconds_within
 from streamproc.store.history.packs import Pack
+from streamproc.store.history.site_time import believed_times
+from streamproc.store.history.tables import HOLES, PACKS, RESULTS, SERIES, SUMS, Row, from_row
+
+NOT_KEPT = "time not kept"
+"""Among the sums: the seconds whose results the history has lost. No output can have this name."""
 
 _decode = msgspec.json.Decoder().decode
 
@@ -28,31 +35,53 @@ class Series(NamedTuple):
     plugin: str
     newest: float
     counters: tuple[str, ...]
+    oldest: float = math.inf
 
+    @classmethod
+    def of(cls, row: Row) -> "Series":
+        """From its row."""
+        return cls(row[0], row[1], row[2], tuple(row[4].decode().split()), row[3])
 
-def from_row(time: float, text: bytes) -> Result:
-    """A result from its row in `new.db`."""
-    fields = _decode(text)
-    return Result(**fields | {"time": time, "window": float(fields["window"])})
+    def row(self) -> Row:
+        """As it is stored."""
+        return *self[:2], float(self.newest), float(self.oldest), " ".join(self.counters).encode()
 
 
 class HistoryReader:
-    """`pause` is called between small pieces of work, and may wait so that other threads go first."""
+    """`pause` is called between small pieces of work, and may wait so that other threads go first.
 
-    def __init__(self, state_dir: Path, site: str, pause: Callable[[], object] = float) -> None:
-        self._folder, self._site, self._pause = Folder(state_dir), site, pause
+    At a damaged file it waits `patience` seconds for the service to mend that, and then raises `Damage`.
+    """
+
+    def __init__(
+        self, state_dir: Path | Folder, site: str, pause: Callable[[], object] = float, patience: float = 15.0
+    ) -> None:
+        self._folder = state_dir if isinstance(state_dir, Folder) else Folder(state_dir)
+        self._site, self._pause, self._patience = site, pause, patience
 
     def series(self, asset: str | None = None, plugin: str | None = None) -> list[Series]:
         """All, or those of one asset or plugin."""
-        query = """SELECT asset, plugin, newest, counters FROM series
-            WHERE asset = coalesce(?, asset) AND plugin = coalesce(?, plugin) ORDER BY asset, plugin"""
-        rows = select(self._folder.new, query, asset, plugin)
-        return [Series(asset, plugin, newest, tuple(names.split())) for asset, plugin, newest, names in rows]
+        where = "asset = coalesce(?, asset) AND plugin = coalesce(?, plugin) ORDER BY asset, plugin"
+        rows = self._read(rows_of, self._folder.new, SERIES, where, asset, plugin)
+        return list(map(Series.of, rows))
 
     def span(self) -> tuple[float, float] | None:
         """From the start of the first result's window to the newest result; None if there is none."""
-        rows = select(self._folder.new, "SELECT min(oldest), max(newest) FROM series")
-        return rows[0] if rows and rows[0][0] is not None else None
+        series = self.series()
+        return (min(one.oldest for one in series), max(one.newest for one in series)) if series else None
+
+    def site_span(self, settled: float = 0.0) -> tuple[float, float] | None:
+        """The same, without the times that only wrong clocks gave. `settled` is as in `believed_times`."""
+        if not (series := self.series()):
+            return None
+        spans = [(one.asset, one.oldest, one.newest) for one in series]
+        low, high = believed_times(self.days(), spans, clock.time(), settled)
+        firsts = [one.oldest for one in series if low - DAY <= one.oldest <= high]
+        lasts = [one.newest for one in series if low <= one.newest <= high]
+        for one in series:
+            if one.newest > high:
+                lasts += (r.time for r in self.results(high - DAY, high, one.asset, one.plugin, DAY))
+        return min(firsts, default=low), max(lasts, default=high)
 
     def results(
         self,
@@ -75,30 +104,41 @@ class HistoryReader:
     def sums(self, plugin: str, since: float, until: float, asset: str | None = None) -> Sums:
         """Over the results after `since` and up to `until`.
 
-        Whole hours and days have been added up before.
+        Whole hours and days have been added up before. Where results are lost, `NOT_KEPT` is among the sums.
         """
         sums: Sums = defaultdict(Counter)
         series = self.series(asset, plugin)
         since, newest = max(since, 0.0), max((one.newest for one in series), default=0.0)
-        until = max(start_of(newest, DAY) + DAY, since) if until >= newest else until
+        asked, until = until, max(start_of(newest, DAY) + DAY, since) if until >= newest else until
         hours, days = ((math.ceil(since / span) * span, int(until // span) * span) for span in (HOUR, DAY))
         whole = [(DAY, *days), (HOUR, hours[0], days[0]), (HOUR, days[1], hours[1])]
         for span, first, stop in whole if days[0] < days[1] else [(HOUR, *hours)]:
             for _, name, amounts in self.sums_by(span, plugin, first, stop, asset):
                 sums[name].update(amounts)
-        for edge in [(since, hours[0]), (hours[1], until)] if hours[0] <= hours[1] else [(since, until)]:
+        edges = [(since, hours[0]), (hours[1], until)] if hours[0] <= hours[1] else [(since, until)]
+        for edge in edges:
             for one, part in self.part_sums(series, *edge) if edge[0] < edge[1] else ():
                 sums[one.asset].update(part)
+        where = "plugin = ? AND asset = coalesce(?, asset) AND until > ? AND since < ?"
+        holes = defaultdict(list)
+        for name, _, first, last, is_summed, _ in self._read(
+            rows_of, self._folder.new, HOLES, where, plugin, asset, since, asked
+        ):
+            last = newest if last == math.inf else last
+            for low, high in edges if is_summed else [(since, asked)]:
+                holes[name].append((max(first, low), min(last, high)))
+        for name, spans in holes.items():
+            if seconds := seconds_within(spans):
+                sums[name].update({NOT_KEPT: seconds})
         return dict(sums)
 
     def sums_by(
         self, span: int, plugin: str, first: float, stop: float, asset: str | None = None
     ) -> list[tuple[int, str, dict[str, float]]]:
         """Start, asset and sums of each hour or day that starts from `first` up to `stop`."""
-        query = """SELECT start, asset, amounts FROM sums
-            WHERE span = ? AND start >= ? AND start < ? AND plugin = ? AND asset = coalesce(?, asset)"""
-        rows = select(self._folder.new, query, span, first, stop, plugin, asset)
-        return [(start, name, _decode(amounts)) for start, name, amounts in rows]
+        where = "span = ? AND start >= ? AND start < ? AND plugin = ? AND asset = coalesce(?, asset)"
+        rows = self._read(rows_of, self._folder.new, SUMS, where, span, first, stop, plugin, asset)
+        return [(start, name, _decode(amounts)) for _, start, name, _, amounts in rows]
 
     def part_sums(
         self, series: list[Series], since: float, until: float
@@ -113,12 +153,35 @@ class HistoryReader:
                 sums.update(pack.sums(since, until))
             yield one, sums
 
+    def hourly_sums(self, series: Series, day: int) -> dict[int, dict[str, float]]:
+        """By the start of each hour of a day that has results: their sums, from the results themselves."""
+        new = self._new(day, day + DAY, series.asset, series.plugin)[series[:2]]
+        return {
+            hour: pack.sums(hour, hour + HOUR)
+            for pack in self._packs(series, day, day, day + DAY, new)
+            for hour in {start_of(time, HOUR) for time in pack.time.tolist()}
+        }
+
+    def days(self) -> list[int]:
+        """The starts of the days that have results."""
+        return [day for day, _ in self._days(0, math.inf)]
+
+    def _read(self, read: Callable[..., list[Any]], *arguments: object) -> list[Any]:
+        try:
+            return read(*arguments)
+        except Damage as damage:
+            damage.report()
+            deadline = clock.monotonic() + self._patience
+            while damage.request.exists() and clock.monotonic() < deadline:
+                clock.sleep(0.05)
+        return read(*arguments)
+
     def _days(self, since: float, until: float) -> list[tuple[int, bool]]:
         """The days that have results, and whether `new.db` has some of them."""
         # In the order in which results move, here and below, so that none is missed while it does.
         query, days, time = "SELECT min(time) FROM results WHERE time >= ?", set(), since
         while (
-            time := (select(self._folder.new, query, time) or [[None]])[0][0]
+            time := (self._read(select, self._folder.new, query, time) or [[None]])[0][0]
         ) is not None and time <= until:
             days.add(day := start_of(time, DAY))
             time = math.nextafter(day + DAY, math.inf)
@@ -128,10 +191,11 @@ class HistoryReader:
     def _new(
         self, since: float, until: float, asset: str | None, plugin: str | None
     ) -> dict[tuple[str, str], list[tuple[float, bytes]]]:
-        query = """SELECT asset, plugin, time, result FROM results WHERE time BETWEEN ? AND ?
-            AND asset = coalesce(?, asset) AND plugin = coalesce(?, plugin) ORDER BY time"""
+        where = """time BETWEEN ? AND ? AND asset = coalesce(?, asset) AND plugin = coalesce(?, plugin)
+            ORDER BY time"""
         rows = defaultdict(list)
-        for name, source, time, text in select(self._folder.new, query, since, until, asset, plugin):
+        found = self._read(rows_of, self._folder.new, RESULTS, where, since, until, asset, plugin)
+        for time, name, source, _, text in found:
             rows[name, source].append((time, text))
         return rows
 
@@ -164,11 +228,11 @@ class HistoryReader:
         fresh = {
             hour: list(rows) for hour, rows in groupby(new, lambda row: start_of(row[0], HOUR)) if hour >= day
         }
-        query = "SELECT start, pack FROM packs WHERE asset = ? AND plugin = ? AND start >= ? AND start < ?"
-        packed = dict(select(folder.day(ALL, day), query, *key, max(since, day) - HOUR, until))
-        thinned = [
-            Pack.decode(blob) for _, blob in select(folder.day(THINNED, day), query, *key, day, day + 1)
-        ]
+        where = "asset = ? AND plugin = ? AND start >= ? AND start < ?"
+        rows = self._read(rows_of, folder.day(ALL, day), PACKS, where, *key, max(since, day) - HOUR, until)
+        packed = {start: blob for _, _, start, blob in rows}
+        rows = self._read(rows_of, folder.day(THINNED, day), PACKS, where, *key, day, day + 1)
+        thinned = [Pack.decode(row[-1]) for row in rows]
         hours = sorted(fresh.keys() | packed.keys())
         self._pause()
         if thinned and not hours:

@@ -6,20 +6,37 @@ import sqlite3
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 from streamproc.core.results import Result
 from streamproc.site.service import History
-from streamproc.store.history.files import ALL, DAY, FAULTS, HOUR, THINNED, Folder, select, start_of
+from streamproc.store.history.files import (
+    ALL,
+    DAY,
+    FAULTS,
+    HOUR,
+    THINNED,
+    Damage,
+    Folder,
+    blaming,
+    rows_of,
+    select,
+    start_of,
+)
+from streamproc.store.history.mending import compare_sums, find_damage, mend
 from streamproc.store.history.packs import Pack, thinned
-from streamproc.store.history.reading import HistoryReader, Series, beside, from_row
+from streamproc.store.history.reading import HistoryReader, Series, beside
+from streamproc.store.history.tables import PACKS, RESULTS, SERIES, from_row
 
 log = logging.getLogger(__name__)
 
 _GRACE = 120.0  # seconds after its end for which an hour's results may still come
 _RESERVE = 500_000_000  # bytes of the disk, or a tenth of a small one, that are left to the journal
 _ROWS_AT_ONCE = 2000
-_BY_IDS = "SELECT time, result FROM results WHERE id IN (SELECT value FROM json_each(?))"
+_BY_IDS = "id IN (SELECT value FROM json_each(?))"
+_SETTLED = 7 * DAY  # for which a few assets must agree with this server's clock before ages count from them
+_CHECK_EVERY = 60.0  # seconds from one file's check to the next one's. Each has one a day at most.
 
 
 class Upkeep:
@@ -27,64 +44,105 @@ class Upkeep:
 
     def __init__(self, folder: Folder, site: str, settings: History) -> None:
         self._folder, self._site, self.settings = folder, site, settings
-        self._reader = HistoryReader(folder.path.parent, site)
+        self._reader = HistoryReader(folder, site, patience=0)
         self.size, self.newest = 0, 0.0
         """Bytes on disk, and the time from which ages count."""
         self.is_full = False
         """Whether no more may be written."""
         self.problem: str | None = None
+        self._checked: dict[Path, float] = {}
+        self._next_check = time.monotonic() + _CHECK_EVERY
 
     def run(self, pause: Callable[[], object] = float) -> None:
         """Do all that is due. `pause` is called between small pieces of work."""
         try:
-            series = {one[:2]: one for one in self._reader.series()}
-            # Not the server's time, or old samples would be deleted as they come; nor a clock that is ahead.
-            self.newest = min(max((one.newest for one in series.values()), default=0.0), time.time())
-            self._make_room(series, pause)
-            if series and not self.is_full:
+            problem = self._free_disk()
+            try:
+                self._keep_up(pause)
+            except Damage as damage:
+                damage.report()
+                self._keep_up(pause)
+        except FAULTS as error:
+            problem = f"the history in {self._folder.path} cannot be kept up: {error}"
+        if problem:
+            log.error("%s. Samples and results go on.", problem, extra={"limit": "upkeep"})
+        elif any(self._folder.damaged.glob("*")):
+            problem = (
+                f"a damaged part of the history is set aside in {self._folder.damaged}. "
+                "Check the disk, and then delete that folder"
+            )
+        self.problem = problem
+
+    def _keep_up(self, pause: Callable[[], object]) -> None:
+        self._mend(pause)
+        series, span = {one[:2]: one for one in self._reader.series()}, self._reader.site_span(_SETTLED)
+        # Not the server's time, or old samples would be deleted as they come.
+        self.newest = min(span[1], time.time()) if span else 0.0
+        self._keep_size(series, pause)
+        if series and not self.is_full:
+            with blaming(self._folder.new):
                 self._pack(series, pause)
                 for day in self._folder.days(ALL):
                     if day + DAY <= self.newest - self.settings.recent:
                         self._thin(day, series, pause)
                 self._expire()
-                self._make_room(series, pause)
-        except FAULTS as error:
-            self._report(f"the history in {self._folder.path} cannot be kept up: {error}")
+            self._keep_size(series, pause)
 
-    def give_way(self) -> bool:
-        """Delete the oldest day, so that samples can be stored. Returns whether there was one."""
-        days = [(day, shelf) for shelf in (THINNED, ALL) for day in self._folder.days(shelf)]
-        if days:
-            path = self._folder.day(min(days)[1], min(days)[0])
-            path.unlink(missing_ok=True)
-            log.warning(
-                "the history of %s is deleted, to make room", path.stem, extra={"limit": "history room"}
-            )
-        return bool(days)
-
-    def _report(self, problem: str | None) -> None:
-        self.problem = problem
-        if problem:
-            log.error("%s. Samples and results go on.", problem, extra={"limit": "upkeep"})
+    def _mend(self, pause: Callable[[], object]) -> None:
+        """The files in which damage was met, and now and then another, since most are seldom read."""
+        folder, now = self._folder, time.monotonic()
+        days = {path: day for day, path in folder.day_files()}
+        paths = {request.with_suffix(".db") for request in folder.path.rglob("*.check")}
+        if now > self._next_check:
+            self._checked = {path: self._checked.get(path, now - 2 * DAY) for path in (folder.new, *days)}
+            if self._checked[path := min(self._checked, key=self._checked.__getitem__)] < now - DAY:
+                self._checked[path] = now
+                paths.add(path)
+            self._next_check = now + _CHECK_EVERY
+        is_missing = folder.lacks_new()
+        paths |= {folder.new} if is_missing else set()
+        for path in sorted(paths, key=lambda path: path != folder.new):
+            if path == folder.new and (is_missing or find_damage(folder, path, pause)):
+                with folder.lock:
+                    mend(folder, self._site, path)
+            elif path in days and find_damage(folder, path, pause):
+                mend(folder, self._site, path)
+                compare_sums(folder, self._site, [days[path]])
+            path.with_suffix(".check").unlink(missing_ok=True)
 
     def _is_disk_low(self) -> bool:
         disk = shutil.disk_usage(self._folder.path.parent)
         return disk.free < min(_RESERVE, disk.total // 10)
 
-    def _make_room(self, series: dict[tuple[str, str], Series], pause: Callable[[], object]) -> None:
-        was_low = self._is_disk_low()
-        while self._is_disk_low() and self.give_way():
+    def _free_disk(self) -> str | None:
+        """Delete history while the disk is measured to be short, so that samples can still be stored."""
+        self.is_full = self._is_disk_low()
+        if not self.is_full:
+            return None
+        shutil.rmtree(self._folder.damaged, ignore_errors=True)
+        while self._is_disk_low() and self._delete_oldest():
             pass
         self.is_full = self._is_disk_low()
+        return "the disk is nearly full, so history is being lost. Free some space"
+
+    def _keep_size(self, series: dict[tuple[str, str], Series], pause: Callable[[], object]) -> None:
         while (size := self._folder.size()) > self.settings.size:
             if whole_days := self._folder.days(ALL):
                 self._thin(whole_days[0], series, pause)
-            elif not self.give_way():
+            elif not self._delete_oldest():
                 break
         self.size = size
-        self._report(
-            "the disk is nearly full, so history is being lost. Free some space" if was_low else None
-        )
+
+    def _delete_oldest(self) -> bool:
+        """Returns whether there was a day to delete. Its hourly sums stay."""
+        for day, path in self._folder.day_files()[:1]:
+            path.unlink(missing_ok=True)
+            message = "the history of %s is deleted, to make room"
+            log.warning(message, path.stem, extra={"limit": "history room"})
+            with suppress(*FAULTS):  # the disk may still be full
+                compare_sums(self._folder, self._site, [day])
+            return True
+        return False
 
     def _pack(self, series: dict[tuple[str, str], Series], pause: Callable[[], object]) -> None:
         """Move the hours that have ended out of `new.db`, and those of a clock that is ahead."""
@@ -98,30 +156,29 @@ class Upkeep:
         with closing(folder.connect(folder.new)) as new:
             while todo:
                 day, done = start_of(todo[0][0] + 1, DAY), list[int]()
-                with closing(folder.connect(folder.day(ALL, day))) as packs, packs:
+                path = folder.day(ALL, day)
+                with blaming(path), closing(folder.connect(path)) as packs, packs:
                     while todo and todo[0][0] < day + DAY and len(done) < _ROWS_AT_ONCE:
                         pause()
                         hour, asset, plugin = key = todo.pop(0)
-                        rows = new.execute(_BY_IDS, (str(groups[key]),)).fetchall()
-                        results = self._stored(packs, asset, plugin, hour) + [from_row(*row) for row in rows]
+                        rows = rows_of(folder.new, RESULTS, _BY_IDS, str(groups[key]))
+                        results = self._stored(packs, asset, plugin, hour)
+                        results += [from_row(row[0], row[-1]) for row in rows]
                         _store(packs, series[asset, plugin], hour, results)
                         done += groups[key]
                 with new:
-                    new.execute(
-                        "DELETE FROM results WHERE id IN (SELECT value FROM json_each(?))", (str(done),)
-                    )
+                    new.execute(f"DELETE FROM results WHERE {_BY_IDS}", (str(done),))
             if groups:
                 new.executescript("PRAGMA incremental_vacuum(1000)")
 
     def _thin(self, day: int, series: dict[tuple[str, str], Series], pause: Callable[[], object]) -> None:
-        source, query = (
-            self._folder.day(ALL, day),
-            "SELECT pack FROM packs WHERE asset = ? AND plugin = ? ORDER BY start",
-        )
-        with closing(self._folder.connect(self._folder.day(THINNED, day))) as target, target:
+        source, path = self._folder.day(ALL, day), self._folder.day(THINNED, day)
+        with blaming(path), closing(self._folder.connect(path)) as target, target:
+            if damage := find_damage(self._folder, source, pause):  # a wrong index would hide packs
+                raise damage
             for key in select(source, "SELECT DISTINCT asset, plugin FROM packs"):
                 one, kept = series.get(key, Series(key[0], key[1], 0.0, ())), list[Result]()
-                for (blob,) in select(source, query, *key):
+                for *_, blob in rows_of(source, PACKS, "asset = ? AND plugin = ? ORDER BY start", *key):
                     pause()
                     kept += thinned(list(Pack.decode(blob).results(self._site, *key)), one.counters)
                 _store(
@@ -137,20 +194,19 @@ class Upkeep:
         for day in folder.days(THINNED):
             if day + DAY <= oldest:
                 folder.day(THINNED, day).unlink(missing_ok=True)
-        with closing(folder.connect(folder.new)) as new, new:
-            new.execute(
-                "DELETE FROM sums WHERE span IN (?, ?) AND start < ?", (HOUR, DAY, oldest // DAY * DAY)
-            )
-
-            new.execute("UPDATE series SET oldest = ?1 WHERE oldest < ?1", (oldest // DAY * DAY,))
+        oldest = oldest // DAY * DAY
+        with folder.lock, closing(folder.connect(folder.new)) as new, new:
+            new.execute("DELETE FROM sums WHERE span IN (?, ?) AND start < ?", (HOUR, DAY, oldest))
+            new.execute("DELETE FROM holes WHERE until < ?", (oldest,))
+            older = map(Series.of, SERIES.get(new, "oldest < ?", oldest))
+            SERIES.put(new, [series._replace(oldest=oldest).row() for series in older])
 
     def _stored(self, packs: sqlite3.Connection, asset: str, plugin: str, start: int) -> list[Result]:
-        query = "SELECT pack FROM packs WHERE asset = ? AND plugin = ? AND start = ?"
-        row = packs.execute(query, (asset, plugin, start)).fetchone()
-        return list(Pack.decode(row[0]).results(self._site, asset, plugin)) if row else []
+        rows = PACKS.get(packs, "asset = ? AND plugin = ? AND start = ?", asset, plugin, start)
+        return list(Pack.decode(rows[0][-1]).results(self._site, asset, plugin)) if rows else []
 
 
 def _store(packs: sqlite3.Connection, series: Series, start: int, results: list[Result]) -> None:
     if results:
         row = series.asset, series.plugin, start, Pack.of(results, series.counters).encode()
-        packs.execute("INSERT OR REPLACE INTO packs VALUES (?, ?, ?, ?)", row)
+        PACKS.put(packs, [row])

@@ -2,26 +2,32 @@
 
 import logging
 import math
+import os
 import sqlite3
 import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
 from streamproc.core.results import Result
 from streamproc.site.service import History
-from streamproc.store.history.files import DAY, FAULTS, HOUR, Folder, start_of
+from streamproc.store.history.files import DAY, FAULTS, HOUR, Damage, Folder, blaming, start_of
+from streamproc.store.history.holes import Span, add_holes, fill_holes, joined
+from streamproc.store.history.mending import mend
 from streamproc.store.history.reading import HistoryReader, Series
+from streamproc.store.history.tables import RESULTS, SERIES, SUMS
 from streamproc.store.history.upkeep import Upkeep
 
 log = logging.getLogger(__name__)
 
 _MOST_HELD = 5000
+_MOST_WAITING = 50_000  # results, while the upkeep mends a file
 _EVERY = 1.0  # seconds between writes
-_NOTE_SERIES = """INSERT INTO series VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (asset, plugin)
-    DO UPDATE SET newest = ?3, counters = ?4, oldest = min(oldest, ?5)"""
+_SUMMED = """SELECT max(since, ?3), min(until, ?4) FROM holes
+    WHERE asset = ?1 AND plugin = ?2 AND is_summed AND until > ?3 AND since < ?4"""
 _Hour = tuple[str, str, int]
 
 
@@ -29,11 +35,17 @@ class HistoryWriter:
     """One thread adds results. `upkeep` packs, thins and deletes them, and belongs on another."""
 
     def __init__(self, state_dir: Path, site: str, settings: History) -> None:
-        self._folder, self._reader = Folder(state_dir), HistoryReader(state_dir, site)
+        self._folder, self._site = Folder(state_dir), site
+        self._reader = HistoryReader(self._folder, site, patience=0)
         self.upkeep = Upkeep(self._folder, site, settings)
         self.counters: Mapping[str, Sequence[str]] = {}
         """By plugin, the outputs that are added up."""
+        self.hops: Mapping[tuple[str, str], float] = {}
+        """By asset and plugin, the seconds from one result to the next. By default, its window."""
+        self.holes: dict[tuple[str, str], list[Span]] = {}
+        """The times whose results were lost, until the history itself can say so."""
         self._database: sqlite3.Connection | None = None
+        self._file: os.stat_result | None = None
         self._newest: dict[tuple[str, str], float] = {}
         self._held: list[tuple[Result, bytes, bool]] = []
         self._written, self._fault = 0.0, ""
@@ -60,26 +72,27 @@ class HistoryWriter:
         """Write what it holds. That outlives the process; with `durably`, a power cut too."""
         held, self._held = self._held, []
         if self.upkeep.is_full:
-            self.lost += len(held)
-            return
+            self._lose(held)
+            held = []
         try:
-            if held:
-                self._written = time.monotonic()
-                self._insert(self._database or self._open(), held)
-                self._fault = ""
-            if durably and self._database:
-                self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            with self._folder.lock, blaming(self._folder.new):
+                if held or self.holes:
+                    self._written = time.monotonic()
+                    self._insert(self._open(), held)
+                    self._fault = ""
+                if durably and self._database:
+                    self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
         except FAULTS as error:
-            self.lost, self._fault = (
-                self.lost + len(held),
-                f"the history in {self._folder.path} cannot be written: {error}",
-            )
-            log.error(
-                "%s. Samples and results go on, but are not kept there.",
-                self._fault,
-                extra={"limit": "history"},
-            )
             self.close()
+            if isinstance(error, Damage):
+                error.report()
+                if not durably and len(held) < _MOST_WAITING:
+                    self._held = held
+                    return
+            self._lose(held)
+            self._fault = f"the history in {self._folder.path} cannot be written: {error}"
+            message = "%s. Samples and results go on, but are not kept there."
+            log.error(message, self._fault, extra={"limit": "history"})
 
     def close(self) -> None:
         """Close the file. The next write opens it again."""
@@ -88,18 +101,44 @@ class HistoryWriter:
             database.close()
 
     def _open(self) -> sqlite3.Connection:
-        self._database = self._folder.connect(self._folder.new)
+        """SQLite would go on writing to a file that has been moved, deleted or replaced."""
+        folder = self._folder
+        if self._database and self._file:
+            with suppress(FileNotFoundError):
+                if os.path.samestat(self._file, folder.new.stat()):
+                    return self._database
+            if not folder.new.exists():
+                log.warning("%s is gone, so a new one is started", folder.new)
+        self.close()
+        if folder.lacks_new():
+            mend(folder, self._site, folder.new)
+        self._database, self._file = folder.connect(folder.new), folder.new.stat()
         self._newest = {series[:2]: series.newest for series in self._reader.series()}
         return self._database
 
+    def _hop_of(self, result: Result) -> Span:
+        return result.time - self.hops.get((result.asset, result.plugin), result.window), result.time
+
+    def _lose(self, held: list[tuple[Result, bytes, bool]]) -> None:
+        """A result also accounts for any gap before it, so its hole begins at the newest that is kept."""
+        self.lost += len(held)
+        for result, _, replace in held:
+            if replace and self.counters.get(result.plugin):
+                (since, until), key = self._hop_of(result), (result.asset, result.plugin)
+                self.holes.setdefault(key, []).append((min(since, self._newest.get(key, since)), until))
+        self.holes = {key: joined(spans) for key, spans in self.holes.items()}
+
     def _insert(self, database: sqlite3.Connection, held: list[tuple[Result, bytes, bool]]) -> None:
         added, changed = defaultdict[_Hour, Counter[str]](Counter), set[_Hour]()
-        newest, oldest = self._newest.copy(), dict[tuple[str, str], float]()
+        known = {row[:2]: Series.of(row) for row in SERIES.get(database)}
+        newest, oldest = {key: one.newest for key, one in known.items()}, dict[tuple[str, str], float]()
+        filled = defaultdict[tuple[str, str], list[Span]](list)
         for result, _, _ in held:
             key = result.asset, result.plugin
             oldest[key] = min(result.time - result.window, oldest.get(key, math.inf))
             if names := self.counters.get(result.plugin):
                 hour = *key, start_of(result.time, HOUR)
+                filled[key].append(self._hop_of(result))
                 if result.time <= newest.get(
                     key, -math.inf
                 ):  # it may replace one, so its hour is added up anew
@@ -108,31 +147,42 @@ class HistoryWriter:
                     {n: x for n in names if isinstance(x := result.values.get(n), int | float)}
                 )
             newest[key] = max(result.time, newest.get(key, -math.inf))
-        series = {key: Series(*key, newest[key], tuple(self.counters.get(key[1], ()))) for key in oldest}
+        series = {
+            key: Series(
+                *key,
+                newest[key],
+                tuple(self.counters.get(key[1], ())),
+                min(first, known[key].oldest) if key in known else first,
+            )
+            for key, first in oldest.items()
+        }
         with database:
-            for verb, replace in (("IGNORE", False), ("REPLACE", True)):
+            for replace in (False, True):
                 rows = (
-                    (r.time, r.asset, r.plugin, repr(r.series[2]), text)
+                    (float(r.time), r.asset, r.plugin, repr(r.series[2]), text)
                     for r, text, how in held
                     if how is replace
                 )
-                database.executemany(f"INSERT OR {verb} INTO results VALUES (NULL, ?, ?, ?, ?, ?)", rows)
-            named = ((*one[:3], " ".join(one.counters), oldest[key]) for key, one in series.items())
-            database.executemany(_NOTE_SERIES, named)
+                RESULTS.put(database, rows, replace)
+            SERIES.put(database, (one.row() for one in series.values()))
+            for key, spans in self.holes.items():
+                add_holes(database, key, spans)
+            fill_holes(database, filled)
             for hour in added.keys() - changed:
                 _add_to_sums(database, hour, added[hour])
-        self._newest = newest
+        self._newest, self.holes = newest, {}
         with database:
             for asset, plugin, start in changed:
                 ((_, amounts),) = self._reader.part_sums([series[asset, plugin]], start, start + HOUR)
                 amounts.subtract(_sums_of(database, HOUR, (asset, plugin, start)))
                 _add_to_sums(database, (asset, plugin, start), amounts)
+                if unsummed := database.execute(_SUMMED, (asset, plugin, start, start + HOUR)).fetchall():
+                    add_holes(database, (asset, plugin), unsummed)
 
 
 def _sums_of(database: sqlite3.Connection, span: int, key: _Hour) -> Counter[str]:
-    query = "SELECT amounts FROM sums WHERE span = ? AND asset = ? AND plugin = ? AND start = ?"
-    row = database.execute(query, (span, *key)).fetchone()
-    return Counter(msgspec.json.decode(row[0]) if row else {})
+    rows = SUMS.get(database, "span = ? AND asset = ? AND plugin = ? AND start = ?", span, *key)
+    return Counter(msgspec.json.decode(rows[0][-1]) if rows else {})
 
 
 def _add_to_sums(database: sqlite3.Connection, hour: _Hour, amounts: Counter[str]) -> None:
@@ -147,4 +197,4 @@ def _add_to_sums(database: sqlite3.Connection, hour: _Hour, amounts: Counter[str
             plugin,
             msgspec.json.encode({k: x for k, x in sums.items() if x}),
         )
-        database.execute("INSERT OR REPLACE INTO sums VALUES (?, ?, ?, ?, ?)", row)
+        SUMS.put(database, [row])

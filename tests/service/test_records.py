@@ -1,0 +1,90 @@
+"""What the history and the report say after faults of the store, the disk and the clocks."""
+
+import json
+import re
+import shutil
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from streamproc.cli.looking_back import report
+from streamproc.core.events import Event
+from streamproc.core.results import Result
+from streamproc.pages import ledger
+from streamproc.plan import load_plan
+from streamproc.service.records import Records
+from streamproc.sinks.events import read_events, write_events
+from streamproc.store import Store
+from streamproc.store.history import HistoryReader
+from streamproc.testing.driving import START
+from tests.service.in_process import serving, until
+
+DAY = 86_400
+SITE = """
+site: t
+assets: {A: &turbine {kind: turbine, period: 10min, stamp: end}, B: *turbine, C: *turbine}
+plugins: {power_curve: {}}
+"""
+
+
+def energies(first, last, names="ABC"):
+    values = {"energy_produced": 100.0, "energy_potential": 100.0, "coverage": 1.0}
+    ends = range(first + 600, last + 1, 600)
+    return [
+        Result(START + t, "t", n, "power_curve", 600.0, {}, "good", [], values) for t in ends for n in names
+    ]
+
+
+def keep(folder, results):
+    """One run of the service, up to a checkpoint."""
+    (folder / "site.yaml").write_text(SITE)
+    (folder / "state").mkdir(exist_ok=True)
+    records = Records(load_plan(folder / "site.yaml"), float)
+    with closing(records), closing(Store(folder / "state")) as store:
+        records.history.add(results, [one.to_json() for one in results])
+        records.save(store)
+        store.commit()
+        records.history.upkeep.run()
+
+
+def test_results_that_could_not_be_written_are_unobserved_also_after_a_restart(tmp_path):
+    keep(tmp_path, energies(0, 3600))
+    history = tmp_path / "state/history"
+    history.rename(tmp_path / "away")
+    history.touch()  # so that no folder can be made
+    keep(tmp_path, energies(3600, 9000))
+    history.unlink()
+    shutil.move(tmp_path / "away", history)
+    keep(tmp_path, energies(9000, 9600))
+    book = ledger.entry(HistoryReader(tmp_path / "state", "t").sums("power_curve", 0, 2e11)["A"])
+    assert (book["produced"], book["time_without_data"]) == (700, 5400)
+
+
+@pytest.mark.asyncio
+async def test_a_damaged_store_deletes_no_history_whatever_its_path_says(tmp_path):
+    (folder := tmp_path / "disk is full").mkdir()
+    keep(folder, energies(0, 3 * DAY))
+    (folder / "state/streamproc.db").write_bytes(b"x" * 8192)
+    async with serving(folder, "mqtt://127.0.0.1:1", ready=False) as service:
+        await until(lambda: "is damaged" in service.problem)
+    assert len(list(HistoryReader(folder / "state", "t").results(0, 2e11))) == 3 * 3 * 144
+
+
+@pytest.mark.parametrize("source", ["site.yaml", "results.jsonl"])
+def test_a_clock_that_is_years_ahead_is_named_and_left_out_of_the_report(tmp_path, source):
+    results = energies(0, DAY) + [replace(r, time=r.time + 900 * DAY) for r in energies(0, 3600, "C")]
+    keep(tmp_path, results)
+    (tmp_path / "results.jsonl").write_bytes(b"\n".join(one.to_json() for one in results))
+    report([tmp_path / source], tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text()
+    page = json.loads(re.search('type="application/json">(.*?)</script>', text)[1])
+    assert page["span"] == "1 Jan 2026, 00:00 to 2 Jan 2026, 00:00 UTC"
+    assert page["doubts"][-1].startswith("Some results of C are dated far from the others")
+
+
+@pytest.mark.parametrize("name", ["@T1", "'T1", "=T1", "-1", "T1"])
+def test_events_come_back_from_a_csv_file_as_they_were(tmp_path, name):
+    event = Event("e", name, name, "stopped", START, None, 1.5, f"{name} has stood.")
+    write_events(tmp_path / "events.csv", [event])
+    assert read_events(tmp_path / "events.csv") == [event]
