@@ -1,35 +1,26 @@
 """The read-only HTTP server: metrics, health, the API and the page."""
 
 import asyncio
-import base64
-import hmac
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import ProcessCollector, generate_latest
 
-from streamproc.connection import free_port
 from streamproc.pages import assets, live
 from streamproc.service.health import HealthMetrics
+from streamproc.service.listener import METRICS_TYPE, listening
 from streamproc.service.openapi import openapi
 from streamproc.service.queries import Queries, Query, Refusal
 from streamproc.service.status import Status
 from streamproc.sinks.exposition import FamilyCollector
 from streamproc.sinks.prometheus import ResultMetrics
-from streamproc.site.service import split_address
 from streamproc.store.history.files import FAULTS
 
 _YIELD_TIME = 0.3  # seconds after which a scrape waits no more
 _PAUSE_EVERY = 0.001  # seconds of a scrape; Python itself would hand over the GIL only after 0.005
-_OPEN_PATHS = ("/healthz", "/readyz")
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",
-}
 
 
 def scrape(collectors: Iterable[FamilyCollector], wait_for_lull: Callable[[float], None]) -> bytes:
@@ -46,45 +37,10 @@ def scrape(collectors: Iterable[FamilyCollector], wait_for_lull: Callable[[float
     return b"".join(parts)
 
 
-def _offered_token(request: web.Request) -> bytes:
-    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
-    try:
-        if scheme.lower() == "basic":
-            return base64.b64decode(credentials).partition(b":")[2]
-        return credentials.encode() if scheme.lower() == "bearer" else b""
-    except ValueError:
-        return b""
-
-
-def _application(service: Status) -> web.Application:
-    token = service.plan.site.http.secret()
+def _routes(service: Status) -> list[web.RouteDef]:
     collectors = ResultMetrics(service.worker.latest), HealthMetrics(service)
     process, queries = ProcessCollector(registry=None), Queries(service)
     querying = asyncio.Semaphore(2)  # so that threads stay free for the metrics and the connections
-
-    @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if (
-            token
-            and request.path not in _OPEN_PATHS
-            and not hmac.compare_digest(_offered_token(request), token.encode())
-        ):
-            raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="streamproc"'})
-        response = await handler(request)
-        response.headers.update(_HEADERS)
-        return response
-
-    def probe(problem: Callable[[], str | None]) -> Handler:
-        async def answer(_: web.Request) -> web.Response:
-            found = problem()
-            # Anyone may ask, so with a token the reason stays in the log and on the page.
-            return (
-                web.Response(status=503, text=f"{'no' if token else found}\n")
-                if found
-                else web.Response(text="ok\n")
-            )
-
-        return answer
 
     def computed(make: Callable[[web.Request], bytes], content_type: str) -> Handler:
         async def answer(request: web.Request) -> web.Response:
@@ -105,6 +61,8 @@ def _application(service: Status) -> web.Application:
 
         async def answer(request: web.Request) -> web.Response:
             async with querying:
+                if request.transport is None:  # the client has left while it waited
+                    raise web.HTTPRequestTimeout
                 status, text = await asyncio.to_thread(body, request.query)
             return web.Response(status=status, body=text, content_type="application/json")
 
@@ -133,34 +91,20 @@ def _application(service: Status) -> web.Application:
     async def static(request: web.Request) -> web.FileResponse:
         return web.FileResponse(assets.static_files()[request.path])
 
-    application = web.Application(middlewares=[guard])
-    application.add_routes(
-        [
-            web.get("/healthz", probe(lambda: service.health_problem)),
-            web.get("/readyz", probe(lambda: service.problem)),
-            web.get("/metrics", computed(metrics, "text/plain; version=0.0.4; charset=utf-8")),
-            web.get("/page/overview", computed(overview, "application/json")),
-            web.get("/page/asset", computed(details, "application/json")),
-            web.get("/page/period", queried(queries.period)),
-            web.get("/api/v1/results", queried(queries.results)),
-            web.get("/api/v1/events", queried(queries.events)),
-            web.get("/api/v1/energy", queried(queries.energy)),
-            web.get("/api/v1/openapi.json", queried(lambda _: openapi(service.plan.plugins))),
-            *(web.get(path, static) for path in assets.static_files()),
-        ]
-    )
-    return application
+    return [
+        web.get("/metrics", computed(metrics, METRICS_TYPE)),
+        web.get("/page/overview", computed(overview, "application/json")),
+        web.get("/page/asset", computed(details, "application/json")),
+        web.get("/page/period", queried(queries.period)),
+        web.get("/api/v1/results", queried(queries.results)),
+        web.get("/api/v1/events", queried(queries.events)),
+        web.get("/api/v1/energy", queried(queries.energy)),
+        web.get("/api/v1/openapi.json", queried(lambda _: openapi(service.plan.plugins))),
+        *(web.get(path, static) for path in assets.static_files()),
+    ]
 
 
-@asynccontextmanager
-async def http_server(service: Status) -> AsyncIterator[str]:
+def http_server(service: Status) -> AbstractAsyncContextManager[str]:
     """Serve within this block. Gives the server's URL."""
-    host, port = split_address(service.plan.site.http.listen)
-    port = free_port(host, port, "http.listen")
-    runner = web.AppRunner(_application(service), access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        await web.TCPSite(runner, host, port).start()
-        yield f"http://{f'[{host}]' if ':' in host else host}:{port}"
-    finally:
-        await runner.cleanup()
+    http, probes = service.plan.site.http, (lambda: service.health_problem, lambda: service.problem)
+    return listening(http.listen, "http.listen", http.secret(), _routes(service), *probes)
