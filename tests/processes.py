@@ -187,6 +187,8 @@ class Link:
 
     def __init__(self, target):
         self._target, self._sockets, self.up = target, [], True
+        self.flowing = threading.Event()  # while it is clear, nothing passes and nothing is closed
+        self.flowing.set()
         self._server = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
@@ -203,10 +205,10 @@ class Link:
                 for pair in ((near, far), (far, near)):
                     threading.Thread(target=self._copy, args=pair, daemon=True).start()
 
-    @staticmethod
-    def _copy(source, sink):
+    def _copy(self, source, sink):
         with suppress(OSError):
             while data := source.recv(65536):
+                self.flowing.wait()
                 sink.sendall(data)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)
@@ -220,4 +222,5 @@ class Link:
 
     def stop(self, *_):
         self.cut()
+        self.flowing.set()
         self._server.close()

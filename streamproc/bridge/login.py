@@ -30,10 +30,16 @@ _DAYS = 20 * 365  # nobody is there to renew it
 
 async def new_client(server: OpcUaServer, folder: Path) -> Client:
     """One that is ready to connect. `InputError` if the server cannot give the security that is asked for."""
-    client = Client(server.url, timeout=10, watchdog_intervall=5)
+    client = Client(server.url, timeout=10)
     client.name = client.description = "streamproc"
     client.session_timeout = 300_000  # ms
-    endpoints = await client.connect_and_get_server_endpoints()
+    try:
+        await greet(client)
+        await client.open_secure_channel()
+        endpoints = await client.get_endpoints()
+        await client.close_secure_channel()
+    finally:
+        hang_up(client)
     mode = _MODES[server.security]
     offers = {end.SecurityPolicyUri: end for end in endpoints if end.SecurityMode == mode}
     policy = next((policy for policy in _POLICIES if policy.URI in offers), None)
@@ -50,10 +56,25 @@ async def new_client(server: OpcUaServer, folder: Path) -> Client:
         certificate, key = own_certificate(server, folder)
         client.application_uri = _uri(await uacrypto.load_certificate(certificate))
         await client.set_security(policy, certificate, key, server_certificate=shown, mode=mode)
-    if server.username:
-        client.set_user(server.username)
-        client.set_password(server.secret() or "")
     return client
+
+
+async def greet(client: Client) -> None:
+    """Open a connection, as far as a secure channel needs it."""
+    await client.connect_socket()
+    # asyncua would wait for an answer even if the other end has already hung up.
+    if not client.uaclient.protocol or client.uaclient.protocol.is_closed:
+        raise ConnectionResetError("it has closed the connection")
+    await client.send_hello()
+
+
+def hang_up(client: Client) -> None:
+    """End a connection, without waiting for the other end."""
+    if link := client.uaclient.protocol:
+        link.on_connection_lost = None  # or it would mark the next connection as lost
+        if link.transport:
+            link.transport.abort()
+        client.disconnect_socket()
 
 
 def own_certificate(server: OpcUaServer, folder: Path) -> tuple[Path, Path]:
@@ -87,7 +108,7 @@ def explain(fault: BaseException, server: OpcUaServer, folder: Path) -> str:
     if isinstance(fault, OSError):
         cause = os.strerror(fault.errno) if fault.errno and fault.errno > 0 else fault
         return f"it cannot be reached ({cause}). Check opcua.url, and that the server runs"
-    return str(fault) or code
+    return str(fault) or repr(fault)
 
 
 async def _check_server(server: OpcUaServer, shown: bytes, folder: Path) -> None:

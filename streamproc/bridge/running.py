@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from streamproc.store import Store
 from streamproc.store.database import lock_folder
 
 log = logging.getLogger(__name__)
+
+_FULL = "samples that the broker has not taken fill retention.size, so new ones are lost"
 
 
 def folder_of(site: Site) -> Path:
@@ -39,6 +42,30 @@ class Bridge:
         if not servers:
             raise InputError("the site file names no nodes. Add opcua.nodes; --list shows a server's.")
         self.readers = [Reader(server, site.assets, self._folder, self._keep) for server in servers]
+        self.samples: Counter[str] = Counter()
+        """By asset, those that were stored for the broker."""
+        self.dropped = 0
+        """Samples for which the store had no room."""
+        self._is_full = False
+        self._delivery: Delivery | None = None
+
+    @property
+    def unsent(self) -> int:
+        """Messages that the broker has not taken yet."""
+        return self.store.unsent if self._delivery else 0
+
+    @property
+    def problem(self) -> str | None:
+        """Why some samples do not reach the broker; None if all do."""
+        if not self._delivery:
+            return "starting"
+        readers = (f"{one.server.url}: {one.problem}" for one in self.readers if one.problem)
+        return (
+            next(readers, None)
+            or self._delivery.problem
+            or self._outbox.problem
+            or (_FULL if self._is_full else None)
+        )
 
     async def run(self) -> None:
         """Until cancelled. A fault of the disk ends it."""
@@ -55,10 +82,12 @@ class Bridge:
 
     def _keep(self, rows: dict[str, list[Row]]) -> None:
         site = self._site
-        if rows and self.store.size() > site.retention.size:
-            message = "samples that the broker has not taken fill retention.size, so new ones are lost"
-            log.error(message, extra={"limit": "bridge full"})
+        self._is_full = self.store.size() > site.retention.size if rows else self._is_full
+        if rows and self._is_full:
+            self.dropped += sum(map(len, rows.values()))
+            log.error(_FULL, extra={"limit": "bridge full"})
         elif rows:
+            self.samples.update({name: len(own) for name, own in rows.items()})
             assets = [(site.assets[name], own) for name, own in rows.items()]
             self._outbox.post(
                 [(site.topic(a), msgspec.json.encode([a.match | row for row in own])) for a, own in assets]
@@ -68,7 +97,7 @@ class Bridge:
     async def _send(self) -> None:
         mqtt = self._site.mqtt
         name = mqtt.client_id or f"streamproc-{self._site.site}-{self.store.identity}"
-        delivery = Delivery(Endpoint.of(mqtt), f"{name}-opcua", checked=mqtt.url is not None)
+        delivery = self._delivery = Delivery(Endpoint.of(mqtt), f"{name}-opcua", checked=mqtt.url is not None)
         call: asyncio.Future[Any] | None = None
         try:
             while True:

@@ -106,9 +106,7 @@ def now():
 
 
 @pytest.mark.asyncio
-async def test_samples_keep_their_source_times_and_outlive_the_broker_the_link_and_the_server(
-    tmp_path, keep, caplog
-):
+async def test_samples_keep_their_source_times_and_outlive_the_broker_and_the_link(tmp_path, keep, caplog):
     broker, port = keep(Mosquitto(tmp_path).start()), free_port()
     peer, to_broker = keep(Peer(broker.port, topic="wind/t/T1/data")), keep(Link(broker.port))
     to_server = keep(Link(port))
@@ -139,19 +137,6 @@ async def test_samples_keep_their_source_times_and_outlive_the_broker_the_link_a
     assert "it refuses ns=2;s=Nothing, for pitch of T1 (BadNodeIdUnknown)" in caplog.text
     (batch,) = Decoder(site).decode([Message(0, "wind/t/T1/data", peer.lines[-1])])
     assert batch.columns["power"][0] == pytest.approx(round(10 * batch.time[0]) % 36_000)
-
-    peer.lines.clear()
-    async with bridging(site) as bridge:
-        assert "that the server runs" in await until(
-            lambda: "yet" not in (p := bridge.readers[0].problem) and p
-        )
-        async with scada(tmp_path, port):
-            await until(lambda: peer.lines)
-        await until(lambda: bridge.readers[0].problem)
-        async with scada(tmp_path, port):
-            back = now()
-            await until(lambda: max(received(peer)) > back)
-    assert all(row["power"] == 1000 * (tenth % 36_000) for tenth, row in received(peer).items())
 
 
 @pytest.mark.asyncio

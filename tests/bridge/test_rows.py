@@ -44,15 +44,24 @@ def test_old_first_values_alone_give_no_row():
     assert started().take(1000) == []
 
 
-def test_an_outage_is_not_filled_with_old_values_but_changes_that_the_server_kept_are_used():
+def test_changes_that_the_server_kept_are_used_and_lost_ones_are_not_filled_with_old_values():
     rows = started(hold=60)
     for t in range(5):
         rows.add("power", T + t, float(t), t)
     found = rows.take(4)
-    rows.interrupt(30)
-    for t in (20, 21, *range(30, 40)):
-        rows.add("power", T + t, float(t), max(t, 30))
-    assert powers(found + rows.take(36)) == [(t, t) for t in (0, 1, 2, 3, 4, 20, 21, 30, 31, 32, 33)]
+    rows.lose("power", before=T + 8)
+    for t in (8, *range(11, 32)):
+        rows.add("power", T + t, float(t), 31, is_prompt=False)
+    expected = [0, 1, 2, 3, 4, None, None, None, 8, 8, 8, *range(11, 29)]
+    assert powers(found + rows.take(31)) == list(enumerate(expected))
+
+
+def test_a_node_that_appears_late_has_no_value_before_its_stamp():
+    rows = started()
+    for t in range(5):
+        rows.add("power", T + t, float(t), t)
+    rows.add("pitch", T + 3, 7.0, 4)
+    assert [row["pitch"] for row in rows.take(7)] == [None, None, None, 7, 7]
 
 
 def test_one_wild_stamp_neither_stalls_the_rows_nor_keeps_the_older_value():
