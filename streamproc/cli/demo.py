@@ -3,7 +3,6 @@
 import asyncio
 import math
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -19,6 +18,7 @@ from rich.table import Table
 
 from streamproc.cli.console import say
 from streamproc.connection import free_port
+from streamproc.core.children import child_command
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Batch
 from streamproc.core.times import format_instant
@@ -66,7 +66,7 @@ def _can_wait(task: Task) -> bool:
 @contextmanager
 def _compiling_beside() -> Iterator[None]:
     """Some of the kernels of the first result, in another process while the service compiles the others."""
-    with subprocess.Popen([sys.executable, "-P", "-c", _BESIDE], stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(child_command(_BESIDE), stderr=subprocess.DEVNULL) as process:
         try:
             yield
         finally:

@@ -14,7 +14,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
-from streamproc.core.children import take_standard_output
+from streamproc.core.children import child_command, take_standard_output
 from streamproc.core.logs import start_logging
 from streamproc.core.results import Result
 from streamproc.engine import Engine
@@ -131,7 +131,7 @@ class _Other:
     """Another process. A thread writes to it, since it reads only between steps."""
 
     def __init__(self, site: Site, assets: set[str]) -> None:
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        command = child_command(f"from {__name__} import serve; serve()")
         # In a session of its own, so that Ctrl-C reaches only this process, which then ends it.
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True

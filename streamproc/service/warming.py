@@ -16,6 +16,7 @@ from tempfile import TemporaryFile
 import numpy as np
 from numba.core import event
 
+from streamproc.core.children import child_command
 from streamproc.core.logs import muted
 from streamproc.core.messages import Message
 from streamproc.core.samples import Batch
@@ -106,7 +107,7 @@ def _start(tasks: Sequence[Task]) -> subprocess.Popen[bytes] | None:
         # A plugin from a file cannot be named to another process.
         pickle.dump([task for task in tasks if not task.plugin.__module__.startswith(FILE_MODULE)], orders)
         orders.seek(0)
-        command = [sys.executable, "-P", "-m", __name__]
+        command = child_command(f"import runpy; runpy.run_module('{__name__}', run_name='__main__')")
         return subprocess.Popen(command, stdin=orders, stdout=DEVNULL, stderr=DEVNULL)
     return None
 
