@@ -50,6 +50,7 @@ class Worker(threading.Thread):
         super().__init__(name="worker", daemon=True)
         self.plan, self._inbox = plan, inbox
         self.latest = Latest(plan)
+        self.latest.is_counting = False  # the last process may have counted what the recovery gives again
         self.records = Records(plan, self.wait_for_lull)
         self._posting = Posting(self.latest, self.records, out, publish)
         self._house: Housekeeping | None = None
@@ -196,6 +197,7 @@ class Worker(threading.Thread):
                 self.records.history.add(results, [result.to_json() for result in results], replace=False)
             else:
                 self._posting.emit([r for r in results if (r.plugin, r.asset) not in given])
+        self.latest.is_counting = True
         self.watch, filters = Watch(pipeline), pipeline.decoder.filters()
         self._expectations = Expectations(self.plan.site, self._inbox)
         # A store of the first release lists none, and its session had the filter for the usual topics.

@@ -55,6 +55,8 @@ class Latest:
         self._swept = clock()
         self._totals: Totals = {}
         self._counted: dict[tuple[object, ...], float] = {}
+        self.is_counting = True
+        """If not, results add nothing to the counters, now or when they come again."""
         self.adopt(plan)
 
     def adopt(self, plan: Plan) -> None:
@@ -100,7 +102,7 @@ class Latest:
         sums = self._totals.setdefault(key, {})
         for name in self._counters[result.plugin]:
             if isinstance(amount := result.values.get(name), int | float):
-                sums[name] = sums.get(name, 0.0) + max(amount, 0.0)
+                sums[name] = sums.get(name, 0.0) + max(amount, 0.0) * self.is_counting
 
     def totals(self) -> Totals:
         """The counters since the start."""

@@ -1,8 +1,10 @@
-"""What the history and the report say after faults of the store, the disk and the clocks."""
+"""What the history, the counters and the report say after faults of the store, the disk and the clocks."""
 
+import asyncio
 import json
 import re
 import shutil
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -10,6 +12,7 @@ import pytest
 
 from streamproc.cli.looking_back import report
 from streamproc.core.events import Event
+from streamproc.core.messages import Message
 from streamproc.core.results import Result
 from streamproc.pages import ledger
 from streamproc.plan import load_plan
@@ -18,7 +21,8 @@ from streamproc.sinks.events import read_events, write_events
 from streamproc.store import Store
 from streamproc.store.history import HistoryReader
 from streamproc.testing.driving import START
-from tests.service.in_process import serving, until
+from tests.processes import Mosquitto, Peer
+from tests.service.in_process import get, serving, until
 
 DAY = 86_400
 SITE = """
@@ -36,7 +40,7 @@ def energies(first, last, names="ABC"):
     ]
 
 
-def keep(folder, results):
+def run_once(folder, results):
     """One run of the service, up to a checkpoint."""
     (folder / "site.yaml").write_text(SITE)
     (folder / "state").mkdir(exist_ok=True)
@@ -49,14 +53,14 @@ def keep(folder, results):
 
 
 def test_results_that_could_not_be_written_are_unobserved_also_after_a_restart(tmp_path):
-    keep(tmp_path, energies(0, 3600))
+    run_once(tmp_path, energies(0, 3600))
     history = tmp_path / "state/history"
     history.rename(tmp_path / "away")
     history.touch()  # so that no folder can be made
-    keep(tmp_path, energies(3600, 9000))
+    run_once(tmp_path, energies(3600, 9000))
     history.unlink()
     shutil.move(tmp_path / "away", history)
-    keep(tmp_path, energies(9000, 9600))
+    run_once(tmp_path, energies(9000, 9600))
     book = ledger.entry(HistoryReader(tmp_path / "state", "t").sums("power_curve", 0, 2e11)["A"])
     assert (book["produced"], book["time_without_data"]) == (700, 5400)
 
@@ -64,7 +68,7 @@ def test_results_that_could_not_be_written_are_unobserved_also_after_a_restart(t
 @pytest.mark.asyncio
 async def test_a_damaged_store_deletes_no_history_whatever_its_path_says(tmp_path):
     (folder := tmp_path / "disk is full").mkdir()
-    keep(folder, energies(0, 3 * DAY))
+    run_once(folder, energies(0, 3 * DAY))
     (folder / "state/streamproc.db").write_bytes(b"x" * 8192)
     async with serving(folder, "mqtt://127.0.0.1:1", ready=False) as service:
         await until(lambda: "is damaged" in service.problem)
@@ -74,7 +78,7 @@ async def test_a_damaged_store_deletes_no_history_whatever_its_path_says(tmp_pat
 @pytest.mark.parametrize("source", ["site.yaml", "results.jsonl"])
 def test_a_clock_that_is_years_ahead_is_named_and_left_out_of_the_report(tmp_path, source):
     results = energies(0, DAY) + [replace(r, time=r.time + 900 * DAY) for r in energies(0, 3600, "C")]
-    keep(tmp_path, results)
+    run_once(tmp_path, results)
     (tmp_path / "results.jsonl").write_bytes(b"\n".join(one.to_json() for one in results))
     report([tmp_path / source], tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text()
@@ -88,3 +92,28 @@ def test_events_come_back_from_a_csv_file_as_they_were(tmp_path, name):
     event = Event("e", name, name, "stopped", START, None, 1.5, f"{name} has stood.")
     write_events(tmp_path / "events.csv", [event])
     assert read_events(tmp_path / "events.csv") == [event]
+
+
+@pytest.mark.asyncio
+async def test_after_a_crash_the_counters_leave_out_what_the_last_process_counted(tmp_path, keep):
+    def records(first, last):
+        rows = (
+            {"time": START + t, "power": 600.0, "wind_speed": 8 + t % 7 / 9} for t in range(first, last, 600)
+        )
+        return [(0, "wind/t/A/data", json.dumps(row)) for row in rows]
+
+    def produced():
+        return service.worker.latest.totals().get(("A", "power_curve", ()), {}).get("energy_produced")
+
+    (tmp_path / "state").mkdir()
+    with closing(Store(tmp_path / "state")) as store:  # as a crash leaves it: messages after the checkpoint
+        store.append([Message(time.time(), topic, text.encode()) for _, topic, text in records(0, 6000)])
+        store.commit()
+    broker = keep(Mosquitto(tmp_path).start())
+    assets = {"A": {"kind": "turbine", "period": "10min", "stamp": "start"}}
+    async with serving(tmp_path, broker.url, assets=assets, plugins={"power_curve": {}}) as service:
+        assert (service.worker.results, produced()) == (10, 0)
+        await asyncio.to_thread(keep(Peer(broker.port)).send, records(6000, 7200))
+        await until(lambda: service.worker.results == 12)
+        assert produced() == pytest.approx(200)
+        assert 'data_age_limit_seconds{asset="A",site="t"} 1200.0' in (await get(service, "/metrics"))[1]
