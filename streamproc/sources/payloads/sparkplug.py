@@ -22,8 +22,10 @@ def is_bad_code(quality: int) -> bool:
 class Sparkplug:
     """A node's or device's metrics. A null, a bad quality or a death gives infinity, which ends a hold."""
 
-    def __init__(self, is_bad: Judge = is_bad_code, fixed_aliases: bool = False) -> None:
-        self._is_bad, self._fixed = is_bad, fixed_aliases
+    def __init__(
+        self, is_bad: Judge = is_bad_code, fixed_aliases: bool = False, has_clock: bool = True
+    ) -> None:
+        self._is_bad, self._fixed, self._has_clock = is_bad, fixed_aliases, has_clock
         self._names: dict[int, str] = {}
         self._types: dict[str, int] = {}
         self._newest = 0
@@ -52,26 +54,30 @@ class Sparkplug:
         if len(metrics) > most:
             raise Rejected("too_large", "it has too many metrics")
         if kind == "BIRTH":
-            self._types = {name: metric.datatype for name, _, metric in metrics if name}
-        records: dict[int, Record] = {}
-        fault = None
-        for name, time, metric in metrics:
+            self._types = {name: metric.datatype for name, _, _, metric in metrics if name}
+        live, stored, fault = dict[int, Record](), dict[int, Record](), None
+        for name, time, is_stored, metric in metrics:
             if name is None:
                 fault = Rejected(
                     "unknown_alias",
                     "its aliases need a birth. Have one sent, or set sparkplug.rebirth",
                 )
+            elif is_stored and not self._has_clock:
+                fault = Rejected("queued", "its node had stored it, so its arrival does not tell its time")
             elif (value := self._value(metric, name)) is not None:
                 # A birth restates values that may have last changed long ago.
-                time = max(time, payload.timestamp) if kind == "BIRTH" else time
-                records.setdefault(time, {"time": time / 1000} if time else {})[name] = value
-        if records:
-            # A node sends what it stored while offline late, and a death must still come after all.
-            self._newest = max(*records, min(self._newest, payload.timestamp))
+                time = max(time, payload.timestamp) if kind == "BIRTH" and not is_stored else time
+                (stored if is_stored else live).setdefault(time, {"time": time / 1000} if time else {})[
+                    name
+                ] = value
+        if live:
+            # Some nodes do not mark what they stored while offline, and a death must still come after all.
+            self._newest = max(*live, min(self._newest, payload.timestamp))
+        records = [*stored.values(), *live.values()]
         if fault:
-            fault.kept = list(records.values())
+            fault.kept = records
             raise fault
-        return list(records.values())
+        return records
 
     def end(self, time: int, after: int = 1) -> list[Record]:
         """It has died, or messages are lost.
@@ -83,20 +89,23 @@ class Sparkplug:
         return [dict.fromkeys(self._types, math.inf) | {"time": time / 1000}] if self._newest else []
 
     def _unfold(
-        self, metrics: Iterable[Any], prefix: str, time: int
-    ) -> Iterator[tuple[str | None, int, Any]]:
-        """Each metric with its name and time. The members of a template are named like `instance/member`."""
+        self, metrics: Iterable[Any], prefix: str, time: int, is_stored: bool = False
+    ) -> Iterator[tuple[str | None, int, bool, Any]]:
+        """Each metric with its name, its time and whether it is historical.
+
+        The members of a template are named like `instance/member`.
+        """
         aliases = self._names if self.is_born or self._fixed else {}
         for metric in metrics:
+            when = metric.timestamp or time, is_stored or metric.is_historical
             if (name := _name(metric) or aliases.get(metric.alias)) is None:
-                yield None, time, metric
+                yield None, *when, metric
                 continue
-            yield prefix + name, metric.timestamp or time, metric
+            yield prefix + name, *when, metric
             if metric.HasField("template_value") and not metric.template_value.is_definition:
                 if len(prefix) + len(name) > 200:  # every member would repeat it
                     raise Rejected("too_large", "a path in it is longer than 200 characters")
-                members = metric.template_value.metrics
-                yield from self._unfold(members, f"{prefix}{name}/", metric.timestamp or time)
+                yield from self._unfold(metric.template_value.metrics, f"{prefix}{name}/", *when)
 
     def _value(self, metric: Any, name: str) -> float | str | None:
         if metric.HasField("properties") and any(map(self._is_bad, _qualities(metric.properties))):

@@ -41,6 +41,7 @@ class Node:
         self._held: dict[int, Turn] = {}
         self._recent: deque[tuple[str, bytes]] = deque(maxlen=_MOST_HELD)
         self._wants_birth, self._asked = False, -math.inf
+        self._has_warned = False
         self.losses = 0
 
     def subscriptions(self) -> list[str]:
@@ -69,7 +70,7 @@ class Node:
             for reader in self._all_readers():
                 reader.is_born = False
         if seq is None:
-            yield turn
+            yield self._checked(turn)
             return
         if self._held and (seq in self._held or self._has_waited(turn)):
             yield from self._give_up()
@@ -114,7 +115,20 @@ class Node:
     def _in_turn(self) -> Iterator[Turn]:
         while self._next in self._held:
             turn, self._next = self._held.pop(self._next), (self._next + 1) % 256
-            yield turn
+            yield self._checked(turn)
+
+    def _checked(self, turn: Turn) -> Turn:
+        """Even metrics with names need a birth, for their data types and for values that do not change."""
+        if turn.kind == "DATA" and not all(reader.is_born for reader in self.readers.get(turn.device, ())):
+            self._wants_birth = True
+            if not (self._host.rebirth or self._has_warned):
+                self._has_warned = True
+                message = (
+                    "the Sparkplug node %s/%s sends data without a birth, so values that do not change are "
+                    "missing. Have one sent, or set sparkplug.rebirth"
+                )
+                log.warning(message, self._group, self._name)
+        return turn
 
     def _give_up(self) -> Iterator[Turn]:
         """Take what is awaited as lost, and go on with what has come."""
