@@ -88,7 +88,7 @@ class Decoder:
     @staticmethod
     def is_birth(topic: str) -> bool:
         """Whether the last message on this topic is needed to read later ones, however old it is."""
-        return topic.startswith("spBv1.0/") and "BIRTH/" in topic
+        return _with_dot(topic).startswith("spBv1.0/") and "BIRTH/" in topic
 
     def decode(self, messages: Iterable[Message]) -> list[Batch]:
         """The samples in these messages."""
@@ -126,7 +126,7 @@ class Decoder:
             if routes := self._routes.get(message.topic) or self._by_prefix(message.topic):
                 self._decode_text(message, routes)
             elif node := self._node_of(message.topic):
-                self._decode_sparkplug(message, node)
+                self._decode_sparkplug(message._replace(topic=_with_dot(message.topic)), node)
             else:
                 name = self._asset_in(message.topic)
                 if not name and len(self.strays) < 1000:
@@ -199,12 +199,14 @@ class Decoder:
 
         _, group, name, *device = self._site.topic(asset).split("/")
         node = self.nodes.setdefault(f"{group}/{name}", Node(group, name, self._site.sparkplug))
-        reader = Sparkplug(judge_of(asset, is_bad_code), self._site.sparkplug.fixed_aliases)
+        reader = Sparkplug(
+            judge_of(asset, is_bad_code), self._site.sparkplug.fixed_aliases, asset.clock != "arrival"
+        )
         node.readers.setdefault("".join(device), []).append(reader)
         self._owners[reader] = asset
 
     def _node_of(self, topic: str) -> "Node | None":
-        levels = topic.split("/")
+        levels = _with_dot(topic).split("/")
         if len(levels) < 4 or levels[0] != "spBv1.0" or levels[2] not in _SPARKPLUG_KINDS:
             return None
         return self.nodes.get(f"{levels[1]}/{levels[3]}")
@@ -229,6 +231,11 @@ class Decoder:
         self.rejected[key] += 1
         text = "cannot use all of a message on %s: %s"
         log.warning(text, quote(message.topic), rejection, extra={"limit": key})
+
+
+def _with_dot(topic: str) -> str:
+    """RabbitMQ delivers Sparkplug's topics with a slash for their dot."""
+    return f"spBv1.0{topic[7:]}" if topic.startswith("spBv1/0/") else topic
 
 
 def _read(read: Reader, message: Message) -> tuple[list[Record], Rejected | None]:

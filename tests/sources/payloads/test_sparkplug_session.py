@@ -138,3 +138,34 @@ def test_a_compressed_payload_is_unpacked():
         for m in EdgeNode().births()
     )
     assert winds(packed) == [WIND]
+
+
+@pytest.mark.parametrize("has_birth", [True, False])
+def test_named_metrics_without_a_birth_are_read_and_a_birth_is_asked_for(has_birth, caplog):
+    node, allowed = EdgeNode(), decoder_of(rebirth=True)
+    messages = node.births() * has_birth + [node.message("DDATA", [[(1, b"wind_speed"), (13, 9.0)]])]
+    assert winds(messages, allowed)[-1] == winds(messages)[-1] == 9
+    assert (allowed.nodes["g/n"].command(T + 5) is None) == has_birth
+    assert caplog.text.count("without a birth") == (not has_birth)
+
+
+def test_topics_as_rabbitmq_delivers_them_are_read_also_after_a_restart():
+    node, decoder = EdgeNode(), decoder_of()
+    messages = [m._replace(topic=m.topic.replace(".", "/")) for m in node.births() + node.data(2)]
+    assert winds(messages[:3], decoder) == [WIND] * 2 and not decoder.rejected and not decoder.strays
+    later = decoder_of()
+    later.recall([m for m in messages if later.is_birth(m.topic)], {"g/n": decoder.nodes["g/n"].state()})
+    assert winds(messages[3:], later) == [WIND]
+
+
+def test_a_historical_value_keeps_its_time_in_a_birth_and_is_not_dated_by_its_arrival():
+    node = EdgeNode()
+    stored = [(1, b"wind_speed"), (3, int(T - 900) * 1000), (5, 1), (13, 4.0)]
+    messages = [
+        node.message("NBIRTH", []),
+        node.message("DBIRTH", [[(1, b"wind_speed"), (13, WIND)], stored]),
+    ]
+    (batch,) = decoder_of().decode(messages)
+    assert ((batch.time - T).tolist(), batch.columns["wind_speed"].tolist()) == ([-900, 2], [4, WIND])
+    on_arrival = Decoder(plan_of({"A": SPARKPLUG | {"clock": "arrival"}}, {}).site)
+    assert winds(messages, on_arrival) == [WIND] and on_arrival.rejected == {("A", "queued"): 1}
