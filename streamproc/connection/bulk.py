@@ -30,6 +30,8 @@ class BulkClient(Client):
     """Is given the messages of one read, and the numbers of those that are to be acknowledged."""
     on_answers: Callable[[dict[int, str]], object] | None = None
     """Is given the broker's answers to `publish_all` by number: nothing, or why it refuses."""
+    read_fault: OSError | None = None
+    """What ended the reading, which paho does not pass on."""
 
     _unfinished: bytearray | None = None  # the first part of a packet
     _awaited = 0  # its whole length, where that is known
@@ -80,8 +82,7 @@ class BulkClient(Client):
         except BlockingIOError:
             return b"".join(parts), False
         except OSError as error:
-            if self.on_log:  # a TLS alert is told of in no other way
-                self.on_log(self, None, 0, f"failed to receive on socket: {error}")
+            self.read_fault = error
         return b"".join(parts), True
 
     def _sock_recv(self, bufsize: int) -> bytes:

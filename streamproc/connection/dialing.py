@@ -7,6 +7,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
 from streamproc.connection.bulk import BulkClient
 from streamproc.connection.endpoint import Endpoint
@@ -15,6 +16,7 @@ ANSWER_TIME = 5.0
 """Seconds that a broker may take to accept a connection."""
 
 _SESSION_EXPIRY = 30 * 86_400
+_UNSUPPORTED_VERSION = 0x84  # paho gives the refusal of a 3.1.1 broker this code too
 
 
 class Dialer:
@@ -81,7 +83,7 @@ class Dialer:
         """
         if was_accepted:
             self.mqtt5 = self._may_use_5
-        elif "protocol version" in str(fault).lower() or not (
+        elif (isinstance(fault, ReasonCode) and fault.value == _UNSUPPORTED_VERSION) or not (
             self._has_spoken_5 or isinstance(fault, OSError)
         ):
             self.mqtt5 = self._may_use_5 and not self.mqtt5

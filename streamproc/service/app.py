@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -27,7 +28,7 @@ from streamproc.store.database import Publication, lock_folder
 log = logging.getLogger(__name__)
 
 _DRAIN_TIME = 5.0  # seconds that a stop waits for the broker to take the last results
-_FIXED = ("site", "mqtt", "http", "state_dir")
+_FIXED = ("site", "mqtt", "http", "state_dir", "sparkplug.host_id")
 
 
 class Service:
@@ -68,12 +69,16 @@ class Service:
     def stop(self) -> None:
         """Begin a clean stop."""
         self._stopping.set()
+        if self.intake:
+            self.intake.announce(False)
 
     def reload(self) -> None:
         """Read the site file again. If it is wrong, the old one stays in force."""
         try:
             plan = load_plan(self._site_file)
-            if changed := [key for key in _FIXED if getattr(plan.site, key) != getattr(self.plan.site, key)]:
+            if changed := [
+                key for key in _FIXED if attrgetter(key)(plan.site) != attrgetter(key)(self.plan.site)
+            ]:
                 raise InputError(f"{self._site_file}: a change of {changed[0]} needs a restart.")
         except Exception as error:
             log.error("not reloaded: %s The old site file stays in force.", error)
@@ -118,9 +123,11 @@ class Service:
             await asyncio.sleep(0.02)
         site, external = self.plan.site, self.plan.site.mqtt.url is not None
         name = site.mqtt.client_id or f"streamproc-{site.site}-{self.worker.store.identity}"
-        self.intake = Intake(self.endpoint, name, self.inbox, mqtt5=external)
+        self.intake = Intake(self.endpoint, name, self.inbox, external, site.sparkplug.host_id)
         self.delivery = Delivery(self.endpoint, f"{name}-out", checked=external)
-        self.short_path = ShortPath(lambda: self.plan, self.endpoint, f"{name}-now")
+        self.short_path = ShortPath(
+            lambda: self.plan, self.endpoint, f"{name}-now", lambda: self.worker.aside
+        )
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.short_path.run())
             tasks.create_task(self._keep_subscribed(self.intake))
@@ -132,6 +139,7 @@ class Service:
         while True:
             if (wanted := self.worker.subscriptions) and wanted is not given:
                 intake.subscribe(*(given := wanted))
+            intake.announce(bool(given) and not (self.worker.problem or self._stopping.is_set()))
             await asyncio.sleep(0.25 if given else 0.02)
 
     def _hand_over(self, last: int, results: list[Publication]) -> None:

@@ -3,12 +3,12 @@
 import asyncio
 import logging
 import pickle
-import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from streamproc.connection import Endpoint, back_off
+from streamproc.core.children import child_command
 from streamproc.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -20,14 +20,17 @@ _REPORT_TIME = 30.0  # seconds without a report after which a process that was r
 class ShortPath:
     """A thread would not do: it would wait for the GIL while the worker computes."""
 
-    def __init__(self, plan: Callable[[], Plan], endpoint: Endpoint, client_id: str) -> None:
+    def __init__(
+        self, plan: Callable[[], Plan], endpoint: Endpoint, client_id: str, aside: Callable[[], Sequence[str]]
+    ) -> None:
+        self._aside = aside  # the plugins that hung
         self._plan, self._port, self._client_id = plan, endpoint.port, client_id
         self._reported, self._running = _STARTING, plan()
 
     @property
     def problem(self) -> str | None:
         """Why urgent results are not being sent; None if they are, or if the site has none."""
-        if not any(task.is_urgent for task in self._plan().tasks):
+        if not self._is_needed(self._plan()):
             return None
         return (self._reported if self._running is self._plan() else _STARTING) or None
 
@@ -37,7 +40,7 @@ class ShortPath:
         while True:
             plan = self._running = self._plan()
             self._reported = _STARTING
-            if any(task.is_urgent for task in plan.tasks):
+            if self._is_needed(plan):
                 was_ready = await self._serve(plan)
                 waits = back_off(0.5, 30) if was_ready else waits
                 if plan is self._plan():
@@ -47,19 +50,22 @@ class ShortPath:
             else:
                 await self._until_reload(plan)
 
+    def _is_needed(self, plan: Plan) -> bool:
+        return any(task.is_urgent and task.plugin.name not in self._aside() for task in plan.tasks)
+
     async def _until_reload(self, plan: Plan) -> None:
         while plan is self._plan():
             await asyncio.sleep(0.25)
 
     async def _serve(self, plan: Plan) -> bool:
         """One process, until it ends or the site file changes. Returns whether it was ever ready."""
-        command = sys.executable, "-P", "-m", "streamproc.service.urgent"
+        command = child_command("from streamproc.service.urgent import main; main()")
         # In a session of its own, so that a signal to the terminal's processes reaches only the service.
         process = await asyncio.create_subprocess_exec(
             *command, stdin=PIPE, stdout=PIPE, start_new_session=True
         )
         assert process.stdin
-        process.stdin.write(pickle.dumps((plan.site, self._port, self._client_id)))
+        process.stdin.write(pickle.dumps((plan.site, self._port, self._client_id, self._aside())))
         ready = asyncio.Event()
         tasks = [asyncio.create_task(job) for job in (self._listen(process, ready), self._until_reload(plan))]
         try:

@@ -5,11 +5,11 @@ It keeps nothing. The service's own engine makes the same results for the page, 
 
 import gc
 import logging
-import os
 import pickle
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -127,10 +127,10 @@ class _Connection:
             self._messages.append(Message(time.time(), message.topic, bytes(message.payload), False))
 
 
-def _serve(site: Site, port: int, client_id: str) -> None:
+def _serve(site: Site, port: int, client_id: str, aside: Sequence[str]) -> None:
     reports = take_standard_output()
     logging.disable()  # the service meets the same faults of samples and plugins, and logs them
-    engine = UrgentEngine(make_plan(site))
+    engine = UrgentEngine(Plan(site, tuple(t for t in make_plan(site).tasks if t.plugin.name not in aside)))
     warm(replace(engine.plan, site=site), journal=False)
     gc.freeze()
     endpoint = replace(Endpoint.of(site.mqtt), port=port)
@@ -154,13 +154,6 @@ def _serve(site: Site, port: int, client_id: str) -> None:
             connection.send(results)
 
 
-def _end_with_the_service() -> None:
-    while os.read(0, 1):
-        pass
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    orders = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_the_service, daemon=True).start()
-    _serve(*orders)
+def main() -> None:
+    """Take the orders from standard input, and serve until the service ends this process."""
+    _serve(*pickle.load(sys.stdin.buffer))

@@ -40,6 +40,12 @@ def _broker_url(url: str) -> str:
     return url
 
 
+def _host_id(name: str) -> str:
+    if not re.fullmatch(r"[^/+#\0]{1,200}", name):
+        raise ValueError("write it as the nodes have it, without /, + or #.")
+    return name
+
+
 def _text(secret: object) -> object:
     if isinstance(secret, int | float):
         raise ValueError("put it in quotes, so that it is not read as a number.")
@@ -127,8 +133,10 @@ class Mqtt(Model):
 
 
 class SparkplugHost(Model):
-    """What the service does when a Sparkplug node's messages have been lost."""
+    """What the service does as a host of Sparkplug nodes."""
 
+    host_id: Annotated[str, AfterValidator(_host_id)] | None = None
+    """To publish its STATE under. Nodes with this primary host keep their data while it is away."""
     rebirth: bool = False
     """Whether it may ask the node for a new birth. This is the only command that it ever sends."""
     reorder_timeout: Duration = 2.0

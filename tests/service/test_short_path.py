@@ -107,3 +107,13 @@ def test_a_lidar_on_a_turbine_waits_for_no_late_samples_unless_told_to():
     assets = {"L": lidar | {"turbine": "T"}, "M": lidar | {"turbine": "T", "lateness": 2}, "N": lidar}
     site = make_plan({"site": "t", "assets": assets | {"T": {"kind": "turbine"}}, "plugins": {}}).site
     assert [site.lateness_of(asset) for asset in site.assets.values()] == [0, 2, 5, 5]
+
+
+@pytest.mark.asyncio
+async def test_a_plugin_that_hung_is_not_started_on_the_short_path_until_a_reload(tmp_path, site, keep):
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state/hung-plugins").write_text("newest\n")
+    async with serving(tmp_path, keep(Mosquitto(tmp_path).start()).url, **site) as service:
+        assert urgent_processes() == []
+        service.reload()
+        await until(urgent_processes)
