@@ -52,7 +52,8 @@ groups:
       summary: Samples of {{ $labels.asset }} come after their windows have closed
       action: Check its clock, or raise its `lateness`.
   - alert: Backlog
-    expr: min by (site) (streamproc_data_age_seconds) > 300 or max by (site) (streamproc_outbox_depth) > 10000
+    expr: min by (site) (streamproc_data_age_seconds - streamproc_data_age_limit_seconds) > 300
+      or max by (site) (streamproc_outbox_depth) > 10000
     for: 10m
     labels:
       severity: warning
@@ -117,3 +118,19 @@ groups:
     annotations:
       summary: '{{ $labels.site }} is losing its history'
       action: Free some space on the disk of the state_dir. The log gives the cause.
+  - alert: BridgeNotReady
+    expr: streamproc_bridge_ready == 0
+    for: 2m
+    labels:
+      severity: critical
+    annotations:
+      summary: The OPC UA bridge of {{ $labels.site }} is not ready
+      action: Open its /readyz, which gives the reason. A server keeps only a few minutes of changes.
+  - alert: BridgeLacksNodes
+    expr: streamproc_bridge_missing_nodes + streamproc_bridge_slow_nodes > 0 and streamproc_bridge_connected == 1
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: Some nodes of {{ $labels.server }} are missing or slow
+      action: The log of the bridge names each node, and the mend.

@@ -190,3 +190,20 @@ tests:
       exp_annotations:
         summary: ridge is losing its history
         action: Free some space on the disk of the state_dir. The log gives the cause.
+- interval: 5m
+  input_series:
+  - {series: 'streamproc_data_age_seconds{site="punctual", asset="T1"}', values: 605 905 605 905 605 905}
+  - {series: 'streamproc_data_age_limit_seconds{site="punctual", asset="T1"}', values: 1200x5}
+  - {series: 'streamproc_data_age_seconds{site="ridge", asset="T1"}', values: 7805 8105 7805 8105 7805 8105}
+  - {series: 'streamproc_data_age_limit_seconds{site="ridge", asset="T1"}', values: 1200x5}
+  - {series: 'streamproc_bridge_ready{site="ridge"}', values: 1 0x4}
+  - {series: 'streamproc_bridge_connected{server="up"}', values: 1x5}
+  - {series: 'streamproc_bridge_missing_nodes{server="up"}', values: 2x5}
+  - {series: 'streamproc_bridge_slow_nodes{server="up"}', values: 0x5}
+  promql_expr_test:
+  - expr: count by (alertname, site) (ALERTS{alertstate="firing"})
+    eval_time: 21m
+    exp_samples:
+    - {labels: '{alertname="Backlog", site="ridge"}', value: 1}
+    - {labels: '{alertname="BridgeNotReady", site="ridge"}', value: 1}
+    - {labels: '{alertname="BridgeLacksNodes"}', value: 1}

@@ -9,6 +9,7 @@ from streamproc.events.log import OWN_KINDS
 from streamproc.plan.discovery import event_kinds
 from streamproc.service.status import Status
 from streamproc.sinks.exposition import Family, FamilyCollector, labelled
+from streamproc.site import Asset
 
 # Name after `streamproc_`, labels beside `site`, and meaning. A name that ends in `_total` is a counter.
 HEALTH_METRICS = {
@@ -36,6 +37,7 @@ HEALTH_METRICS = {
     "screened_values_total": (("asset", "channel", "reason"), "Values dropped by screening"),
     "last_sample_timestamp_seconds": (("asset",), "Time of the asset's newest sample, by its own clock"),
     "data_age_seconds": (("asset",), "This server's time less that of the asset's newest sample"),
+    "data_age_limit_seconds": (("asset",), "The age that its newest sample reaches even if all are punctual"),
     "asset_silent": (("asset",), "1 while the asset has sent nothing for its idle_timeout"),
     "asset_trailing": (("asset",), "1 while others go on without the asset, for its clock or its backlog"),
     "asset_clock_fault": (("asset", "reason"), "1 while the asset's clock is stuck, behind or ahead"),
@@ -50,6 +52,13 @@ HEALTH_METRICS = {
 }
 
 Series = Mapping[Any, float]  # by a tuple of label values
+
+
+def _age_limit(asset: Asset) -> float:
+    """A record comes at the end of its period, and is then the newest for another."""
+    if asset.period:
+        return asset.period * (2 if asset.stamp == "start" else 1)
+    return (asset.interval or 0.0) + min(asset.holds or [0.0])
 
 
 class HealthMetrics(FamilyCollector):
@@ -104,6 +113,7 @@ class HealthMetrics(FamilyCollector):
         clocks: Series = {(name,): c.last_time for name, c in assets if c.last_time is not None}
         yield "last_sample_timestamp_seconds", clocks
         yield "data_age_seconds", {labels: now - clock for labels, clock in clocks.items()}
+        yield "data_age_limit_seconds", {(n,): _age_limit(a) for n, a in service.plan.site.assets.items()}
         yield "asset_silent", {(name,): name in worker.silent for name, _ in assets}
         if watch := worker.watch:
             yield "asset_trailing", {(name,): name in watch.clocks.trailing for name, _ in assets}

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from streamproc.bridge.health import BRIDGE_METRICS
 from streamproc.plan import load_plan
 from streamproc.plan.discovery import installed_plugins
 from streamproc.service.health import HEALTH_METRICS
@@ -32,6 +33,7 @@ def test_the_alerts_fire_when_they_should():
 def test_the_alerts_use_metrics_and_flags_that_exist():
     text, plugins = (DEPLOY / "prometheus/alerts.yml").read_text(), installed_plugins()
     known = {f"streamproc_{name}" for name in (*HEALTH_METRICS, "result_flag")}
+    known |= {f"streamproc_bridge_{name}" for name in BRIDGE_METRICS}
     known |= {
         named[0]
         for name, plugin in plugins.items()
