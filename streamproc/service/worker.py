@@ -50,6 +50,7 @@ class Worker(threading.Thread):
         super().__init__(name="worker", daemon=True)
         self.plan, self._inbox = plan, inbox
         self.latest = Latest(plan)
+        self.latest.is_counting = False  # the last process may have counted what the recovery gives again
         self.records = Records(plan, self.wait_for_lull)
         self._posting = Posting(self.latest, self.records, out, publish)
         self._house: Housekeeping | None = None
@@ -110,8 +111,7 @@ class Worker(threading.Thread):
                     log.error(
                         "%s Nothing is acknowledged until this is mended.", error, extra={"limit": "store"}
                     )
-                    made_room = "full" in self.problem and self.records.history.upkeep.give_way()
-                    self._finished = self._stopping.wait(0 if made_room else _RETRY_EVERY)
+                    self._finished = self._stopping.wait(_RETRY_EVERY)
         except Exception:
             self.crashed = True
             log.exception("the worker failed")
@@ -179,6 +179,7 @@ class Worker(threading.Thread):
                 self.records.history.add(results, [result.to_json() for result in results], replace=False)
             else:
                 self._posting.emit(results)
+        self.latest.is_counting = True
         self.watch, filters = Watch(pipeline), pipeline.decoder.filters()
         self._expectations = Expectations(self.plan.site, self._inbox)
         # A store of the first release lists none, and its session had the filter for the usual topics.
