@@ -2,13 +2,12 @@
 
 import asyncio
 import math
-import subprocess
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import chain
+from contextlib import closing
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -17,60 +16,29 @@ from rich.live import Live
 from rich.table import Table
 
 from streamproc.cli.console import say
+from streamproc.cli.demo_stages import Stages
 from streamproc.connection import free_port
-from streamproc.core.children import child_command
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Batch
 from streamproc.core.times import format_instant
 from streamproc.pages.live import in_words
-from streamproc.plan import Task
-from streamproc.plan.discovery import installed_plugins
 from streamproc.replay.publishing import Timed, publish, to_messages
 from streamproc.service import Service
-from streamproc.service.warming import compiling, is_compiled
 from streamproc.site import Site
 from streamproc_simulators import Simulation
-from streamproc_simulators.output import write_site
-from streamproc_simulators.scenario import open_scenario
 
 _PAST = 1810  # seconds of history, enough to close the longest window; the scenario's story begins there
-# In the order in which the service would come to wait for them.
-_BESIDE = """
-import gc; gc.disable()
-from streamproc.engine.screening import warm_screening; warm_screening()
-from streamproc.physics.moments import even_bounds
-from streamproc.physics.stationarity import variance_shares
-import numpy as np; variance_shares(np.zeros((0, 0)), 0, 1, even_bounds(0, 1), 0)
-from streamproc.engine.bank import warm_bank; warm_bank()
-from streamproc_simulators import Simulation; list(Simulation("demo", duration=1).batches())
-"""
 
 
 def run_demo(duration: float | None, http: str | None) -> int:
     """Returns the exit status. `duration` counts from when every plugin runs."""
     say("Starting. The first time, the kernels take a while to compile.")
-    with tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder, _compiling_beside():
-        chosen = open_scenario("demo").data.get("plugins", {})
-        simulation = Simulation("demo", plugins={name: chosen.get(name, {}) for name in installed_plugins()})
-        addresses = {"mqtt": {"listen": _address(1883)}, "http": {"listen": http or _address(9470)}}
-        service = Service(write_site(simulation, Path(folder), addresses | {"retention": {"age": "1h"}}))
-        if not is_compiled(service.plan):
-            service.worker.later = _can_wait
-        return asyncio.run(service.run(lambda service: _play(service, duration)))
-
-
-def _can_wait(task: Task) -> bool:
-    return task.plugin.name != "wind_stats" or task.site.assets[task.owner].kind != "turbine"
-
-
-@contextmanager
-def _compiling_beside() -> Iterator[None]:
-    """Some of the kernels of the first result, in another process while the service compiles the others."""
-    with subprocess.Popen(child_command(_BESIDE), stderr=subprocess.DEVNULL) as process:
-        try:
-            yield
-        finally:
-            process.kill()
+    addresses = {"mqtt": {"listen": _address(1883)}, "http": {"listen": http or _address(9470)}}
+    with (
+        tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder,
+        closing(Stages(Path(folder), addresses | {"retention": {"age": "1h"}})) as stages,
+    ):
+        return asyncio.run(Service(stages.site_file).run(lambda service: _play(service, stages, duration)))
 
 
 def _address(port: int) -> str:
@@ -80,38 +48,33 @@ def _address(port: int) -> str:
         return "127.0.0.1:0"
 
 
-async def _play(service: Service, duration: float | None) -> None:
+async def _play(service: Service, stages: Stages, duration: float | None) -> None:
     while service.problem:
         await asyncio.sleep(0.05)
     simulation = await asyncio.to_thread(Simulation, "demo", start=time.time() // 10 * 10 - _PAST)
-    site = service.plan.site
-    pieces = chain(_earlier_hours(simulation.scenario.start, site), _messages(simulation, site))
     print(
         f"Live page: {service.url}/\nMetrics:   {service.url}/metrics\nBroker:    {service.endpoint}",
         flush=True,
     )
     async with asyncio.TaskGroup() as tasks:
-        sending = tasks.create_task(publish(service.endpoint, pieces, 1.0, _PAST))
+        sending = tasks.create_task(publish(service.endpoint, _when_known(simulation, stages), 1.0, _PAST))
         showing = tasks.create_task(_show(service))
-        if service.worker.later:
-            await _compile_the_rest(service)
+        await stages.go_through(service)
         await asyncio.sleep(math.inf if duration is None else duration)
         sending.cancel()
         showing.cancel()
 
 
-async def _compile_the_rest(service: Service) -> None:
-    while not service.worker.results:  # until then the cores are needed
-        await asyncio.sleep(0.05)
-    say("The turbines' mean wind comes first. The other plugins are being compiled, and will catch up.")
-    with compiling(service.plan) as is_done:
-        while not is_done():
-            await asyncio.sleep(0.1)
-    caught_up = threading.Event()
-    service.worker.call(service.worker.catch_up)
-    service.worker.call(caught_up.set)
-    while not caught_up.is_set():
-        await asyncio.sleep(0.05)
+def _when_known(simulation: Simulation, stages: Stages) -> Iterator[list[Timed]]:
+    """An asset's messages are held until the service has it in its site file."""
+    site, held, has_turbines = stages.whole_site, list[Timed](), False
+    for messages in _messages(simulation, site):
+        assets = [site.assets[name] for name in stages.assets]
+        if not has_turbines and (has_turbines := any(asset.kind == "turbine" for asset in assets)):
+            yield from _earlier_hours(simulation.scenario.start, site)
+        topics, held = set(map(site.topic, assets)), held + messages
+        yield [message for message in held if message[1] in topics]
+        held = [message for message in held if message[1] not in topics]
 
 
 def _earlier_hours(end: float, site: Site) -> Iterator[list[Timed]]:
@@ -123,7 +86,7 @@ def _earlier_hours(end: float, site: Site) -> Iterator[list[Timed]]:
 
 
 def _messages(simulation: Simulation, site: Site) -> Iterator[list[Timed]]:
-    """First the past, a minute a message; then the rest as it happens."""
+    """First the past, a minute a message; then the rest, second by second."""
     chunks = simulation.chunks(10, truth=False)
     past: dict[str, list[Batch]] = {}
     for chunk in chunks:
@@ -134,9 +97,8 @@ def _messages(simulation: Simulation, site: Site) -> Iterator[list[Timed]]:
     wholes, origin = map(Batch.join, past.values()), simulation.scenario.start
     yield [m for batch in wholes for m in to_messages(site, batch, np.floor((batch.time - origin) / 60))]
     for chunk in chunks:
-        yield [
-            m for delivery in chunk.deliveries for m in to_messages(site, delivery.batch, delivery.arrival)
-        ]
+        messages = (m for own in chunk.deliveries for m in to_messages(site, own.batch, own.arrival))
+        yield from (list(second) for _, second in groupby(sorted(messages, key=itemgetter(0)), itemgetter(0)))
 
 
 async def _show(service: Service) -> None:

@@ -108,7 +108,7 @@ def check(
     if files:
         _show_files(plan, files, start)
     if compile:
-        from streamproc.service.warming import warm
+        from streamproc.service.precompile import warm
 
         warm(plan)
 

@@ -19,6 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OWN_PACKAGES = "streamproc", "streamproc_plugins", "streamproc_simulators"
 _KERNEL_MODULES: set[str] = set()
+UNCOMPILED: list[str] = []
+"""Packages whose kernels stay plain Python in this process, because another one is compiling them."""
 
 
 def kernel(function: F) -> F:
@@ -41,15 +43,14 @@ def inner_kernel(function: F) -> F:
 
 
 def kernel_part(function: F) -> F:
-    """A function that is compiled only as part of the kernels that call it. For Python it stays plain Python.
-
-    That saves a third of the time to compile it.
-    """
+    """A function that is compiled only as part of the kernels that call it. For Python it stays as it is."""
     _KERNEL_MODULES.add(function.__module__)
     return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def _compile(function: F, **options: object) -> F:
+    if function.__module__.startswith(tuple(UNCOMPILED)):
+        return function
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # Numba writes a cache's index before its data. If versions shared file names, a process that read between
     # the two, or came after a kill there, would run the old code.

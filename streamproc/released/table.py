@@ -27,6 +27,7 @@ MOVED = {
     "streamproc.results": "streamproc.core.results",
     "streamproc.samples": "streamproc.core.samples",
     "streamproc.schemas": "streamproc.plan.schemas",
+    "streamproc.service.warming": "streamproc.service.precompile",
     "streamproc.sinks.parquet": "streamproc.tables.spool",
     "streamproc.sinks.samples": "streamproc.replay.publishing",
     "streamproc.sources.files.code_pages": "streamproc.tables.code_pages",

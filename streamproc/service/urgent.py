@@ -21,7 +21,7 @@ from streamproc.core.messages import Message
 from streamproc.core.results import Result
 from streamproc.engine import Engine
 from streamproc.plan import Plan, make_plan
-from streamproc.service.warming import warm
+from streamproc.service.precompile import warm
 from streamproc.sinks.delivery import Delivery
 from streamproc.sinks.mqtt import result_topic
 from streamproc.site import Site

@@ -17,9 +17,9 @@ from streamproc.service.housekeeping import Housekeeping
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
 from streamproc.service.posting import Posting
+from streamproc.service.precompile import warm
 from streamproc.service.records import Records
 from streamproc.service.threads import spread
-from streamproc.service.warming import warm
 from streamproc.service.watching import Watch
 from streamproc.sinks.json_lines import AppendingFile
 from streamproc.sinks.latest import Latest

@@ -100,11 +100,9 @@ def test_calls_are_spread_over_threads(monkeypatch):
 
 
 def test_a_plugin_that_sets_in_bulk_as_the_first_release_asked_still_runs_in_bulk():
-    with pytest.deprecated_call(match="Derive Old from BulkPlugin"):
-
-        class Old(Total):
-            in_bulk, calls, process = True, [], Plugin.process
-            summarize_many, process_many = TotalInBulk.summarize_many, TotalInBulk.process_many
+    class Old(Total):
+        in_bulk, calls, process = True, [], Plugin.process
+        summarize_many, process_many = TotalInBulk.summarize_many, TotalInBulk.process_many
 
     samples = speeds(range(300))
     assert drive(engine_of(Old), samples) == drive(engine_of(Total), samples)

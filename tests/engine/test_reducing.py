@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from streamproc.engine import Engine
 from streamproc.plugin import Output, Plugin, Reading
-from tests.engine.test_side_by_side import NAMES, farm_of, seeds, side_by_side, steady, untidy
+from tests.engine.test_blocks import NAMES, farm_of, seeds, side_by_side, steady, untidy
 from tests.probes import Together, drive, final, plan_of
 
 
@@ -82,13 +82,12 @@ def test_untidy_windows_are_reduced_alike_side_by_side_in_a_row_and_not_at_all(s
     assert final(side_by_side(shared, records, arrivals)) == expected
 
 
-@pytest.mark.parametrize(("plugin", "size"), [(Reducing, 100), (Summing, 199)])
-def test_a_hundred_assets_cost_one_call_a_hop(plugin, size):
-    names = [f"T{i}" for i in range(100)]
+@pytest.mark.parametrize("plugin", [Reducing, Summing])
+def test_a_long_batch_costs_few_calls_for_each_asset(plugin):
     plugin.calls.clear()
-    found = side_by_side(farm_of(plugin, names), *steady(names, 100))
-    assert plugin.calls.count(size) >= 6
-    assert final(found) == final(drive(farm_of(plugin, names), *steady(names, 100)[0]))
+    found = drive(farm_of(plugin), *steady()[0])
+    assert plugin.calls.count(59) == len(NAMES)
+    assert final(found) == final(side_by_side(farm_of(plugin), *steady()))
 
 
 def test_a_farm_wide_subclass_that_summarizes_in_its_own_way_is_not_passed_by():

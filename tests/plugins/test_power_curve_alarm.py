@@ -17,9 +17,18 @@ def wandering(rng, shape, blocks):
 
 
 @kernel
-def add(finding, arrays, values):
+def _add(finding, arrays, values):
     detector.add(finding[0], arrays, 1.0, 0.03, 10.0)
     detector.describe(finding[0], arrays.signals, 0.03, 10.0, values)
+
+
+def add(monitor, block):
+    """The alarm, the drift and the monitor's values after one more block."""
+    monitor.arrays.block[:], values = block, np.empty(len(detector.VALUES))
+    _add(monitor.finding, monitor.arrays, values)
+    monitor.accept()
+    found = {"alarm": monitor.finding["on"].item(), "drift": monitor.finding["drift"].item()}
+    return found | dict(zip(detector.VALUES, values.tolist(), strict=True))
 
 
 def follow(days, turbines=4, power=1.0, anemometer=1.0):
@@ -30,14 +39,8 @@ def follow(days, turbines=4, power=1.0, anemometer=1.0):
     error = 0.03 * wandering(rng, (count, 1), DAY) + 0.01 * wandering(rng, shape, DAY / 4)
     expected = made * np.exp(error + 0.05 * rng.standard_normal(shape)) * np.where(faulty, anemometer, 1)
     columns = made * np.where(faulty, power, 1), expected, 3.0, rng.uniform(0, 360, (count, 1))
-    monitor, rows, values = detector.Monitor([f"T{i}" for i in range(1, turbines)], 0.03), [], np.empty(7)
-    for i, block in enumerate(np.stack(np.broadcast_arrays(*columns), axis=2)):
-        monitor.arrays.block[:] = block
-        add(monitor.finding, monitor.arrays, values)
-        monitor.accept()
-        if i % DAY == DAY - 1:
-            found = {"alarm": monitor.finding["on"].item(), "drift": monitor.finding["drift"].item()}
-            rows.append(found | dict(zip(detector.VALUES, values.tolist(), strict=True)))
+    monitor = detector.Monitor([f"T{i}" for i in range(1, turbines)], 0.03)
+    rows = [add(monitor, block) for block in np.stack(np.broadcast_arrays(*columns), axis=2)][DAY - 1 :: DAY]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -87,7 +90,7 @@ def test_a_deep_and_sudden_loss_in_clean_data_is_found_and_sized_in_two_hours(le
         made = rng.uniform(0.3, 0.6) * np.exp(0.03 * rng.standard_normal(4))
         expected = made * np.exp(0.01 * rng.standard_normal(4))
         made[0] *= left if i >= before else 1
-        monitor.add(np.stack(np.broadcast_arrays(made, expected, 3.0, 270.0), axis=1))
-        assert i >= before or not monitor.finding.on
-    assert monitor.finding.on
-    assert monitor.values["performance"] == pytest.approx(left, abs=0.05)
+        found = add(monitor, np.stack(np.broadcast_arrays(made, expected, 3.0, 270.0), axis=1))
+        assert i >= before or not found["alarm"]
+    assert found["alarm"]
+    assert found["performance"] == pytest.approx(left, abs=0.05)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamproc.physics.moments import summarize
 from streamproc.plan import make_plan
-from streamproc.service.warming import warm
+from streamproc.service.precompile import warm
 from streamproc_simulators import Simulation
 
 LOAD_ALL = """

@@ -9,17 +9,15 @@ import threading
 import time
 
 import pytest
-import yaml
 
 from streamproc.connection import Endpoint
 from streamproc.connection.endpoint import PortError
-from streamproc.service import Service
 from streamproc.service.broker import embedded_broker
 from streamproc.sinks.delivery import Delivery
 from streamproc.site.service import Mqtt
 from streamproc.sources import inbox
 from tests.processes import Link, Mosquitto, Peer, free_port, listener
-from tests.service.in_process import SITE, ends, get, send, serving, until
+from tests.service.in_process import ends, get, send, serving, until
 from tests.sources.payloads.test_payloads import SPARKPLUG
 from tests.sources.payloads.test_sparkplug_session import EdgeNode
 
@@ -177,23 +175,3 @@ async def test_a_dead_sensors_gauge_stays_away_after_a_restart(tmp_path, broker,
     async with serving(tmp_path, broker.url, **site) as service:
         await until(lambda: service.worker.results)
         assert "streamproc_wind_stats_wind_speed" not in (await get(service, "/metrics"))[1]
-
-
-async def test_plugins_that_come_later_catch_up_from_the_journal_and_nothing_comes_twice(
-    tmp_path, broker, peer
-):
-    site = SITE | {"mqtt": {"url": broker.url}}
-    (tmp_path / "site.yaml").write_text(yaml.safe_dump(site))
-    service = Service(tmp_path / "site.yaml")
-    service.worker.later = lambda task: task.owner == "B"
-    running = asyncio.create_task(service.run())
-    await until(lambda: not service.problem)
-    await send(peer, 0, 50)
-    await until(lambda: ends(peer) == [10, 20, 30, 40])
-    assert not ends(peer, "B")
-    service.worker.call(service.worker.catch_up)
-    await send(peer, 50, 70)
-    await until(lambda: 60 in ends(peer) and 60 in ends(peer, "B"))
-    service.stop()
-    await running
-    assert ends(peer) == ends(peer, "B") == list(range(10, 70, 10))

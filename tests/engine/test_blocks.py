@@ -1,6 +1,7 @@
-"""Assets that share their buffers give what each gives alone, to the last bit."""
+"""Assets that share a block give what each gives alone, to the last bit."""
 
 import json
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -12,7 +13,7 @@ from streamproc.core.messages import Message
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
 from streamproc.physics import moments
-from streamproc.plugin import Columns, Merging, Output, Plugin, Reading
+from streamproc.plugin import Columns, Flag, Merging, Output, Plugin, Reading
 from streamproc.plugin.merging import Stacks
 from streamproc.sources.payloads import Decoder
 from streamproc.testing.driving import START
@@ -23,13 +24,19 @@ seeds = st.integers(0, 2**32)
 NAMES = "ABC"
 
 
-class TotalOfAll(TotalInBulk):
-    """It uses `edges`, `summaries` and `bounds` as for one asset."""
+class TotalOfAll(Plugin):
+    """`Total` as a block plugin."""
 
-    calls = []
+    name, kinds, outputs, calls = Total.name, Total.kinds, Total.outputs, []
+    summarize_many = TotalInBulk.summarize_many
 
-    def alike(self):
-        return ()
+    @classmethod
+    def process_block(cls, block):
+        cls.calls.append(len(block))
+        speeds = np.round(block["wind_speed"] * 64)
+        totals = [np.nansum(speeds[first:stop]) for first, stop in block.rows]
+        assert totals == [window.summaries.sum() for window in block]
+        return Columns.of(x=totals)
 
 
 def together(batches):
@@ -87,7 +94,7 @@ def test_untidy_samples_give_the_same_results_and_counts_side_by_side_as_alone(s
     plan = plan_of(assets, plugins, lateness=3)
     records, arrivals = zip(*(untidy(rng, name, asset["rate"], 300, channels) for name in NAMES), strict=True)
     alone, shared = Engine(plan), Engine(plan)
-    found = side_by_side(shared, records, arrivals, lambda second: second % 7 or shared.prepare())
+    found = side_by_side(shared, records, arrivals)
     assert final(found) == final(drive(alone, *records))
     assert shared.asset_counters() == alone.asset_counters()
     assert [shared.interval(name) for name in NAMES] == [alone.interval(name) for name in NAMES]
@@ -110,24 +117,32 @@ def test_a_hundred_assets_cost_one_call_a_hop():
     names = [f"T{i}" for i in range(100)]
     TotalOfAll.calls.clear()
     found = side_by_side(farm_of(TotalOfAll, names), *steady(names, 100))
-    assert TotalOfAll.calls.count(100) == 6  # all that are whole
+    assert TotalOfAll.calls == [100] * 10
     assert final(found) == final(drive(farm_of(Total, names), *steady(names, 100)[0]))
 
 
-def test_a_subclass_that_does_not_say_so_again_is_not_given_the_windows_of_others():
-    own = type("Own", (TotalOfAll,), {"calls": []})
-    side_by_side(farm_of(own), *steady(seconds=100))
-    assert set(own.calls) == {1}
+def test_a_replay_of_a_hundred_assets_costs_one_call_for_all_their_windows():
+    names = [f"T{i}" for i in range(100)]
+    TotalOfAll.calls.clear()
+    list(farm_of(TotalOfAll, names).turns(steady(names, 1000)[0]))
+    assert TotalOfAll.calls == [100 * 99]
 
 
-@pytest.mark.parametrize(("method", "lost"), [("process_many", [90]), ("summarize_many", [90, 100, 110])])
+def test_a_subclass_that_does_not_say_again_what_is_alike_is_not_given_the_windows_of_others():
+    alike = type("Alike", (TotalOfAll,), {"alike": lambda self: self.asset.name == "A", "calls": []})
+    own = type("Own", (alike,), {"calls": []})
+    for plugin in (alike, own):
+        side_by_side(farm_of(plugin), *steady(seconds=100))
+    assert (set(alike.calls), set(own.calls)) == ({1, 2}, {1})
+
+
+@pytest.mark.parametrize(("method", "lost"), [("process_block", [90]), ("summarize_many", [90, 100, 110])])
 def test_a_fault_of_one_asset_costs_the_others_nothing(method, lost):
     def faulty(self, windows):
-        is_shared = len(windows) > 1
-        assert START + 90 not in windows.ends or not (is_shared or self.asset.name == "B")
-        return getattr(TotalOfAll, method)(self, windows)
+        assert ("B", START + 90) not in zip([a.name for a in windows.assets], windows.ends, strict=True)
+        return getattr(TotalOfAll, method)(*[self] * (method == "summarize_many"), windows)
 
-    engine = farm_of(type("Faulty", (TotalOfAll,), {method: faulty, "alike": TotalOfAll.alike}))
+    engine = farm_of(type("Faulty", (TotalOfAll,), {method: faulty if lost[1:] else classmethod(faulty)}))
     expected = [
         r for r in drive(farm_of(Total), *steady()[0]) if r.asset != "B" or r.time - START not in lost
     ]
@@ -145,7 +160,7 @@ def test_a_silence_gives_the_open_windows_of_that_asset_and_disturbs_no_other():
     assert final(found) == final(drive(farm_of(Total), *records))
 
 
-def test_a_window_that_waits_for_a_join_outlasts_many_new_sheets():
+def test_a_window_that_waits_for_a_join_outlasts_many_new_buffers():
     plan = plan_of({name: {"kind": "turbine"} for name in NAMES}, {"together": {"window": 10}})
     records, arrivals = steady(seconds=1500)
     arrivals[2] = np.where(arrivals[2] < 100, arrivals[2], arrivals[2].clip(1400))
@@ -160,6 +175,29 @@ def test_columns_with_an_undeclared_name_are_a_fault_of_the_plugin():
     engine = farm_of(type("Wrong", (TotalInBulk,), {"process_many": process_many}), "A")
     assert [r for r in drive(engine, speeds(range(60))) if r.quality != "bad"] == []
     assert engine.plugin_counters()["total"].errors == 4
+
+
+def test_columns_and_readings_give_the_same_results_under_low_coverage_too():
+    class Simple(Plugin):
+        name, kinds = "both", ("turbine",)
+        outputs = Output("peak", "m/s", "Highest"), Output("word", "", "Text", text=True)
+        flags = (Flag("high", "suspect", "Above 8.5"),)
+
+        def process(self, window):
+            peak = np.nanmax(window["wind_speed"])
+            return Reading(peak=peak, word=f"{peak:.0f}", flags=["high"] * int(peak > 8.5))
+
+    class InBlocks(Simple):
+        @classmethod
+        def process_block(cls, block):
+            peaks = np.array([np.fmax.reduce(block["wind_speed"][slice(*rows)]) for rows in block.rows])
+            columns = Columns.of(peak=peaks, flags={"high": peaks > 8.5})
+            return replace(columns, others={"word": [f"{peak:.0f}" for peak in peaks]})
+
+    records = [speeds([*range(100), *range(115, 300)], name) for name in NAMES]
+    expected = drive(farm_of(Simple), *records)
+    assert {r.quality for r in expected} == {"good", "suspect", "bad"}
+    assert drive(farm_of(InBlocks), *records) == expected
 
 
 def test_messages_of_like_assets_become_one_table_with_each_ones_own_units():
@@ -210,7 +248,7 @@ class Air(Plugin):
 
 @given(st.integers(0, 200), st.integers(0, 200), st.booleans())
 @settings(max_examples=12)
-def test_a_channel_that_is_first_sent_late_is_as_if_it_had_been_null(pitch_from, pressure_from, in_a_bank):
+def test_a_channel_that_is_first_sent_late_is_as_if_it_had_been_null(pitch_from, pressure_from, as_table):
     (records, _), engine, found = steady(seconds=240), farm_of(Air), []
     since, seconds = {"pitch": pitch_from, "pressure": pressure_from}, np.arange(240)
     late = {
@@ -219,7 +257,7 @@ def test_a_channel_that_is_first_sent_late_is_as_if_it_had_been_null(pitch_from,
     for second in seconds:
         a, b, c = (record.take(seconds == second) for record in records)
         a.columns.update({name: late[name][[second]] for name in late if second >= since[name]})
-        found += chain(*engine.turns([together([a]) if in_a_bank else a, together([b, c])]))
+        found += chain(*engine.turns([together([a]) if as_table else a, together([b, c])]))
     records[0].columns.update(late)
     expected = drive(farm_of(Air), *records)
     assert final(found + engine.finish()) == final(expected)

@@ -6,17 +6,19 @@ import math
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import product
-from subprocess import DEVNULL
+from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryFile
 
 import numpy as np
 from numba.core import event
 
-from streamproc.core.children import child_command
+from streamproc.core.children import child_command, take_standard_output
 from streamproc.core.logs import muted
 from streamproc.core.messages import Message
 from streamproc.core.samples import Batch
@@ -38,34 +40,76 @@ def warm(plan: Plan, journal: bool = True) -> None:
 
     If kernels have to be compiled, a second process fills the cache from the other end of the list.
     """
-    tasks = _one_of_each(plan)
-    with closing(_SecondProcess(tasks[::-1])) as second, event.install_listener("numba:compile", second):
-        _try_each(tasks, journal)
+    tasks = one_of_each(plan)
+    with closing(_OnDemand(tasks[::-1])) as second, event.install_listener("numba:compile", second):
+        for task in tasks:
+            warm_task(task)
+        if journal:
+            _warm_journal()
 
 
 def is_compiled(plan: Plan) -> bool:
     """Whether the cache has every kernel that `warm` needs. Those that it has are loaded."""
-    try:
-        with event.install_listener("numba:compile", _Refusal()):
-            _try_each(_one_of_each(plan))
-    except _Missing:
-        return False
-    return True
+    with event.install_listener("numba:compile", refusal := _Refusal()), suppress(_Missing):
+        for task in one_of_each(plan):
+            if not refusal.has_refused:  # the engine takes a refusal for a plugin's fault, and goes on
+                warm_task(task)
+        _warm_journal()
+    return not refusal.has_refused
 
 
-@contextmanager
-def compiling(plan: Plan) -> Iterator[Callable[[], bool]]:
-    """Fill the cache in other processes, from both ends of the list. Gives the test of whether they have."""
-    tasks = _one_of_each(plan)
-    with ExitStack() as stack:
-        orders = (tasks, tasks[::-1])[: cores()]
-        processes = [process for own in orders if (process := _start(own))]
-        for process in processes:
-            stack.callback(_end, process)
-        yield lambda: all(process.poll() is not None for process in processes)
+def warm_task(task: Task) -> None:
+    """Compile or load the kernels of one task."""
+    with muted(logging.getLogger("streamproc.engine.runner")):  # what fails on made-up wind is of no concern
+        _try(task, window := task.settings.window)
+        if len(task.subjects) == 1 and window < _LEAST_LENGTH:
+            _try(task, min(_LEAST_LENGTH, 100 * window))
 
 
-def _one_of_each(plan: Plan) -> list[Task]:
+class Compiler:
+    """Another process, which fills the cache by calling `jobs` in turn. Compiling holds the GIL.
+
+    With `beside_engine` it leaves the engine's own kernels to this process, and so gets to a plugin's sooner.
+    """
+
+    def __init__(self, jobs: Sequence[Callable[[], object]], beside_engine: bool = False) -> None:
+        left = (
+            "from streamproc.core import jit; jit.UNCOMPILED.append('streamproc.engine.')\n" * beside_engine
+        )
+        command = child_command(f"{left}from {__name__} import serve; serve()")
+        self.done = 0
+        """How many jobs it has done. When it has ended for any reason, all count."""
+        with TemporaryFile() as orders:
+            pickle.dump(jobs, orders)
+            orders.seek(0)
+            self._process = subprocess.Popen(command, stdin=orders, stdout=PIPE, stderr=DEVNULL)
+        self._counting = threading.Thread(target=self._count, args=(len(jobs),), daemon=True)
+        self._counting.start()
+
+    def close(self) -> None:
+        """End it."""
+        with self._process:
+            self._process.kill()
+            self._counting.join()
+
+    def _count(self, jobs: int) -> None:
+        for _ in self._process.stdout or ():
+            self.done += 1
+        self.done = jobs
+
+
+def serve() -> None:
+    """The other process. It writes a line after each job."""
+    gc.set_threshold(50_000)
+    answers = take_standard_output()
+    for job in pickle.load(sys.stdin.buffer):
+        job()
+        answers.write(b"\n")
+        answers.flush()
+
+
+def one_of_each(plan: Plan) -> list[Task]:
+    """A task for each plugin and sort of asset."""
     sorts: dict[object, Task] = {}
     for task in plan.tasks:
         asset = plan.site.assets[task.members[0]]
@@ -79,14 +123,8 @@ def _one_of_each(plan: Plan) -> list[Task]:
     ]
 
 
-def _try_each(tasks: Sequence[Task], journal: bool = True) -> None:
-    with muted(logging.getLogger("streamproc.engine.runner")):  # what fails on made-up wind is of no concern
-        for task in tasks:
-            _try(task, window := task.settings.window)
-            if len(task.subjects) == 1 and window < _LEAST_LENGTH:
-                _try(task, min(_LEAST_LENGTH, 100 * window))
-    if journal:
-        blocks.unpack(blocks.pack([[Message(0.0, "", b"")]]))
+def _warm_journal() -> None:
+    blocks.unpack(blocks.pack([[Message(0.0, "", b"")]]))
 
 
 def _try(task: Task, length: float) -> None:
@@ -100,47 +138,38 @@ def _try(task: Task, length: float) -> None:
     engine.finish()
 
 
-def _start(tasks: Sequence[Task]) -> subprocess.Popen[bytes] | None:
-    with suppress(OSError, pickle.PicklingError, AttributeError), TemporaryFile() as orders:
-        # A plugin from a file cannot be named to another process.
-        pickle.dump([task for task in tasks if not task.plugin.__module__.startswith(FILE_MODULE)], orders)
-        orders.seek(0)
-        command = child_command(f"import runpy; runpy.run_module('{__name__}', run_name='__main__')")
-        return subprocess.Popen(command, stdin=orders, stdout=DEVNULL, stderr=DEVNULL)
-    return None
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    process.kill()
-    process.wait()
-
-
-class _SecondProcess(event.Listener):  # type: ignore[misc]
-    """Begins at the first kernel that the cache lacks. A thread would not help: compiling holds the GIL."""
+class _OnDemand(event.Listener):  # type: ignore[misc]
+    """Starts a `Compiler` at the first kernel that the cache lacks."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         self._tasks = tasks
-        self._process: subprocess.Popen[bytes] | None = None
+        self._compiler: Compiler | None = None
 
     def on_start(self, _: object) -> None:
         tasks, self._tasks = self._tasks, []
         if len(tasks) > 1 and cores() > 1:
-            self._process = _start(tasks)
+            # A plugin from a file cannot be named to another process.
+            jobs = [partial(warm_task, t) for t in tasks if not t.plugin.__module__.startswith(FILE_MODULE)]
+            with suppress(OSError, pickle.PicklingError, AttributeError):
+                self._compiler = Compiler(jobs, beside_engine=True)
 
     def on_end(self, _: object) -> None:
         pass
 
     def close(self) -> None:
-        if self._process:
-            _end(self._process)
+        if self._compiler:
+            self._compiler.close()
 
 
-class _Missing(BaseException):
-    """No `Exception`, since the engine would take that for a plugin's fault and go on."""
+class _Missing(Exception):
+    pass
 
 
 class _Refusal(event.Listener):  # type: ignore[misc]
+    has_refused = False
+
     def on_start(self, _: object) -> None:
+        self.has_refused = True
         raise _Missing
 
     def on_end(self, _: object) -> None:
@@ -178,8 +207,3 @@ def _on_nacelle(batch: Batch, lidar: Lidar) -> Batch:
     beams, ranges = np.tile(gates.T, len(batch) // len(gates))
     own = {"beam": beams, "range": ranges, "radial_velocity": -abs(batch.columns["radial_velocity"])}
     return replace(batch, columns={**batch.columns, **own})
-
-
-if __name__ == "__main__":
-    gc.set_threshold(50_000)
-    _try_each(pickle.load(sys.stdin.buffer))

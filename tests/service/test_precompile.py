@@ -1,17 +1,19 @@
 import pickle
 import subprocess
 import sys
+from contextlib import closing
 
 from streamproc.plan import make_plan
 from streamproc.plugin import Output, Plugin
-from streamproc.service.warming import warm
+from streamproc.service.precompile import Compiler, warm
+from tests.processes import wait_until
 
 LOADED_LATE = """
 import sys
 from numba.core.dispatcher import Dispatcher
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
-from streamproc.service.warming import warm
+from streamproc.service.precompile import warm
 from streamproc_simulators import Simulation
 
 def loaded():
@@ -34,7 +36,7 @@ def test_no_preview_and_no_short_window_of_a_turbine_waits_for_a_kernel():
     assert subprocess.check_output([sys.executable, "-P", "-c", LOADED_LATE], text=True).split() == []
 
 
-def test_a_second_process_is_given_the_installed_plugins_and_no_secret(monkeypatch):
+def test_a_second_process_is_given_the_installed_plugins_and_no_secret(monkeypatch, tmp_path):
     def process(self, window):
         import numba
 
@@ -49,12 +51,12 @@ def test_a_second_process_is_given_the_installed_plugins_and_no_secret(monkeypat
     )
     started = []
     with monkeypatch.context() as patch:
-        patch.setattr("streamproc.service.warming.cores", lambda: 2)
-        patch.setattr(
-            subprocess, "Popen", lambda command, stdin, **_: started.append((command, stdin.read()))
-        )
+        patch.setattr("streamproc.service.precompile.cores", lambda: 2)
+        patch.setattr("streamproc.service.precompile.Compiler", lambda jobs, **_: started.extend(jobs))
         warm(plan)
-    ((command, orders),) = started
-    assert [task.plugin.name for task in pickle.loads(orders)] == ["power_curve", "wind_stats"]
-    assert b"hunter2" not in orders
-    assert command[0] == sys.executable and subprocess.run(command, input=orders).returncode == 0
+    assert [job.args[0].plugin.name for job in started] == ["power_curve", "wind_stats"]
+    assert b"hunter2" not in pickle.dumps(started)
+    marker = tmp_path / "done"
+    with closing(Compiler([started[1], marker.touch], beside_engine=True)) as compiler:
+        wait_until(lambda: compiler.done == 2, 120)
+    assert marker.exists()

@@ -1,0 +1,69 @@
+"""The built-in plugins give the same bits and states live as in a replay, however the samples are cut."""
+
+from functools import cache
+from itertools import chain
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamproc.core.samples import Batch
+from streamproc.engine import Engine
+from streamproc.plan import make_plan
+from streamproc.sinks.json_lines import to_lines
+from streamproc_simulators import Simulation
+
+TURBINES = {f"T{i}": {"kind": "turbine", "type": "a90", "x": 450 * (i % 3), "y": 400 * (i // 3)} for i in range(5)}
+LIDAR = {"kind": "lidar", "mode": "stare", "rate": 5, "range": 70, "probe": {"type": "cw", "length": 11}}
+SCENARIOS = {
+    "samples": {
+        "duration": "25min",
+        "wind": {"direction": 268},
+        "turbine_types": {"a90": {}},
+        "assets": TURBINES | {"S1": {"kind": "sonic", "rate": 5}, "L1": LIDAR | {"wind_from": "S1"}},
+        "timeline": [
+            {"at": "8min", "until": "13min", "asset": "T1", "stop": True},
+            {"at": "10min", "until": "16min", "asset": "T2", "gap": True},
+            {"at": "15min", "until": "22min", "asset": "T3", "power_limit": 400},
+        ],
+        "plugins": {
+            **{name: {"window": "3min", "every": "20s"} for name in ("wind_stats", "dissipation", "power_curve")},
+            "wake": {"window": "2min", "every": "1min"},
+        },
+    },
+    "statistics": "year",
+}
+
+
+@cache
+def replayed(name):
+    simulation = Simulation(SCENARIOS[name], **({"duration": "4d"} if name == "statistics" else {}))
+    plan, parts = make_plan(simulation.site | {"backlog": "30d"}), {}
+    for batch in simulation.batches(86_400):
+        parts.setdefault(batch.asset, []).append(batch)
+    records = [Batch.join(own) for own in parts.values()]
+    return plan, records, outcome(plan, [records])
+
+
+def outcome(plan, groups):
+    engine = Engine(plan)
+    parts = [*chain.from_iterable(map(engine.process, groups)), engine.finish()]
+    assert not any(counters.errors or counters.unjoined for counters in engine.plugin_counters().values())
+    return sorted(b"".join(map(to_lines, parts)).splitlines()), engine.state()
+
+
+@given(st.sampled_from(list(SCENARIOS)), st.integers(0, 2**32), st.sampled_from([1, 5, 40, 300]), st.booleans())
+@settings(max_examples=12)
+def test_any_cut_by_time_or_by_asset_gives_the_replays_bits(name, seed, pieces, in_step):
+    (plan, records, (lines, state)), rng = replayed(name), np.random.default_rng(seed)
+    groups = [[] for _ in range(pieces)]
+    shares = np.sort(rng.random(pieces - 1))
+    for place in rng.permutation(len(records)):
+        record, own = records[place], shares if in_step else np.sort(rng.random(pieces - 1))
+        cuts = np.split(np.arange(len(record)), (own * len(record)).astype(int))
+        for group, rows in zip(groups, cuts, strict=True):
+            group.append(record.take(rows))
+    cuts = zip(groups, rng.integers(len(records), size=pieces), strict=True)
+    apart = [part for group, cut in cuts for part in (group[:cut], group[cut:])]
+    assert len(lines) > 1000
+    assert outcome(plan, apart) == (lines, state)
