@@ -1,11 +1,12 @@
 """Running a scenario."""
 
+import atexit
 import math
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,13 @@ MEMORY_LIMIT = 4e9
 _SHORTEST_STATISTICS = 86_400  # s in a chunk, or a year would take a hundred thousand of them
 
 
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    folder = tempfile.TemporaryDirectory(prefix="streamproc-")
+    atexit.register(folder.cleanup)
+    return folder
+
+
 @dataclass(slots=True)
 class Chunk:
     """What arrives up to `stop` seconds from the start, and the truth of the windows that end by then."""
@@ -64,7 +72,6 @@ class Simulation:
         document = None if isinstance(scenario, Mapping) else open_scenario(scenario)
         data = document.data if document else scenario
         assert isinstance(data, Mapping)
-        self._folder = tempfile.TemporaryDirectory(prefix="streamproc-")
         with document.locating() if document else nullcontext():
             self.scenario = validate(Scenario, {**data, **overrides})
             self._weather = Weather(self.scenario)
@@ -75,8 +82,8 @@ class Simulation:
 
     @cached_property
     def site(self) -> dict[str, Any]:
-        """The site file of these assets, as plain data. Its curves last as long as the simulation."""
-        folder = Path(self._folder.name)
+        """The site file of these assets, as plain data. Its curves last as long as this process."""
+        folder = Path(tempfile.mkdtemp(dir=_scratch().name))
         site = self.describe(folder)
         for make in site.get("turbine_types", {}).values():
             make["curve"] = str(folder / make["curve"])

@@ -89,30 +89,30 @@ def replay(
     if not (files := [file for file in files or () if Path(file) != site]):
         raise InputError(f"no file to replay. Name them after {site}.")
     if events:
-        _check_events_file(events, out, [site, *map(Path, files)], bool(publish or workers or scheduler))
+        _check_events_file(events, out, [site, *map(Path, files)], publish)
+    if publish:
+        _publish(plan.site, open_inputs(plan.site, files, start, out), speed)
+        return
+    from streamproc.replay.outcome import Outcome
+
+    outcome = Outcome(plan, events)
     if workers or scheduler:
         from streamproc.cli.spreading import replay_spread
 
-        tally, notes = replay_spread(site, plan, files, start, out, workers, scheduler, part)
-        lacks = list[str]()
-    elif publish:
-        _publish(plan.site, open_inputs(plan.site, files, start, out), speed)
-        return
+        notes = replay_spread(site, plan, files, start, out, workers, scheduler, part, outcome)[1]
     else:
         from streamproc.cli.replaying import replay_here
 
-        tally, notes, lacks = replay_here(plan, files, start, out, events, cores)
-    for line in (*notes, *lacks, *tally.lines(plan.plugins, bool(lacks))):
+        notes = replay_here(plan, files, start, out, cores, outcome)
+    for line in (*notes, *outcome.close()):
         say(line)
 
 
-def _check_events_file(events: Path, out: Path | None, inputs: list[Path], elsewhere: bool) -> None:
+def _check_events_file(events: Path, out: Path | None, inputs: list[Path], publish: bool) -> None:
     from streamproc.sinks.files import result_format
 
-    if elsewhere:
-        raise InputError(
-            "--events cannot be had from a broker or Dask. Leave out --publish, --workers and --scheduler."
-        )
+    if publish:
+        raise InputError("with --publish, the service makes the events. Leave out --events.")
     if events == out:
         raise InputError("--events and --out name one file. Give each its own.")
     refuse_overwrite(events, inputs)

@@ -4,11 +4,12 @@ import tempfile
 from pathlib import Path
 
 from streamproc.cli.console import duration_option, progress_bar, refuse_overwrite, time_option
-from streamproc.cluster.driver import connect, gather, replay_on
+from streamproc.cluster.driver import connect, gather, read_parts, replay_on
 from streamproc.core.errors import InputError
 from streamproc.plan import Plan
 from streamproc.replay import Tally
 from streamproc.replay.inputs import find_files
+from streamproc.replay.outcome import Outcome
 from streamproc.sinks.files import result_format
 from streamproc.store.archive import is_journal
 
@@ -22,6 +23,7 @@ def replay_spread(
     workers: int | None,
     scheduler: str | None,
     part: str | None,
+    outcome: Outcome | None = None,
 ) -> tuple[Tally, list[str]]:
     """Returns the counts, and the files' notes. The work waits beside `out` until it is complete."""
     found = find_files(plan.site, files)
@@ -40,6 +42,9 @@ def replay_spread(
             Path(scratch) / "parts" if not out else out.with_name(f".{out.name}.parts") if suffix else out
         )
         with connect(workers, scheduler) as client, progress_bar("Replaying") as progress:
-            tally, notes = replay_on(client, site_file, plan, found, begin, folder, suffix, length, progress)
+            job = site_file, plan, found, begin, folder, suffix, length, progress
+            tally, notes = replay_on(client, *job, outcome)
+        if outcome:
+            outcome.add(read_parts(folder, suffix, plan))
         gather(folder, suffix, out)
     return tally, [f"{note}: {count}" for note, count in notes.items()]

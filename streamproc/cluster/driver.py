@@ -17,9 +17,13 @@ import msgspec
 from streamproc.cluster.part_run import WORK, run_part
 from streamproc.cluster.parts import Part, files_for, split
 from streamproc.core.errors import InputError
+from streamproc.core.results import Result
 from streamproc.plan import Plan
 from streamproc.replay import Tally
 from streamproc.replay.inputs import check_start
+from streamproc.replay.outcome import Outcome
+from streamproc.replay.rows import Ending
+from streamproc.sinks.files import read_results
 from streamproc.sinks.tables import METADATA
 from streamproc.sources.files import SampleFile, open_file
 from streamproc.tables.spool import join_parts
@@ -73,15 +77,20 @@ def replay_on(
     suffix: str | None,
     length: float | None = None,
     progress: Callable[[float], object] = float,
+    outcome: Outcome | None = None,
 ) -> tuple[Tally, Counter[str]]:
-    """Run the parts that `folder` does not hold yet. Returns the counts, and the files' notes."""
+    """Run the parts that `folder` does not hold yet. Returns the counts, and the files' notes.
+
+    The `outcome` gets the files, and what the engines knew at their end.
+    """
     from distributed import as_completed
 
     site_file, folder = site_file.resolve(), folder.resolve()
     opening = [
         client.submit(open_file, path.resolve(), plan.site, asset, start, pure=False) for asset, path in found
     ]
-    files: list[SampleFile] = client.gather(opening)
+    outcome = outcome or Outcome(plan, None)
+    files = outcome.files = client.gather(opening)
     check_start(files, start)
     rows = list(split(plan, files, length))
     _claim(folder, _fingerprint(site_file, plan, files, rows, suffix))
@@ -116,18 +125,20 @@ def replay_on(
     for future in waiting(running):
         receipts[running[future]] = future.result()
         progress(len(receipts) / total)
-    return _sum(rows, receipts)
-
-
-def _sum(rows: list[list[Part]], receipts: dict[Part, dict[str, Any]]) -> tuple[Tally, Counter[str]]:
-    total, notes = Tally(), Counter[str]()
+    notes = Counter[str]()
     for row in rows:
-        of_row = Tally()
+        of_row = Ending()
         for part in row:
-            of_row.extend(msgspec.convert(receipts[part]["tally"], Tally))
+            of_row.add(msgspec.convert(receipts[part], Ending), is_later=True)
             notes |= Counter(receipts[part]["notes"])
-        total.overlay(of_row)
-    return total, notes
+        outcome.ending.add(of_row, is_later=False)
+    return outcome.ending.tally, notes
+
+
+def read_parts(folder: Path, suffix: str | None, plan: Plan) -> Iterator[Result]:
+    """The results of a finished job, those of each series in time order."""
+    for path in sorted((folder / WORK).glob(f"*{suffix}")) if suffix else [folder]:
+        yield from read_results(path, plan.plugins, [])
 
 
 def _fingerprint(

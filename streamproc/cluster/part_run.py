@@ -16,11 +16,13 @@ import msgspec
 import numpy as np
 
 from streamproc.cluster.parts import Part
+from streamproc.core.results import Results
 from streamproc.core.samples import Batch, Floats
 from streamproc.engine import Engine
 from streamproc.plan import Plan, load_plan
-from streamproc.replay import Tally, replay
+from streamproc.replay import Tally, run_steps
 from streamproc.replay.inputs import Step, merge_files
+from streamproc.replay.rows import Ending
 from streamproc.sinks.files import open_results
 from streamproc.sources.files import SampleFile
 
@@ -49,7 +51,7 @@ def run_part(
     steps = _own_steps(plan, part, _needed(files, part, lead), last)
     earlier, first_step = _lead_in(steps, part, lead)
     with engine.rebuilding():
-        for _ in engine.turns(earlier):
+        for _ in engine.process(earlier):
             pass
         for name in plan.site.assets:
             if name not in last or last[name] < part.start:
@@ -65,21 +67,21 @@ def run_part(
             key: stack.enter_context(open_results(path, {key: plan.plugins[key]} if key else plan.plugins))
             for key, path in drafts.items()
         }
-        for results in replay(engine, chain(first_step, steps), finish=False):
+        for results in run_steps(engine, chain(first_step, steps), finish=False):
             tally.add(results)
             for key, write in writers.items():
-                write([result for result in results if key in (None, result.plugin)])
+                write(Results(table for table in results.tables if key in (None, table.plugin)))
         stack.close()
         for key, path in targets.items():
             path.parent.mkdir(exist_ok=True)
             drafts[key].replace(path)
-        tally.count(engine)
+        ending = Ending.of(engine, tally, part.assets)
         needs = {name: engine.needs_from(name) for name in part.assets if engine.clock(name) is not None}
         notes = {f"{file.path}: {note}": count for file in files for note, count in file.notes.items()}
         receipt = {
             "state": engine.state() if part.chained else None,
             "needs": needs,
-            "tally": tally,
+            **vars(ending),
             "notes": notes,
         }
         (draft := Path(scratch) / "receipt").write_bytes(encoded := msgspec.json.encode(receipt))

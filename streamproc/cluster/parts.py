@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from streamproc.core.results import FARM
 from streamproc.plan import Plan, Task
-from streamproc.plugin import BasePlugin
+from streamproc.replay.rows import rows_of
 from streamproc.sources.files import SampleFile
 
 _PART_BYTES = 50_000_000
@@ -33,22 +32,15 @@ class Part:
 def split(plan: Plan, files: Sequence[SampleFile], length: float | None = None) -> Iterator[list[Part]]:
     """Rows of parts that follow each other in time. Rows do not depend on each other.
 
-    Tasks that read the same files go together, so that those are read once. A plugin that remembers
-    anything, or joins assets, is chained: only so does it learn what a single process would.
+    The rows that read the same files go together, so that those are read once.
     """
     holding: dict[str, set[int]] = {name: set() for name in plan.site.assets}
     for number, file in enumerate(files):
         for name in file.assets:
             holding[name].add(number)
-    leaders = {task.plugin.name: task for task in plan.tasks if task.owner == FARM}
     groups: dict[tuple[bool, frozenset[int]], list[Task]] = {}
-    for task in plan.tasks:
-        leader = leaders.get(getattr(task.plugin, "follows", ""))
-        head = leader if leader and task.owner in leader.members else task
-        chained = head.members != (head.owner,) or task.plugin.save is not BasePlugin.save
-        groups.setdefault((chained, frozenset().union(*(holding[name] for name in head.members))), []).append(
-            task
-        )
+    for tasks, names, chained in rows_of(plan):
+        groups.setdefault((chained, frozenset().union(*(holding[name] for name in names))), []).extend(tasks)
     for row, ((chained, numbers), tasks) in enumerate(groups.items()):
         if not numbers:
             continue

@@ -83,7 +83,7 @@ def insert(
     return tail, duplicates, conflicts, overflow
 
 
-@kernel_part
+@kernel
 def lay_out(
     waiting_time: Ints,
     waiting: Floats,

@@ -21,8 +21,6 @@ OWN_KINDS = {
 class Clocks(Protocol):
     """What the log reads of an engine."""
 
-    plan: Plan
-
     def clock(self, asset: str) -> float | None:
         """As `Engine.clock`."""
 
@@ -33,8 +31,8 @@ class Clocks(Protocol):
 class EventLog:
     """Give it every result of the engine. It goes on from the `state` that an earlier one gave."""
 
-    def __init__(self, engine: Clocks, state: Mapping[str, Any] | None = None) -> None:
-        self._engine, self._changes, plan, state = engine, list[Event](), engine.plan, state or {}
+    def __init__(self, plan: Plan, engine: Clocks, state: Mapping[str, Any] | None = None) -> None:
+        self._plan, self._engine, self._changes, state = plan, engine, list[Event](), state or {}
         self._spells = Spells(plan.plugins, self._changes)
         self.outages = Outages(plan.site, self._changes, state.get("outages", {}))
         # The last one counts: a plugin of the asset alone, and of those the one with the shortest window.
@@ -52,9 +50,7 @@ class EventLog:
         self, silent: Collection[str] = (), unheard: Mapping[str, float] = {}, ended: bool = False
     ) -> None:
         """Look at the assets' clocks. `silent` ones are not sending, some for their `unheard` seconds."""
-        clocks = {
-            name: c for name in self._engine.plan.site.assets if (c := self._engine.clock(name)) is not None
-        }
+        clocks = {name: c for name in self._plan.site.assets if (c := self._engine.clock(name)) is not None}
         self.outages.add_gaps(self._engine.take_gaps(), clocks, ended)
         self.outages.note_silent(clocks if ended else silent, clocks, unheard)
 

@@ -1,12 +1,14 @@
 """Events from the states that results show. The same results give the same events."""
 
 import logging
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import msgspec
 
+from streamproc.core.errors import reraise_interrupt
 from streamproc.core.events import Event, event_id
 from streamproc.core.results import Result
 from streamproc.events.sensors import SENSOR, is_sensor_fault
@@ -41,6 +43,15 @@ class _Track:
     hop: float
     older: int = 0
     runs: dict[str, _Run] = field(default_factory=dict)
+
+
+def _checked(sign: object) -> Sign | None:
+    """What a plugin's `read` gave, in Python's own types."""
+    if sign is None:
+        return None
+    if not isinstance(sign, Sign) or not math.isfinite(sign.share):
+        raise TypeError(f"read gave {sign!r:.80}. Give None, or a Sign with a share from 0 to 1.")
+    return Sign(float(sign.share), None if sign.alarm is None else bool(sign.alarm))
 
 
 class Spells:
@@ -116,8 +127,9 @@ class Spells:
 
     def _step(self, track: _Track, kind: EventKind, result: Result) -> None:
         try:
-            sign = kind.sign(result)
-        except Exception:
+            sign = _checked(kind.sign(result))
+        except BaseException:
+            reraise_interrupt()
             log.exception("the event %s of %s failed", kind.name, result.plugin, extra={"limit": kind.name})
             return
         run, patience = track.runs.get(kind.name), max(float(kind.clears), 2 * track.hop)
@@ -168,8 +180,9 @@ class Spells:
         seconds = (run.seen if is_open and kind.whole_window else run.end) - run.start
         spell = Spell(asset, seconds, is_open, cost, means, dict(labels))
         try:
-            message = str(kind.message(spell))
-        except Exception:
+            message = str.encode(str(kind.message(spell))).decode()
+        except BaseException:
+            reraise_interrupt()
             log.exception("the event %s of %s failed", name, plugin, extra={"limit": name})
             message = EventKind(name, kind.help).message(spell)
         identity = event_id(site, asset, name, run.start, plugin, labels)

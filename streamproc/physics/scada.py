@@ -43,7 +43,7 @@ def _add_bearings(summary: Floats, at: int, degrees: Floats) -> None:
             summary[MEANS + at + 1] += north
 
 
-@kernel_part
+@kernel
 def add_samples(
     summary: Floats,
     power: Floats,
@@ -68,7 +68,7 @@ def add_samples(
             summary[2 * MEANS] += (speed[i] - mean) * (speed[i] - mean)
 
 
-@kernel_part
+@kernel
 def add_spread(summary: Floats, std: Floats) -> None:
     """Add the standard deviations of speed that come with statistics."""
     for value in std:

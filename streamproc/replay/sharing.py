@@ -1,6 +1,6 @@
 """A replay on several cores. This process reads the files, and others take the assets that it can spare.
 
-Assets that no plugin joins do not bear on each other, so the results are those of one engine.
+Assets that no row joins do not bear on each other, so the results are those of one engine.
 """
 
 import gc
@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamproc.core.children import child_command, take_standard_output
 from streamproc.core.logs import start_logging
@@ -20,6 +20,7 @@ from streamproc.core.results import Results
 from streamproc.engine import Engine
 from streamproc.plan import Plan, Task, make_plan
 from streamproc.replay.inputs import Step
+from streamproc.replay.rows import Ending, rows_of
 from streamproc.replay.running import Tally, run_steps
 from streamproc.site import Site
 
@@ -27,23 +28,16 @@ _READING = 0.1  # of all the work
 _SAMPLES_A_WINDOW = 100  # that cost as much as one window of a plugin
 
 
-class Ending(NamedTuple):
-    """What an engine knows when its input has ended."""
-
-    tally: Tally
-    clocks: dict[str, float | None]
-    gaps: list[tuple[str, float, float]]
-
-
 def share_out(plan: Plan, count: int) -> list[set[str]]:
     """The assets in up to so many shares of about equal work. The first, for the reader, may be empty."""
     groups, costs = {name: frozenset([name]) for name in plan.site.assets}, dict[frozenset[str], float]()
-    for task in plan.tasks:
-        if len(parts := {groups[name] for name in task.members}) > 1:
+    rows = rows_of(plan)
+    for row in rows:
+        if len(parts := {groups[name] for task in row.tasks for name in task.members}) > 1:
             joined = frozenset[str]().union(*parts)
             groups |= dict.fromkeys(joined, joined)
-    for task in plan.tasks:
-        costs[groups[task.members[0]]] = costs.get(groups[task.members[0]], 0.0) + _cost(task)
+    for row in rows:
+        costs[groups[row.assets[0]]] = costs.get(groups[row.assets[0]], 0.0) + sum(map(_cost, row.tasks))
     shares, loads = [set[str]() for _ in range(count)], [0.0] * count
     loads[0] = _READING * sum(costs.values())
     for group in sorted(dict.fromkeys(groups.values()), key=lambda group: -costs.get(group, 0.0)):
@@ -58,10 +52,10 @@ def _cost(task: Task) -> float:
 
 
 class SharedReplay:
-    """It stands in for the engine in an `EventLog`: `clock` and `take_gaps` hold once `run` has ended."""
+    """Its `ending` is whole once `run` has ended."""
 
     def __init__(self, plan: Plan, processes: int) -> None:
-        self.plan, self.tally, self._endings = plan, Tally(), list[Ending]()
+        self.plan, self.ending = plan, Ending()
         self._own, *shares = share_out(plan, processes)
         self._stack = ExitStack()
         self._others = [self._stack.enter_context(closing(_Other(plan.site, share))) for share in shares]
@@ -86,19 +80,8 @@ class SharedReplay:
         yield from own.take(None)
         for other in self._others * (1 + begun):
             yield from iter(other.receive, None)
-        self._endings = [own.ending(), *(other.receive() for other in self._others)]
-        for ending in self._endings:
-            self.tally.extend(ending.tally)
-
-    def clock(self, asset: str) -> float | None:
-        """As `Engine.clock`."""
-        return next((ending.clocks[asset] for ending in self._endings if asset in ending.clocks), None)
-
-    def take_gaps(self) -> list[tuple[str, float, float]]:
-        """As `Engine.take_gaps`."""
-        gaps = [gap for ending in self._endings for gap in ending.gaps]
-        self._endings = [ending._replace(gaps=[]) for ending in self._endings]
-        return gaps
+        for ending in (own.ending(), *(other.receive() for other in self._others)):
+            self.ending.add(ending, is_later=True)  # no two have the same samples
 
 
 class _Share:
@@ -115,8 +98,7 @@ class _Share:
             yield results
 
     def ending(self) -> Ending:
-        self._tally.count(self._engine)
-        return Ending(self._tally, {a: self._engine.clock(a) for a in self._assets}, self._engine.take_gaps())
+        return Ending.of(self._engine, self._tally, self._assets)
 
 
 def _part(step: Step, assets: set[str]) -> Step:

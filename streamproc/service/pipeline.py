@@ -42,7 +42,7 @@ class Pipeline:
         self.engine.set_aside(lambda task: task.plugin.name in aside)
         self.urgent = {(task.plugin.name, task.owner) for task in plan.tasks if task.is_urgent}
         """The plugins and assets whose results are published by the short path."""
-        self.events = EventLog(self.engine, self._saved.get("events"))
+        self.events = EventLog(plan, self.engine, self._saved.get("events"))
         self.group: int = self._saved.get("group", 0)
         """The last group that has been processed."""
         self._births = Births(self._saved)

@@ -18,7 +18,7 @@ from streamproc.pages.assets import to_json
 from streamproc.plan import Plan, Task, make_plan
 from streamproc.plugin import BasePlugin, SettingError
 from streamproc.sinks.tables import column_of
-from streamproc.testing.driving import run
+from streamproc.testing.driving import failing_on_faults, run
 
 if TYPE_CHECKING:
     from streamproc_simulators import Simulation
@@ -109,10 +109,10 @@ def check_plugin(
     simulation, plan, batches = _setting(plugin, plugins, known)
     for name in (output.name for output in plugin.outputs):
         _require(column_of(name) == name, f'not call an output "{name}", which is a column of every result')
-    _require(
-        plugin.__doc__ and all(o.help for o in plugin.outputs) and all(f.help for f in plugin.flags),
-        "describe itself, its outputs and its flags",
-    )
+    _require(plugin.__doc__, f"describe itself: give the class {plugin.__name__} a docstring")
+    for sort, declared in (("output", plugin.outputs), ("flag", plugin.flags)):
+        for part in declared:
+            _require(part.help, f'describe its outputs and flags: give the {sort} "{part.name}" a help')
     tasks = [task for task in plan.tasks if task.plugin is plugin]
     everything = run(plan, batches)
     results = [result for result in everything if result.plugin == plugin.name]
@@ -182,7 +182,8 @@ def _whole_numbers(data: Any, key: str = "") -> Iterator[tuple[str, float]]:
 
 
 def _fed(engine: Engine, batches: Sequence[Batch]) -> list[Result]:
-    return [result for batch in batches for result in engine.feed(batch)] + engine.finish()
+    with failing_on_faults():
+        return [result for batch in batches for result in engine.feed(batch)] + engine.finish()
 
 
 def _require(holds: object, rule: str) -> None:

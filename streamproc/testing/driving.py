@@ -1,6 +1,8 @@
 """Putting samples through the real engine."""
 
-from collections.abc import Iterable, Mapping
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from streamproc.core.results import Result
 from streamproc.core.samples import Batch, epoch_seconds
 from streamproc.engine import Engine
+from streamproc.engine.runner import log
 from streamproc.plan import Plan, make_plan
 from streamproc.plugin import BasePlugin, Output, Plugin, Window
 from streamproc.replay import replay
@@ -28,16 +31,36 @@ def run(
 ) -> list[Result]:
     """Every result of these samples, as `replay` gives them. `site` is a plan, or a site file as plain data.
 
-    `plugins` count as installed. Unlike the service, this fails if a plugin has raised.
+    `plugins` count as installed. Unlike the service, this fails with the first error that a plugin raises.
     """
     engine = Engine(site if isinstance(site, Plan) else make_plan(site, plugins))
-    results = [result for some in replay(engine, steps_of(engine.plan.site, batches)) for result in some]
+    with failing_on_faults():
+        results = [result for some in replay(engine, steps_of(engine.plan.site, batches)) for result in some]
     for name, counts in engine.asset_counters().items():
         if counts.samples and counts.rejected["bad_time"] == counts.samples:
             raise ValueError(f"no sample of {name} has a valid time. Give seconds since 1970, or datetimes.")
-    if failed := [name for name, counters in engine.plugin_counters().items() if counters.errors]:
-        raise AssertionError(f"{', '.join(failed)} raised; the log has the traceback")
     return results
+
+
+@contextmanager
+def failing_on_faults() -> Iterator[None]:
+    """Raise an AssertionError from the first error of a plugin, in place of logging each."""
+    faults: list[logging.LogRecord] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        faults.extend([record] if record.exc_info else [])
+        return not faults
+
+    log.addFilter(keep)
+    try:
+        yield
+    finally:
+        log.removeFilter(keep)
+    if faults and faults[0].exc_info:
+        error = faults[0].exc_info[1]
+        raise AssertionError(
+            f"{faults[0].getMessage()}: it raised {type(error).__name__}: {error}"
+        ) from error
 
 
 def make_window(asset: Mapping[str, Any], **columns: ArrayLike) -> Window:

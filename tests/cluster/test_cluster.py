@@ -40,14 +40,16 @@ def archive(tmp_path_factory):
     folder = tmp_path_factory.mktemp("archive")
     (folder / "scenario.yaml").write_text(yaml.safe_dump(SCENARIO))
     assert cli("simulate", folder / "scenario.yaml", "--out", folder).returncode == 0
-    single = cli("replay", folder / "site.yaml", folder, "--out", folder / "single.jsonl")
+    events = tmp_path_factory.mktemp("events") / "events.jsonl"
+    single = cli("replay", folder / "site.yaml", folder, "--out", folder / "single.jsonl", "--events", events)
     assert single.returncode == 0
-    return folder, single.stderr
+    return folder, (single.stderr, events.read_text())
 
 
-def test_workers_give_the_results_and_counts_of_a_single_process(archive):
-    folder, counts = archive
-    spread = cli("replay", folder / "site.yaml", folder, "--workers", 2, "--part", "17min")
+def test_workers_give_the_results_events_and_counts_of_a_single_process(archive, tmp_path):
+    (folder, (counts, events)), own = archive, tmp_path / "events.jsonl"
+    spread = cli("replay", folder / "site.yaml", folder, "--workers", 2, "--part", "17min", "--events", own)
+    assert own.read_text() == events and events.count('"silent"') >= 2, spread.stderr
     single = (folder / "single.jsonl").read_text().splitlines()
     assert standing(spread.stdout.splitlines()) == standing(single), spread.stderr
     assert len(spread.stdout.splitlines()) == len(single)

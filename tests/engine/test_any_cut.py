@@ -13,7 +13,9 @@ from streamproc.plan import make_plan
 from streamproc.sinks.json_lines import to_lines
 from streamproc_simulators import Simulation
 
-TURBINES = {f"T{i}": {"kind": "turbine", "type": "a90", "x": 450 * (i % 3), "y": 400 * (i // 3)} for i in range(5)}
+TURBINES = {
+    f"T{i}": {"kind": "turbine", "type": "a90", "x": 450 * (i % 3), "y": 400 * (i // 3)} for i in range(5)
+}
 LIDAR = {"kind": "lidar", "mode": "stare", "rate": 5, "range": 70, "probe": {"type": "cw", "length": 11}}
 SCENARIOS = {
     "samples": {
@@ -27,7 +29,10 @@ SCENARIOS = {
             {"at": "15min", "until": "22min", "asset": "T3", "power_limit": 400},
         ],
         "plugins": {
-            **{name: {"window": "3min", "every": "20s"} for name in ("wind_stats", "dissipation", "power_curve")},
+            **{
+                name: {"window": "3min", "every": "20s"}
+                for name in ("wind_stats", "dissipation", "power_curve")
+            },
             "wake": {"window": "2min", "every": "1min"},
         },
     },
@@ -52,7 +57,9 @@ def outcome(plan, groups):
     return sorted(b"".join(map(to_lines, parts)).splitlines()), engine.state()
 
 
-@given(st.sampled_from(list(SCENARIOS)), st.integers(0, 2**32), st.sampled_from([1, 5, 40, 300]), st.booleans())
+@given(
+    st.sampled_from(list(SCENARIOS)), st.integers(0, 2**32), st.sampled_from([1, 5, 40, 300]), st.booleans()
+)
 @settings(max_examples=12)
 def test_any_cut_by_time_or_by_asset_gives_the_replays_bits(name, seed, pieces, in_step):
     (plan, records, (lines, state)), rng = replayed(name), np.random.default_rng(seed)

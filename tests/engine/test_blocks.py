@@ -181,17 +181,17 @@ def test_columns_and_readings_give_the_same_results_under_low_coverage_too():
     class Simple(Plugin):
         name, kinds = "both", ("turbine",)
         outputs = Output("peak", "m/s", "Highest"), Output("word", "", "Text", text=True)
-        flags = (Flag("high", "suspect", "Above 8.5"),)
+        flags = (Flag("high", "suspect", "Above 8.99"),)
 
         def process(self, window):
             peak = np.nanmax(window["wind_speed"])
-            return Reading(peak=peak, word=f"{peak:.0f}", flags=["high"] * int(peak > 8.5))
+            return Reading(peak=peak, word=f"{peak:.0f}", flags=["high"] * int(peak > 8.99))
 
     class InBlocks(Simple):
         @classmethod
         def process_block(cls, block):
             peaks = np.array([np.fmax.reduce(block["wind_speed"][slice(*rows)]) for rows in block.rows])
-            columns = Columns.of(peak=peaks, flags={"high": peaks > 8.5})
+            columns = Columns.of(peak=peaks, flags={"high": peaks > 8.99})
             return replace(columns, others={"word": [f"{peak:.0f}" for peak in peaks]})
 
     records = [speeds([*range(100), *range(115, 300)], name) for name in NAMES]

@@ -57,7 +57,7 @@ def test_a_long_batch_takes_few_calls():
     TotalInBulk.calls.clear()
     results = engine_of(TotalInBulk).feed(speeds(range(3000)))
     assert sum(TotalInBulk.calls) == len(results) == 299
-    assert len(TotalInBulk.calls) <= 3
+    assert len(TotalInBulk.calls) <= 4  # the first windows differ in how much of them is new
 
 
 @pytest.mark.parametrize(("method", "lost"), [("process_many", [50]), ("summarize_many", [50, 60, 70])])

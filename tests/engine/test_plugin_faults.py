@@ -1,10 +1,13 @@
 import itertools
+import json
+import sys
 
 import numpy as np
 import pytest
 
 from streamproc.engine import Engine
-from streamproc.plugin import Output, Plugin, Reading
+from streamproc.plugin import Output, Plugin, Reading, Standing
+from streamproc.sinks.json_lines import to_lines
 from tests.probes import drive, ends, plan_of, speeds
 
 HOP = {"window": 10, "every": 10}
@@ -31,6 +34,11 @@ def of(results, plugin):
         ("process", lambda self, window: Reading(flags=["odd"]), 'the flag "odd" is not among'),
         ("process", lambda self, window: window["wind_sped"], 'Did you mean "wind_speed"?'),
         ("process", lambda self, window: window["wind_speed"].fill(0), "read-only"),
+        ("process", lambda self, window: sys.exit(3), "SystemExit"),
+        ("process", lambda self, window: Reading(x=10**400), "OverflowError"),
+        ("process", lambda self, window: Reading(x=1, labels={"a": "\ud800"}), "UnicodeEncodeError"),
+        ("process", lambda self, window: Reading(x=1, asset="B"), "is no asset of the site"),
+        ("process", lambda self, window: Reading(x=1, standing=Standing(np.nan)), "which is no share"),
     ],
 )
 def test_a_plugin_that_raises_is_logged_and_counted_and_the_others_go_on(method, fault, logged, caplog):
@@ -39,6 +47,13 @@ def test_a_plugin_that_raises_is_logged_and_counted_and_the_others_go_on(method,
     assert results == of(drive(engine_with(), speeds(range(30))), "wind_stats")
     assert engine.plugin_counters()["faulty"].errors == 3
     assert logged in caplog.text
+
+
+def test_a_whole_number_too_large_for_a_file_becomes_a_float():
+    results = of(
+        drive(engine_with(process=lambda self, window: Reading(x=2**64)), speeds(range(10))), "faulty"
+    )
+    assert [json.loads(line)["values"]["x"] for line in to_lines(results).splitlines()] == [2.0**64]
 
 
 def test_a_plugin_that_keeps_failing_is_set_aside_and_tried_again_later():

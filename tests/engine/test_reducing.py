@@ -86,7 +86,7 @@ def test_untidy_windows_are_reduced_alike_side_by_side_in_a_row_and_not_at_all(s
 def test_a_long_batch_costs_few_calls_for_each_asset(plugin):
     plugin.calls.clear()
     found = drive(farm_of(plugin), *steady()[0])
-    assert plugin.calls.count(59) == len(NAMES)
+    assert plugin.calls.count(58) == len(NAMES)  # all but the first pane and the last
     assert final(found) == final(side_by_side(farm_of(plugin), *steady()))
 
 

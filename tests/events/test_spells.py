@@ -44,7 +44,7 @@ def plan(names="A", plugin=Pitched, **plugins):
 
 
 def events_of(site, *batches):
-    log = EventLog(engine := Engine(site))
+    log = EventLog(site, engine := Engine(site))
     for results in engine.turns(batches):
         log.add(results)
     log.add(engine.finish())
@@ -99,11 +99,11 @@ def test_a_plugins_own_alarm_opens_the_event_which_began_with_the_first_sign():
 @settings(max_examples=25)
 def test_silences_and_a_restart_change_no_event_and_each_opens_and_closes_once(spells, cut):
     whole, site = samples(4000, [(start, start + length) for start, length in spells]), plan()
-    first = EventLog(engine := Engine(site))
+    first = EventLog(site, engine := Engine(site))
     first.add(engine.feed(whole.take(slice(cut))) + engine.silence("A"))
     changes = first.take()
     engine_state, state = json.loads(json.dumps([engine.state(), first.state()]))
-    second = EventLog(engine := Engine(site, engine_state), state)
+    second = EventLog(site, engine := Engine(site, engine_state), state)
     with engine.rebuilding():
         engine.feed(whole.take(slice(cut)))
     second.add(engine.feed(whole.take(slice(cut, None))))
@@ -114,11 +114,11 @@ def test_silences_and_a_restart_change_no_event_and_each_opens_and_closes_once(s
 
 
 def test_an_event_is_closed_when_its_plugin_leaves_the_site():
-    log = EventLog(engine := Engine(plan()))
+    log = EventLog(plan(), engine := Engine(plan()))
     log.add(engine.feed(samples(1000, [(600, 1000)])))
     (opened,) = log.take()
     other = Engine(plan_of({"A": {"kind": "turbine"}}, {"wind_stats": {}}))
-    (closed,) = EventLog(other, json.loads(json.dumps(log.state()))).take()
+    (closed,) = EventLog(other.plan, other, json.loads(json.dumps(log.state()))).take()
     assert (closed.id, closed.end - START) == (opened.id, 990)
 
 

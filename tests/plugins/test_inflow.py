@@ -125,7 +125,7 @@ def test_a_misalignment_of_days_is_one_event_with_its_cost_and_one_of_hours_is_n
     }
     lidar = {"rate": None, "period": 3600, "stamp": "start", "induction": False}
     engine = Engine(make_plan(site("inflow", make=curve, **lidar)))
-    log = EventLog(engine)
+    log = EventLog(engine.plan, engine)
     log.add(engine.feed(Batch("L", START + times.repeat(4), columns)))
     (event,) = {event.id: event for event in log.take()}.values()
     assert (event.start - START) / 86_400 == pytest.approx(2, abs=0.3)
