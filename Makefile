@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The benchmarks measure this commit too. benchmarks/speed/measuring.py names it as well.
-RELEASE := ba79c6a
+RELEASE := 8ccc4b4
 # pip does this for all but an editable install, and Python may be set not to keep its own.
 COMPILE := $(BIN)/python -m compileall -q streamproc plugins simulators
 

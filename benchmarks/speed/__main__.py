@@ -11,7 +11,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.speed import archives, growth, history, kernels, live, reference, simulators, windows
+from benchmarks.speed import archives, farms, growth, history, kernels, live, reference, simulators, windows
 from benchmarks.speed.measuring import RELEASE, ROOT
 
 _MARK = "<!-- figures -->"
@@ -20,6 +20,7 @@ PARTS = {
     for part in (
         reference.reference_live,
         archives.reference_replay,
+        farms.farms,
         windows.sliding,
         live.intake,
         live.demo,

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import yaml
 
-from benchmarks.speed.measuring import RELEASED, TODAY, Row, with_released_plugins
+from benchmarks.speed.measuring import RELEASED, TODAY, Row
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
@@ -38,9 +38,8 @@ def reference_replay(folder: Path, seconds: int = 10_800) -> Iterator[Row]:
     """The whole command, from Parquet to JSON Lines. Each is the quicker of two turns."""
     cli("simulate", "reference", "--duration", seconds, "--format", "parquet", "--out", data := folder / "in")
     site = data / "site.yaml"
-    site.write_text(yaml.safe_dump(with_released_plugins(yaml.safe_load(site.read_text()))))
     runs = []
-    for version, cores in 2 * ((TODAY, ("--cores", 1)), (TODAY, ("--cores", 2)), (RELEASED, ())):
+    for version, cores in 2 * ((TODAY, ("--cores", 1)), (TODAY, ("--cores", 2)), (RELEASED, ("--cores", 1))):
         options = {"env": version.environment, "cwd": folder}
         cli("check", "--compile", site, **options)
         runs.append(measured("replay", site, data, "--out", folder / f"{len(runs)}.jsonl", *cores, **options))
@@ -49,9 +48,9 @@ def reference_replay(folder: Path, seconds: int = 10_800) -> Iterator[Row]:
     work, pace = "Reference site, replay of 3 h", seconds / cpu
     yield Row(
         f"{work} on one core",
-        f"{pace:.0f} × real time",
-        "1,000 ×",
-        pace >= 1000,
+        f"{pace:.0f} × real time: {released / cpu:.1f} × as fast",
+        "3 ×",
+        released / cpu >= 3,
         f"{seconds / released:.0f} ×",
     )
     yield Row(

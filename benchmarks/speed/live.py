@@ -22,7 +22,6 @@ from benchmarks.speed.measuring import (
     Version,
     least_in_turns,
     rate,
-    with_released_plugins,
 )
 from benchmarks.speed.windows import MAST, NAMES, records
 from streamproc_simulators import Simulation
@@ -129,9 +128,9 @@ def demo(folder: Path) -> Iterator[Row]:
                 seconds.append(time.monotonic() - began)
     first, every, released_first, released_every = seconds
     yield Row(
-        "The demo, cold: the first result", f"{first:.1f} s", "15 s", first <= 15, f"{released_first:.1f} s"
+        "The demo, cold: the first result", f"{first:.1f} s", "12 s", first <= 12, f"{released_first:.1f} s"
     )
-    yield Row("The demo, cold: the first ε", f"{every:.0f} s", released=f"{released_every:.0f} s")
+    yield Row("The demo, cold: the first ε", f"{every:.0f} s", "30 s", every <= 30, f"{released_every:.0f} s")
 
 
 def start(folder: Path) -> Iterator[Row]:
@@ -144,7 +143,7 @@ def start(folder: Path) -> Iterator[Row]:
     for turn, version in enumerate(3 * (TODAY, RELEASED)):
         with broker_in(own := folder / f"start{turn}") as (broker, stack):
             began = time.monotonic()
-            service_on(own, with_released_plugins(simulation.site), broker, stack, version)
+            service_on(own, simulation.site, broker, stack, version)
             starts[version.name].append(time.monotonic() - began)
     ready, released = map(min, starts.values())
     yield Row("`--help`", f"{min(helps):.2f} s", "under 0.3 s", min(helps) < 0.3)

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -21,7 +21,7 @@ class Row(NamedTuple):
     target: str = ""
     met: bool | None = None
     released: str = ""
-    """The same measurement of the first release, in the same run."""
+    """The same measurement of the last release, in the same run."""
 
 
 class Version(NamedTuple):
@@ -31,16 +31,9 @@ class Version(NamedTuple):
     environment: dict[str, str]
 
 
-RELEASE = "ba79c6a"
+RELEASE = "8ccc4b4"
 TODAY = Version("today", dict(os.environ))
 RELEASED = Version("released", os.environ | {"PYTHONPATH": str(ROOT / ".venv-bench" / RELEASE)})
-RELEASED_PLUGINS = "wind_stats dissipation intermittency length_scale mann_fit power_curve wake"
-"""Those of the release that fit the reference site."""
-
-
-def with_released_plugins(site: dict[str, Any]) -> dict[str, Any]:
-    """So that both versions do the same job."""
-    return site | {"plugins": {name: {} for name in RELEASED_PLUGINS.split()}}
 
 
 def best_cpu(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:

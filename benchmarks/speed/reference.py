@@ -18,7 +18,7 @@ import psutil
 import yaml
 
 from benchmarks.speed.live import broker_in, cpu_of, service_on
-from benchmarks.speed.measuring import RELEASED, TODAY, Row, Version, with_released_plugins
+from benchmarks.speed.measuring import RELEASED, TODAY, Row, Version
 from streamproc.core.times import parse_instant
 from streamproc.plan import Plan, make_plan
 from streamproc.replay.publishing import Timed, to_messages
@@ -48,7 +48,7 @@ def reference_live(folder: Path, past: int = 1790, apart: int = 600, together: i
     (memory, ours), (released_memory, released) = (
         _run_live(folder / version.name, simulation, stages, version) for version in (TODAY, RELEASED)
     )
-    for stage, name, most in ((1, "at once", 60), (0, "apart", 30)):
+    for stage, name, most in ((1, "at once", 50), (0, "apart", 30)):
         work = f"Reference site, live, loggers {name}: from the closing message to a subscriber"
         now, before = (
             f"median {x[stage].median:.0f} ms, 99 % within {x[stage].worst:.0f} ms" for x in (ours, released)
@@ -59,8 +59,8 @@ def reference_live(folder: Path, past: int = 1790, apart: int = 600, together: i
         yield Row(
             f"Reference site, live, loggers {name}: share of a core",
             now,
-            "6 %",
-            ours[stage].load <= 0.06,
+            "4 %",
+            ours[stage].load <= 0.04,
             before,
         )
     now, before = (f"{x:.0f} MB" for x in (memory, released_memory))
@@ -75,7 +75,7 @@ def _run_live(
     folder: Path, simulation: Simulation, stages: Sequence[range], version: Version
 ) -> tuple[float, list[_Stage]]:
     """The memory in MB at the end, and each stage. In the first the loggers send apart."""
-    site = with_released_plugins(simulation.site)
+    site = simulation.site
     plan, rng, sent = make_plan(site), random.Random(0), Sent()
     history, by_second = _messages(simulation, plan, stages[0].start - 1)
     moments = {plan.site.topic(asset): rng.random() for asset in plan.site.assets.values()}, {}

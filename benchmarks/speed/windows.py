@@ -92,8 +92,8 @@ def sliding(folder: Path) -> Iterator[Row]:
     yield Row(
         "From CSV: all of a sonic's `wind_stats`, against the peers' mean and deviation",
         beside(seconds, deque, bytewax),
-        "8 × Bytewax",
-        bytewax / seconds >= 8,
+        "10 × Bytewax",
+        bytewax / seconds >= 10,
         f"{bytewax / released:.1f} × Bytewax",
     )
     for form, path in (("CSV", csv), ("Parquet", parquet)):

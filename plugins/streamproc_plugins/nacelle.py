@@ -6,8 +6,7 @@ import numpy as np
 
 from streamproc.physics import nacelle
 from streamproc.physics.inflow import parameters_fixed
-from streamproc.plugin import Asset, Flag, Floats, Lidar, SettingError, Site, Turbine, Window
-from streamproc.site.curves import load_curve
+from streamproc.plugin import Asset, Flag, Floats, Lidar, SettingError, Site, Turbine, Window, load_curve
 from streamproc_plugins.lidar_geometry import pointing, range_of
 
 REVERSED_SIGN = Flag(

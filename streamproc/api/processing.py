@@ -11,8 +11,9 @@ from streamproc.api.sites import SiteLike, plan_site
 from streamproc.core.errors import ArgumentError, suggest
 from streamproc.core.results import Result, Results, ResultTable
 from streamproc.engine import Engine
+from streamproc.engine.engine import in_time_order
 from streamproc.plugin import BasePlugin
-from streamproc.replay import Tally, replay, run_steps
+from streamproc.replay import Tally, run_steps
 from streamproc.replay.inputs import Inputs, Step
 from streamproc.sinks.tables import to_frame
 from streamproc.site import Site
@@ -83,7 +84,7 @@ class Processor:
             spans = (last - first for file in inputs.files for first, last in file.spans.values())
             self._engine.allow_lead(max(spans, default=0.0))
             steps = (step._replace(ended=[]) for step in self._steps(inputs))
-            results = [result for some in replay(self._engine, steps, finish=False) for result in some]
+            results = in_time_order(run_steps(self._engine, steps, finish=False))
         self._warn(inputs.notes() if any(file.assets for file in inputs.files) else ())
         return results
 

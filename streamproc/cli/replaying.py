@@ -6,10 +6,10 @@ from pathlib import Path
 
 from streamproc.cli.console import progress_bar
 from streamproc.cli.inputs import FoundFiles
+from streamproc.core.children import cores as usable_cores
 from streamproc.plan import Plan
 from streamproc.replay.outcome import Outcome
 from streamproc.replay.sharing import SharedReplay
-from streamproc.service.threads import cores as usable_cores
 from streamproc.sinks.files import open_results
 
 _LARGE = 20_000_000  # bytes of input, from which another process gains more than its start costs

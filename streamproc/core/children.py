@@ -10,6 +10,11 @@ from typing import BinaryIO
 _SET_PARENT_DEATH_SIGNAL = 1  # of Linux's prctl
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def child_command(code: str) -> list[str]:
     """The command that runs Python code in a process which does not outlive this one.
 

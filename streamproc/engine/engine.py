@@ -96,7 +96,7 @@ class Engine:
     def feed(self, batch: Batch) -> list[Result]:
         """Take samples, and return the results of the windows that they close."""
         self._stream(batch.asset)
-        return _in_time_order(self.process([batch]))
+        return in_time_order(self.process([batch]))
 
     def turns(
         self, batches: Sequence[Batch | Batches], spread: Spread | None = None
@@ -122,7 +122,7 @@ class Engine:
         joins = [job for job in self._jobs if isinstance(job, Join)] if had_doubts or self._has_doubts else []
         for job in joins:
             job.doubt_clocks(trailing, ahead)
-        return _in_time_order(self._run(joins))
+        return in_time_order(self._run(joins))
 
     def misfit(self, asset: str) -> str | None:
         """A sentence, if the asset sends so unlike its `rate` that its results suffer."""
@@ -136,11 +136,11 @@ class Engine:
     def silence(self, asset: str) -> list[Result]:
         """Stop waiting for an asset until it sends again. Returns the results that waited, as incomplete."""
         (stream := self._stream(asset)).pause()
-        return _in_time_order(self._run(stream.jobs))
+        return in_time_order(self._run(stream.jobs))
 
     def finish(self, asset: str | None = None) -> list[Result]:
         """End the input of one asset, or of all. Returns the results of the windows still open."""
-        return _in_time_order(self.process([], ended=self._streams if asset is None else [asset]))
+        return in_time_order(self.process([], ended=self._streams if asset is None else [asset]))
 
     def state(self) -> State:
         """All that cannot be rebuilt from recent samples."""
@@ -298,7 +298,8 @@ def results_of(group: Sequence[Job]) -> list[ResultTable]:
     return tables
 
 
-def _in_time_order(parts: Iterable[Results]) -> list[Result]:
+def in_time_order(parts: Iterable[Results]) -> list[Result]:
+    """As one list. Those of one time stay in their order."""
     return sorted((result for results in parts for result in results), key=attrgetter("time"))
 
 

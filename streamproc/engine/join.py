@@ -248,8 +248,9 @@ class Join(Job):
 
     def _forget_results(self) -> None:
         needed = (self._done - self._done % self._hop) / MICROSECONDS
-        for time in [*self._heard][: -self.limit - 2] + [time for time in self._heard if time < needed]:
-            self._heard.pop(time, None)
+        kept = [item for item in self._heard.items() if item[0] >= needed][-self.limit - 2 :]
+        self._heard.clear()  # the stretches of a copy that runs ahead refer to it
+        self._heard.update(kept)
 
     def _set_back(self, asset: str, time: int) -> None:
         """Drop what the asset gave while its clock was ahead."""

@@ -21,18 +21,21 @@ from streamproc.plugin.events import EventKind, Sign, Spell
 from streamproc.plugin.merging import Merging
 from streamproc.plugin.window import FarmWindow, Standing, Window, Windows
 from streamproc.site import Asset, Lidar, Mast, Site, Sonic, Turbine
+from streamproc.site.curves import USUAL_TURBULENCE_FACTOR, Curve, load_curve
 from streamproc.site.fields import Duration, Fraction, Positive, PositiveDuration, SettingError, Status
 
 __all__ = [
     "COVERAGE",
     "ENGINE_FLAGS",
     "FARM",
+    "USUAL_TURBULENCE_FACTOR",
     "Asset",
     "BasePlugin",
     "Block",
     "BulkPlugin",
     "Chart",
     "Columns",
+    "Curve",
     "Duration",
     "EventKind",
     "FarmPlugin",
@@ -68,6 +71,7 @@ __all__ = [
     "by_labels",
     "kernel",
     "kernel_part",
+    "load_curve",
     "suggest",
     "summing_kernel",
     "time_series",

@@ -94,11 +94,11 @@ class Stretch:
 
     def followed(self, *names: str) -> Floats:
         """For each window, these values of `Window.followed`, with NaN for none."""
-        lines, none, hop = [], [np.nan] * len(names), self.hop
-        for end in self.times:
-            found = self.heard.get((end - end % hop) / MICROSECONDS)
-            lines.append(found[0].lines(names)[found[1]] if found else none)
-        return np.array(lines)
+        get, hop, none = self.heard.get, self.hop, [np.nan] * len(names)
+        found = [get((end - end % hop) / MICROSECONDS) for end in self.times]
+        tables = {id(place[0]): place[0] for place in found if place}
+        lines = {key: table.lines(names) for key, table in tables.items()}
+        return np.array([lines[id(place[0])][place[1]] if place else none for place in found])
 
     def __iter__(self) -> Iterator[Any]:
         """Each `Window`, or each `FarmWindow`, as `process` would get it."""

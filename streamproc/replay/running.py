@@ -5,22 +5,37 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from streamproc.core.results import Result, Results
+from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.engine.counters import REJECT_REASONS
 from streamproc.plugin import BasePlugin
 from streamproc.plugin.declarations import ENGINE_FLAGS
 from streamproc.replay.inputs import Step
 
+_STEP = 400_000  # samples
+
 
 def run_steps(
     engine: Engine, steps: Iterable[Step], progress: Callable[[float], object] = float, finish: bool = True
 ) -> Iterator[Results]:
     """The results of all steps, some at a time; with `finish`, also of the windows that they leave open."""
-    for step in steps:
+    for step in _gathered(steps):
         yield from engine.process(step.batches, ended=step.ended)
         progress(step.share)
     if finish:
         yield from engine.process([], ended=engine.plan.site.assets)
+
+
+def _gathered(steps: Iterable[Step]) -> Iterator[Step]:
+    """Small steps as one, since many files that are open together each end a step."""
+    held, count, share = dict[str, list[Batch]](), 0, 0.0
+    for batches, ended, share in steps:
+        for batch in batches:
+            held.setdefault(batch.asset, []).append(batch)
+        if (count := count + sum(map(len, batches))) >= _STEP or ended:
+            yield Step(list(map(Batch.join, held.values())), ended, share)
+            held, count = {}, 0
+    yield Step(list(map(Batch.join, held.values())), [], share)
 
 
 def replay(

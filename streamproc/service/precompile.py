@@ -18,14 +18,13 @@ from tempfile import TemporaryFile
 import numpy as np
 from numba.core import event
 
-from streamproc.core.children import child_command, take_standard_output
+from streamproc.core.children import child_command, cores, take_standard_output
 from streamproc.core.logs import muted
 from streamproc.core.messages import Message
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.plan import Plan, Task
 from streamproc.plan.discovery import FILE_MODULE
-from streamproc.service.threads import cores
 from streamproc.site import Asset, Lidar
 from streamproc.site.service import Http, Mqtt
 from streamproc.store import blocks

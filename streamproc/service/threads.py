@@ -1,18 +1,14 @@
 """Slow plugins on all cores. They overlap as far as their kernels release the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from streamproc.core.children import cores
+
 T = TypeVar("T")
 
 _MOST = 4  # beyond this, the GIL leaves nothing to gain
-
-
-def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def spread(calls: Sequence[Callable[[], T]]) -> list[T]:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from streamproc.core.results import Result
 from streamproc.core.samples import Batch, epoch_seconds
 from streamproc.engine import Engine
+from streamproc.engine.engine import in_time_order
 from streamproc.engine.runner import log
 from streamproc.plan import Plan, make_plan
 from streamproc.plugin import BasePlugin, Output, Plugin, Window
-from streamproc.replay import replay
+from streamproc.replay import run_steps
 from streamproc.replay.batches import steps_of
 
 START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
@@ -29,13 +30,13 @@ def batch(asset: str, rate: float, start: Any = START, **columns: ArrayLike) -> 
 def run(
     site: Plan | Mapping[str, Any], batches: Iterable[Batch], plugins: Iterable[type[BasePlugin]] = ()
 ) -> list[Result]:
-    """Every result of these samples, as `replay` gives them. `site` is a plan, or a site file as plain data.
+    """Every result of these samples, in time order. `site` is a plan, or a site file as plain data.
 
     `plugins` count as installed. Unlike the service, this fails with the first error that a plugin raises.
     """
     engine = Engine(site if isinstance(site, Plan) else make_plan(site, plugins))
     with failing_on_faults():
-        results = [result for some in replay(engine, steps_of(engine.plan.site, batches)) for result in some]
+        results = in_time_order(run_steps(engine, steps_of(engine.plan.site, batches)))
     for name, counts in engine.asset_counters().items():
         if counts.samples and counts.rejected["bad_time"] == counts.samples:
             raise ValueError(f"no sample of {name} has a valid time. Give seconds since 1970, or datetimes.")

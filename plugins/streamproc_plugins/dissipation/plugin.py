@@ -2,9 +2,11 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 
-from streamproc.physics import peak_watch
+import numpy as np
+
 from streamproc.plugin import (
     Asset,
+    Block,
     BulkPlugin,
     Chart,
     Floats,
@@ -102,20 +104,23 @@ class Dissipation(BulkPlugin):
 
     def alike(self) -> Hashable | None:
         sonic = self.asset
-        # The watch for peaks reads so far back, which must lie within the sonic's own window.
-        if isinstance(sonic, Sonic) and self.settings.window * sonic.rate > 2 * peak_watch.SIZE:
-            return sonic.path_length, sonic.height
-        return None
+        return (sonic.path_length, sonic.height) if isinstance(sonic, Sonic) else None
 
-    def summarize(self, pane: Window) -> Floats | None:
-        return self._estimator.summarize(pane)
+    def summarize_many(self, panes: Windows) -> Floats:
+        if isinstance(self._estimator, ScanEstimator):
+            return np.array([self._estimator.summarize(pane) for pane in panes])
+        return self._estimator.summarize_many(panes)
+
+    @classmethod
+    def process_block(cls, block: Block) -> list[Reading] | list[list[Reading]]:
+        if isinstance(first := block.stretches[0].plugin._estimator, SonicEstimator):
+            return first.process_many(block)  # all are alike
+        return [
+            stretch.plugin._estimator.process(window) for stretch in block.stretches for window in stretch
+        ]
 
     def process(self, window: Window) -> Reading | list[Reading]:
         return self._estimator.process(window)
-
-    def summarize_many(self, panes: Windows) -> Floats:
-        assert isinstance(self._estimator, SonicEstimator)
-        return self._estimator.summarize_many(panes)
 
     def process_many(self, windows: Windows) -> list[Reading]:
         assert isinstance(self._estimator, SonicEstimator)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.physics import increments, moments, peak_watch, stationarity
 from streamproc.physics.sonic_dissipation import BLOCKS
-from streamproc.plugin import Floats, Merging, Window, Windows, WindowSettings
+from streamproc.plugin import Block, Floats, Merging, Window, Windows, WindowSettings
 from streamproc_plugins.cells import cell_edges, cells_in_pane, cut_edges
 
 
@@ -28,23 +28,21 @@ class Rolling:
 
     def summarize(self, pane: Window) -> Floats:
         """The pane's cells, end to end."""
-        columns = [pane.with_lead(channel, self.lags[-1]) for channel in self._channels]
-        return self.cut(columns, len(columns[0]) - len(pane))
+        return np.ravel(self.summarize_many(Windows.of(pane)))
 
     def summarize_many(self, panes: Windows) -> Floats:
-        """For each pane of three channels: its cells, each of which ends in `peak_watch.summarize_bands`."""
+        """Each pane's cells. Those of three channels end in `peak_watch.summarize_bands`."""
         columns, edges = [panes[channel] for channel in self._channels], cell_edges(panes, self._cuts)
-        parts = (
-            increments.summarize_cells(columns, edges, self._lags),
-            peak_watch.summarize_bands(columns[0], columns[1], edges),
-        )
-        return np.concatenate(parts, axis=1).reshape(len(panes), -1)
+        cells = increments.summarize_cells(columns, edges, self._lags)
+        if len(columns) == 3:
+            cells = np.concatenate((cells, peak_watch.summarize_bands(columns[0], columns[1], edges)), axis=1)
+        return cells.reshape(len(panes), -1)
 
     def merge(self, window: Window) -> Floats:
         """The summaries of one window's blocks."""
         return Windows.of(window).merged(self._merging)
 
-    def blocks(self, windows: Windows) -> tuple[Floats, Floats, Floats]:
+    def blocks(self, windows: Windows | Block) -> tuple[Floats, Floats, Floats]:
         """For windows of three channels: the summaries of their blocks, their means and their covariances."""
         lines = windows.merged(self._merging)
         return lines, *moments.merge_ranges(lines, 0, 3, moments.even_bounds(len(windows), BLOCKS))[1:]

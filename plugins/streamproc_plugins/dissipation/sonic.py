@@ -1,14 +1,15 @@
 """ε from the three components of a sonic anemometer."""
 
 import math
-from itertools import groupby
+from bisect import bisect_right
+from itertools import accumulate, groupby
 
 import numpy as np
 
 from streamproc.physics import moments, peak_watch, stationarity, surface_layer
 from streamproc.physics.dissipation import Estimate
 from streamproc.physics.sonic_dissipation import BLOCKS, Lags, SonicMethod
-from streamproc.plugin import Floats, Reading, Sonic, Standing, Window, Windows
+from streamproc.plugin import Block, Floats, Reading, Sonic, Standing, Window, Windows
 from streamproc_plugins.dissipation.rolling import Rolling
 from streamproc_plugins.dissipation.settings import DissipationSettings
 
@@ -37,7 +38,7 @@ class SonicEstimator:
         """Moments and increment products in the instrument's axes."""
         return self._rolling.summarize_many(panes)
 
-    def process_many(self, windows: Windows) -> list[Reading]:
+    def process_many(self, windows: Windows | Block) -> list[Reading]:
         """Each window's reading."""
         rolling, readings = self._rolling, list[Reading]()
         blocks, means, covariances = rolling.blocks(windows)
@@ -49,19 +50,29 @@ class SonicEstimator:
         peaks = peak_watch.show_peaks(blocks, BLOCKS).tolist()
         standings = windows.standing(*_CHANNELS)
         choices = map(self._choose, speeds, turned[:, 0, 0].tolist(), standings)
+        parts = windows.by_asset if isinstance(windows, Block) else [windows]
+        firsts = [0, *accumulate(map(len, parts))]
         # The lags change only as the wind does, so most windows are fitted together.
         for (flags, lags), alike in groupby(choices):
             which = slice(len(readings), len(readings) + len(list(alike)))
             if lags is None:
                 readings += [Reading(flags=flags)] * (which.stop - which.start)
                 continue
-            gathered = rolling.gather(windows, which, blocks, means, axes, lags.end)
+            each = []
+            for place in range(bisect_right(firsts, which.start) - 1, bisect_right(firsts, which.stop - 1)):
+                first, part = firsts[place], parts[place]
+                own = slice(max(which.start - first, 0), min(which.stop - first, len(part)))
+                each.append(
+                    rolling.gather(part, own, blocks[BLOCKS * first :], means[first:], axes[first:], lags.end)
+                )
+            gathered = each[0] if len(each) == 1 else tuple(map(np.concatenate, zip(*each, strict=True)))
             for i, (estimate, doubtful) in enumerate(
-                self._method.fit(*gathered, speeds[which], lags), which.start
+                self._method.fit(gathered[0], gathered[1], gathered[2], speeds[which], lags), which.start
             ):
                 estimate.flags.extend(flags + stationarity.steadiness_flags(shares[i]))
                 if (doubtful or peaks[i]) and standings[i].coverage >= self._least:
-                    estimate = self._method.recheck(_record(windows, i), estimate)
+                    place = bisect_right(firsts, i) - 1
+                    estimate = self._method.recheck(_record(parts[place], i - firsts[place]), estimate)
                 readings.append(_reading(estimate))
         return readings
 

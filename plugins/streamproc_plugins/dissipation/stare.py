@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from streamproc.physics.dissipation import Estimate
 from streamproc.physics.probe import Probe
 from streamproc.physics.stare_dissipation import Beam, Crossing, StareMethod
 from streamproc.physics.wind_change import WindChange
-from streamproc.plugin import Floats, Lidar, Reading, Standing, Window
+from streamproc.plugin import Floats, Lidar, Reading, Standing, Window, Windows
 from streamproc_plugins.dissipation import advection
 from streamproc_plugins.dissipation.advection import PartnerWind, Sight
 from streamproc_plugins.dissipation.rolling import Rolling
@@ -44,13 +45,19 @@ class StareEstimator:
         self._probes: dict[float | None, Probe | None] = {}
 
     def summarize(self, pane: Window) -> Floats:
-        """The pane's cells, each of which ends in the pane's signs of hard targets."""
-        lead, cells = (
+        """`summarize_many` of one pane."""
+        return np.ravel(self.summarize_many(Windows.of(pane)))
+
+    def summarize_many(self, panes: Windows) -> Floats:
+        """Each pane's cells, each of which ends in the pane's signs of hard targets."""
+        cells, lead = (
+            self._rolling.cells(self._rolling.summarize_many(panes)),
             min(self._rolling.lags[-1], 16),
-            self._rolling.cells(self._rolling.summarize(pane)[None]),
         )
-        signs = hard_targets.extremes(pane.with_lead(_VELOCITY, lead), pane.with_lead("cnr", lead))
-        return np.concatenate((cells, signs[None].repeat(len(cells), axis=0)), axis=1).ravel()
+        radial, cnr = panes[_VELOCITY], panes["cnr"]
+        spans = (slice(max(first - lead, 0), stop) for first, stop in pairwise(panes.edges.tolist()))
+        signs = np.array([hard_targets.extremes(radial[rows], cnr[rows]) for rows in spans])
+        return np.hstack((cells, signs.repeat(len(cells) // len(signs), axis=0))).reshape(len(panes), -1)
 
     def process(self, window: Window) -> list[Reading]:
         """A reading for each series."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from streamproc.core.errors import suggest
 from streamproc.physics.mast_length import Gusts, Options, estimate_length, gusts_of_record, profile_of
 from streamproc.physics.profile import Profile
 from streamproc.plugin import (
@@ -20,6 +19,7 @@ from streamproc.plugin import (
     Sonic,
     Standing,
     Window,
+    suggest,
 )
 from streamproc_plugins.length_scale.charts import length_charts
 from streamproc_plugins.length_scale.distribution import (

@@ -8,8 +8,7 @@ import numpy as np
 
 from streamproc.physics.energy import method_of_bins
 from streamproc.physics.power import density_factor
-from streamproc.plugin import Chart, Result, Trace, time_series
-from streamproc.site.curves import Curve
+from streamproc.plugin import Chart, Curve, Result, Trace, time_series
 from streamproc_plugins.power_curve import states
 from streamproc_plugins.power_curve.training import USED, Training
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from streamproc.physics.power import power_moments
 from streamproc.physics.power_fit import FACTORS, THETAS, fit_power_curve
-from streamproc.site.curves import Curve
+from streamproc.plugin import Curve
 from streamproc_plugins.power_curve.expectation import PowerModel
 from streamproc_plugins.power_curve.records import BLOCK, NO_POWER, Record
 from streamproc_plugins.power_curve.settings import PowerSettings

@@ -4,8 +4,7 @@ import math
 from typing import Any
 
 from streamproc.physics.ranks import median
-from streamproc.plugin import Asset, Floats, Site, Turbine, kernel_part
-from streamproc.site.curves import load_curve
+from streamproc.plugin import Asset, Floats, Site, Turbine, kernel_part, load_curve
 from streamproc_plugins.power_curve import expectation as curve
 from streamproc_plugins.power_curve import lines as line
 from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, expect, shared_model

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamproc.physics.power_fit import SCATTER
 from streamproc.plugin import (
+    USUAL_TURBULENCE_FACTOR,
     Asset,
     Block,
     Chart,
@@ -20,7 +21,6 @@ from streamproc.plugin import (
     Stretch,
     Turbine,
 )
-from streamproc.site.curves import USUAL_TURBULENCE_FACTOR
 from streamproc_plugins.power_curve import charts, lines, memory, scan, states
 from streamproc_plugins.power_curve.events import EVENTS
 from streamproc_plugins.power_curve.expectation import PowerModel, tables_of

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.physics.power_fit import FACTORS, FEWEST_RECORDS, THETAS, PowerFit, fit_power_curve
-from streamproc.plugin import Floats
-from streamproc.site.curves import Curve
+from streamproc.plugin import Curve, Floats
 from streamproc_plugins.power_curve import states
 from streamproc_plugins.power_curve.expectation import USUAL_TI, Expectation, PowerModel
 from streamproc_plugins.power_curve.records import Record

@@ -7,8 +7,7 @@ import numpy as np
 from streamproc.physics import scada
 from streamproc.physics.farm import operation
 from streamproc.physics.farm.operation import Turbines, too_close
-from streamproc.plugin import Floats, SettingError, Site, Turbine, Windows
-from streamproc.site.curves import load_curve
+from streamproc.plugin import Floats, SettingError, Site, Turbine, Windows, load_curve
 
 MEANS = len(operation.Measured._fields)
 COVERAGE, FLAGS, WIDTH = range(MEANS, MEANS + 3)

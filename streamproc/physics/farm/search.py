@@ -31,7 +31,7 @@ class Posterior(NamedTuple):
 @kernel_part
 def _student(misfit: Any, scale: float) -> Any:
     base = 1 + (misfit / scale) ** 2 / 4
-    return 1 / (base * base * base**0.5)
+    return 1 / (base * base * np.sqrt(base))
 
 
 class Grid(NamedTuple):

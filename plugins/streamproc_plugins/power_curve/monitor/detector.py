@@ -45,7 +45,7 @@ _DRIFT_SHOWN = 2000.0  # blocks after which a changed anemometer starts to becom
 @kernel_part
 def _freedom(signals: Floats, signal: int, k: int) -> float:
     """Of Student's t. Wander has heavy tails over hours, and scatter that averages out has none."""
-    return float(1.5 * 3.0**k / max(signals[WANDER, signal, 0], 0.03) ** 2)
+    return float(1.5 * (SCALES[k] / SCALES[0]) / max(signals[WANDER, signal, 0], 0.03) ** 2)
 
 
 @kernel_part
