@@ -178,6 +178,12 @@ def test_one_wrong_clock_expires_nothing_and_does_not_stretch_the_span(tmp_path,
     assert reader.site_span() == (START + begin + 3000, START + begin + 3 * DAY)
 
 
+def test_of_two_assets_the_one_that_was_always_ahead_expires_nothing(tmp_path):
+    writer, reader = history(tmp_path)
+    write(writer, results := [result(-2000 * DAY + 600), result(-900 * DAY + 600, asset="Z")])
+    assert list(reader.results(*FOREVER)) == results
+
+
 def test_a_site_that_goes_on_after_a_long_outage_is_believed(tmp_path):
     writer, reader = history(tmp_path, age="30d")
     write(writer, [result(-500 * DAY + 600, asset=name) for name in "ABC"])

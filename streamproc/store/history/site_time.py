@@ -16,12 +16,18 @@ def believed_times(
     last time of some of its results.
 
     Days that follow each other form a stretch, and that with the most results is believed. So is one beyond
-    a gap, if more than half as many assets reach it and it is not in the future, or if it has lasted for
+    a gap, if most of the assets at that gap reach it and it is not in the future, or if it has lasted for
     `settled` seconds up to the present.
     """
 
-    def assets(since: float, until: float) -> int:
-        return len({asset for asset, first, last in spans if first < until and last > since})
+    def assets(since: float, until: float) -> set[str]:
+        return {asset for asset, first, last in spans if first < until and last > since}
+
+    def is_reached(stretch: tuple[float, float], day: float) -> bool:
+        return 2 * len(assets(*stretch) & assets(day, day + DAY)) > len(assets(day, day + DAY))
+
+    def rank(stretch: tuple[float, float]) -> tuple[float, bool, float]:
+        return len(assets(*stretch)) ** 2 * (stretch[1] - stretch[0]), now <= stretch[1], -stretch[0]
 
     stretches: list[tuple[float, float]] = []
     for day in days:
@@ -30,13 +36,13 @@ def believed_times(
     if not stretches:
         return min(span[1] for span in spans), max(span[2] for span in spans)
     past = [stretch for stretch in stretches if stretch[0] <= now + HOUR] or stretches
-    low, high = max(past, key=lambda stretch: (assets(*stretch) ** 2 * (stretch[1] - stretch[0]), stretch))
+    low, high = max(past, key=rank)
     for start, end in past:
         is_present = start + settled <= now + HOUR and now <= end + DAY
-        if start > high and (is_present or 2 * assets(start, end) > assets(high - DAY, high)):
+        if start > high and (is_present or is_reached((start, end), high - DAY)):
             high = end
     for start, end in reversed(past):
-        if end < low and 2 * assets(start, end) > assets(low, low + DAY):
+        if end < low and is_reached((start, end), low):
             low = start
     # A clock that is hours or days ahead leaves no gap.
     newest = {asset: last for asset, _, last in sorted(spans, key=lambda span: span[2])}
