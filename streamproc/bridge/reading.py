@@ -25,6 +25,7 @@ from streamproc.store import StoreError
 log = logging.getLogger(__name__)
 
 _OVERFLOW = 0x480  # of a status code: the server's queue was full, and it dropped changes before this one
+_MOST_FRUITLESS = 3  # connections without a report, after which the session is given up
 _GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
 
@@ -60,6 +61,7 @@ class Reader:
         self._rows = {n: Rows(x, server.hold, bool(assets[n].period)) for n, x in self._intervals.items()}
         self._subscription: Subscription | None = None
         self._started: object = None  # when the server did
+        self._fruitless = 0  # connections since the last report
         self._complete_to = -math.inf  # by the steady clock: all changes up to then have come
         self.problem: str | None = "not connected yet"
         """Why nothing is read; None while it is connected."""
@@ -82,7 +84,13 @@ class Reader:
         try:
             while True:
                 try:
-                    await self._resume(client := await self._session.open())
+                    if self._fruitless >= _MOST_FRUITLESS:
+                        self._forget("it lets the bridge in, but sends no reports")
+                        self._fruitless = 0
+                        await self._session.close()
+                    client = await self._session.open()
+                    self._fruitless += bool(self._subscription)
+                    await self._resume(client)
                     await self._read(client)
                 except StoreError:
                     raise
@@ -131,7 +139,7 @@ class Reader:
             asked, report = time.monotonic(), await subscription.report()
             if self.problem:
                 log.info("connected to %s", self.server.url)
-                self.problem, self.connects = None, self.connects + 1
+                self.problem, self.connects, self._fruitless = None, self.connects + 1, 0
             is_prompt = time.monotonic() < self._complete_to + 2 * subscription.longest_silence + DELAY
             for change in report.changes:
                 if change is None:

@@ -86,19 +86,20 @@ class Subscription:
             )
             try:
                 found = await self.client.uaclient.create_monitored_items(wanted)
-            except BadTooManyOperations:
-                if len(some) == 1:
-                    raise
-                self._at_once = len(some) // 2
+            except UaStatusCodeError as error:
+                if isinstance(error, BadTooManyOperations) and len(some) > 1:
+                    self._at_once = len(some) // 2
+                else:  # if the subscription or session is at fault, the next report says so
+                    answers += [ua.MonitoredItemCreateResult(ua.StatusCode(error.code))] * len(some)
             else:
                 answers += (answer for answer, _ in zip(found, some, strict=True))
         return answers
 
     async def unwatch(self, number: int) -> None:
         """End the item to which the server gave this number."""
-        await self.client.uaclient.delete_monitored_items(
-            ua.DeleteMonitoredItemsParameters(self._id, [number])
-        )
+        with suppress(UaStatusCodeError):
+            wanted = ua.DeleteMonitoredItemsParameters(self._id, [number])
+            await self.client.uaclient.delete_monitored_items(wanted)
 
     async def delete(self) -> None:
         """End it all."""

@@ -41,7 +41,7 @@ const orders = {
     const store = (name) =>
       new OPCUACertificateManager({ rootFolder: `${folder}/${name}`, automaticallyAcceptUnknownCertificate: trustsAll });
     server = new OPCUAServer({
-      host: "127.0.0.1", hostname: "127.0.0.1", port,
+      host: "127.0.0.1", hostname: "127.0.0.1", port, defaultSecureTokenLifetime: 6000,
       serverCertificateManager: store("pki"), userCertificateManager: store("users"),
       serverCapabilities: { operationLimits: { maxMonitoredItemsPerCall: itemsPerCall } },
     });
