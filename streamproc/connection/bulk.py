@@ -3,7 +3,7 @@
 paho makes three system calls and several objects for each packet, which costs more than all that the
 service does with a sample. So PUBLISH and PUBACK are handled here, as in sections 3.3 and 3.4 of MQTT 3.1.1
 and 5.0. Every other packet, the connection, TLS and WebSockets stay with paho. It offers no hook for this,
-so four of its private names are used, and `pyproject.toml` allows only the versions that were tested.
+so five of its private names are used, and `pyproject.toml` allows only the versions that were tested.
 """
 
 import socket
@@ -67,7 +67,12 @@ class BulkClient(Client):
             self._has_ended = True
         outcome = MQTTErrorCode.MQTT_ERR_SUCCESS
         while (self._for_paho or self._has_ended) and self.socket() and not outcome:
-            outcome = super().loop_read()
+            try:
+                outcome = super().loop_read()
+            except (
+                Exception
+            ):  # paho raises many kinds for a broken packet, which would end its thread in silence
+                outcome = self._loop_rc_handle(MQTTErrorCode.MQTT_ERR_PROTOCOL)
         return outcome
 
     def _receive(self) -> tuple[bytes, bool]:
@@ -122,6 +127,8 @@ class BulkClient(Client):
                     raise ValueError("a packet is shorter than its heading")
                 messages.append(Message(time.time(), topic, data[start:end], kind & _RETAIN > 0))
             elif kind == _PUBACK and self.on_answers:
+                if length < 2:
+                    raise ValueError("an acknowledgement lacks its number")
                 code = data[body + 2] if length > 2 else 0
                 answers[data[body] << 8 | data[body + 1]] = _refusal(code) if code >= _FIRST_FAILURE else ""
             else:

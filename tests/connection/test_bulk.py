@@ -87,10 +87,21 @@ def test_messages_and_acknowledgements_are_written_as_paho_writes_them(messages,
     assert found.sent == expected.sent
 
 
-@pytest.mark.parametrize("data", [b"", b"\x32\x03\0\x09a", b"\x30\xff\xff\xff\xff\x01"])
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"",
+        b"\x32\x03\0\x09a",
+        b"\x30\xff\xff\xff\xff\x01",
+        b"\x40\0\xd0\0",  # the next packet must not pass for the number that is acknowledged
+        b"\x90\0",  # this and the next raise in paho
+        b"\x20\x03\0\x09\0",
+    ],
+)
 def test_the_end_or_a_broken_packet_closes_the_connection(data):
     client, ended = on_wire(BulkClient, MQTTv5, [data])[0], []
     client.on_messages, client.on_disconnect = pytest.fail, lambda *_: ended.append(True)
+    client.on_answers = pytest.fail
     assert client.loop_read()
     assert ended
 
