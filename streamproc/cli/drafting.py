@@ -10,12 +10,12 @@ from urllib.parse import unquote, urlsplit
 
 from streamproc.cli.console import say
 from streamproc.core.errors import InputError
-from streamproc.drafting import SiteDraft, choose_plugins, draft_from_files, site_text
 from streamproc.plan import load_plan
 from streamproc.replay.inputs import Inputs, find_files
 from streamproc.site.document import validate
 from streamproc.site.fields import SettingError, check_encoding
 from streamproc.site.service import Mqtt
+from streamproc.site_inference import SiteDraft, choose_plugins, draft_from_files, site_text
 from streamproc.store.archive import is_journal
 from streamproc.tables.table import Guess
 
@@ -42,8 +42,8 @@ def from_files(files: list[str], folder: Path | None, encoding: str | None = Non
 def from_broker(url: str, topic: str, seconds: float) -> SiteDraft:
     """The draft from listening. A password in the URL is not written into it."""
     from streamproc.connection import Endpoint
-    from streamproc.drafting.from_messages import draft_from_messages
-    from streamproc.drafting.listening import listen
+    from streamproc.site_inference.from_messages import draft_from_messages
+    from streamproc.site_inference.listening import listen
 
     try:
         endpoint = Endpoint.of(validate(Mqtt, {"url": url}))

@@ -11,7 +11,7 @@ from streamproc.events import EventLog
 from streamproc.events.causes import with_causes
 from streamproc.plan import Plan
 from streamproc.replay import Tally
-from streamproc.replay.explaining import missing_channels
+from streamproc.replay.column_report import missing_channels
 from streamproc.replay.sharing import SharedReplay
 from streamproc.service.threads import cores as usable_cores
 from streamproc.sinks.events import write_events

@@ -46,7 +46,7 @@ def init(
             say(f"Wrote {out}. Edit it, then: streamproc check {out}")
         return
     from streamproc.cli import drafting
-    from streamproc.drafting import site_text
+    from streamproc.site_inference import site_text
 
     is_live = any(map(drafting.is_broker, sources))
     if is_live and len(sources) > 1:
@@ -115,7 +115,7 @@ def check(
 
 def _show_files(plan: "Plan", files: list[str], start: str | None) -> None:
     from streamproc.cli.offline import open_inputs
-    from streamproc.replay.explaining import describe_files, missing_channels
+    from streamproc.replay.column_report import describe_files, missing_channels
 
     opened, faults = open_inputs(plan.site, files, start, None).files, []
     for file in opened:

@@ -112,8 +112,8 @@ class Inputs:
         self, site: Site, found: Sequence[tuple[str | None, Path]], start: float | None = None
     ) -> None:
         from streamproc.sources.files import open_file
-        from streamproc.sources.files.keeping import Keeper
         from streamproc.sources.files.naming import is_listed
+        from streamproc.sources.files.sample_cache import Keeper
         from streamproc.tables.content import Content
 
         self._site, self._decoder = site, Decoder(site)

@@ -11,13 +11,13 @@ from streamproc.core.errors import InputError, joined
 from streamproc.core.samples import Batch
 from streamproc.core.times import format_instant
 from streamproc.site import Site
-from streamproc.sources.files.keeping import Keeper, Kept, Piece
+from streamproc.sources.files.asset_matching import StrangerError
 from streamproc.sources.files.naming import is_listed, name_of_file
 from streamproc.sources.files.ordering import in_time_order
-from streamproc.sources.files.ownership import StrangerError
+from streamproc.sources.files.sample_cache import Keeper, Kept, Piece
 from streamproc.sources.files.samples import ColumnUse, TableSamples
 from streamproc.sources.files.status_log import StatusLog, log_columns
-from streamproc.sources.files.survey import Survey
+from streamproc.sources.files.time_scan import Survey
 from streamproc.sources.formats.recognition import contents_of, recognise
 from streamproc.tables.content import Content
 from streamproc.tables.opening import reading

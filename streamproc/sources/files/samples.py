@@ -17,11 +17,11 @@ from streamproc.site.channels import status_code
 from streamproc.sources.columns import Source
 from streamproc.sources.columns.headings import Headings
 from streamproc.sources.columns.row_times import RowTimes
+from streamproc.sources.files.asset_matching import Ownership, filled
 from streamproc.sources.files.coarse_stamps import Spreader
-from streamproc.sources.files.marks import Marks
 from streamproc.sources.files.mixed_rows import refuse_mixed
-from streamproc.sources.files.ownership import Ownership, filled
 from streamproc.sources.files.plausibility import unit_doubts
+from streamproc.sources.files.quality_columns import Marks
 from streamproc.tables.delimited import TextTable
 from streamproc.tables.numbers import AmbiguousNumberError, missing_codes, to_numbers
 from streamproc.tables.table import ROW, Table

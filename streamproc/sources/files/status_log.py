@@ -14,7 +14,7 @@ from streamproc.site.assets import Column
 from streamproc.sources.columns.headings import Headings
 from streamproc.sources.columns.row_times import RowTimes
 from streamproc.sources.columns.signals import likely_columns, words_of
-from streamproc.sources.files.ownership import Ownership, filled
+from streamproc.sources.files.asset_matching import Ownership, filled
 from streamproc.tables.delimited import TextTable
 from streamproc.tables.table import Table
 

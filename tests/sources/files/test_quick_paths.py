@@ -14,7 +14,7 @@ from streamproc.core.errors import InputError
 from streamproc.core.samples import Batch
 from streamproc.replay.inputs import Inputs, merge_files
 from streamproc.site import Site
-from streamproc.sources.files import keeping
+from streamproc.sources.files import sample_cache
 from streamproc.tables import content, delimited, parquet
 from streamproc.tables.plain_rows import read_plain
 
@@ -83,13 +83,15 @@ def test_the_quick_way_reads_notes_and_refuses_the_same(tmp_path_factory, rows, 
     path.write_text("".join(",".join(line[not has_names :]) + "\n" for line in lines))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(content, "BLOCK_BYTES", block)
-        patch.setattr(keeping, "MOST_BYTES", 0)
+        patch.setattr(sample_cache, "MOST_BYTES", 0)
         general = outcome([path])
-        patch.setattr(keeping, "MOST_BYTES", 10**6)
-        patch.setattr(keeping, "_SHARED_VALUES", 8)
-        patch.setattr(keeping, "_FEWEST_VALUES", 8)
+        patch.setattr(sample_cache, "MOST_BYTES", 10**6)
+        patch.setattr(sample_cache, "_SHARED_VALUES", 8)
+        patch.setattr(sample_cache, "_FEWEST_VALUES", 8)
         patch.setattr(delimited, "_LARGE_BLOCK", 0)
-        patch.setattr(keeping, "MEMORY_BYTES", path.stat().st_size * (block % 3))  # for none, some or all
+        patch.setattr(
+            sample_cache, "MEMORY_BYTES", path.stat().st_size * (block % 3)
+        )  # for none, some or all
         assert outcome([path]) == general
 
 
@@ -123,8 +125,8 @@ def test_a_line_that_is_not_plain_is_left_to_the_general_way(line):
 
 
 def test_kept_files_are_not_read_again_and_come_in_small_shared_steps(tmp_path, monkeypatch):
-    monkeypatch.setattr(keeping, "_SHARED_VALUES", 80)
-    monkeypatch.setattr(keeping, "_FEWEST_VALUES", 1)
+    monkeypatch.setattr(sample_cache, "_SHARED_VALUES", 80)
+    monkeypatch.setattr(sample_cache, "_FEWEST_VALUES", 1)
     monkeypatch.setattr(content, "BLOCK_BYTES", 1000)
     paths = [write(tmp_path / "A.csv", range(256)), write(tmp_path / "B.csv", range(3, 256))]
     site = Site.model_validate({"site": "s", "assets": {name: {"kind": "turbine"} for name in "ABC"}})
@@ -137,31 +139,36 @@ def test_kept_files_are_not_read_again_and_come_in_small_shared_steps(tmp_path, 
 
 
 def test_records_that_share_a_time_are_joined_alike_whether_kept_or_not(tmp_path, monkeypatch):
-    monkeypatch.setattr(keeping, "_SHARED_VALUES", 20)
-    monkeypatch.setattr(keeping, "_FEWEST_VALUES", 1)
+    monkeypatch.setattr(sample_cache, "_SHARED_VALUES", 20)
+    monkeypatch.setattr(sample_cache, "_FEWEST_VALUES", 1)
     monkeypatch.setattr(content, "BLOCK_BYTES", 500)
     path = tmp_path / "B.csv"
     path.write_text("time,wind_speed,power\n" + "".join(f"{T0 + i},8,\n{T0 + i},,900\n" for i in range(99)))
     kept = outcome([path])
-    monkeypatch.setattr(keeping, "MOST_BYTES", 0)
+    monkeypatch.setattr(sample_cache, "MOST_BYTES", 0)
     assert outcome([path]) == kept
 
 
 def test_samples_beyond_the_memory_take_the_place_of_those_that_were_given_up(monkeypatch):
-    monkeypatch.setattr(keeping, "MEMORY_BYTES", 200)
-    keeper = keeping.Keeper(size=0)
+    monkeypatch.setattr(sample_cache, "MEMORY_BYTES", 200)
+    keeper = sample_cache.Keeper(size=0)
     small, large = ([Batch("A", np.arange(count), {"power": np.ones(count)})] for count in (3, 30))
     list(keeper.passing([small, small]))
     keeper.end = 0
     list(keeper.passing([small, large, [], small]))
-    assert [sum(map(len, block)) for block in keeping.Kept(keeper, 0, keeper.end).blocks()] == [3, 30, 0, 3]
+    assert [sum(map(len, block)) for block in sample_cache.Kept(keeper, 0, keeper.end).blocks()] == [
+        3,
+        30,
+        0,
+        3,
+    ]
 
 
 @pytest.mark.parametrize("fault", ["limit", "disk", "no folder"])
 def test_files_that_cannot_be_kept_are_read_twice(tmp_path, monkeypatch, fault):
     paths = [write(tmp_path / "A.csv", range(10)), write(tmp_path / "B.csv", range(100))]
-    expected, dump = outcome(paths), keeping._dump
-    monkeypatch.setattr(keeping, "MEMORY_BYTES", 0)
+    expected, dump = outcome(paths), sample_cache._dump
+    monkeypatch.setattr(sample_cache, "MEMORY_BYTES", 0)
 
     def fill_disk(piece, stream):
         dump(piece, stream)
@@ -169,10 +176,10 @@ def test_files_that_cannot_be_kept_are_read_twice(tmp_path, monkeypatch, fault):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     if fault == "limit":
-        monkeypatch.setattr(keeping, "MOST_BYTES", 500)
-        monkeypatch.setattr(keeping.Keeper, "has_room_for", lambda *_: True)
+        monkeypatch.setattr(sample_cache, "MOST_BYTES", 500)
+        monkeypatch.setattr(sample_cache.Keeper, "has_room_for", lambda *_: True)
     elif fault == "disk":
-        monkeypatch.setattr(keeping, "_dump", fill_disk)
+        monkeypatch.setattr(sample_cache, "_dump", fill_disk)
     else:
         monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
     assert outcome(paths) == expected

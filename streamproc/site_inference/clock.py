@@ -9,8 +9,8 @@ import polars as pl
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
-from streamproc.drafting.draft import ASSUMED, Settings, nested
 from streamproc.site import Turbine
+from streamproc.site_inference.draft import ASSUMED, Settings, nested
 from streamproc.sources.columns.headings import Headings
 from streamproc.sources.columns.row_times import RowTimes, stated_zone
 from streamproc.sources.columns.statements import stated_order, stated_stamp, zone_name, zone_text

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.core.samples import Floats
 from streamproc.core.times import format_duration, format_instant
-from streamproc.drafting.draft import ASSUMED, Settings
+from streamproc.site_inference.draft import ASSUMED, Settings
 from streamproc.sources.files.coarse_stamps import tick_of
 from streamproc.tables.table import Guess
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from streamproc.drafting.draft import SiteDraft
 from streamproc.plan import make_plan
 from streamproc.site.fields import SettingError
+from streamproc.site_inference.draft import SiteDraft
 from streamproc.tables.table import Guess
 
 

@@ -6,8 +6,8 @@ from itertools import count, pairwise, takewhile
 
 from streamproc.core.errors import InputError
 from streamproc.core.times import parse_duration
-from streamproc.drafting.draft import AssetDraft, is_assumed
-from streamproc.drafting.wide import TURBINE_NAME
+from streamproc.site_inference.draft import AssetDraft, is_assumed
+from streamproc.site_inference.wide import TURBINE_NAME
 from streamproc.sources.files.naming import as_name, is_listed, name_of_file, parts_of, without_dates
 from streamproc.tables.content import Content
 from streamproc.tables.table import Guess

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from streamproc.core.errors import InputError, joined
-from streamproc.drafting.descriptions import Descriptions, rated_power
-from streamproc.drafting.draft import AssetDraft, SiteDraft
-from streamproc.drafting.from_table import NoTimesError, assets_in
-from streamproc.drafting.grouping import group_assets, list_files, pattern_of
 from streamproc.site.layout import has_places
+from streamproc.site_inference.descriptions import Descriptions, rated_power
+from streamproc.site_inference.draft import AssetDraft, SiteDraft
+from streamproc.site_inference.from_table import NoTimesError, assets_in
+from streamproc.site_inference.grouping import group_assets, list_files, pattern_of
 from streamproc.sources.columns.signals import likely_columns
 from streamproc.sources.files.naming import as_name
 from streamproc.sources.files.status_log import log_columns

@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamproc.core.samples import Floats
-from streamproc.drafting.draft import AssetDraft
-from streamproc.drafting.timing import interval_of, period_settings, rate_setting
+from streamproc.site_inference.draft import AssetDraft
+from streamproc.site_inference.timing import interval_of, period_settings, rate_setting
 from streamproc.tables.table import Guess
 
 _FAST_RAY = 0.2  # s; quicker rays come without a pause, so that a rate describes them

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from streamproc.drafting.draft import ASSUMED, AssetDraft, SiteDraft, nested
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, SiteDraft, nested
 from streamproc.tables.table import Guess
 
 _ORDER = ("kind", "mode", "rate", "period", "stamp", "heights", "height", "timezone", "day_first")

@@ -10,10 +10,10 @@ import yaml
 
 from streamproc.core.errors import InputError
 from streamproc.core.messages import Message
-from streamproc.drafting import site_text
-from streamproc.drafting.from_messages import draft_from_messages
 from streamproc.plan import load_plan
 from streamproc.site import Site
+from streamproc.site_inference import site_text
+from streamproc.site_inference.from_messages import draft_from_messages
 from streamproc.sources.payloads import Decoder
 from streamproc.sources.payloads.sparkplug_schema import parse
 from tests.processes import Mosquitto, Peer

@@ -9,10 +9,10 @@ import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
 from streamproc.core.samples import Batch, Floats
-from streamproc.drafting.draft import ASSUMED, AssetDraft, nested
 from streamproc.site import Asset
 from streamproc.site.model import AnyAsset
 from streamproc.site.units import conversion
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, nested
 from streamproc.sources.columns import Source, map_columns
 from streamproc.sources.columns.headings import Headings, level_column
 from streamproc.sources.columns.signals import Signal, converts, likely_columns, words_of

@@ -13,13 +13,13 @@ import polars as pl
 
 from streamproc.core.errors import InputError
 from streamproc.core.times import format_instant
-from streamproc.drafting.draft import ASSUMED, AssetDraft, SiteDraft, is_assumed
 from streamproc.site import TurbineType
 from streamproc.site.curves import read_curve
 from streamproc.site.fields import SettingError
 from streamproc.site.iea43 import stations
 from streamproc.site.layout import turbines_in
 from streamproc.site.windio import read_wind_farm
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, SiteDraft, is_assumed
 from streamproc.sources.columns.statements import zone_name
 from streamproc.sources.files.naming import as_name, name_within, same_name
 from streamproc.tables.names import simplify, split_unit

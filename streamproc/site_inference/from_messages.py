@@ -14,9 +14,9 @@ import polars as pl
 from streamproc.core.errors import InputError
 from streamproc.core.messages import Message
 from streamproc.core.times import format_duration, parse_instant
-from streamproc.drafting.draft import ASSUMED, AssetDraft, Settings, SiteDraft, is_assumed
-from streamproc.drafting.from_table import NoTimesError, assets_in
-from streamproc.drafting.timing import rounded_rate
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, Settings, SiteDraft, is_assumed
+from streamproc.site_inference.from_table import NoTimesError, assets_in
+from streamproc.site_inference.timing import rounded_rate
 from streamproc.sources.columns import find_column
 from streamproc.sources.files.naming import as_name
 from streamproc.sources.payloads.csijson import read_csijson

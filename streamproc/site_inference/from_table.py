@@ -10,20 +10,20 @@ import polars as pl
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
-from streamproc.drafting import channels
-from streamproc.drafting.channels import Choice, Columns
-from streamproc.drafting.clock import Clock, find_clock
-from streamproc.drafting.draft import AssetDraft, Settings
-from streamproc.drafting.grouping import turbine_in
-from streamproc.drafting.rays import describe_rays
-from streamproc.drafting.timing import SHORTEST_PERIOD, interval_of, period_settings, rate_setting
-from streamproc.drafting.wide import columns_by_turbine
+from streamproc.site_inference import channels
+from streamproc.site_inference.channels import Choice, Columns
+from streamproc.site_inference.clock import Clock, find_clock
+from streamproc.site_inference.draft import AssetDraft, Settings
+from streamproc.site_inference.grouping import turbine_in
+from streamproc.site_inference.rays import describe_rays
+from streamproc.site_inference.timing import SHORTEST_PERIOD, interval_of, period_settings, rate_setting
+from streamproc.site_inference.wide import columns_by_turbine
 from streamproc.sources.columns import find_column
 from streamproc.sources.columns.headings import level_column, list_columns
 from streamproc.sources.columns.statements import stated, stated_asset
+from streamproc.sources.files.asset_matching import filled
 from streamproc.sources.files.mixed_rows import telling_column
 from streamproc.sources.files.naming import as_name
-from streamproc.sources.files.ownership import filled
 from streamproc.tables.layout import split
 from streamproc.tables.names import simplify, split_unit
 from streamproc.tables.table import Guess, Table
