@@ -18,9 +18,23 @@ from streamproc.site.fields import Location, SettingError, raise_all
 M = TypeVar("M", bound=BaseModel)
 
 _MAX_NODES = 500_000  # aliases can nest so that a small file unfolds without end
+_MOST_WRITTEN = 100_000  # keys and values; a site of 2,000 turbines has about a third of that
+_MOST_BYTES = 4_000_000
 _INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,17})|0x[0-9a-fA-F]{1,16}")
 _FLOAT = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+
+
+class _Loader(yaml.SafeLoader):
+    """It gives up on a file with too many values, since parsing them is slow."""
+
+    written = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        self.written += 1
+        if self.written > _MOST_WRITTEN:
+            raise OverflowError
+        return super().compose_node(parent, index)
 
 
 class Document:
@@ -36,7 +50,7 @@ class Document:
         self._lines: dict[Location, int] = {(): 1}
         self._nodes = 0
         try:
-            root = yaml.compose(self._read(), Loader=yaml.SafeLoader)
+            root = yaml.compose(self._read(), Loader=_Loader)
             self.data: Any = None if root is None else self._convert(root, ())
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
@@ -49,6 +63,11 @@ class Document:
             ) from None
         except yaml.YAMLError:
             raise InputError(f"{path}: holds characters that are not text. Is it a YAML file?") from None
+        except OverflowError:
+            raise InputError(
+                f"{path}: holds more than {_MOST_WRITTEN} keys and values, or {_MOST_BYTES // 10**6} MB, "
+                "which is the limit. Check that it is the right file, or list the turbines in a layout."
+            ) from None
         except RecursionError:
             raise InputError(f"{path}: nests too deeply, or an alias refers to itself.") from None
         if not isinstance(self.data, dict):
@@ -80,9 +99,12 @@ class Document:
 
     def _read(self) -> str:
         try:
-            raw = self.path.read_bytes()
+            with self.path.open("rb") as file:
+                raw = file.read(_MOST_BYTES + 1)
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}. Check the path.") from None
+        if len(raw) > _MOST_BYTES:
+            raise OverflowError
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         # Bytes of another code page do no harm in a comment, and are refused in a value.
         return raw.decode("utf-16" if utf16 else "utf-8-sig", "replace").replace("\xa0", " ")

@@ -5,15 +5,15 @@ import codecs
 import gzip
 import lzma
 import re
+import struct
 import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from io import BufferedIOBase, BufferedReader, BytesIO
 from pathlib import Path
-from typing import cast
 
 from streamproc.core.errors import InputError
 from streamproc.tables.code_pages import find_page
@@ -36,7 +36,7 @@ _PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
 _OTHER_ARCHIVES = {b"7z\xbc\xaf\x27\x1c": "7-Zip", b"Rar!\x1a": "RAR", b"\x28\xb5\x2f\xfd": "Zstandard"}
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".7z", ".lzma")
 _QUOTED = re.compile(rb'(?m)(?<![^\n,;\t|])"(?:[^"]|"")*+"(?=[,;\t|]|$)')
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,10 @@ class Content:
     """Whether a line break within quotes lies inside a cell. In a logger's file it is damage."""
     encoding: str | None = None
     """The code page of text that is not Unicode. By default the spelling tells it."""
+    entry: zipfile.ZipInfo | None = field(default=None, compare=False)
+    """Where the member lies, so that the archive's directory is read once and not for each member."""
+    share: float = field(default=1.0, compare=False)
+    """The member's share of what its archive may unpack to."""
 
     def __str__(self) -> str:
         return f"{self.path} ({self.member})" if self.member else str(self.path)
@@ -67,10 +71,7 @@ class Content:
             with ExitStack() as stack:
                 stream: BufferedIOBase = stack.enter_context(self.path.open("rb"))
                 if self.member:
-                    archive = stack.enter_context(zipfile.ZipFile(self.path))
-                    if archive.getinfo(self.member).flag_bits & 1:
-                        raise InputError(f"{self}: the archive needs a password. Unpack it first.")
-                    stream = cast(BufferedIOBase, stack.enter_context(archive.open(self.member)))
+                    stream = stack.enter_context(self._open_member(stream, self.member))
                 magic = stream.read(8)
                 stream.seek(0)
                 for mark, kind in _OTHER_ARCHIVES.items():
@@ -84,8 +85,23 @@ class Content:
             raise InputError(f"{self}: no such file. Check the path.") from None
         except (PermissionError, IsADirectoryError) as error:
             raise InputError(f"{self}: {error.strerror}. Name a file that you may read.") from None
-        except (*_DAMAGE, UnicodeDecodeError) as error:
+        except (*DAMAGE, UnicodeDecodeError, struct.error) as error:
             raise InputError(f"{self}: the file is damaged ({error}). Copy it again.") from None
+
+    def _open_member(self, file: BufferedIOBase, member: str) -> BufferedIOBase:
+        entry = self.entry or zipfile.ZipFile(self.path).getinfo(member)
+        if entry.flag_bits & 1:
+            raise InputError(f"{self}: the archive needs a password. Unpack it first.")
+        file.seek(entry.header_offset + 26)  # the lengths of its name and extra field, which precede its data
+        file.seek(sum(struct.unpack("<HH", file.read(4))), 1)
+        # The zip library unpacks these two methods without a bound, whatever size the member declares.
+        if entry.compress_type == zipfile.ZIP_BZIP2:
+            return bz2.BZ2File(BytesIO(file.read(entry.compress_size)))
+        if entry.compress_type == zipfile.ZIP_LZMA:
+            packed = file.read(entry.compress_size)
+            size = struct.pack("<q", -1 if entry.flag_bits & 2 else entry.file_size)
+            return lzma.LZMAFile(BytesIO(packed[4:9] + size + packed[9:]), format=lzma.FORMAT_ALONE)
+        return zipfile.ZipExtFile(file, "r", entry)
 
     def members(self) -> list["Content"]:
         """The files in a zip archive. Any other file, a workbook included, is its own only member."""
@@ -96,19 +112,27 @@ class Content:
         if len(items) > MOST_MEMBERS:
             raise InputError(f"{self}: the archive holds over {MOST_MEMBERS} files. Unpack it first.")
         is_workbook = any(i.filename.startswith("xl/workbook") or i.filename == "content.xml" for i in items)
-        # The zip library never gives more of a member than is declared.
-        self._limit(sum(item.file_size for item in items), in_memory=is_workbook)
-        return [self] if is_workbook else [replace(self, member=item.filename) for item in items]
+        self.limit(sum(item.file_size for item in items), in_memory=is_workbook)
+        if is_workbook:
+            return [self]
+        packed = max(sum(item.compress_size for item in items), 1)
+        return [replace(self, member=i.filename, entry=i, share=i.compress_size / packed) for i in items]
 
-    def _limit(self, unpacked: int, in_memory: bool = False) -> None:
-        if unpacked <= FREE_BYTES:
+    def limit(self, unpacked: int, in_memory: bool = False) -> None:
+        """An InputError if it may not unpack to so many bytes."""
+        # What the members declare has been checked for all of them together.
+        declared = self.entry.file_size if self.entry else 0
+        if unpacked <= max(self.share * FREE_BYTES, 0 if in_memory else declared):
             return
         most = max(FREE_BYTES, MOST_GROWTH * self.path.stat().st_size)
-        most = min(most, MOST_IN_MEMORY) if in_memory else most
-        if unpacked > most:
+        own = max(self.share * most, declared)
+        if in_memory and own > MOST_IN_MEMORY:
+            most = own = MOST_IN_MEMORY
+        if unpacked > own:
+            part = f"{own / 1e6:.3g} MB, its share of the " if own < most else ""
             raise InputError(
-                f"{self}: it unpacks to more than {most / 1e6:.0f} MB, which is the limit for a packed file "
-                "of its size. If it is sound, unpack it first, or save a workbook as CSV."
+                f"{self}: it unpacks to more than {part}{most / 1e6:.0f} MB, which is the limit for a packed "
+                "file of its size. If it is sound, unpack it first, or save a workbook as CSV."
             )
 
     def blocks(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
@@ -123,7 +147,7 @@ class Content:
                     parts.append(part)
                     missing, total = missing - len(part), total + len(part)
                     if self.member or not isinstance(stream, BufferedReader):
-                        self._limit(total)
+                        self.limit(total)
                     if not missing:
                         yield b"".join(parts)
                         parts, missing = [], size
@@ -145,7 +169,7 @@ class Content:
         unpacked = BytesIO()
         for block in self.blocks(Counter()):
             unpacked.write(block)
-            self._limit(unpacked.tell(), in_memory=True)
+            self.limit(unpacked.tell(), in_memory=True)
         return unpacked.getvalue()
 
     def text(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:

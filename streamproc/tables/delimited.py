@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from streamproc.core.errors import InputError
 from streamproc.tables.content import Content
 from streamproc.tables.layout import DATE_THEN_TIME, SHEET_ERROR, SPACES, find_layout, split
-from streamproc.tables.table import ROW, Table
+from streamproc.tables.table import MOST_COLUMNS, ROW, Table, check_width
 
 _LARGE_BLOCK = 1 << 20  # bytes; a smaller one does not repay loading a kernel
 
@@ -31,6 +31,11 @@ class TextTable(Table):
             raise InputError(f"{content}: this is neither text nor a known binary format. Export it as CSV.")
         if re.match(r"\s*(\{\s*\"|\[\s*\{|<[?!a-zA-Z])", head):
             raise InputError(f"{content}: this is JSON or XML, not a table. Export it as CSV.")
+        for line in (line for line in lines if len(line) > MOST_COLUMNS):
+            check_width(
+                content,
+                max(map(line.count, ",;\t|")) + 1 if re.search("[,;\t|]", line) else len(line.split()),
+            )
         layout = self._layout = find_layout(lines)
         if not layout.names:
             raise InputError(

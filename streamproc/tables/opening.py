@@ -46,7 +46,11 @@ def is_parquet(content: Content) -> bool:
 def as_text(content: Content) -> Content:
     """A workbook as the text of one sheet, and any other file as it is."""
     is_workbook = content.head(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-    return Sheet(content.path, content.member) if is_workbook else content
+    return (
+        Sheet(content.path, content.member, entry=content.entry, share=content.share)
+        if is_workbook
+        else content
+    )
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from itertools import count
 import polars as pl
 
 from streamproc.tables.content import Content
-from streamproc.tables.table import LABEL_ROWS, ROW, Table, label_columns, labels_in
+from streamproc.tables.table import LABEL_ROWS, ROW, Table, check_width, label_columns, labels_in
 
 _FRAME_VALUES = 400_000
 _FEWEST_ROWS = 16_384  # every frame unpacks the whole of the pages that it touches
@@ -20,6 +20,7 @@ class ParquetTable(Table):
     def __init__(self, content: Content) -> None:
         self.content, self.units = content, {}
         schema = self._scan().collect_schema()
+        check_width(content, len(schema))
         self.names, self._has_labels = schema.names(), bool(label_columns(schema))
 
     def _scan(self) -> pl.LazyFrame:

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from streamproc.core.errors import InputError
 from streamproc.tables.content import Content
 from streamproc.tables.names import may_name_assets
 
 ROW = "\0row"
 """The column that numbers a frame's rows from 1: by line in text, else by record."""
 LABEL_ROWS = 300
+MOST_COLUMNS = 20_000
 
 
 class Guess(NamedTuple):
@@ -66,6 +68,15 @@ class Table:
     def place(self, row: int) -> str:
         """The start of a message about one row."""
         return f"{self.content}, {self.row_word} {row}"
+
+
+def check_width(content: Content, columns: int) -> None:
+    """An InputError if a table has too many columns."""
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"{content}: it has {columns} columns, and the limit is {MOST_COLUMNS}. Export fewer signals, "
+            "with a row for each time."
+        )
 
 
 def labels_in(frame: pl.DataFrame) -> dict[str, list[str]]:

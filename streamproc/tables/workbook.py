@@ -1,12 +1,9 @@
 """Excel workbooks, read as the text of one sheet so that titles and units are found as in CSV."""
 
 import logging
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
-from io import BytesIO
 
 import fastexcel
 import polars as pl
@@ -14,36 +11,28 @@ import polars as pl
 from streamproc.core.errors import InputError
 from streamproc.tables.content import Content
 from streamproc.tables.names import is_known
+from streamproc.tables.workbook_limits import bounded_workbook
 
 
 class Sheet(Content):
     """The sheet with the most headings of known channels, or else the longest."""
 
     def blocks(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
-        status = self.path.stat()
-        text, name, others = _sheet_text(Sheet(self.path, self.member), (status.st_mtime_ns, status.st_size))
+        status, packed = self.path.stat(), Content(self.path, self.member, entry=self.entry, share=self.share)
+        text, name, others = _sheet_text(packed, (status.st_mtime_ns, status.st_size))
         if others:
             notes[f'other sheets than "{name}" not read'] += others
         if text:
             yield text
-
-    def check_inner(self, packed: bytes) -> None:
-        """A zip file inside another must be a workbook, within the same limit."""
-        with suppress(zipfile.BadZipFile), zipfile.ZipFile(BytesIO(packed)) as archive:
-            if not any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist()):
-                raise InputError(f"{self}: this is an archive inside an archive. Unpack the outer one.")
-            self._limit(sum(item.file_size for item in archive.infolist()), in_memory=True)
 
     def _narrowed(self, notes: Counter[str], size: int | None) -> Iterator[bytes]:
         return self.blocks(notes)
 
 
 @lru_cache(maxsize=1)  # a file is read several times in a row
-def _sheet_text(content: Sheet, version: object) -> tuple[bytes, str, int]:
+def _sheet_text(content: Content, version: object) -> tuple[bytes, str, int]:
     """The chosen sheet's text and name, and the number of other sheets."""
-    source = Content(content.path, content.member).whole()
-    if isinstance(source, bytes) and source.startswith(b"PK"):
-        content.check_inner(source)
+    source = bounded_workbook(content)
     logging.getLogger("calamine").setLevel(logging.ERROR)  # it warns of every sheet that holds a chart
     try:
         book = fastexcel.read_excel(source)
