@@ -13,8 +13,8 @@ from streamproc.replay.inputs import Inputs, find_files
 from streamproc.site import Site
 from streamproc.sources.columns import find_column
 from streamproc.sources.files import SampleFile
-from streamproc.sources.files.plausibility import unit_doubts
 from streamproc.sources.files.samples import TableSamples
+from streamproc.sources.plausibility import unit_doubts
 from streamproc.tables.frame import FrameTable
 
 _ENOUGH_ROWS = 100  # to tell a wrong unit from a few wild values

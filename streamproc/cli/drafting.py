@@ -3,6 +3,7 @@
 import asyncio
 import re
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,8 @@ from streamproc.site.service import Mqtt
 from streamproc.site_inference import SiteDraft, choose_plugins, draft_from_files, site_text
 from streamproc.store.archive import is_journal
 from streamproc.tables.table import Guess
+
+_MOST_NOTES = 20
 
 
 def is_broker(source: str) -> bool:
@@ -63,10 +66,16 @@ def from_broker(url: str, topic: str, seconds: float) -> SiteDraft:
 
 
 def report_faults(path: Path, files: list[str]) -> bool:
-    """Say what a replay of the files would stop at. False if there is nothing."""
+    """Say what a replay of the files would skip, doubt or stop at. False if it would not stop."""
     try:
         site = load_plan(path).site
-        Inputs(site, find_files(site, files))
+        inputs = Inputs(site, find_files(site, files))
+        deque(inputs.steps(), maxlen=0)
+        notes = [note for note in inputs.notes() if "skip_files" not in note]
+        for note in notes[:_MOST_NOTES]:
+            say(note)
+        if len(notes) > _MOST_NOTES:
+            say(f"For {len(notes) - _MOST_NOTES} more notes: streamproc check {path} FILE...")
     except InputError as fault:
         say(str(fault))
         return True

@@ -149,6 +149,7 @@ class Inputs:
             yield f"files passed over, as skip_files says: {self._skipped}"
         for (asset, reason), count in self._decoder.rejected.items():
             yield f"{asset or 'no asset'}: messages not used in full, as {reason}: {count}"
+        yield from self._decoder.checks.doubts.values()
 
     def steps(self) -> Iterator[Step]:
         """All samples."""
@@ -179,6 +180,7 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
     yield Step([], [name for name in site.assets if name not in left], 0.0)
     cursors: list[_Cursor] = []
     unfinished: dict[str, Batch] = {}
+    notes: dict[str, Counter[str]] = {}  # of the file that last gave each asset's samples
     while queue or cursors:
         ended = []
         for cursor in [cursor for cursor in cursors if not cursor.batches]:
@@ -197,13 +199,15 @@ def merge_files(site: Site, files: Sequence["SampleFile"]) -> Iterator[Step]:
             for cursor in cursors:
                 for batch in cursor.take_until(horizon):
                     parts.setdefault(batch.asset, []).append(batch)
+                    notes[batch.asset] = cursor.file.notes
         batches = []
         for name, batch in zip(parts, map(_in_order, parts.values()), strict=True):
             if site.assets[name].period:  # the next step may bring more rows of its last record
                 cut = len(batch) if name in ended else int(batch.time.searchsorted(min(horizon, next_file)))
                 if cut < len(batch):
                     unfinished[name] = batch.take(slice(cut, None))
-                batch = _as_records(batch.take(slice(cut)))
+                batch = batch.take(slice(cut))
+                batch = batch if site.assets[name].series_keys else _as_records(batch, notes[name])
             batches += [batch] if len(batch) else []
         done = len(files) - len(queue) - sum(1 - cursor.share for cursor in cursors)
         yield Step(batches, ended, done / len(files))
@@ -214,16 +218,23 @@ def _in_order(batches: list[Batch]) -> Batch:
     return whole if len(batches) == 1 else whole.take(np.argsort(whole.time, kind="stable"))
 
 
-def _as_records(batch: Batch) -> Batch:
-    """Rows of one time as one, where each has other channels: a record closes its window as it comes."""
+def _as_records(batch: Batch, notes: Counter[str]) -> Batch:
+    """Rows of one time as one, with each channel's first value: a record closes its window as it comes."""
     is_first = np.diff(batch.time, prepend=np.nan) != 0
     if is_first.all() or not batch.columns:
         return batch
-    starts, record = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    counts = [np.add.reduceat(~np.isnan(values), starts, dtype=np.int64) for values in batch.columns.values()]
-    joins = (np.max(counts, axis=0) <= 1)[record]
-    columns = {
-        name: np.where(joins, np.fmax.reduceat(values, starts)[record], values)
-        for name, values in batch.columns.items()
+    starts, record, rows = np.flatnonzero(is_first), np.cumsum(is_first) - 1, np.arange(len(batch))
+    columns, repeats, differs = {}, np.zeros(len(batch), bool), np.zeros(len(batch), bool)
+    for name, values in batch.columns.items():
+        first = np.minimum.reduceat(np.where(np.isnan(values), len(batch), rows), starts)
+        columns[name] = np.append(values, np.nan)[first]
+        is_later = ~np.isnan(values) & (rows > first[record])
+        repeats |= is_later
+        differs |= is_later & (values != columns[name][record])
+    counts = {
+        "rows that repeat an earlier row, counted once": int((repeats & ~differs).sum()),
+        f"rows of {batch.asset} with the time of an earlier row and other values, skipped (check for a clock "
+        "that went back, or for rows of other turbines)": int(differs.sum()),
     }
-    return Batch(batch.asset, batch.time, columns).take(is_first | ~joins)
+    notes.update({note: count for note, count in counts.items() if count})
+    return Batch(batch.asset, batch.time[starts], columns)

@@ -2,6 +2,7 @@
 
 from streamproc.site.assets import Asset, Mast, Sonic, Turbine
 from streamproc.site.lidar import Lidar
-from streamproc.site.model import Site, TurbineType
+from streamproc.site.model import Site
+from streamproc.site.turbine_types import TurbineType
 
 __all__ = ["Asset", "Lidar", "Mast", "Site", "Sonic", "Turbine", "TurbineType"]

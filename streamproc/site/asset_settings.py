@@ -20,14 +20,14 @@ from streamproc.site.fields import (
     Zone,
     to_zone,
 )
-from streamproc.site.units import conversion
+from streamproc.tables.units import conversion
 
 
 class Column(Model):
     """Where a source keeps a channel: value = sign × (scale × raw + offset), in `unit`."""
 
     name: StrictInt | str | None = None
-    """The source's name for it, or its position from 1 in a file without a header."""
+    """The source's name for it, or its position from 1 in a file without a header. "" reads none."""
     unit: str | None = None
     """The source's unit, such as W, K or km/h. By default, the channel's own."""
     scale: float = 1.0

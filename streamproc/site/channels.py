@@ -90,6 +90,11 @@ LIDAR_RANGE = Channel("range", "m", 0, 1e6, typical=100)
 LIDAR_BEAM = Channel("beam", "1", 0, 1000)
 
 
+def power_limits(rated: float) -> tuple[float, float]:
+    """The least and most kW of a turbine, with room for blade heating and for gusts above rated power."""
+    return -max(0.2 * rated, 50.0), 1.5 * rated
+
+
 def status_code(status: object) -> object:
     """The number that stands for a status in words, in any letter case. A number stays as it is.
 

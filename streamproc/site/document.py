@@ -30,7 +30,7 @@ class _Loader(yaml.SafeLoader):
 
     written = 0
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> Any:
         self.written += 1
         if self.written > _MOST_WRITTEN:
             raise OverflowError

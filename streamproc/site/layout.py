@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 from streamproc.core.errors import InputError, suggest
 from streamproc.site.document import validate
 from streamproc.site.fields import Encoding, Model, RelativePath, SettingError
-from streamproc.site.units import conversion
 from streamproc.site.windio import read_wind_farm
 from streamproc.tables.names import may_name_assets
+from streamproc.tables.units import conversion
 
 if TYPE_CHECKING:
     import polars as pl

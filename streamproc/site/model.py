@@ -7,9 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from streamproc.core.errors import suggest
+from streamproc.core.errors import InputError, suggest
 from streamproc.core.results import FARM
 from streamproc.site.assets import Asset, Mast, Screening, Sonic, Turbine
+from streamproc.site.channels import power_limits
 from streamproc.site.fields import (
     Altitude,
     Duration,
@@ -17,7 +18,6 @@ from streamproc.site.fields import (
     Fraction,
     Model,
     Name,
-    Positive,
     PositiveDuration,
     RelativePath,
     SettingError,
@@ -29,27 +29,9 @@ from streamproc.site.layout import Layout, apply_layout
 from streamproc.site.lidar import Lidar
 from streamproc.site.opcua import OpcUaServer, check_nodes
 from streamproc.site.service import History, Http, Mqtt, Retention, SparkplugHost
+from streamproc.site.turbine_types import TurbineType as TurbineType
 
 AnyAsset = Annotated[Turbine | Mast | Sonic | Lidar, Field(discriminator="kind")]
-
-
-class TurbineType(Model):
-    """What turbines of one make share."""
-
-    rotor_diameter: Positive
-    """In metres."""
-    hub_height: Positive | None = None
-    """Metres above ground."""
-    rated_power: Positive | None = None
-    """In kW. By default, the curve's highest power. A curve that is fitted or learned levels off at it."""
-    curve: RelativePath | None = None
-    """A CSV, windIO, FLORIS or fitted file with power and thrust."""
-    curve_ti: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    """The turbulence intensity at which the curve holds. By default 0.1, or 0 if its knee is too sharp."""
-    curve_density: Annotated[float, Field(ge=0.6, le=1.6)] | None = None
-    """The air density at which the curve holds. By default the file's own, or 1.225 kg/m³."""
-    turbulence_factor: Annotated[float, Field(gt=0, le=1.5)] | None = None
-    """k: the share of the anemometer's turbulence that the rotor feels. By default a fit's own, or 0.8."""
 
 
 class Site(Model):
@@ -141,11 +123,28 @@ class Site(Model):
         return [*curves, *described, *([self.layout.file] if self.layout else []), *self.plugin_files]
 
     def screening_of(self, asset: Asset) -> Screening:
-        """The site's screening with the asset's own settings laid over it."""
+        """The site's screening with the asset's own settings laid over it, and power's limits by its type."""
         own = asset.screening.model_dump(exclude_unset=True)
+        limits = {"power": power_limits(rated)} if (rated := self.rated_power_of(asset)) else {}
         return self.screening.model_copy(
-            update=own | {"limits": self.screening.limits | asset.screening.limits}
+            update=own | {"limits": limits | self.screening.limits | asset.screening.limits}
         )
+
+    def rated_power_of(self, asset: Asset) -> float | None:
+        """In kW, by a turbine's type or its curve; None if the site file does not tell."""
+        if not isinstance(asset, Turbine) or asset.type is None:
+            return None
+        make = self.turbine_types[asset.type]
+        if make.rated_power or not make.curve:
+            return make.rated_power
+        from streamproc.site.curves import read_curve  # it loads Numba
+
+        try:
+            curve = read_curve(make.curve, make, asset.type)
+        except InputError:  # the plugins that need the curve say what is wrong with it
+            return None
+        # One that was fitted to light winds ends below rated power.
+        return curve.rated_power if min(curve.measured[1], curve.wind_speed[-1]) >= 14 else None
 
     def altitude_of(self, asset: Asset) -> float | None:
         """Metres above the sea of the ground under an asset; None if the site file does not say."""

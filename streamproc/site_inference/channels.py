@@ -1,8 +1,11 @@
 """From the likely meaning of a table's headings to assets with their `columns`."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -11,17 +14,17 @@ from pydantic import TypeAdapter, ValidationError
 from streamproc.core.samples import Batch, Floats
 from streamproc.site import Asset
 from streamproc.site.model import AnyAsset
-from streamproc.site.units import conversion
-from streamproc.site_inference.draft import ASSUMED, AssetDraft, nested
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, few, nested
+from streamproc.site_inference.rivals import Evidence, Signals, is_of_farm
 from streamproc.sources.columns import Source, map_columns
 from streamproc.sources.columns.headings import Headings, level_column
-from streamproc.sources.columns.signals import Signal, converts, likely_columns, words_of
-from streamproc.sources.files.plausibility import likely_units
-from streamproc.tables.numbers import AmbiguousNumberError, missing_codes, to_numbers
+from streamproc.sources.columns.signals import Signal, likely_columns, words_of
+from streamproc.sources.plausibility import find_doubts
+from streamproc.tables.missing import missing_codes
+from streamproc.tables.numbers import AmbiguousNumberError, to_numbers
 from streamproc.tables.table import Guess, Table
+from streamproc.tables.units import conversion, converts
 
-Signals = dict[str, list[Signal]]
-"""By channel without a height, the likeliest first."""
 Choice = dict[str, Signal]
 _OF_TURBINES = {"power", "pitch", "nacelle_direction", "rotor_speed"}
 _PROFILERS = {"lidar": "LiDAR", "sodar": "Sodar"}
@@ -35,6 +38,7 @@ class Columns:
 
     table: Table
     rows: pl.DataFrame
+    time: Floats
     labels: Mapping[str, str]
     """The heading by which each column is judged."""
     is_own: bool = False
@@ -51,38 +55,29 @@ class Columns:
         values[missing_codes(values)] = np.nan
         return values
 
+    @cached_property
+    def evidence(self) -> Evidence:
+        """What the values say against columns. It is filled by `signals`."""
+        return Evidence(cache(self.values), self.time)
+
+    @cached_property
     def signals(self) -> Signals:
-        """A column that is much emptier than its rivals comes last: it is often a side table."""
+        """By their headings, and then by their values."""
         columns = {label: column for column, label in self.labels.items()}
         units = {label: self.table.units[c] for label, c in columns.items() if c in self.table.units}
-        found = {}
-        for channel, signals in likely_columns(columns, units, with_heights=False).items():
-            own = [replace(signal, heading=columns[signal.heading]) for signal in signals]
-            own = [signal for signal in own if not self._belies(signal)]
-            filled = {s: int(np.isfinite(self.values(s.heading)).sum()) for s in own[: 200 * (len(own) > 1)]}
-            found[channel] = sorted(
-                own, key=lambda s: filled.get(s, 0) < 0.5 * max(filled.values(), default=0)
-            )
-        if (
-            "u" not in found
-        ):  # beside a sonic's components, t is its temperature; elsewhere it may be anything
+        found = {
+            channel: [replace(signal, heading=columns[signal.heading]) for signal in signals]
+            for channel, signals in likely_columns(columns, units, with_heights=False).items()
+        }
+        # Beside a sonic's components, t is its temperature; elsewhere it may be anything.
+        if "u" not in found:
             found["temperature"] = [s for s in found.get("temperature", ()) if s.unit or len(s.heading) > 1]
-        return {channel: signals for channel, signals in found.items() if signals}
-
-    def _belies(self, signal: Signal) -> bool:
-        """Whether a column's values show that it is not what its heading suggests."""
-        is_bare = not signal.unit and words_of(signal.heading)[:1] == ["p"]
-        if signal.quantity not in ("wind_direction", "power_limit") and not is_bare:
-            return False
-        if len(values := self.values(signal.heading)[:5000]) < 10 or not len(
-            values := values[np.isfinite(values)]
-        ):
-            return False
-        if signal.quantity == "wind_direction":  # counted from the nacelle
-            return bool((values < 0).mean() > 0.1 and (np.abs(values) < 60).mean() > 0.8)
-        if signal.quantity == "power_limit":  # a controller's demand, which follows the wind
-            return len(np.unique(values)) > 0.5 * len(values)
-        return signal.quantity == "power" and bool(0 < values.std() < 0.02 * values.mean())  # a pressure
+        if "radial_velocity" not in found:  # a turbine's azimuth is that of its nacelle
+            turned = [
+                replace(s, quantity="nacelle_direction") for s in found.pop("azimuth", ()) if "power" in found
+            ]
+            found["nacelle_direction"] = found.get("nacelle_direction", []) + turned
+        return self.evidence.rank({channel: signals for channel, signals in found.items() if signals})
 
     def _usual(self, asset: Asset) -> dict[str, Source]:
         if self.is_live:
@@ -97,9 +92,17 @@ class Columns:
             return draft
         units = {channel.name: channel.unit for channel in asset.channels + asset.series_keys}
         choice = {channel: signal for channel, signal in choice.items() if channel in units}
-        bare = {c: self.values(s.heading) for c, s in choice.items() if not converts(s.unit, units[c])}
-        seen = dict(likely_units(Batch("", np.zeros(len(self.rows)), bare), asset))
-        seen |= {"power_std": seen["power"]} if "power" in seen and "power_std" in bare else {}
+        # What a heading states is believed. The values are judged after that unit is applied.
+        stated = {c: s.unit for c, s in choice.items() if s.unit and converts(s.unit, units[c])}
+        scalings = {c: conversion(stated.get(c, units[c]), units[c]) for c in choice}
+        values = {c: self.values(s.heading) * scalings[c][0] + scalings[c][1] for c, s in choice.items()}
+        doubts = {doubt.channel: doubt for doubt in find_doubts(Batch("", self.time, values), asset)}
+        if "unit" in (doubts["power"].column if "power" in doubts else ()):
+            doubts["power_std"] = replace(doubts["power"], column={"unit": doubts["power"].column["unit"]})
+        if codes := sorted({doubt.code for doubt in doubts.values() if doubt.code}):
+            draft.settings["missing"] = Guess(
+                codes, f"{ASSUMED}: {codes[0]:g}, as it stands far above all other values"
+            )
         # A height with a vane alone is known by its having no cup among those that are named.
         vanes = any(c.replace("direction", "speed") not in choice for c in choice if "direction_" in c)
         plain = dict(choice)
@@ -107,23 +110,77 @@ class Columns:
         for _ in range(2):
             usual = self._usual(_as_asset(draft))
             for channel, signal in list(plain.items()):
-                unit = seen.get(channel) or (signal.unit if converts(signal.unit, units[channel]) else None)
-                scaling, source = conversion(unit or units[channel], units[channel]), usual.get(channel)
-                found = source and (source.column, source.factor, source.offset) == (signal.heading, *scaling)
-                if found and not (vanes and channel.startswith("wind_")):
+                seen = dict(doubts[channel].column) if channel in doubts else {}
+                keys = seen | ({"unit": stated[channel]} if scalings[channel] != (1, 0) else {})
+                keys = {
+                    key: x
+                    for key, x in keys.items()
+                    if key != "unit" or channel not in stated or x == stated[channel]
+                }
+                source, odd = usual.get(channel), _odd_ending(signal)
+                found = source and (source.column, source.factor, source.offset) == (
+                    signal.heading,
+                    *scalings[channel],
+                )
+                if (
+                    found
+                    and not (keys.items() & seen.items())
+                    and not (vanes and channel.startswith("wind_"))
+                ):
                     continue
                 del plain[channel]
-                setting = Guess(signal.heading, "by the words of its heading")
-                if scaling != (1, 0):
-                    reason = (
-                        f"{ASSUMED}: {unit}, by the size of its values" if channel in seen else "as stated"
-                    )
-                    setting = Guess({"name": signal.heading, "unit": unit}, reason)
-                draft.settings[f"columns.{channel}"] = setting
+                reason = "as stated" if keys else "by the words of its heading"
+                if keys.items() & seen.items():
+                    reason = f"{ASSUMED}: {doubts[channel].looks}, by its values"
+                elif is_of_farm(signal) and channel == "power":
+                    reason = f'{ASSUMED}: "{signal.heading}", though it is named as the whole farm\'s'
+                elif odd and units[channel] != "1":
+                    reason = f'{ASSUMED}: {units[channel]}, as "{odd}" in "{signal.heading}" is no known unit'
+                draft.settings[f"columns.{channel}"] = Guess(
+                    {"name": signal.heading} | keys if keys else signal.heading, reason
+                )
+        for channel, source in self._usual(_as_asset(draft)).items():
+            if channel not in choice and any(source.column == s.heading for s in self.evidence.refuted):
+                draft.settings[f"columns.{channel}"] = Guess("", f'not "{source.column}", despite its name')
         if named := [c if s.heading == c else f"{c} ({s.heading})" for c, s in plain.items()]:
             draft.remarks += textwrap.wrap(f"Read by their usual names: {', '.join(named)}", 100)[:4]
         draft.headings = frozenset(signal.heading for signal in choice.values())
+        draft.choices += self._choices(asset, choice, units)
         return draft
+
+    def _choices(self, asset: Asset, choice: Choice, units: Mapping[str, str]) -> Iterator[str]:
+        """For each channel that had other columns than its own: which was taken, and what else there was."""
+        by_height = asset.kind != "turbine"
+        taken, others = {signal.heading for signal in choice.values()}, dict[str, list[str]]()
+        for signal in (*chain(*self.signals.values()), *self.evidence.refuted):
+            channel, reason = signal.channel(by_height), self.evidence.against.get(signal.heading)
+            if channel not in units and not any(s.height for s in choice.values()):
+                channel = next((c for c in choice if re.fullmatch(rf"{channel}_[\d.]+", c)), channel)
+            is_rival = channel in choice or (channel in units and signal in self.evidence.refuted)
+            is_own = by_height or not signal.height or channel in ("temperature", "pressure")
+            if is_rival and is_own and signal.heading not in taken and (asset.kind != "sonic" or reason):
+                others.setdefault(channel, []).append(
+                    f'"{self.labels[signal.heading]}"' + f" ({reason})" * bool(reason)
+                )
+        for channel, found in others.items():
+            if channel in choice:
+                own = self.labels[choice[channel].heading]
+                yield f'{channel} is taken from "{own}", and not from {few(found)}.'
+            else:
+                yield f"{channel} is not taken from {few(found)}."
+        if asset.kind == "turbine":
+            lacking = [channel for channel in ("power", "wind_speed") if channel not in choice]
+            yield from (
+                f"no column holds {c}. If one does, name it like columns: {{{c}: NAME}}." for c in lacking
+            )
+        elif asset.kind == "mast" and len(getattr(asset, "heights", ())) == 1:
+            yield "no column holds power, so it is taken for a mast."
+
+
+def _odd_ending(signal: Signal) -> str | None:
+    """A word in brackets that ends a heading without a known unit, and may be its unit."""
+    match = re.search(r"\(([^()]+)\)$", signal.heading)
+    return match[1] if match and not signal.unit and set(words_of(match[1])) & set(signal.unknown) else None
 
 
 def _as_asset(draft: AssetDraft) -> Asset:

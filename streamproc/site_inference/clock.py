@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,19 @@ import polars as pl
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
 from streamproc.site import Turbine
-from streamproc.site_inference.draft import ASSUMED, Settings, nested
+from streamproc.site_inference.draft import ASSUMED, Settings, few, nested
+from streamproc.site_inference.timing import interval_of
 from streamproc.sources.columns.headings import Headings
-from streamproc.sources.columns.row_times import RowTimes, stated_zone
-from streamproc.sources.columns.statements import stated_order, stated_stamp, zone_name, zone_text
+from streamproc.sources.columns.row_times import RowTimes
+from streamproc.sources.columns.statements import (
+    may_lack_summer,
+    stated_order,
+    stated_stamp,
+    zone_in_heading,
+    zone_name,
+)
 from streamproc.tables.numbers import to_numbers
-from streamproc.tables.stamps import date_order, has_short_dates, parse_stamps
+from streamproc.tables.stamps import date_order, has_short_dates, parse_stamps, year_place
 from streamproc.tables.table import Guess, Table
 
 # What makers' manuals say of their files' stamps.
@@ -34,23 +42,31 @@ class Clock:
     time: Floats
     settings: Settings
     stamp: Guess | None
+    choices: list[str]
+    """Sentences on the other columns that hold times."""
 
 
 def find_clock(table: Table, rows: pl.DataFrame, implied: Settings) -> Clock | None:
     """None if no column holds times. `implied` is what the file's format says."""
     given = {key: guess for key, guess in implied.items() if key in ("columns.time", "day_first")}
-    by_content = _by_content(rows)
+    instants, by_content = _by_content(table, rows)
     for settings in (given, by_content):
         try:
-            columns = _reader(table, rows, settings).columns
+            reader = _reader(table, rows, settings)
         except InputError:
             continue
+        columns = reader.written.stamp
         order = {} if "day_first" in settings else _date_order(table, rows, columns)
-        time = _reader(table, rows, {"day_first": Guess(True)} | settings | order).of(rows, 0)
+        reading = {"day_first": Guess(True)} | settings | order
+        time = _reader(table, rows, reading).of(rows, 0)
         lacks_hours = np.nansum(time % 86400) == 0 and "columns.date" in by_content.keys() - settings.keys()
         if 2 * np.isnan(time).sum() < len(time) and not lacks_hours:
             own = {} if "columns.time" in implied else settings
-            return Clock(columns, time, own | order | _zone(table, rows, columns), _stamp(table, columns))
+            others = [name for name in instants if name not in reader.columns and not implied][:10]
+            stamp = _stamp(table, columns) or _stamp_beside(table, rows, time, others, reading)
+            quoted = [few([f'"{name}"' for name in names]) for names in (columns, others)]
+            choices = [f"the time is taken from {quoted[0]}, and not from {quoted[1]}."] if others else []
+            return Clock(reader.columns, time, own | order | _zone(rows, reader), stamp, choices)
     return None
 
 
@@ -61,8 +77,8 @@ def _reader(table: Table, rows: pl.DataFrame, settings: Settings) -> RowTimes:
     return RowTimes(Headings(table, probe), None, lambda _: iter([rows]))
 
 
-def _by_content(rows: pl.DataFrame) -> Settings:
-    """The first column of instants, or of dates with one of times of day."""
+def _by_content(table: Table, rows: pl.DataFrame) -> tuple[list[str], Settings]:
+    """The columns of instants, and the settings for the first, or for a date with a time of day."""
     instants, dates, clocks = list[str](), list[str](), list[str]()
     for column in rows.gather_every(len(rows) // 100 + 1).iter_columns():
         if not len(cells := column.drop_nulls()) or column.name.startswith("\0"):
@@ -79,10 +95,11 @@ def _by_content(rows: pl.DataFrame) -> Settings:
             instants.append(column.name)
     reason = "its cells are dates and times"
     if instants:
-        return {"columns.time": Guess(max(instants, key=lambda name: bool(stated_zone(name))), reason)}
+        first = max(instants, key=lambda name: bool(zone_in_heading(table, [name])))
+        return instants, {"columns.time": Guess(first, reason)}
     if dates and clocks:
-        return {"columns.date": Guess(dates[0], "its cells are dates"), "columns.time": Guess(clocks[0])}
-    return {"columns.time": Guess(dates[0], reason)} if dates else {}
+        return [], {"columns.date": Guess(dates[0], "its cells are dates"), "columns.time": Guess(clocks[0])}
+    return [], {"columns.time": Guess(dates[0], reason)} if dates else {}
 
 
 def _counts_from_1970(values: Floats) -> bool:
@@ -105,6 +122,8 @@ def _date_order(table: Table, rows: pl.DataFrame, columns: list[str]) -> Setting
     )
     dates = pl.concat(parts).drop_nulls().unique()
     days, months, _ = date_order(dates)
+    if days and not year_place(dates.sort()):
+        return {"day_first": Guess(True, f'{ASSUMED}: "{dates.min()!s}" has its year last')}
     if days or months:
         return {
             "day_first": Guess(
@@ -127,17 +146,21 @@ def _date_order(table: Table, rows: pl.DataFrame, columns: list[str]) -> Setting
     return {}
 
 
-def _zone(table: Table, rows: pl.DataFrame, columns: list[str]) -> Settings:
-    if text := zone_text(table, columns):
-        name = zone_name(text)
-        return {"timezone": Guess(name, f'the file says "{text[:40]}"')} if name else {}
+def _zone(rows: pl.DataFrame, reader: RowTimes) -> Settings:
+    columns, text = reader.written.stamp, reader.zone_text or reader.written.zone
+    if text:
+        is_plain = (name := zone_name(text)) and not reader.written.zone and not may_lack_summer(text)
+        return (
+            {"timezone": Guess(name, f'the file says "{text[:40]}"')}
+            if is_plain and not reader.is_fixed
+            else {}
+        )
     cells = rows[columns[-1]].drop_nulls().head(20)
-    in_heading = stated_zone(" ".join([*columns, *(table.units.get(name, "") for name in columns)]))
     if cells.dtype == pl.String:
         is_fixed = bool(parse_stamps(cells, True)[1].any()) or _counts_from_1970(to_numbers(cells, ".")[0])
     else:
         is_fixed = cells.dtype.is_numeric() or bool(getattr(cells.dtype, "time_zone", None))
-    if in_heading or (is_fixed and len(columns) <= 2):
+    if is_fixed and len(columns) <= 2:
         return {}
     # Left unset, so that a later file's own statement still counts.
     return {"timezone": Guess(None, f"{ASSUMED}: UTC, as the times name no zone")}
@@ -148,3 +171,22 @@ def _stamp(table: Table, columns: list[str]) -> Guess | None:
         return Guess(stamp, "the file says so")
     header = "\n".join(table.preamble)
     return next((guess for maker, guess in _MAKERS.items() if re.search(maker, header)), None)
+
+
+def _stamp_beside(
+    table: Table, rows: pl.DataFrame, time: Floats, others: list[str], reading: Settings
+) -> Guess | None:
+    """By another column that is one interval earlier or later, or is the same and names its stamp."""
+    interval = interval_of(time, may_share=False)
+    for name in others if interval else ():
+        with suppress(InputError):
+            settings = {"day_first": reading["day_first"], "columns.time": Guess(name)}
+            lead = _reader(table, rows, settings).of(rows, 0) - time
+            lead, stated = lead[~np.isnan(lead)], stated_stamp(table, [name], in_header=False)
+            steps = round(float(np.median(lead)) / (interval or 1), 1) if len(lead) else None
+            if steps == 0 and stated:
+                return Guess(stated, f'"{name}" has the same times')
+            if steps in (-1, 1) and (stated or (interval or 0) < 1800):  # an hour may be that of another zone
+                side = "earlier" if steps < 0 else "later"
+                return Guess("end" if steps < 0 else "start", f'"{name}" is one interval {side}')
+    return None

@@ -45,6 +45,8 @@ class AssetDraft:
     remarks: list[str] = field(default_factory=list)
     headings: frozenset[str] = frozenset()
     """Those of its channels' columns."""
+    choices: list[str] = field(default_factory=list)
+    """Sentences on what was taken where several columns could serve, and on what was not found."""
 
     def get(self, key: str) -> Any:
         """A setting's value, or None."""
@@ -54,6 +56,18 @@ class AssetDraft:
         """Add what another file shows of the same asset."""
         self.contents += other.contents
         self.remarks = self.remarks or other.remarks
+        for key in (
+            key for key in other.settings.keys() & self.settings.keys() if key.startswith("columns.")
+        ):
+            if other.get(key) != self.get(key):
+                self.choices = [
+                    *self.choices,
+                    f"{other.contents[0]} would need another {key}: {other.get(key)}.",
+                ]
+        # One file may have the power, and another the wind.
+        lacks = [text for text in self.choices if text.startswith("no column") and text not in other.choices]
+        more = [text for text in other.choices if not text.startswith("no column")]
+        self.choices = [text for text in dict.fromkeys(self.choices + more) if text not in lacks][:20]
         if is_assumed(self.settings.get("rate") or self.settings.get("period")):
             self.settings = {k: g for k, g in self.settings.items() if k not in ("rate", "period")}
         for key, guess in other.settings.items():
@@ -88,25 +102,30 @@ class SiteDraft:
         return {"site": self.name, **nested(self.settings), "assets": assets}
 
     def summary(self) -> Iterator[str]:
-        """The assets, and each assumption once."""
+        """The assets, and each assumption and choice once."""
         alike: dict[str, list[str]] = {}
         assumed: dict[str, list[str]] = {}
+        chosen: dict[str, list[str]] = {}
         for asset in self.assets:
             keys = [key for key in ("mode", "rate", "period") if key in asset.settings]
             words = ", ".join(
                 [asset.get("kind"), *(f"{key} {asset.get(key)}".removesuffix(".0") for key in keys)]
             )
             alike.setdefault(words, []).append(asset.name)
+            for text in asset.choices:
+                chosen.setdefault(text, []).append(asset.name)
             for key, guess in asset.settings.items():
                 if is_assumed(guess):
                     assumed.setdefault(f"{key}{guess.reason.removeprefix(ASSUMED)}", []).append(asset.name)
-        yield from (f"{_few(names)}: {words}" for words, names in alike.items())
-        yield from (f"Assumed for {_few(names)}, {text}." for text, names in assumed.items())
+        yield from (f"{few(names)}: {words}" for words, names in alike.items())
+        yield from (f"Assumed for {few(names)}, {text}." for text, names in assumed.items())
+        yield from (f"For {few(names)}, {text}" for text, names in chosen.items())
         for key, guess in self.settings.items():
             if is_assumed(guess):
                 yield f"Assumed, {key}{guess.reason.removeprefix(ASSUMED)}."
         yield from self.warnings
 
 
-def _few(names: list[str]) -> str:
+def few(names: list[str]) -> str:
+    """The first names of a list."""
     return ", ".join(names) if len(names) <= 6 else f"{', '.join(names[:5])} and {len(names) - 5} more"

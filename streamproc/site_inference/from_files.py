@@ -13,10 +13,11 @@ from streamproc.site_inference.grouping import group_assets, list_files, pattern
 from streamproc.sources.columns.signals import likely_columns
 from streamproc.sources.files.naming import as_name
 from streamproc.sources.files.status_log import log_columns
-from streamproc.sources.formats.recognition import contents_of, recognise
+from streamproc.sources.formats.recognition import contents_of, recognise, sections_of
 from streamproc.tables.content import Content
 from streamproc.tables.opening import is_data_file, reading
 from streamproc.tables.table import Guess
+from streamproc.tables.tag_rows import by_signal
 
 _DOCUMENTS = (".json", ".yaml", ".yml")
 _LARGEST_DOCUMENT = 20_000_000
@@ -47,8 +48,10 @@ def draft_from_files(
                     own = _look_at(replace(content, encoding=encoding), descriptions, logs)
             except InputError as fault:
                 faults[content], own = fault, []
-            drafts += [replace(own[0], name=as_name(name), in_data=False)] if name and len(own) == 1 else own
-    if not drafts and not descriptions.layouts:
+            is_one = name and len({(draft.name, draft.get("kind")) for draft in own}) == 1
+            drafts += [replace(d, name=as_name(name), in_data=False) for d in own] if name and is_one else own
+    # A layout alone describes a site, but not beside samples that could not be used.
+    if not drafts and (not descriptions.layouts or any(is_data_file(content.path) for content in faults)):
         lack = InputError("none of the files holds samples with times. Give those beside these.")
         raise joined(list(faults.values()) or [lack])
     first = found[0][1].resolve()
@@ -85,7 +88,7 @@ def _look_at(content: Content, descriptions: Descriptions, logs: list[Content]) 
         descriptions.layouts.append(content.path)
         return []
     try:
-        return assets_in(table)
+        return [draft for section in sections_of(table) for draft in assets_in(by_signal(section))]
     except NoTimesError as fault:
         if content.member or not measured >= {"wind_speed", "power"}:
             raise

@@ -156,7 +156,10 @@ def _assets_on(topic: str, stream: _Stream) -> list[AssetDraft]:
         draft.settings.pop("columns.asset", None)
         if len(drafts) > 1 and (tag := _tag_of(frame, draft.name)):
             draft.settings["match"] = Guess(tag, "several assets share the topic")
-    return drafts if all("match" in draft.settings for draft in drafts) else drafts[:1]
+    if len(drafts) > 1 and not all("match" in draft.settings for draft in drafts):
+        drafts[0].choices.append(f"{topic} seems to carry {len(drafts)} assets, and only the first is read.")
+        del drafts[1:]
+    return drafts
 
 
 def _rows(record: Record, arrival: float) -> Iterator[Record]:

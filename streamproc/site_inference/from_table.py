@@ -13,11 +13,12 @@ from streamproc.core.samples import Floats
 from streamproc.site_inference import channels
 from streamproc.site_inference.channels import Choice, Columns
 from streamproc.site_inference.clock import Clock, find_clock
-from streamproc.site_inference.draft import AssetDraft, Settings
+from streamproc.site_inference.draft import AssetDraft, Settings, few
 from streamproc.site_inference.grouping import turbine_in
 from streamproc.site_inference.rays import describe_rays
+from streamproc.site_inference.rivals import Signals
 from streamproc.site_inference.timing import SHORTEST_PERIOD, interval_of, period_settings, rate_setting
-from streamproc.site_inference.wide import columns_by_turbine
+from streamproc.site_inference.wide import TURBINE_NAME, columns_by_turbine
 from streamproc.sources.columns import find_column
 from streamproc.sources.columns.headings import level_column, list_columns
 from streamproc.sources.columns.statements import stated, stated_asset
@@ -25,13 +26,13 @@ from streamproc.sources.files.asset_matching import filled
 from streamproc.sources.files.mixed_rows import telling_column
 from streamproc.sources.files.naming import as_name
 from streamproc.tables.layout import split
-from streamproc.tables.names import simplify, split_unit
+from streamproc.tables.names import may_name_assets, simplify, split_unit
 from streamproc.tables.table import Guess, Table
 
 _ROWS = 50_000
 _MOST_ASSETS = 2000
 _RAY_KEYS = ("azimuth", "elevation", "range", "beam")
-_TURBINE_HEADING = re.compile(r"(wind)?(turbine|wtg|wea|wec)(name|id|no|nr|number|ref)?")
+_TURBINE_HEADING = re.compile(r"(wind)?(turb|turbine|wtg|wea|wec)(name|id|no|nr|number|ref)?")
 
 
 class NoTimesError(InputError):
@@ -46,7 +47,9 @@ def assets_in(table: Table, is_live: bool = False) -> list[AssetDraft]:
             f"{table.content}: no column holds dates and times. {list_columns(table)} Add them, or write "
             "the asset with its rate by hand (`streamproc init`) and date the first row with replay --start."
         )
-    columns = Columns(table, rows, {n: n for n in table.names if n not in clock.columns}, is_live=is_live)
+    columns = Columns(
+        table, rows, clock.time, {n: n for n in table.names if n not in clock.columns}, is_live=is_live
+    )
     drafts = [_instrument(columns, clock, implied)] if implied else list(_from_headings(columns, clock))
     if not drafts:
         raise InputError(
@@ -54,7 +57,9 @@ def assets_in(table: Table, is_live: bool = False) -> list[AssetDraft]:
             f"{list_columns(table)} Rename them, or write the site file by hand (`streamproc init`)."
         )
     span = float(np.nanmin(clock.time)), float(np.nanmax(clock.time))
-    return [replace(draft, contents=[table.content], span=span) for draft in drafts]
+    return [
+        replace(d, contents=[table.content], span=span, choices=clock.choices + d.choices) for d in drafts
+    ]
 
 
 def _first_rows(table: Table) -> pl.DataFrame:
@@ -83,7 +88,7 @@ def _instrument(columns: Columns, clock: Clock, implied: Settings) -> AssetDraft
     draft = AssetDraft(as_name(implied["name"].value) if "name" in implied else "", clock.settings | settings)
     draft.headings = frozenset(columns.table.names)
     if draft.get("kind") == "lidar" and draft.get("mode") != "profile":
-        signals = channels.first_of(columns.signals())
+        signals = channels.first_of(columns.signals)
         rays = {k: columns.values(signals[k].heading) for k in _RAY_KEYS if k in signals}
         describe_rays(draft, clock.time, rays, implied.get("stamp"))
     elif "stamp" in implied and implied["stamp"].value:
@@ -95,18 +100,12 @@ def _instrument(columns: Columns, clock: Clock, implied: Settings) -> AssetDraft
 
 def _from_headings(columns: Columns, clock: Clock) -> Iterator[AssetDraft]:
     table = columns.table
-    if "radial_velocity" in (signals := columns.signals()):
+    if "radial_velocity" in (signals := columns.signals):
         choice = channels.first_of(signals)
-        if (
-            len(
-                beams := [
-                    s.heading
-                    for s in signals["radial_velocity"]
-                    if any(map(str.isdecimal, s.words)) or s.height
-                ]
-            )
-            > 1
-        ):
+        beams = [
+            s.heading for s in signals["radial_velocity"] if any(map(str.isdecimal, s.words)) or s.height
+        ]
+        if len(beams) > 1:
             raise InputError(
                 f"{table.content}: it has a column of radial velocities for each beam or range "
                 f"({', '.join(beams[:4])}). Export it with a row for each, and columns for beam and range."
@@ -117,16 +116,8 @@ def _from_headings(columns: Columns, clock: Clock) -> Iterator[AssetDraft]:
         )
         yield columns.complete(draft, choice)
         return
-    wide = columns_by_turbine(list(columns.labels), table.units)
-    for name, own in wide.items():
-        part = replace(columns, labels=own, is_own=True)
-        if found := channels.turbine(part.signals(), is_named=True):
-            yield _finish(part, clock, clock.time, replace(found[0], name=name, in_data=True), found[1])
-    if wide:
-        taken = {column for own in wide.values() for column in own}
-        columns = replace(columns, labels={c: c for c in columns.labels if c not in taken})
-        others = channels.profiles(columns, columns.signals(), beside_turbine=True)
-        yield from (_finish(columns, clock, clock.time, *found) for found in others)
+    if wide := columns_by_turbine(list(columns.labels), table.units):
+        yield from _from_wide(columns, clock, wide)
         return
     column, names = _names_in_rows(table, clock, signals)
     time = clock.time
@@ -155,8 +146,28 @@ def _from_headings(columns: Columns, clock: Clock) -> Iterator[AssetDraft]:
                 yield replace(draft, name=name, in_data=True, settings=dict(draft.settings))
         elif header and not number:
             yield replace(draft, name=as_name(header), in_data=True)
-        elif not names:
+        elif names:
+            clock.choices.append(
+                f"the columns {few(sorted(draft.headings))} are of no asset, and are not read."
+            )
+        else:
             yield replace(draft, name=draft.name or (_logger(table) if len(assets) == 1 else ""))
+
+
+def _from_wide(columns: Columns, clock: Clock, wide: dict[str, dict[str, str]]) -> Iterator[AssetDraft]:
+    """The turbines that have columns of their own, and a mast beside them."""
+    for name, own in wide.items():
+        part = replace(columns, labels=own, is_own=True)
+        if found := channels.turbine(part.signals, is_named=True):
+            yield _finish(part, clock, clock.time, replace(found[0], name=name, in_data=True), found[1])
+    taken = {column for own in wide.values() for column in own}
+    columns = replace(columns, labels={c: c for c in columns.labels if c not in taken})
+    left = {s.heading: None for channel in ("power", "wind_speed") for s in columns.signals.get(channel, ())}
+    for draft, choice in channels.profiles(columns, columns.signals, beside_turbine=True):
+        yield _finish(columns, clock, clock.time, draft, choice)
+        left = {heading: None for heading in left if heading not in draft.headings}
+    if left:
+        clock.choices.append(f"the columns {few(list(left))} are of no asset, and are not read.")
 
 
 def _finish(columns: Columns, clock: Clock, time: Floats, draft: AssetDraft, choice: Choice) -> AssetDraft:
@@ -169,7 +180,7 @@ def _finish(columns: Columns, clock: Clock, time: Floats, draft: AssetDraft, cho
     return columns.complete(draft, choice)
 
 
-def _names_in_rows(table: Table, clock: Clock, signals: channels.Signals) -> tuple[str | None, list[str]]:
+def _names_in_rows(table: Table, clock: Clock, signals: Signals) -> tuple[str | None, list[str]]:
     """The column that says whose each row is, and all the names in it."""
     usual = (name for name in table.names if _TURBINE_HEADING.fullmatch(simplify(name)))
     measured = [
@@ -179,6 +190,7 @@ def _names_in_rows(table: Table, clock: Clock, signals: channels.Signals) -> tup
         find_column("asset", table.names)
         or next(usual, None)
         or telling_column(table, clock.columns, measured)
+        or next((n for n, cells in table.labels().items() if _name_turbines(n, cells)), None)
     )
     if column is None or level_column([column]):
         return None, []
@@ -194,8 +206,19 @@ def _names_in_rows(table: Table, clock: Clock, signals: channels.Signals) -> tup
             raise InputError(
                 f'{table.content}: column "{column}" has too many names to be of assets. Rename it.'
             )
-    names = sorted({as_name(cell.strip(' \t"')) for cell in cells if cell.strip(' \t"') not in ("", column)})
-    return (column, names) if names else (None, [])
+    spelled: dict[str, str] = {}
+    for cell in sorted({cell.strip(' \t"') for cell in cells} - {"", column}):
+        if (other := spelled.setdefault(as_name(cell), cell)) != cell:
+            raise InputError(
+                f'{table.content}: "{other}" and "{cell}" in column "{column}" would both be named '
+                f'"{as_name(cell)}", as a name has at most 64 characters and none of / \\ + # =. Rename one.'
+            )
+    return (column, sorted(spelled)) if spelled else (None, [])
+
+
+def _name_turbines(heading: str, cells: list[str]) -> bool:
+    """Whether a column names turbines, though their rows may have no time in common."""
+    return may_name_assets(heading) and all(map(TURBINE_NAME.search, cells))
 
 
 def _logger(table: Table) -> str:

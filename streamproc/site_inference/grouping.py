@@ -2,6 +2,7 @@
 
 import glob
 import re
+from dataclasses import replace
 from itertools import count, pairwise, takewhile
 
 from streamproc.core.errors import InputError
@@ -16,11 +17,14 @@ from streamproc.tables.table import Guess
 def group_assets(drafts: list[AssetDraft]) -> list[AssetDraft]:
     """One draft for each asset, with a name of its own."""
     alike: dict[object, list[AssetDraft]] = {}
+    headings: dict[object, frozenset[str]] = {}
     for draft in drafts:
         if not draft.name and draft.get("kind") == "turbine":
             draft.name = turbine_in(draft.contents[0])
         if not draft.name:
-            alike.setdefault((draft.get("kind"), draft.get("mode"), draft.headings), []).append(draft)
+            # The parts of a file whose headings change are of one asset.
+            whole = replace(draft.contents[0], span=None), draft.get("kind"), draft.get("mode")
+            alike.setdefault((*whole[1:], headings.setdefault(whole, draft.headings)), []).append(draft)
     taken = {draft.name for draft in drafts}
     for group in alike.values():
         names = _apart_by_file(group) or [_free_name(group[0].get("kind")[0].upper(), taken)] * len(group)

@@ -13,12 +13,14 @@ TURBINE_NAME = re.compile(r"(?i)(?<![^\W_])(wtg?|wea|wec|turbine|turb|t)[ _-]?\d
 def columns_by_turbine(headings: list[str], units: Mapping[str, str]) -> dict[str, dict[str, str]]:
     """Each turbine's columns, with their headings less its name. Empty for any other table."""
     seen: dict[str, set[str]] = {}
+    columns: dict[str, list[str]] = {}
     for heading in headings:
         label, unit = split_unit(heading)
         for name, rest in _parts(label):
             signal = read_heading(rest, units.get(heading, unit))
             if signal and not signal.unknown and not signal.height:
                 seen.setdefault(name, set()).add(signal.quantity)
+                columns.setdefault(name, []).append(heading)
     names = [
         name
         for name, found in seen.items()
@@ -27,8 +29,16 @@ def columns_by_turbine(headings: list[str], units: Mapping[str, str]) -> dict[st
     ]
     # Of "T1" and "T1 Active" the shorter is the name, but "Turbine 1" is more of a name than "1".
     names = [n for n in names if not n.isdecimal() or not any(o != n and name_within(o, [n]) for o in names)]
-    names = [n for n in names if not any(o != n and name_within(n, [o]) for o in names)]
-    names = [as_name(name.rpartition("/")[2]) for name in names]
+    # But "A1" is none beside "A1-1" and "A1-2", unless it has columns that neither of them has.
+    longer = {
+        n: [o for o in names if o != n and name_within(o, [n]) and re.search(r"\d\W*$", o)] for n in names
+    }
+    names = [n for n in names if not longer[n] or not all(name_within(h, longer[n]) for h in columns[n])]
+    names = [
+        n for n in names if not any(o != n and name_within(n, [o]) and n not in longer[o] for o in names)
+    ]
+    last = [as_name(name.rpartition("/")[2]) for name in names]
+    names = last if len(set(last)) == len(last) else list(map(as_name, names))
     own: dict[str, dict[str, str]] = {name: {} for name in names}
     for heading in headings if names else ():
         if found_name := name_within(heading, names):

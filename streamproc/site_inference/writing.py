@@ -39,7 +39,11 @@ def site_text(draft: SiteDraft) -> str:
             settings = {k: g for k, g in settings.items() if ours[_outer(k)] != theirs.get(_outer(k))}
         lines += _block(settings, "    ")
         unset = [f"{key}: {guess.reason}" for key, guess in asset.settings.items() if guess.value is None]
-        lines += [_line(f"    # {remark}") for remark in (*unset, *asset.remarks) if number not in models]
+        lines += [
+            _line(f"    # {remark}")
+            for remark in (*unset, *asset.choices, *asset.remarks)
+            if number not in models
+        ]
     return "\n".join(lines) + "\n"
 
 
@@ -83,4 +87,7 @@ def _flow(value: Any) -> str:
     is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w./-]*|\d+(min|s|h|d)", value, re.ASCII)
     if is_word and value.lower() not in ("null", "true", "false", "yes", "no", "on", "off"):
         return str(value)
-    return json.dumps(value, ensure_ascii=isinstance(value, str) and not value.isprintable())
+    # JSON's own escapes are pairs of surrogates, which YAML does not join.
+    return "".join(
+        c if c.isprintable() else f"\\U{ord(c):08x}" for c in json.dumps(value, ensure_ascii=False)
+    )

@@ -1,4 +1,4 @@
 """Any text, Excel or Parquet table: its encoding, headings, numbers and dates. It knows no site.
 
-Every module but `names` loads polars.
+Every module but `names`, `units` and `missing` may load polars.
 """

@@ -51,13 +51,16 @@ class Content:
     """Whether a line break within quotes lies inside a cell. In a logger's file it is damage."""
     encoding: str | None = None
     """The code page of text that is not Unicode. By default the spelling tells it."""
+    span: tuple[int, int] | None = None
+    """The lines of one table among several: the first, counted from 0, and that after the last."""
     entry: zipfile.ZipInfo | None = field(default=None, compare=False)
     """Where the member lies, so that the archive's directory is read once and not for each member."""
     share: float = field(default=1.0, compare=False)
     """The member's share of what its archive may unpack to."""
 
     def __str__(self) -> str:
-        return f"{self.path} ({self.member})" if self.member else str(self.path)
+        name = f"{self.path} ({self.member})" if self.member else str(self.path)
+        return f"{name} from line {self.span[0] + 1}" if self.span and self.span[0] else name
 
     @property
     def stem(self) -> str:
@@ -89,7 +92,9 @@ class Content:
             raise InputError(f"{self}: the file is damaged ({error}). Copy it again.") from None
 
     def _open_member(self, file: BufferedIOBase, member: str) -> BufferedIOBase:
-        entry = self.entry or zipfile.ZipFile(self.path).getinfo(member)
+        if (entry := self.entry) is None or entry.filename != member:
+            with zipfile.ZipFile(self.path) as archive:
+                entry = archive.getinfo(member)
         if entry.flag_bits & 1:
             raise InputError(f"{self}: the archive needs a password. Unpack it first.")
         file.seek(entry.header_offset + 26)  # the lengths of its name and extra field, which precede its data
@@ -174,6 +179,21 @@ class Content:
 
     def text(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
         """Blocks of whole lines in UTF-8, ended by LF. Only the last line of the file may lack its end."""
+        first, stop = self.span or (0, 0)
+        for block in self._text(notes, size):
+            if self.span:
+                count = block.count(b"\n") + (not block.endswith(b"\n"))
+                if first >= count:
+                    block = b""
+                elif first > 0 or stop < count:
+                    block = b"".join(block.splitlines(keepends=True)[max(first, 0) : stop])
+                first, stop = first - count, stop - count
+            if block:
+                yield block
+            if self.span and stop <= 0:
+                return
+
+    def _text(self, notes: Counter[str], size: int | None) -> Iterator[bytes]:
         rest, as_utf8 = b"", _Recoder(notes, self.encoding)
         blocks = self._narrowed(notes, size)
         if self.wraps:

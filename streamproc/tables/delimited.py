@@ -11,9 +11,14 @@ from numpy.typing import NDArray
 from streamproc.core.errors import InputError
 from streamproc.tables.content import Content
 from streamproc.tables.layout import DATE_THEN_TIME, SHEET_ERROR, SPACES, find_layout, split
+from streamproc.tables.sections import heading_lines, split_at_headings
 from streamproc.tables.table import MOST_COLUMNS, ROW, Table, check_width
 
 _LARGE_BLOCK = 1 << 20  # bytes; a smaller one does not repay loading a kernel
+
+
+class NewHeadingsError(InputError):
+    """Headings stand again below the first rows."""
 
 
 class TextTable(Table):
@@ -22,6 +27,8 @@ class TextTable(Table):
     row_word = "line"
     may_be_cut = True
     """Whether a last line without its line end is suspect. In files typed by hand it is not."""
+    refuses_headings = False
+    """Whether headings among the rows are a NewHeadingsError, and not a row without a time."""
 
     def __init__(self, content: Content, lines: list[str]) -> None:
         head = "".join(lines)[:4000]
@@ -54,15 +61,27 @@ class TextTable(Table):
     def labels(self) -> dict[str, list[str]]:
         return self._layout.labels
 
+    def sections(self) -> list[Content]:
+        """The parts of the text, each from where its headings change."""
+        return split_at_headings(self.content, self._layout)
+
     def frames(
         self, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> Iterator[pl.DataFrame]:
-        line, skip, before = self._layout.skip + 1, self._layout.skip, b""
+        skip, before = self._layout.skip, b""
+        line = (self.content.span or (0,))[0] + skip + 1
         for block in self.content.text(notes):
             if skip:
                 *above, block = block.split(b"\n", skip)
                 if skip := skip - len(above):
                     continue
+            if (
+                self.refuses_headings
+                and (again := next(heading_lines(block, self._layout), None)) is not None
+            ):
+                raise NewHeadingsError(
+                    f"{self.place(line + again)}: headings stand here again. Split the file."
+                )
             if self._layout.separator == SPACES:
                 block = self._tabbed(block)
             if not block.endswith(b"\n"):

@@ -4,10 +4,12 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
-from streamproc.tables.names import as_unit, is_known, may_name_assets
+from streamproc.tables.names import is_known, may_name_assets, split_unit
 from streamproc.tables.numbers import MISSING_WORDS, decimal_mark
 from streamproc.tables.table import distinct
+from streamproc.tables.units import as_unit
 
 SPACES = " "
 """Stands for columns lined up with any run of blanks."""
@@ -17,6 +19,8 @@ SHEET_ERROR = r"^#(?i:N/A|NV|[A-ZÜ]+(/0)?[!?]([,;|\t]|$))"
 
 _BRACKETS = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
 _PLAIN = re.compile(r"\d+(\.\d+)?")
+_HEIGHT = re.compile(r"(\d{1,3}(?:[.,]\d+)?) ?(m|ft)?")
+_LEVEL = re.compile(r"(?i)((sensor|measurement) )?(heights?|h(ö|oe)he|hauteur|altura|levels?|altitude)\b")
 _VALUE = re.compile(
     r"[-+−]?(\d{1,3}([.,' \u00a0\u202f]\d{3})+|\d*)[.,]?\d+\.?([eE][-+]?\d+)?"
     r"|\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}([T _]+\d\d?:[\d:]+([.,]\d+)?)?"
@@ -44,6 +48,8 @@ class Layout:
     """How many lines come before the headings."""
     labels: dict[str, list[str]] = field(default_factory=dict)
     """As `Table.labels` gives them."""
+    headings: tuple[str, ...] = ()
+    """The row of headings as it is written."""
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -56,7 +62,8 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
     return _is_unbroken_value(cell) or re.fullmatch(r"[-+−]?\d{1,3}([' \u202f]\d{3})+", cell) is not None
 
 
@@ -74,7 +81,7 @@ def _separator(lines: list[str]) -> str:
     # A comma may part a number from its decimals, and a blank a date from its time: they come last.
     best = max("\t;,|", key=lambda key: (valued[key] > most * 0.75, key != ",", sum(values[key])))
     last = -2 if len(sample) > 2 else -1  # the very last line may be cut short
-    lined_up = len(rows[SPACES][last]) > 1 and all(map(_is_value, rows[SPACES][last]))
+    lined_up = len(rows[SPACES][last]) > 1 and all(map(is_value, rows[SPACES][last]))
     if lined_up and best == "," and not all(map(_is_unbroken_value, rows[best][last])):
         return SPACES
     if 2 * most < valued[SPACES] and not (len(rows[best][last]) > 1 and most):
@@ -84,16 +91,18 @@ def _separator(lines: list[str]) -> str:
 
 def _first_data(rows: list[list[str]]) -> int:
     """The first row with values where the last rows have theirs."""
-    last = [row for row in rows if any(map(_is_value, row))][-8:]
+    last = [row for row in rows if any(map(is_value, row))][-8:]
     # In a short file some of those are lines of the header, which are much narrower.
     last = [row for row in last if 2 * len(row) > max(map(len, last[-2:]))]
-    counts = Counter(i for row in last for i, cell in enumerate(row) if _is_value(cell))
+    counts = Counter(i for row in last for i, cell in enumerate(row) if is_value(cell))
     valued = [i for i, count in counts.items() if 2 * count >= len(last)]
     for index, row in enumerate(rows):
         cells = [row[i] for i in valued if i < len(row)]
-        values = sum(map(_is_value, cells))
+        values = sum(map(is_value, cells))
         blanks = sum(cell.lower() in MISSING_WORDS for cell in cells)
-        if values and values + blanks >= 0.8 * len(valued) and not any(map(is_known, row)):
+        # In a table with a row for each signal, the signal's name is data.
+        is_full = values == len(valued) > 1 and not any(re.search(r"(?i)time|date", cell) for cell in row)
+        if values and values + blanks >= 0.8 * len(valued) and (is_full or not any(map(is_known, row))):
             return index
     return len(rows)
 
@@ -102,7 +111,7 @@ def _header(rows: list[list[str]], width: int) -> int | None:
     """Which of the rows above the data names the columns."""
 
     def merit(index: int) -> tuple[bool, int, int, int]:
-        cells = {cell for cell in rows[index] if cell and not _is_value(cell)}
+        cells = {cell for cell in rows[index] if cell and not is_value(cell)}
         known = sum(map(is_known, cells))
         wordy = sum(as_unit(cell) is None or is_known(cell) for cell in cells)
         return 2 * len(cells) >= width and len(cells) >= min(2, width), known, min(wordy, width), index
@@ -122,6 +131,9 @@ def find_layout(lines: list[str]) -> Layout:
         [] if line.startswith("#") and not re.match(SHEET_ERROR, line) else row
         for line, row in zip(lines, rows, strict=True)
     ]
+    levels, heights = _row_of_heights(rows)
+    if levels is not None:
+        rows[levels] = plain[levels] = []
     skip = _first_data(plain)
     data = [row for row in plain[skip:] if any(row)]
     width = Counter(map(len, data)).most_common(1)[0][0] if data else 0
@@ -129,7 +141,7 @@ def find_layout(lines: list[str]) -> Layout:
     header = _header(rows[:skip], filled)
     names, units = [""] * width, []
     if header is not None:
-        names = _with_groups(rows, header, skip)
+        names = _at_heights(rows[header], heights) if heights else _with_groups(rows, header, skip)
         below = range(header + 1, skip)
         skip = next((i for i in below if _holds_data(plain[i])), skip)
         if not data:
@@ -144,14 +156,68 @@ def find_layout(lines: list[str]) -> Layout:
     names = distinct([name.translate(_BRACKETS) for name in names])
     decimal = decimal_mark(cell for row in data[:60] for cell in row[:60])
     if decimal is None and separator == ";":
-        decimal = "," if any("," in cell and _is_value(cell) for row in data for cell in row) else None
-    stated = {name: unit.strip("[]() ") for name, unit in zip(names, units, strict=False) if as_unit(unit)}
+        decimal = "," if any("," in cell and is_value(cell) for row in data for cell in row) else None
+    # In a row of units, a cell that is not known is a unit too.
+    are_units = 2 * sum(map(bool, map(as_unit, units))) > sum(map(bool, units[1:]))
+    cells = dict(zip(names, units, strict=False))
+    stated = {
+        name: unit.strip("[]() ") for name, unit in cells.items() if as_unit(unit) or (unit and are_units)
+    }
     columns = zip(names, *data[:5], strict=False) if data else ()
     numeric = tuple(name for name, *cells in columns if all(map(_PLAIN.fullmatch, cells)))
+    written = () if header is None else tuple(rows[header])
     above, labels = skip if header is None else header, {} if joins_date else _labels(names, data)
     return Layout(
-        separator, names, stated, header is not None, skip, width, decimal, joins_date, numeric, above, labels
+        separator,
+        names,
+        stated,
+        header is not None,
+        skip,
+        width,
+        decimal,
+        joins_date,
+        numeric,
+        above,
+        labels,
+        written,
     )
+
+
+def _row_of_heights(rows: list[list[str]]) -> tuple[int | None, list[str]]:
+    """The row beside the headings that gives the height of each column, and those heights."""
+    for index, row in enumerate(rows):
+        first, *cells = row or [""]
+        if is_value(first) and not _HEIGHT.fullmatch(first):
+            break  # the data have begun
+        filled = [cell for cell in cells if cell not in ("", "-")]
+        if len(set(filled)) < 2 or not all(map(_HEIGHT.fullmatch, filled)):
+            continue
+        near = [
+            other
+            for other in rows[max(index - 3, 0) : index + 2]
+            if len(other) == len(row) and other is not row
+        ]
+        names = next((other for other in near if not any(map(is_value, other)) and other[0]), None)
+        # Bare numbers under headings that differ may be a first record without its time.
+        is_sure = _LEVEL.match(first) or not any(map(is_value, filled))
+        is_likely = names and not first and len(set(names)) < len(names)
+        if names and (is_sure or is_likely) and (not first or _LEVEL.match(first) or is_known(first)):
+            unit = "ft" if re.search(r"\b(ft|feet)\b", first) else "m"
+            found = (_HEIGHT.fullmatch(cell) for cell in cells)
+            return index, ["", *(f"{m[1].replace(',', '.')}{m[2] or unit}" if m else "" for m in found)]
+    return None, []
+
+
+def _at_heights(headings: list[str], heights: list[str]) -> list[str]:
+    """Each heading with its height. A spreadsheet keeps the text of merged cells in the first of them."""
+    names, heading, height = [], "", ""
+    for own, level in zip_longest(headings, heights[: len(headings)], fillvalue=""):
+        is_repeated = headings.count(own) > 1 and bool(own)
+        heading, height = own or (heading if level else ""), level or (height if is_repeated else "")
+        label, unit = split_unit(heading)
+        is_single = own and not is_repeated and re.search(r"(?i)temp|pres", label)
+        names.append(f"{label} {height}{f' [{unit}]' * bool(unit)}" if height and not is_single else heading)
+    return names
 
 
 def _with_groups(rows: list[list[str]], header: int, skip: int) -> list[str]:
@@ -177,7 +243,7 @@ def _labels(names: list[str], data: list[list[str]]) -> dict[str, list[str]]:
     found = {}
     for i, name in enumerate(names if data else ()):
         cells = (row[i] for row in data if i < len(row) and row[i].lower() not in MISSING_WORDS)
-        if (first := next(cells, None)) and (may_name_assets(name) or not _is_value(first)):
+        if (first := next(cells, None)) and (may_name_assets(name) or not is_value(first)):
             found[name] = list(dict.fromkeys([first, *cells]))
     return found
 
@@ -190,6 +256,6 @@ def has_long_header(lines: list[str]) -> bool:
 
 def _holds_data(row: list[str]) -> bool:
     """Whether a row below the header is data, however odd, and not units or a description."""
-    return any(_is_value(cell) and cell != "1" for cell in row) or any(
+    return any(is_value(cell) and cell != "1" for cell in row) or any(
         sum(map(str.isdigit, cell)) > 3 for cell in row
     )

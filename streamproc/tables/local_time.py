@@ -51,3 +51,20 @@ def second_pass(local: Floats, before: bool, after: bool, backwards: bool) -> ND
     if len(resets) == 0 and before != after:
         return np.full(len(local), after)
     return None
+
+
+def ended_on_old_clock(
+    local: Floats, closing: NDArray[np.bool_], backwards: bool
+) -> NDArray[np.bool_] | None:
+    """As `second_pass`, if the record that ends as clocks go back has the old clock's time. Else None.
+
+    `closing` are the rows with the time that ends the hour, such as 03:00.
+    """
+    order = slice(None, None, -1 if backwards else 1)
+    local, closing = local[order], closing[order]
+    again = np.flatnonzero(closing[:-1] & ~closing[1:])
+    if closing.tolist() == [False, True, True]:  # hourly records
+        again = np.array([1])
+    if len(again) != 1 or (np.diff(local) < -60).sum() > 1 or closing[: again[0]].all():
+        return None
+    return np.asarray(np.arange(len(local)) > again[0])[order]

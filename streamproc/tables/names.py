@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+from streamproc.tables.units import as_unit
+
 # Beside its own name, the names that a channel is known by: IEC 61400-25, then what loggers use.
 # They are compared without case or punctuation, and the first that a source has wins.
 ALIASES: dict[str, tuple[str, ...]] = {
@@ -41,14 +43,22 @@ ALIASES: dict[str, tuple[str, ...]] = {
         "Turbine Wind Speed Mean",
     ),
     "wind_speed_std": ("WindSpeedSD", "ws_std", "ws_sd", "spd_std", "Wind speed, Standard deviation"),
-    "wind_direction": ("WMET_HorWdDir", "WindDirectionMean", "wind_dir", "wd", "wd_avg", "dir"),
-    "nacelle_direction": ("WNAC_Dir", "YawAngleMean", "nacelle_position", "yaw_angle"),
+    "wind_direction": ("WMET_HorWdDir", "WNAC_WdDir", "WindDirectionMean", "wind_dir", "wd", "wd_avg", "dir"),
+    "nacelle_direction": (
+        "WNAC_Dir",
+        "WYAW_YawAng",
+        "WYAW_YwAng",
+        "YawAngleMean",
+        "nacelle_position",
+        "yaw_angle",
+    ),
     "pitch": ("WROT_BlPthAngVal", "pitch_angle", "PitchAngleMean"),
     "rotor_speed": ("WROT_RotSpd", "rotor_rpm"),
     "status": ("WTUR_TurSt",),
     "power_limit": ("power_setpoint",),
     "temperature": (
         "WMET_EnvTmp",
+        "WNAC_ExTmp",
         "Ts",
         "T_sonic",
         "AvTc",
@@ -80,38 +90,11 @@ def _simplify(name: str) -> str:
 
 
 _KNOWN = {simplify(name) for key, names in ALIASES.items() for name in (key, *names)} | {"date"}
-_SPELLINGS = {
-    r"m/?s(ec)?|m[ .*·]?s\^?(-1|⁻¹)|mps|met(er|re)s?(/| per )sec(ond)?": "m/s",
-    r"(deg(rees?)?[ ._]*|[°º\ufffd] ?)c|celsius|℃": "degC",
-    r"(deg(rees?)?[ ._]*|[°º] ?)f|fahrenheit": "degF",
-    r"kelvin": "K",
-    r"degree|deg\.|[º\ufffd]": "deg",
-    r"kg/m(\^3|³)|kg m-3": "kg/m3",
-    r"mb": "mbar",
-    r"kph|kmh": "km/h",
-    r"kts?": "kn",
-    r"1/min": "rpm",
-    r"met(er|re)s?": "m",
-}
-_UNIT = re.compile(
-    r"[kmg]?(w|wh|va|var)|[hk]?pa|m?bar|[kcm]?m|ft|deg(rees|c|f)?|°|[cfk%1-]|rad|rpm|hz|db|kn(ots)?|mph"
-    r"|[mnuµ]?s|sec(onds)?|ts|rn|local|(utc|gmt).*|\S+/\S+|(yy|dd|hh|mm).*",
-    re.IGNORECASE,
-)
 _NAMING = re.compile(
     r"(wind ?)?(turb(ine)?|wtg?|wea|wec|unit|station|machine|device|asset|plant|anlage|serial|system)"
     r" ?(id|no|nr|num(ber)?|name|ref|code)?|id|height|altitude|level|distance|range",
     re.IGNORECASE,
 )
-
-
-def as_unit(text: str) -> str | None:
-    """The usual spelling of a unit, or None if the text is not one."""
-    text = text.strip("[]() ")
-    for pattern, unit in _SPELLINGS.items():
-        if text != "ms" and re.fullmatch(pattern, text, re.IGNORECASE):
-            return unit
-    return text if _UNIT.fullmatch(text) else None
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:

@@ -13,7 +13,6 @@ MISSING_WORDS = (
     *("", "nan", "+nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "nil", "missing"),
     *("-", "--", "---", "–", "—", "?", ".", "\\n", "<na>", "nat", "inf", "+inf", "-inf"),
 )
-MISSING_CODES = (-99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
 
 # `1,234` and `1.234` match neither of these: they could be thousands.
 _SURE = (
@@ -71,10 +70,3 @@ def to_numbers(column: pl.Series, decimal: str | None = None) -> tuple[Floats, N
     values = plain.replace({"true": "1", "false": "0"}).cast(pl.Float64, strict=False)
     text = values.is_null() & cells.is_not_null() & ~cells.is_in(MISSING_WORDS)
     return values.to_numpy(), text.fill_null(False).to_numpy()
-
-
-def missing_codes(values: Floats) -> NDArray[np.intp]:
-    """Where the values are −9999 or the like, even after passing through single precision."""
-    if not len(low := np.flatnonzero(values < -99)):
-        return low
-    return low[np.isin(np.maximum(values[low], -1e9).astype(np.float32), np.array(MISSING_CODES, np.float32))]

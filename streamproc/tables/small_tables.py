@@ -12,8 +12,9 @@ from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
 from streamproc.tables.code_pages import UNKNOWN_PAGE
 from streamproc.tables.delimited import TextTable
+from streamproc.tables.missing import missing_codes
 from streamproc.tables.names import split_unit
-from streamproc.tables.numbers import AmbiguousNumberError, decimal_mark, missing_codes, to_numbers
+from streamproc.tables.numbers import AmbiguousNumberError, decimal_mark, to_numbers
 from streamproc.tables.opening import as_text, data_members, is_parquet, reading
 from streamproc.tables.parquet import ParquetTable
 from streamproc.tables.table import ROW, Table

@@ -3,6 +3,7 @@
 import calendar
 import re
 from datetime import datetime, timedelta
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -19,8 +20,10 @@ _ANY = (
 )
 _FIXED = (
     r"(?a)((?:\d{4}([-/])\d\d\2\d\d|\d\d([-/.])\d\d\3\d{4})([T ])\d\d:\d\d(:\d\d)?)"
-    r"(?:\.\d+)?(Z|[-+][01]\d:[0-5]\d)?"
+    r"(?:\.\d+)?(Z|[-+](?:0\d|1[0-4]):(?:00|30|45))?"
 )
+_CLOCK = r"\d\d?:\d\d(?::\d\d)?"
+_SPAN = rf"^(?P<start>(?:.*[^\d:])?(?P<a>{_CLOCK})) ?(?:-|–|to|bis) ?(?:\S+ )?(?P<b>{_CLOCK})$"
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t_ ]?(\d\d):?(\d\d):?(\d\d)?"
 
 
@@ -82,11 +85,29 @@ def _parse_any(cells: pl.Series, day_first: bool) -> tuple[Floats, NDArray[np.bo
     ).otherwise(1)
     # A date alone is midnight, as Excel writes it; 24:00 is how loggers end a day.
     valid = (clock <= 86400) & (minute < 60) & (second < 61) & (year >= 1900)
+    valid &= ((east % 900 == 0) & (east.abs() <= 14 * 3600)).fill_null(True)
     result = parts.select(
         time=pl.when(valid).then(date.cast(pl.Float64) * 86400 + clock - east.fill_null(0)),
         zoned=pl.col("utc").is_not_null() | pl.col("sign").is_not_null(),
     )
     return result["time"].to_numpy(), result["zoned"].to_numpy()
+
+
+def without_ends(cells: pl.Series, period: float | None) -> tuple[pl.Series, Floats | None]:
+    """Cells like `10:00-10:10` as their starts and their lengths in seconds; any others as they are.
+
+    An offset from UTC looks the same, but does not keep step with the time before it.
+    """
+    first = re.match(_SPAN, str(cells.drop_nulls().first()).strip(' "')[:80])
+    if not first or first["a"].count(":") != first["b"].count(":"):
+        return cells, None
+    parts = cells.str.strip_chars(' "').str.extract_groups(_SPAN).struct.unnest()
+    start, end = (parse_stamps("1970-01-01 " + parts[name], False)[0] for name in "ab")
+    length = (end - start) % 86400
+    usual = np.nanmedian(np.append(length, 0) if np.isnan(length).all() else length)
+    if (length == usual).sum() > 0.8 * parts["a"].count() and (parts["a"].n_unique() > 1 or usual == period):
+        return parts["start"], length
+    return cells, None
 
 
 def date_order(cells: pl.Series) -> tuple[int, int, int | None]:
@@ -101,11 +122,14 @@ def date_order(cells: pl.Series) -> tuple[int, int, int | None]:
     )
 
 
-def year_leads(cells: pl.Series) -> bool:
-    """Whether dates like 24-02-01 have the year first: from one row to the next only their end counts on."""
+def year_place(cells: pl.Series) -> Literal["first", "last"] | None:
+    """Where dates like 24-02-01 have their year, if anything tells. A day counts on from row to row."""
     parts = cells.str.extract_groups(_SHORT_DATE).struct.unnest()
     a, b, c = (parts[name].cast(pl.Int32, strict=False) for name in "abc")
-    return bool(((a.diff() == 0) & (b.diff() == 0) & (c.diff().abs() == 1) & (c <= 31)).any())
+    if ((a.diff() == 0) & (b.diff() == 0) & (c.diff().abs() == 1) & (c <= 31)).any():
+        return "first"
+    is_last = (c > 31) | (c == 0) | (b > 12) | ((c.diff() == 0) & (a.diff().abs() + b.diff().abs() == 1))
+    return "last" if is_last.any() else None
 
 
 def has_short_dates(cells: pl.Series) -> bool:

@@ -39,7 +39,7 @@ def bounded_workbook(content: Content) -> Path | bytes:
             raise InputError(f"{content}: it is not packed as workbooks are. Save it again.")
         shared = b"".join(book.read(name) for name in names if name.lower().endswith("sharedstrings.xml"))
         lengths, closed = list(map(len, _TEXT.split(shared)[1:])), {}
-        for name in (name for name in names if name.endswith(".xml")):
+        for name in (name for name in names if name.endswith(".xml") and "calcChain" not in name):
             columns, rows, uses, filled = set[bytes](), set[int](), Counter[bytes](), 0
             for part in _parts(book, name):
                 cells = _CELL.findall(part)

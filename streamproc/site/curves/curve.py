@@ -4,18 +4,17 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
 from streamproc.physics.power import STANDARD_DENSITY, density_factor, expected_power, zero_turbulence_curve
-from streamproc.site import Site
 from streamproc.site.curves import documents, tables
 from streamproc.site.curves.listing import Listing
 from streamproc.site.fields import SettingError
-from streamproc.site.model import TurbineType
+from streamproc.site.turbine_types import TurbineType
 
 USUAL_TURBULENCE_FACTOR = 0.8
 _USUAL_TI = 0.1
@@ -63,7 +62,12 @@ class Curve:
         return np.asarray(np.clip(modelled + self.misfit(wind_speed), self.power.min(), self.power.max()))
 
 
-def load_curve(site: Site, type_name: str) -> Curve:
+class _Site(Protocol):
+    @property
+    def turbine_types(self) -> dict[str, TurbineType]: ...
+
+
+def load_curve(site: _Site, type_name: str) -> Curve:
     """The curve of one of the site's turbine types. What is wrong with it is a SettingError."""
     make, location = site.turbine_types[type_name], ("turbine_types", type_name, "curve")
     if make.curve is None:

@@ -9,15 +9,13 @@ import numpy as np
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
 from streamproc.site.curves.listing import Listing
-from streamproc.site.units import conversion
+from streamproc.tables.units import channel_unit, conversion, states_unit
 
 _NAMES = {
     "wind_speed": r"(hub)?(height)?(wind|windspeeds?|speed|windvelocity|velocity|ws|v|u)",
     "power": r"(active|electrical|electric|net)?power(output)?|p",
     "thrust_coefficient": r"thrustcoeff?(icient)?|ct",
 }
-_SUFFIXES = {"ms": "m/s", "mps": "m/s", "ms1": "m/s", "kmh": "km/h", "mph": "mph", "knots": "knots"}
-_SUFFIXES |= {"kw": "kW", "mw": "MW", "w": "W"}
 _MOST_BYTES = 1_000_000
 _PLAIN_HEADER = re.compile(rb"wind_speed,power(,thrust_coefficient)?")
 _PLAIN_NUMBER = re.compile(rb"\d{1,9}(\.\d+)?(e-\d\d)?")
@@ -40,7 +38,7 @@ def read_listing(path: Path) -> Listing:
         if unit is None:
             return values / 100 if given == "%" else values
         try:
-            return values * conversion(unit if given in ("", "-") else given, unit)[0]
+            return values * conversion(given if states_unit(given) else unit, unit)[0]
         except ValueError as error:
             raise InputError(f'{path}, column "{name}": {error}') from None
 
@@ -86,10 +84,14 @@ def _unit_in(heading: str, quantity: str) -> str | None:
     """The unit in a heading of this quantity, "" if it has none, and None for another quantity's heading."""
     bracket = re.fullmatch(r"(.+?)[\[(]([^\[(]*)[\])]", heading.strip())
     name, unit = (bracket[1], bracket[2].strip()) if bracket else (heading, "")
-    match = re.fullmatch(f"(?:{_NAMES[quantity]})(?P<unit>{'|'.join(_SUFFIXES)})?", _letters(name))
-    if not match:
-        return None
-    return _SUFFIXES.get(match["unit"] or _letters(unit), unit)
+    letters = _letters(name)
+    for cut in range(min(len(letters), 40), 0, -1):  # what follows the quantity's name may be a unit
+        glued = re.sub(r"(?<=s)1$", "-1", letters[cut:])
+        if re.fullmatch(_NAMES[quantity], letters[:cut]) and (
+            not glued or channel_unit(glued) in ("m/s", "kW")
+        ):
+            return glued or unit
+    return None
 
 
 def _letters(text: str) -> str:

@@ -7,11 +7,11 @@ from functools import cached_property
 
 from streamproc.core.errors import InputError
 from streamproc.site import Asset
-from streamproc.site.units import conversion
 from streamproc.sources.columns.mapping import Source, find_column, map_columns
-from streamproc.sources.columns.signals import converts, last_unit, likely_columns
-from streamproc.tables.names import as_unit, simplify, split_unit
+from streamproc.sources.columns.signals import likely_columns
+from streamproc.tables.names import simplify, split_unit
 from streamproc.tables.table import Table
+from streamproc.tables.units import as_unit, channel_unit, conversion, converts
 
 _LEVELS = ("height", "altitude", "level", "heightagl")
 
@@ -46,15 +46,19 @@ class Headings:
 
     def __post_init__(self) -> None:
         named = {simplify(c.name) for c in self.asset.columns.values() if isinstance(c.name, str)}
+        whole = set(self.table.names)
         self.labels: dict[str, str] = {}
         """The columns that may be the asset's, by their headings without unit."""
         self.units: dict[str, str] = {}
+        split = map(split_unit, self.own.values() if self.own else self.table.names)
+        measured = {label for label, unit in split if channel_unit(unit)}
         for name in self.table.names:
             heading, is_named = self.own.get(name, name) if self.own else name, simplify(name) in named
             label, unit = split_unit(heading)
             if self.own and not (name in self.own or is_named or _holds_time(label)):
                 continue
-            if is_named or label in self.labels or (not self.own and label in self.table.names):
+            is_second = label in self.labels or (label in measured and not channel_unit(unit) and unit)
+            if is_named or is_second or (not self.own and label in whole):
                 label = name
             elif simplify(heading) in named:
                 label = heading
@@ -100,7 +104,7 @@ class Headings:
         """The asset's channels in the table. InputError if those that matter are not there."""
         asset, found, main = self.asset, self.found(), self.main
         for channel, column in asset.columns.items():
-            if column.name is None or channel in found or channel in ("time", "date", "asset"):
+            if not column.name or channel in found or channel in ("time", "date", "asset"):
                 continue
             if channel in asset.main_channels or not found:
                 raise InputError(
@@ -117,18 +121,13 @@ class Headings:
                 f"columns: {{{', '.join(f'{c}: {name}' for c, name in list(example.items())[:6])}}}."
             )
         self.doubts += [f"no column holds {c} of {asset.name}" for c in asset.main_channels if c not in found]
-        for own in asset.channels:
-            if own.name in found:
-                self._check(own.name, own.unit, found[own.name].column)
-        return found
+        units = {own.name: own.unit for own in asset.channels + asset.series_keys}
+        for channel, source in found.items():
+            self._check(channel, units[channel], source)
+        return {channel: source for channel, source in found.items() if not source.wrong_unit}
 
     def _map(self, columns: dict[str, str]) -> dict[str, Source]:
         units = {label: self.units[name] for label, name in columns.items() if name in self.units}
-        for channel in self.asset.channels if self.asset.columns else ():
-            given = self.asset.columns.get(channel.name)
-            label = given and isinstance(given.name, str) and find_column(channel.name, columns, given)
-            if label and label not in units and converts(unit := last_unit(label)[1], channel.unit):
-                units[label] = str(unit)
         return {
             channel: replace(source, column=columns[source.column])
             for channel, source in map_columns(self._by_name, columns, units).items()
@@ -182,18 +181,22 @@ class Headings:
         choices = own or list(fitting.values())
         return choices[0] if len(choices) == 1 else {}
 
-    def _check(self, channel: str, unit: str, column: str) -> None:
-        given = self.asset.columns.get(channel)
+    def _check(self, channel: str, unit: str, source: Source) -> None:
+        given, column = self.asset.columns.get(channel), source.column
         twins = [name for name in self.table.names if name.startswith(f"{column} #")]
         if twins and not (given and isinstance(given.name, int)):
             raise InputError(
                 f'{self.table.content}: two columns are named "{column}". Choose one by its position, like '
                 f"columns: {{{channel}: {self.table.names.index(column) + 1}}} on asset {self.asset.name}."
             )
-        if column in self.units and unit != "1" and not (given and (given.unit or given.scale != 1)):
-            try:
-                conversion(self.units[column], unit)
-            except ValueError:
-                self.doubts.append(
-                    f'column "{column}" states the unit "{self.units[column]}": read as {unit}'
+        if source.wrong_unit:
+            cause = (
+                f'column "{column}" states the unit "{source.wrong_unit}", which does not convert to {unit}'
+            )
+            mend = f"columns: {{{channel}: {{unit: {unit}}}}} on asset {self.asset.name}"
+            if channel in self.main or channel in (key.name for key in self.asset.series_keys):
+                raise InputError(
+                    f"{self.table.content}: {cause}. If it is in {unit} all the same, set {mend}. "
+                    "Otherwise give the scale that converts it, or name another column."
                 )
+            self.doubts.append(f"{cause}, and is not read (if it is in {unit}, set {mend})")

@@ -1,5 +1,6 @@
 """From a source's column names and units to an asset's channels."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,8 +10,8 @@ import numpy as np
 from streamproc.core.samples import Floats
 from streamproc.site import Asset
 from streamproc.site.assets import Column
-from streamproc.site.units import conversion
-from streamproc.tables.names import ALIASES, simplify
+from streamproc.tables.names import ALIASES, simplify, split_unit
+from streamproc.tables.units import as_unit, conversion, converts, last_unit, states_unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,8 @@ class Source:
     missing: tuple[float, ...] = ()
     level: tuple[str, float] | None = None
     """In a table with a row for each height: the column of heights, and the channel's own."""
+    wrong_unit: str | None = None
+    """The unit that the source states, if it does not convert to the channel's. No value is then given."""
 
     def convert(self, raw: Floats) -> Floats:
         """The channel's values from the column's."""
@@ -38,6 +41,8 @@ def find_column(channel: str, names: Iterable[str], given: Column | None = None)
     """Which of a source's names holds a channel, or `time`, `date` or `asset`; None if none does."""
     names = list(names)
     wanted = given.name if given else None
+    if wanted == "":
+        return None
     if isinstance(wanted, int):
         return names[wanted - 1] if wanted <= len(names) else None
     if (wanted or channel) in names:
@@ -62,7 +67,7 @@ def map_columns(
     """The asset's channels that a source with these column names has.
 
     `units` are those that the source itself states, by column. A unit or scale in the site file
-    overrules them, and one that does not convert is ignored: loggers often state nonsense.
+    overrules them.
     """
     names = list(names)
     claimed = {
@@ -74,13 +79,22 @@ def map_columns(
         column = find_column(channel.name, names, given)
         if column is None or (given.name is None and column in claimed):
             continue
-        stated = (units or {}).get(column) if given.scale == 1 and given.offset == 0 else None
-        try:
-            factor, offset = conversion(given.unit or stated or channel.unit, channel.unit)
-        except ValueError:
-            factor, offset = 1.0, 0.0
-        factor *= given.sign
-        sources[channel.name] = Source(
-            column, given.scale * factor, given.offset * factor + offset, asset.missing
-        )
+        stated = (units or {}).get(column) or (_unit_in(column, channel.unit) if given.name else None)
+        if given.scale != 1 or given.offset or channel.unit == "1" or not states_unit(stated):
+            stated = None
+        if converts(unit := given.unit or stated or channel.unit, channel.unit):
+            factor, offset = conversion(unit, channel.unit)
+            factor *= given.sign
+            sources[channel.name] = Source(
+                column, given.scale * factor, given.offset * factor + offset, asset.missing
+            )
+        else:
+            sources[channel.name] = Source(column, math.nan, wrong_unit=unit)
     return sources
+
+
+def _unit_in(name: str, target: str) -> str | None:
+    """The unit that a name ends with."""
+    if unit := as_unit(split_unit(name)[1] or ""):
+        return unit
+    return unit if converts(unit := last_unit(name)[1], target) else None

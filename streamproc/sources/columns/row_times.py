@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import tzinfo
 from functools import cached_property
-from itertools import takewhile
 
 import numpy as np
 import polars as pl
@@ -13,36 +12,24 @@ from numpy.typing import NDArray
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import LAST_INSTANT, format_instant
-from streamproc.site import Asset
 from streamproc.site.fields import to_zone
 from streamproc.sources.columns.headings import Headings, list_columns
-from streamproc.sources.columns.statements import stated_order, stated_stamp, zone_name, zone_text
-from streamproc.tables.local_time import second_pass, utc_readings
-from streamproc.tables.numbers import to_numbers
-from streamproc.tables.stamps import both_readings, date_order, has_short_dates, parse_stamps, year_leads
+from streamproc.sources.columns.statements import (
+    SEASONS,
+    may_lack_summer,
+    stated_order,
+    stated_stamp,
+    zone_in_heading,
+    zone_name,
+    zone_text,
+)
+from streamproc.sources.columns.time_columns import TimeColumns, between
+from streamproc.tables.local_time import ended_on_old_clock, second_pass, utc_readings
+from streamproc.tables.stamps import both_readings, date_order, year_place
 from streamproc.tables.table import ROW
+from streamproc.tables.time_faults import half_day_back, late_midnights, summer_time_change
 
-_EXCEL_1970 = 25569
-_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "ns": 1e9}
-
-
-def stated_zone(text: str) -> tzinfo | None:
-    """The zone in text such as `time_utc` or `UTC+1`."""
-    match = re.search(
-        r"(?i)(?<![a-z])(?:utc|gmt) ?(?:([-+]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?)?(?![a-z\d])", text
-    )
-    if not match or not match[1]:
-        return UTC if match else None
-    return timezone(timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * int(f"{match[1]}1"))
-
-
-def zone_setting(asset: Asset, stated: str) -> dict[str, object]:
-    """The `timezone` that a file's header states, unless the site file sets one."""
-    zone = stated_zone(stated)
-    if zone is None or "timezone" in asset.model_fields_set:
-        return {}
-    return {"timezone": datetime(2000, 1, 1, tzinfo=zone).isoformat()[-6:]}
+_LIKELY_YEARS = range(1998, 2061)  # a count from 2000, or from 1904, lands outside them
 
 
 class RowTimes:
@@ -57,18 +44,8 @@ class RowTimes:
     ) -> None:
         table, asset = self._table, self._asset = headings.table, headings.asset
         self._start, self._rows = start, rows
-        found = {key: headings.find(key) for key in ("date", "time")}
-        for key, column in found.items():
-            if column is None and key in asset.columns and asset.columns[key].name is not None:
-                raise InputError(
-                    f'{table.content}: no column "{asset.columns[key].name}" for the {key} of asset '
-                    f"{asset.name}. {list_columns(table)} Correct `columns` on the asset."
-                )
-        self.columns = list(dict.fromkeys(column for column in found.values() if column))
-        parts = {part: None if self.columns else headings.find(part) for part in _PARTS}
-        self._in_parts = all(parts[part] for part in _PARTS[:4])
-        if self._in_parts:
-            self.columns = list(takewhile(bool, (parts[part] or "" for part in _PARTS)))
+        written = self.written = TimeColumns(headings, start)
+        self.columns, self.doubts = written.columns, written.doubts
         if not self.columns and start is None:
             raise InputError(
                 f"{table.content}: no time column. {list_columns(table)} Name it on asset {asset.name}, like "
@@ -76,38 +53,62 @@ class RowTimes:
             )
         if not self.columns and asset.interval is None:
             raise InputError(f"{table.content}: --start needs a rate or period. Give asset {asset.name} one.")
-        units = [headings.units.get(column, "") for column in self.columns]
-        self.doubts: list[str] = []
-        self._zone = stated_zone(" ".join(self.columns + units)) or self._zone_of_header() or asset.zone
-        if asset.stamp and (stamp := stated_stamp(table, self.columns)) not in (None, asset.stamp):
+        self.zone_text = zone_text(table, written.stamp)
+        """The words in which the file gives its zone."""
+        self.is_fixed = bool(
+            re.fullmatch(r"(?i)(utc|gmt)[^a-z]*", zone_in_heading(table, written.stamp) or "")
+        )
+        """Whether the time's heading gives UTC or an offset from it."""
+        self._first_zone = None
+        if written.zone and self.columns and not zone_in_heading(table, written.stamp):
+            cells = written.first_rows([written.zone])[written.zone].cast(pl.String).str.strip_chars(' "')
+            self._first_zone = cells.replace("", None).drop_nulls().first()
+            self.zone_text = str(self._first_zone or "") or self.zone_text
+        self._zone = self._stated_zone() or asset.zone
+        self._last = -1, np.nan
+        """How many rows have been read, and the time of the last as it is written."""
+        if asset.stamp and (stamp := stated_stamp(table, written.stamp)) not in (None, asset.stamp):
             raise InputError(
                 f"{table.content}: the file says that its times are the {stamp} of each interval. "
                 f"Set stamp: {stamp} on asset {asset.name}."
             )
-        given = asset.columns.get("time")
-        self._unit = (given.unit if given else None) or (units[-1] if units else "")
-        self._per_second: float | None = None
-        self.numeric = len(self.columns) == 1 and self.columns[0] in table.numeric
-        """Whether the column has been seen to hold numbers, which are quicker read as such."""
 
-    def _zone_of_header(self) -> tzinfo | None:
-        """The zone that the file states, unless the site file sets one."""
-        asset = self._asset
-        if not (text := zone_text(self._table, self.columns)):
+    @property
+    def numeric(self) -> bool:
+        """Whether the column has been seen to hold numbers, which are quicker read as such."""
+        return self.written.numeric
+
+    def _stated_zone(self) -> tzinfo | None:
+        """The zone that the file states. The site file overrules all but an offset in the time's heading."""
+        asset, text, stamp = self._asset, self.zone_text, self.written.stamp
+        is_set = "timezone" in asset.model_fields_set
+        if not text:
+            if not is_set and re.search(r"(?i)lo[ck]al|\bLST\b", " ".join(stamp)):
+                self.doubts.append(
+                    f'"{stamp[-1]}" is read as UTC (if it is not, set timezone of {asset.name})'
+                )
             return None
         name, said = zone_name(text), f'the file gives the time zone "{text[:40]}"'
-        if "timezone" in asset.model_fields_set:
-            seasons = datetime(2020, 1, 1), datetime(2020, 7, 1)
-            if name and any(to_zone(name).utcoffset(day) != asset.zone.utcoffset(day) for day in seasons):
+        if name and self.is_fixed:
+            return to_zone(name)
+        if is_set:
+            self._first_zone = None
+            if name and any(to_zone(name).utcoffset(day) != asset.zone.utcoffset(day) for day in SEASONS):
                 self.doubts.append(f"{said}, and timezone of {asset.name} overrules it")
             return None
-        if name is None:
+        zone, mend = self._known_zone(text), f"(if not, set timezone of {asset.name})"
+        if may_lack_summer(text):
+            self.doubts.append(f"{said}, read as having no summer time {mend}")
+        elif "/" not in text and len({zone.utcoffset(day) for day in SEASONS}) > 1:
+            self.doubts.append(f"{said}, read as having summer time {mend}")
+        return zone
+
+    def _known_zone(self, text: str) -> tzinfo:
+        if (name := zone_name(text)) is None:
             raise InputError(
-                f"{self._table.content}: {said}, which is not known. Set timezone on asset {asset.name}, "
-                'to a name like Europe/Berlin or an offset like "+01:00".'
+                f'{self._table.content}: the file gives the time zone "{text[:40]}", which is not known. '
+                f'Set timezone on asset {self._asset.name}, like Europe/Berlin or "+01:00".'
             )
-        if name in ("CET", "EET", "WET", "MET"):
-            self.doubts.append(f"{said}, read as having summer time (if not, set timezone of {asset.name})")
         return to_zone(name)
 
     def of(self, frame: pl.DataFrame, done: int) -> Floats:
@@ -116,8 +117,11 @@ class RowTimes:
             assert self._start is not None and self._asset.interval is not None
             return self._start + (done + np.arange(len(frame), dtype=np.float64)) * self._asset.interval
         time, local = self._on_clock(frame)
+        if not done:
+            self._check_year(time)
         if not local.any():
             return time
+        time = self._in_order(frame, time, done)
         first, second = utc_readings(np.where(local, time, np.nan), self._zone)
         if second is not first:
             # The instant at which clocks go forward is a fair stamp for the interval that it ends.
@@ -128,101 +132,79 @@ class RowTimes:
                     f"{self._zone}, where clocks went forward then. If the logger keeps standard time, set "
                     f'timezone on asset {self._asset.name} to an offset like "+01:00".'
                 )
-            if (second > first).any():
+            closing = self._closes_hour(time, local, first, second)
+            if (second > first).any() or closing.any():
                 late, unplaced = (np.isin(frame[ROW].to_numpy(), rows) for rows in self._repeated_hours)
-                first = np.where(unplaced, np.nan, np.where(late, second, first))
+                before = utc_readings(time - 1, self._zone)[0] + 1
+                first = np.where(unplaced, np.nan, np.where(late, second, np.where(closing, before, first)))
         return np.where(local, first, time)
 
+    def _closes_hour(
+        self, time: Floats, local: NDArray[np.bool_], first: Floats, second: Floats
+    ) -> NDArray[np.bool_]:
+        """The times that end the hour which repeats. A record may end its first pass with one, too."""
+        closing: NDArray[np.bool_] = local & (time % 1800 == 0) & (first == second) & bool(self._asset.period)
+        before, after = utc_readings(time[closing] - 1, self._zone)
+        closing[closing] = after > before
+        return closing
+
     def _on_clock(self, frame: pl.DataFrame) -> tuple[Floats, NDArray[np.bool_]]:
-        """The times as written, and which of them are local."""
-        cells = self._cells(frame)
-        if isinstance(cells.dtype, pl.Datetime | pl.Date):
-            time = cells.dt.epoch("us").to_numpy() / 1e6
-            local = np.full(len(time), getattr(cells.dtype, "time_zone", None) is None)
-        elif cells.dtype.is_numeric() or self._are_numbers(cells):
-            time, is_local = self._from_numbers(to_numbers(cells, self._table.decimal or ".")[0])
-            local = np.full(len(time), is_local)
-        else:
-            time, zoned = parse_stamps(cells, has_short_dates(cells) and self._day_first)
-            local = ~zoned
-        return _between(time, -2e9, LAST_INSTANT), local
+        """The times as written, and which of them are local. Rows with a zone of their own are in UTC."""
+        time, local = self.written.read(frame, lambda: self._day_first)
+        time = between(time, -2e9, LAST_INSTANT)
+        if self._first_zone and self.written.zone:
+            cells = frame[self.written.zone].cast(pl.String).str.strip_chars(' "').fill_null("")
+            for cell in set(cells.filter(local & ~np.isnan(time)).unique()) - {self._first_zone, ""}:
+                own = local & (cells == cell).to_numpy()
+                time = np.where(own, utc_readings(time, self._known_zone(cell))[1], time)
+                local = local & ~own
+        return time, local
 
-    def _cells(self, frame: pl.DataFrame) -> pl.Series:
-        if self._in_parts:
-            parts = [
-                pl.col(c).cast(pl.String).str.strip_chars(' "').str.replace(r"\.0+$", "")
-                for c in self.columns
-            ]
-            padded = [part.str.replace(r"^(\d)(\.|$)", "0${1}${2}") for part in parts] + [pl.lit("00")] * 2
-            return frame.select(pl.format("{}-{}-{} {}:{}:{}", *padded[:6])).to_series()
-        last = frame[self.columns[-1]]
-        if not last.dtype.is_numeric() and not isinstance(last.dtype, pl.Datetime | pl.Date):
-            last = last.cast(pl.String)
-        if len(self.columns) == 1:
-            return last
-        date = frame[self.columns[0]]
-        if last.dtype.is_numeric() or self._are_numbers(last):
-            clock = pl.Series(to_numbers(last, self._table.decimal or ".")[0]).fill_nan(None)
-            if (clock > 1e8).any():
-                return clock
-            if not (clock > 1).any() and self._are_numbers(date.cast(pl.String)):
-                return clock + pl.Series(to_numbers(date, self._table.decimal or ".")[0])
-        # A spreadsheet gives a date the time 00:00, and a time of day a date in 1899.
-        clock = last.cast(pl.String).str.strip_chars(' "').str.replace(r"^1899-12-3\d[T ]", "")
-        day = date.cast(pl.String).str.strip_chars(' "').str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
-        return clock.zip_with(
-            clock.str.contains(r"^\d+[-/]|^\d+\.\d+\.\d{4}").fill_null(True), day + " " + clock
-        )
+    def _check_year(self, time: Floats) -> None:
+        if not len(known := time[:1000][~np.isnan(time[:1000])]):
+            return
+        year = np.datetime64(int(np.median(known)), "s").item().year
+        if 1970 <= year < 1974:
+            self.written.doubt(
+                "times lie in the early 1970s: if they count from the file's start, give --start"
+            )
+        elif year not in _LIKELY_YEARS:
+            self.written.doubt(
+                f"times lie in the year {year} (check the logger's clock, or give the start of its count in "
+                "seconds since 1970, like columns: {time: {offset: 946684800}})"
+            )
 
-    def _are_numbers(self, cells: pl.Series) -> bool:
-        if cells.dtype != pl.String:
-            return False
-        sample = cells.gather_every(len(cells) // 50 + 1).drop_nulls()
-        return 2 * sample.str.contains(r"^\W*\d+([.,]\d*)?([eE][-+]?\d+)?\W*$").sum() > len(sample)
-
-    def _from_numbers(self, values: Floats) -> tuple[Floats, bool]:
-        values = _between(values, -1e20, 1e20)
-        if self._per_second is None:
-            if not len(finite := values[~np.isnan(values)]):
-                return values, False
-            self._typical = float(np.median(finite, overwrite_input=True))
-            self._per_second = self._scale(finite)
-            self.numeric = len(self.columns) == 1
-        if self._per_second < 1:
-            return np.round((values - _EXCEL_1970) * 86400, 3), True
-        if 1.97e11 < self._typical < 2.1e11 or 1.97e13 < self._typical < 2.1e13:  # as in 202601011000
-            digits = pl.Series(values).cast(pl.Int64, strict=False).cast(pl.String)
-            return parse_stamps(digits, False)[0], True
-        if self._typical / self._per_second < 1e8:
-            if self._start is not None:
-                return self._start + values / self._per_second, False
-            self.doubts[:] = {
-                *self.doubts,
-                "times lie in the early 1970s: if they count from the file's start, give --start",
-            }
-        return values / self._per_second, False
-
-    def _scale(self, values: Floats) -> float:
-        """Units per second. The size tells, since instruments have not logged before 1973."""
-        if self._typical < 1e11 and self._unit in _PER_SECOND:
-            return _PER_SECOND[self._unit]
-        if _EXCEL_1970 < self._typical < 73050:
-            # Excel's days or seconds since midnight: the step between rows tells which.
-            steps = np.diff(np.unique(values))
-            if not len(steps) or np.median(steps) < (self._asset.interval or 1) / 300:
-                return 1 / 86400
-        return next((scale for scale in (1.0, 1e3, 1e6) if self._typical < 1e11 * scale), 1e9)
+    def _in_order(self, frame: pl.DataFrame, time: Floats, done: int) -> Floats:
+        """Local times, with the faults mended or named that their order shows."""
+        time = np.append(self._last[1] if self._last[0] == done else np.nan, time)
+        self._last, steps = (done + len(frame), time[-1]), np.diff(time)
+        if (steps < 0).any():
+            if (late := late_midnights(time)).any():
+                self.written.doubt("times of 00:00 that follow the end of their own day, read as 24:00")
+                time = time + 86400 * late
+            if row := half_day_back(time):
+                raise InputError(
+                    f"{self._table.place(frame[ROW][row - 1])}: times go back by 12 hours, as on a 12-hour "
+                    "clock without AM and PM. Export them with 24 hours."
+                )
+        is_open = not self.zone_text and "timezone" not in self._asset.model_fields_set
+        if is_open and (np.abs(steps) > 1700).any() and (row := summer_time_change(time)):
+            self.written.doubt(
+                f"times skip or repeat an hour on {format_instant(time[row])[:10]}, as at a change of summer "
+                f"time, and are read as UTC (set timezone of {self._asset.name})"
+            )
+        return time[1:]
 
     @cached_property
     def _day_first(self) -> bool:
         given, name = self._asset.day_first, self._asset.name
-        given = stated_order(self._table, self.columns) if given is None else given
-        days, months, doubt, example = 0, 0, None, None
+        given = stated_order(self._table, self.written.stamp) if given is None else given
+        days, months, doubt, example, year = 0, 0, None, None, None
         for frame in self._rows(self.columns):
-            cells = self._cells(frame).cast(pl.String)
+            cells = self.written.cells(frame).cast(pl.String)
             example = example or cells.drop_nulls().first()
             more_days, more_months, either = date_order(cells)
-            if year_leads(cells):
+            if (year := year_place(cells) or year) == "first":
                 raise InputError(
                     f"{self._table.content}: its dates begin with a year of two digits, which cannot be told "
                     "from a day. Write the year in full."
@@ -239,26 +221,36 @@ class RowTimes:
             )
         if given is None and doubt and min(days, months) * 10 >= max(days, months):
             raise InputError(f"{self._table.content}: {both_readings(doubt)} Set day_first on asset {name}.")
-        if given is None and (short := re.match(r"\W*(\d\d-\d\d-\d\d)(\D|$)", str(example))):
-            self.doubts.append(f'dates like "{short[1]}" are read with the year last (if so, set day_first)')
+        if given is None and not year and (short := re.search(r"\d+\D+\d+\D+\d+", str(example))):
+            self.doubts.append(f'dates like "{short[0]}" are read with the year last (if so, set day_first)')
         return days >= months if given is None else given
 
     @cached_property
     def _repeated_hours(self) -> tuple[Ints, Ints]:
         """The rows from the second pass of such an hour, and those that could be from either."""
-        rows, times, lowest, highest, trend = [], [], np.inf, -np.inf, 0.0
+        rows, times, closes, lowest, highest, trend = [], [], [], np.inf, -np.inf, 0.0
         for frame in self._rows(self.columns):
             time, local = self._on_clock(frame)
             first, second = utc_readings(np.where(local, time, np.nan), self._zone)
-            rows.append(frame[ROW].to_numpy()[second > first])
-            times.append(time[second > first])
+            closing = self._closes_hour(time, local, first, second)
+            rows.append(frame[ROW].to_numpy()[(second > first) | closing])
+            times.append(time[(second > first) | closing])
+            closes.append(closing[(second > first) | closing])
             sure = time[second == first]
             lowest, highest = sure.min(initial=lowest), sure.max(initial=highest)
             trend += np.nansum(np.sign(np.diff(time)))
-        row, time = np.concatenate(rows).astype(np.int64), np.concatenate(times)
-        late, unplaced = np.zeros((2, len(row)), bool)
-        for day in np.unique(time // 86400):
-            hour = time // 86400 == day
+        row, time, closing = (
+            np.concatenate(rows).astype(np.int64),
+            np.concatenate(times),
+            np.concatenate(closes),
+        )
+        late, unplaced = closing.copy(), np.zeros(len(row), bool)
+        for day in np.unique((time[~closing]) // 86400):
+            hour = (time - closing) // 86400 == day
+            if (verdict := ended_on_old_clock(time[hour], closing[hour], trend < 0)) is not None:
+                late[hour] = verdict
+                continue
+            hour &= ~closing
             verdict = second_pass(time[hour], lowest < time[hour][0], highest > time[hour][0], trend < 0)
             if verdict is not None:
                 late[hour] = verdict
@@ -276,16 +268,10 @@ class RowTimes:
 
     def refusal(self, frame: pl.DataFrame) -> InputError:
         """The error for a file in which no time can be read, given rows of it."""
-        cell = " ".join(str(frame[column][0] or "") for column in self.columns)
+        cell = " ".join(str(frame[column][0] or "") for column in self.written.stamp)
+        column = self.written.stamp[-1]
         return InputError(
-            f'{self._table.place(frame[ROW][0])}: "{cell[:60]}" in column "{self.columns[-1]}" is not a date '
+            f'{self._table.place(frame[ROW][0])}: "{cell[:60]}" in column "{column}" is not a date '
             "and time. Write epoch seconds or ISO 8601 like 2026-01-01T10:00:00Z, or name other columns on "
             f"asset {self._asset.name}, like columns: {{date: NAME, time: NAME}}."
         )
-
-
-def _between(values: Floats, low: float, high: float) -> Floats:
-    """NaN in place of the values outside these bounds."""
-    if values.min(initial=np.inf) > low and values.max(initial=-np.inf) < high:
-        return values
-    return np.where((values > low) & (values < high), values, np.nan)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from streamproc.site.units import conversion
-from streamproc.tables.names import as_unit, split_unit
+from streamproc.tables.names import ALIASES, simplify, split_unit
+from streamproc.tables.units import as_unit, converts, last_unit, states_unit
 
 # Each quantity's unit, the phrases that name it plainly, and the words that name it only when they stand
 # alone or the unit agrees. The first that fits counts, so the narrower ones come first.
@@ -18,21 +18,29 @@ _QUANTITIES = {
     "availability": ("1", r"(data )?avail(ability)?|quality station height", ""),
     "power_limit": ("kW", r"(power|pwr) (limit|set ?point|setp)", r"set ?point"),
     "rotor_speed": ("rpm", r"(rotor|rtr|rot) (speed|spd|rpm|drehzahl)", r"rs|drehzahl"),
-    "pitch": ("deg", r"(blade angle )?(pitch|pit|pitc)( angle| position| pos)?|blade angle", r"ba"),
+    "pitch": (
+        "deg",
+        r"(blade angle )?(pitch|pit|pitc)( angle| position| pos)?|blade angle|blattwinkel",
+        r"ba|pab",
+    ),
     "nacelle_direction": (
         "deg",
-        r"(nacelle|nacel|nac|yaw|gondel) (position|pos|direction|dir|angle|heading|orientation)",
-        r"yaw|ya",
+        r"(nacelle|nacel|nac|yaw|gondel) (position|pos|direction|dir|angle|ang|heading|orientation)|ndir",
+        r"yaw|ya|azimut",
     ),
     "radial_velocity": ("m/s", r"(radial|los|doppler) (wind )?(velocity|speed)", r"rws|vlos|vr|doppler"),
-    "wind_direction": ("deg", r"wind (direction|dir|vane|richtung)|wdir|wd", r"direction|dir|vane|wa"),
+    "wind_direction": (
+        "deg",
+        r"wind (direction|dir|vane|richtung)|wdir|wd dir|wd(?! spd)",
+        r"direction|dir|vane|wa",
+    ),
     "wind_speed": (
         "m/s",
-        r"wind (speed|spd|spe|sp|velocity|geschwindigkeit)|wspd|ws|hws|anem(o|ometer)?",
+        r"wind (speed|spd|spe|sp|velocity|geschwindigkeit)|wspd|wd spd|ws|hws|anem(o|ometer)?",
         r"speed|spd|vel|velocity|wind|vitesse|velocidad|viento",
     ),
-    "power": ("kW", r"power|pwr|(wirk)?leistung|potencia|puissance", r"p|pow|prod|production|output|kw"),
-    "temperature": ("degC", r"temperature|temperatur|temp|tmp", r"t|ts|ot|ta|tair"),
+    "power": ("kW", r"power|pwr|(wirk)?leistung|potencia|puissance|patv", r"p|pow|prod|production|output|kw"),
+    "temperature": ("degC", r"temperature|temperatur|temp|e?tmp", r"t|ts|ot|ta|tair|au(ß|ss)en"),
     "pressure": ("hPa", r"pressure|press|pres|baro(meter)?|luftdruck", r"bp|p"),
     "air_density": ("kg/m3", r"density", r"rho"),
     "u": ("m/s", "", r"(wind |vel |velocity )?(u x|v x|u|ux|vx|x)"),
@@ -46,18 +54,25 @@ _QUANTITIES = {
     "range": ("m", r"range|distance", ""),
     "beam": ("1", r"beam", r"los"),
 }
+_USUAL = {
+    simplify(name): channel
+    for channel, names in ALIASES.items()
+    for name in names
+    if channel.removesuffix("_std") in _QUANTITIES
+}
 _LOOSE = ("availability", "wind_direction", "wind_speed", "power", "nacelle_direction", "rotor_speed")
 """Quantities whose plain phrases count beside words that are not known."""
 _GLUED = (
     "wind|speed|spd|direction|dir|vane|active|power|rotor|nacelle|position|pitch|angle|yaw|ambient|air"
-    "|temperature|temp|mean|average|avg|stddev|std|sd|min|max|richtung|geschwindigkeit|drehzahl|gondel"
+    "|temperature?|temp|mean|average|avg|stddev|std|sd|min|max|richtung|geschwindigkeit|drehzahl|gondel|außen|aussen"
 )
 _MEAN = r"mean|avg|average|ave|av|mittel(wert)?|smp|ø|ava"
 _STD = r"standard deviation|std? ?dev|std|sd|sigma|deviation|dispersion|stabw"
 _HARMLESS = re.compile(
     r"hub|actual|active|act|ac|measured|horizontal|hor|ambient|ambie|amb|air|outdoor|outside|external|ext|grid|grd"
     r"|abs|absolute|true|nacelle|nac|turbine|wtg|wtc|wec|mast|met|lidar|sodar|sonic|at|ch|sensor|value|val"
-    r"|blade|blds|atmospheric|barometric|analog|aux|code|index|component|csat|operating|[nsew]{1,3}|[ab]|\d+"
+    r"|blade|blds|atmospheric|barometric|analog|aux|code|index|component|csat|operating"
+    r"|außen|aussen|ex|env|w(?:nac|met|tur|yaw|rot)|mag|[nsew]{1,3}|[ab]|\d+"
 )
 _OTHER = re.compile(
     r"min(imum)?|max(imum)?|gust|count|sum|var(iance)?|ti|turbulence|reactive|react|apparent|potential|possible"
@@ -66,13 +81,10 @@ _OTHER = re.compile(
     r"|shear|veer|quality|qc|flag|status|offset|diff|delta|limit|energy|supply|cable|fan|pump|simulated|zero"
     r"|time|based|contractual|sound|rotor|consumption|capacity|index|range|std|sd|mod|position|xyz|x|y|blind"
 )
-_INDOORS = {"nacelle", "nac", "hub", "blade", "blds", "grid", "grd", "lidar", "sensor"}
-_OUTDOORS = {"ambient", "ambie", "amb", "outdoor", "outside", "external", "ext"}
+_INDOORS = {"nacelle", "nac", "wnac", "hub", "blade", "blds", "grid", "grd", "lidar", "sensor"}
+_OUTDOORS = {"ambient", "ambie", "amb", "outdoor", "outside", "external", "ext", "ex", "außen", "aussen"}
 _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,p]\d+)?) ?(m|ft)(?![a-z/²³^]| ?s\b)", re.IGNORECASE)
-_LAST_UNIT = re.compile(
-    r"[\s_,]+(m[/_]?s|mps|mph|km[/_]?h|kph|kn|kts|knots|[kM]?W|[hk]?Pa|mbar|mb|deg_?[CF]?|°[CF]?|[CFK]|rpm|%)$",
-    re.IGNORECASE,
-)
+_AFTER_HEIGHT = re.compile(r"(?<=\dm)(?=[A-Z]|(?:std|sd|avg|mean|max|min)(?![a-z]))")
 
 
 @dataclass(frozen=True)
@@ -91,23 +103,6 @@ class Signal:
         """The name of the channel that it would be."""
         name = self.quantity + "_std" * (self.statistic == "std")
         return f"{name}_{self.height:g}" if with_height and self.height and name.startswith("wind_") else name
-
-
-def converts(unit: str | None, target: str) -> bool:
-    """Whether a column in this unit can be a channel in that one."""
-    try:
-        conversion(unit or "", target)
-    except ValueError:
-        return False
-    return True
-
-
-def last_unit(heading: str) -> tuple[str, str | None]:
-    """The name and unit of a heading like `Ch1_Anem_80m_Avg_mph`. The word may as well be no unit."""
-    if not (match := _LAST_UNIT.search(heading)):
-        return heading, None
-    word = re.sub(r"(?i)^(k?m)_?([sh])$", r"\1/\2", match[1])
-    return heading[: match.start()], as_unit(word)
 
 
 def words_of(text: str) -> list[str]:
@@ -140,13 +135,19 @@ def read_heading(heading: str, unit: str | None = None) -> Signal | None:
     """What a heading holds, if its words and `unit` tell. Extremes and derived values give None."""
     label, own = split_unit(heading[:200])
     stated = unit or own
-    tries = [(label, stated and (as_unit(stated) or stated))]
+    stated = (as_unit(stated) or stated) if stated and states_unit(stated) else None
+    if channel := _USUAL.get(simplify(label)):
+        quantity = channel.removesuffix("_std")
+        is_fit = not stated or _QUANTITIES[quantity][0] == "1" or converts(stated, _QUANTITIES[quantity][0])
+        statistic: Literal["mean", "std"] = "mean" if quantity == channel else "std"
+        return Signal(heading, quantity, statistic, None, stated, (), ()) if is_fit else None
+    tries = [(label if stated or not own else f"{label} {own}", stated)]
     if not stated and (last := last_unit(label))[1]:
-        tries.insert(0, last)
+        tries = [last, *tries[: len(label) - len(last[0]) <= 3]]  # a letter or two may be anything
     for text, symbol in tries:
         height = None
         text = re.sub(r"(?i)[(\[]m/s[)\]]|[(\[](deg|°)[)\]]|\b10.?min\w*|_10.?min", " ", text)
-        if match := _HEIGHT.search(re.sub(r"(?<=\dm)(?=[NSEW]{1,3}(?![a-z]))", "_", text)):
+        if match := _HEIGHT.search(text := _AFTER_HEIGHT.sub("_", text)):
             height = round(float(re.sub("[,p]", ".", match[1])) * (0.3048 if match[2] == "ft" else 1), 2)
             text = text.replace(match[0], " ", 1)
         if found := _from_words(heading, " ".join(words_of(text)), symbol, height):
@@ -169,11 +170,11 @@ def _from_words(heading: str, text: str, unit: str | None, height: float | None)
             allowed = 3 if quantity in _LOOSE and (plain or agrees) else 0
             if len(quantity) == 1 and (agrees or match[0] not in "xyz"):
                 allowed = 2  # such as a sonic's own name
-            if any(map(_OTHER.fullmatch, unknown)) or len(unknown) > allowed:
+            # A generator's power is the turbine's, if there is no other.
+            others = set(unknown) - ({"generator", "gen"} if quantity == "power" else set())
+            if any(map(_OTHER.fullmatch, others)) or len(unknown) > allowed:
                 continue
-            if (unit not in (None, "-") and own != "1" and not agrees) or (
-                spreads and quantity not in ("wind_speed", "power")
-            ):
+            if (unit and own != "1" and not agrees) or (spreads and quantity not in ("wind_speed", "power")):
                 continue
             if quantity == "temperature" and _INDOORS.intersection(rest) and not _OUTDOORS.intersection(rest):
                 continue

@@ -8,6 +8,7 @@ import polars as pl
 from streamproc.core.errors import InputError
 from streamproc.site import Asset
 from streamproc.sources.columns.headings import Headings
+from streamproc.sources.columns.time_columns import TimeColumns
 from streamproc.tables.table import Table
 
 _MOST_ROWS = 5_000_000
@@ -30,13 +31,15 @@ def telling_column(table: Table, times: list[str], taken: Collection[str] = ()) 
     hashes = pl.concat(parts)
     repeats = count - hashes[""].n_unique()
     names = {name: hashes[name].n_unique() for name in choices}
-    for name in sorted(choices, key=names.__getitem__) if repeats >= 0.2 * count else ():
-        if (
-            names[name] <= min(_MOST_NAMES, 0.5 * count)
-            and count - hashes.n_unique(["", name]) <= 0.1 * repeats
-        ):
-            return name
-    return None
+    times_seen = count - repeats
+    few = [
+        name for name in choices if names[name] <= min(_MOST_NAMES, 0.5 * count) and repeats >= 0.2 * count
+    ]
+    pairs = {name: hashes.n_unique(["", name]) for name in sorted(few, key=names.__getitem__)}
+    # Each turbine's own times may repeat as well, but then most times still have several names.
+    telling = [name for name, n in pairs.items() if count - n <= 0.1 * repeats or n >= 1.6 * times_seen]
+    most = max((pairs[name] for name in telling), default=0)
+    return next((name for name in telling if pairs[name] - times_seen >= 0.9 * (most - times_seen)), None)
 
 
 def refuse_mixed(table: Table, asset: Asset, headings: Headings | None = None) -> None:
@@ -47,7 +50,7 @@ def refuse_mixed(table: Table, asset: Asset, headings: Headings | None = None) -
     sources = headings.found().values()
     if any(source.level for source in sources):
         return
-    times = list(filter(None, map(headings.find, ("date", "time"))))
+    times = TimeColumns(headings, None).columns
     if column := telling_column(table, times, [source.column for source in sources]):
         raise InputError(
             f'{table.content}: rows have the same time and differ in column "{column}", which holds '

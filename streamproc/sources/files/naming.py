@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -17,7 +18,7 @@ _DATE = re.compile(
 
 def as_name(text: str) -> str:
     """Text with a dash for each sign that an asset's name cannot hold."""
-    return re.sub(r"[\x00-\x1f\x7f/\\+#=]+", "-", text).strip(" .-")[:64].strip()
+    return re.sub(r"^[\s.-]+|[\s.-]+$", "", re.sub(r"[\x00-\x1f\x7f/\\+#=]+", "-", text))[:64].strip()
 
 
 def same_name(text: str, names: list[str]) -> str | None:
@@ -32,15 +33,31 @@ def same_name(text: str, names: list[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
+def _composed(text: str) -> str:
+    """macOS writes an accent apart from its letter, and text is read with plain blanks."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
 def _folded(text: str) -> str:
-    """macOS writes an accent apart from its letter."""
-    return unicodedata.normalize("NFC", text).casefold()
+    return _composed(text).casefold()
 
 
 @lru_cache(maxsize=16)
 def _any_of(names: tuple[str, ...]) -> tuple[re.Pattern[str], list[str]]:
+    """A pattern with a group for each name, and the names in the order of the groups."""
     longest_first = sorted(names, key=len, reverse=True)
-    spellings = (r"[\s_.-]?".join(map(re.escape, re.split(r"[\s_.-]+", name))) for name in longest_first)
+    loose = [
+        r"[\s_./#+=\\-]?".join(map(re.escape, re.split(r"[\s_.-]+", _composed(name))))
+        for name in longest_first
+    ]
+    # Without its joint, 1-11 would pass for 11-1.
+    bare = Counter(re.sub(r"[\s_.-]+", "", _folded(name)) for name in names)
+    spellings = (
+        pattern
+        if bare[re.sub(r"[\s_.-]+", "", _folded(name))] == 1
+        else f"(?-i:{re.escape(_composed(name))})"
+        for name, pattern in zip(longest_first, loose, strict=True)
+    )
     either = "|".join(f"({spelling})" for spelling in spellings)
     return re.compile(rf"(?<![^\W_])(?:{either})(?![^\W_])", re.IGNORECASE), longest_first
 
@@ -48,7 +65,7 @@ def _any_of(names: tuple[str, ...]) -> tuple[re.Pattern[str], list[str]]:
 def name_within(text: str, names: Iterable[str]) -> tuple[str, str] | None:
     """The one name that stands in `text` as whole words, so not T1 in T12, and the text without it."""
     pattern, ordered = _any_of(tuple(names))
-    matches = list(pattern.finditer(text := unicodedata.normalize("NFC", text)))
+    matches = list(pattern.finditer(text := _composed(text)))
     if len({match.lastindex for match in matches}) != 1:
         return None
     first = matches[0]

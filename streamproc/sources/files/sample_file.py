@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,8 +18,9 @@ from streamproc.sources.files.sample_cache import Keeper, Kept, Piece
 from streamproc.sources.files.samples import ColumnUse, TableSamples
 from streamproc.sources.files.status_log import StatusLog, log_columns
 from streamproc.sources.files.time_scan import Survey
-from streamproc.sources.formats.recognition import contents_of, recognise
+from streamproc.sources.formats.recognition import contents_of, recognise, sections_of
 from streamproc.tables.content import Content
+from streamproc.tables.delimited import NewHeadingsError, TextTable
 from streamproc.tables.opening import reading
 
 
@@ -134,25 +135,52 @@ def open_file(
     A `portion` below 1 makes the chunks that much smaller, for a file that is open beside many others.
     A `keeper` spares the second reading, but the file can then not be sent to another process.
     """
-    tables, logs, skipped, faults = [], [], [], []
     with reading(path):
-        for content in [Content(path)] if is_listed(Content(path), site.skip_files) else contents_of(path):
-            if is_listed(content, site.skip_files):
-                skipped.append("files passed over, as skip_files says")
+        try:
+            return _open(path, site, asset, start, portion, keeper, in_sections=False)
+        except NewHeadingsError:  # rare enough that no file is searched for them beforehand
+            return _open(path, site, asset, start, portion, keeper, in_sections=True)
+
+
+def _open(
+    path: Path,
+    site: Site,
+    asset: str | None,
+    start: float | None,
+    portion: float,
+    keeper: Keeper | None,
+    in_sections: bool,
+) -> SampleFile:
+    tables, logs, skipped, faults = [], [], [], []
+
+    @contextmanager
+    def noting_faults() -> Iterator[None]:
+        try:
+            yield
+        except NewHeadingsError:
+            raise
+        except InputError as fault:
+            faults.append(fault)
+
+    for content in [Content(path)] if is_listed(Content(path), site.skip_files) else contents_of(path):
+        if is_listed(content, site.skip_files):
+            skipped.append("files passed over, as skip_files says")
+            continue
+        with noting_faults():
+            table = recognise(replace(content, encoding=_encoding(content, site, asset)))
+            if columns := log_columns(table):
+                logs.append(StatusLog(table, columns, site, asset))
                 continue
-            try:
-                table = recognise(replace(content, encoding=_encoding(content, site, asset)))
-                if columns := log_columns(table):
-                    logs.append(StatusLog(table, columns, site, asset))
-                else:
-                    tables.append(TableSamples(table, site, asset, start, portion))
-            except InputError as fault:
-                faults.append(fault)
-        # An archive may hold more turbines than the site has, as an asset column may.
-        if faults and not (tables and all(isinstance(fault, StrangerError) for fault in faults)):
-            raise joined(faults)
-        skipped += ["files skipped of turbines that are not in the site"] * len(faults)
-        return SampleFile(path, tables, logs, skipped, keeper)
+            if isinstance(table, TextTable):
+                table.refuses_headings = not in_sections
+            for section in sections_of(table) if in_sections else [table]:
+                with noting_faults():
+                    tables.append(TableSamples(section, site, asset, start, portion))
+    # An archive may hold more turbines than the site has, as an asset column may.
+    if faults and not (tables and all(isinstance(fault, StrangerError) for fault in faults)):
+        raise joined(faults)
+    skipped += ["files skipped of turbines that are not in the site"] * len(faults)
+    return SampleFile(path, tables, logs, skipped, keeper)
 
 
 def _encoding(content: Content, site: Site, asset: str | None) -> str | None:

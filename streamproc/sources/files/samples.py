@@ -20,11 +20,14 @@ from streamproc.sources.columns.row_times import RowTimes
 from streamproc.sources.files.asset_matching import Ownership, filled
 from streamproc.sources.files.coarse_stamps import Spreader
 from streamproc.sources.files.mixed_rows import refuse_mixed
-from streamproc.sources.files.plausibility import unit_doubts
 from streamproc.sources.files.quality_columns import Marks
+from streamproc.sources.plausibility import find_doubts, zero_winds
+from streamproc.sources.record_times import edge_period, on_edges
 from streamproc.tables.delimited import TextTable
-from streamproc.tables.numbers import AmbiguousNumberError, missing_codes, to_numbers
+from streamproc.tables.missing import missing_codes
+from streamproc.tables.numbers import AmbiguousNumberError, to_numbers
 from streamproc.tables.table import ROW, Table
+from streamproc.tables.tag_rows import by_signal
 
 
 @dataclass
@@ -37,6 +40,7 @@ class _Reading:
     doubts: list[str]
     marks: Marks
     headings: Headings
+    rated: float | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,9 @@ class TableSamples:
     def __init__(
         self, table: Table, site: Site, asset: str | None, start: float | None, portion: float = 1.0
     ) -> None:
+        table = by_signal(
+            table, {given.name for one in site.assets.values() for given in one.columns.values()}
+        )
         self._table, self._site, self._start = table, site, start
         self._ownership = Ownership(table, site, asset)
         if len(self._ownership.assets) == 1:  # a table of many assets is seldom open beside many others
@@ -129,7 +136,8 @@ class TableSamples:
         headings = Headings(self._table, asset, own=self._ownership.own.get(name))
         sources = headings.sources()
         times = RowTimes(headings, self._start, partial(self._rows_of, name))
-        return _Reading(asset, sources, times, headings.doubts, Marks(headings, sources), headings)
+        rated = self._site.rated_power_of(asset)
+        return _Reading(asset, sources, times, headings.doubts, Marks(headings, sources), headings, rated)
 
     def _rows_of(self, asset: str, columns: list[str]) -> Iterator[pl.DataFrame]:
         for frame in self._table.frames([*columns, *filter(None, [self._ownership.column])], (), Counter()):
@@ -181,8 +189,16 @@ class TableSamples:
             batch.columns = {c: self._values(rows, c, s, notes) for c, s in reading.sources.items()}
             for channel, faulty in reading.marks.faulty(rows, notes).items():
                 batch.columns[channel][faulty] = np.nan
-            for doubt in unit_doubts(batch, reading.asset):
-                notes[doubt] += len(batch)
+            if len(zeros := zero_winds(batch.columns)):
+                notes[f"rows in which u, v and w of {name} are all 0, read as missing"] += len(zeros)
+                for channel in batch.columns.keys() - {"diagnostic"}:
+                    batch.columns[channel][zeros] = np.nan
+            for doubt in find_doubts(batch, reading.asset, reading.rated):
+                notes[f"rows in which {doubt.words(reading.asset)}"] += doubt.rows
+        if period := edge_period(reading.asset):
+            written, batch.time = batch.time, on_edges(batch.time, period)
+            if moved := np.count_nonzero(np.abs(batch.time - written) > 0.002):
+                notes["records moved to the nearest edge of their period"] += int(moved)
         if not (timeless := np.isnan(batch.time)).any():
             return batch
         if len(lost := filled(rows.filter(timeless))):

@@ -1,5 +1,6 @@
 """Halo Photonics StreamLine .hpl files: a header, then for each ray one line and one for each gate."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
@@ -34,6 +35,8 @@ class HaloTable(RayTable):
             self._step, self._system = self._length, header.get("system id", "")
             if "overlapping" in header.get("scan type", ""):  # gates then start one point apart
                 self._step /= int(header["gate length (pts)"])
+            if formula := re.search(r"range gate ?[x*] ?([\d.]+)", "".join(lines[: self._skip]).lower()):
+                self._step = float(formula[1])
             start = datetime.strptime(header["start time"].partition(".")[0], "%Y%m%d %H:%M:%S")
             self._start = start.replace(tzinfo=UTC).timestamp()
             if not (0 < self._gates <= 100_000 and 0 < self._step < 1e5):

@@ -16,17 +16,14 @@ from streamproc.sources.columns.statements import stated
 from streamproc.sources.formats.rays import with_columns
 from streamproc.tables.content import Content
 from streamproc.tables.delimited import TextTable
+from streamproc.tables.missing import missing_codes
 from streamproc.tables.names import simplify, split_unit
-from streamproc.tables.numbers import missing_codes, to_numbers
+from streamproc.tables.numbers import to_numbers
 from streamproc.tables.table import Guess, Table
 
 _TIME = "Seconds + Nanoseconds"
 _FROM_SOUND = "Ts from SOS"
 _VARIABLES = {"u": "u", "v": "v", "w": "w", "ts": "ts?|sonic.*temp.*", "sos": "sos"}
-_UNITS = {
-    **{"m_sec": "m/s", "cm_sec": "cm/s", "mm_sec": "mm/s"},
-    **{"celsius": "degC", "kelvin": "K"},
-}
 _SOUND = 401.874  # γR of dry air: the square of the speed of sound over the sonic temperature in K
 
 
@@ -103,8 +100,8 @@ class LicorTable(Table):
         elif kind == "zero_fullscale" and high != low:
             self._gains[column] = (b - a) / (high - low), a - low * (b - a) / (high - low)
         unit = self._settings.get(f"{key}_unit_{'out' if column in self._gains else 'in'}", "")
-        if unit in _UNITS:
-            self.units[column] = _UNITS[unit]
+        if unit:
+            self.units[column] = unit
 
     def _number(self, key: str) -> float | None:
         text = self._settings.get(key, "").replace(",", ".")

@@ -12,12 +12,10 @@ import polars as pl
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
-from streamproc.site.units import conversion
-from streamproc.sources.columns.signals import converts
 from streamproc.sources.formats.rays import RayTable, signal_columns
 from streamproc.tables.content import Content
-from streamproc.tables.names import as_unit
 from streamproc.tables.table import ROW
+from streamproc.tables.units import conversion, states_unit
 
 _FRAME_ROWS = 250_000
 _VELOCITIES = ("radial_velocity", "radial_wind_speed", "VEL", "VRADH")
@@ -79,7 +77,11 @@ class NetcdfTable(RayTable):
                     rays = slice(first, min(whole, first + step))
                     frame = pl.DataFrame({ROW: np.arange(rays.start, rays.stop).repeat(gates) + 1})
                     frame = frame.with_columns(time=time[rays].repeat(gates))
-                    yield frame.with_columns(**_channels(sweep, rays)) if set(numbers) - {"time"} else frame
+                    yield (
+                        frame.with_columns(**_channels(sweep, rays, self.content))
+                        if set(numbers) - {"time"}
+                        else frame
+                    )
 
     def _times(self, dataset: Any, sweep: Any) -> Floats:
         import netCDF4
@@ -147,7 +149,15 @@ def _floats(values: Any) -> Floats:
         return np.asarray(np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan))
 
 
-def _channels(sweep: Any, rays: slice) -> dict[str, pl.Series]:
+def _factor(variable: Any, target: str, content: Content) -> float:
+    unit = str(getattr(variable, "units", ""))
+    try:
+        return conversion(unit if states_unit(unit) else target, target)[0]
+    except ValueError as error:
+        raise InputError(f'{content}, variable "{variable.name}": {error}') from None
+
+
+def _channels(sweep: Any, rays: slice, content: Content) -> dict[str, pl.Series]:
     velocity = _velocity(sweep)
     shape = (rays.stop - rays.start, velocity.shape[1])
 
@@ -158,16 +168,12 @@ def _channels(sweep: Any, rays: slice) -> dict[str, pl.Series]:
         return np.broadcast_to(values[:, None] if by_ray and values.ndim == 1 else values, shape).ravel()
 
     towards = "toward" in str(getattr(velocity, "standard_name", ""))
-    columns = {name: pl.Series(read(name)) for name in ("azimuth", "elevation")}
-    columns["range"] = pl.Series(
-        read("range") * (1000 if getattr(sweep["range"], "units", "") in ("km", "kilometers") else 1)
-    )
-    unit = as_unit(str(getattr(velocity, "units", "")))
-    factor = conversion(unit, "m/s")[0] if unit and converts(unit, "m/s") else 1
+    own = {"azimuth": "deg", "elevation": "deg", "range": "m"}
+    columns = {
+        name: pl.Series(read(name) * _factor(sweep[name], unit, content)) for name, unit in own.items()
+    }
+    factor = _factor(velocity, "m/s", content)
     columns["radial_velocity"] = pl.Series(read(velocity.name) * (-factor if towards else factor))
-    for name in ("azimuth", "elevation"):
-        if str(getattr(sweep[name], "units", "")).startswith("rad"):
-            columns[name] = columns[name].degrees()
     if "intensity" in sweep.variables:
         columns |= signal_columns(read("intensity"))
     else:

@@ -1,5 +1,6 @@
 """Which format a file has. Content decides, never the extension."""
 
+from itertools import pairwise
 from pathlib import Path
 
 from streamproc.core.errors import InputError
@@ -34,6 +35,19 @@ def open_tables(path: Path) -> list[Table]:
 def contents_of(path: Path) -> list[Content]:
     """The file itself, or those in a zip archive that may hold samples."""
     return fast_samples(Content(path).members()) or data_members(path)
+
+
+def sections_of(table: Table) -> list[Table]:
+    """The table, or one for each part of its text that has other headings. It reads the whole text."""
+    if not isinstance(table, TextTable) or len(parts := table.sections()) == 1:
+        return [table]
+    tables = [recognise(part) for part in parts]
+    for earlier, later in pairwise(tables):  # headings that repeat may leave out what stood around them
+        later.preamble = later.preamble or earlier.preamble
+        later.units = later.units or {
+            name: unit for name, unit in earlier.units.items() if name in later.names
+        }
+    return tables
 
 
 def recognise(content: Content) -> Table:

@@ -12,6 +12,7 @@ from statistics import mode
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.core.samples import Batch, Batches
 from streamproc.site import Asset
@@ -20,7 +21,13 @@ from streamproc.sources.payloads.arrival import ARRIVED, ArrivalClock
 from streamproc.sources.payloads.instants import TimeReader, to_seconds
 from streamproc.sources.payloads.message import MAX_FIELDS, MAX_SAMPLES, Record, Rejected, quote
 from streamproc.sources.payloads.quality import Judge, find_marks, without_member
+from streamproc.sources.payloads.stated_units import stated_units, unit_fields
 from streamproc.sources.payloads.values import to_number
+from streamproc.sources.plausibility import zero_winds
+from streamproc.sources.record_times import edge_period, on_edges
+from streamproc.tables.missing import missing_codes
+from streamproc.tables.names import split_unit
+from streamproc.tables.units import channel_unit
 
 _FLOATS = frozenset({float})
 _WIDTH = 8  # bytes of a packed float
@@ -41,6 +48,10 @@ class _Shape:
     """By channel, the fields that hold its quality."""
     likeness: str
     """The same for all shapes whose rows become channels in the same way."""
+    unit_fields: tuple[str, ...]
+    """The fields that state units. Each set of their values has a shape of its own."""
+    wrong_units: tuple[tuple[str, str], ...]
+    """The channels that are sent in a unit which does not convert, and that unit."""
 
 
 _Run = tuple[_Shape, list[bytes], list[list[bytes]]]
@@ -65,7 +76,7 @@ class Collector:
         self._shape_of = lru_cache(maxsize=256)(self._new_shape)
         self._names_left = 0
         self._arrival = ArrivalClock(asset) if asset.clock == "arrival" else None
-        self._lost = math.nan if asset.holds is None else math.inf  # infinity ends the hold of an older value
+        self._ends_holds, self._period = asset.holds is not None, edge_period(asset)
         self._fault: Rejected | None = None
         self.rejected: Counter[tuple[str, str]] = Counter()
         """Single values, by channel and reason."""
@@ -92,6 +103,8 @@ class Collector:
         shape = self._shape_of(tuple(record))
         if shape is None:
             return False
+        if shape.unit_fields or shape.wrong_units:
+            shape = self._with_units(shape, record)
         row = shape.get(record)
         block = None
         if (shape.marks or not _FLOATS.issuperset(map(type, row))) and not (
@@ -109,36 +122,72 @@ class Collector:
             runs[-1][1].append(_packer(len(row))(*row))
         return True
 
+    def _with_units(self, shape: _Shape, record: Record) -> _Shape:
+        units = (record[field] for field in shape.unit_fields)
+        shape = self._shape_of(tuple(record), tuple(x[:40] if type(x) is str else "" for x in units)) or shape
+        for channel, unit in shape.wrong_units:
+            detail = (
+                f"{channel} states the unit {quote(unit)}, which does not convert. Set its unit in columns"
+            )
+            self._drop(channel, Rejected("wrong_unit", detail))
+        return shape
+
     def take(self) -> Batch | None:
         """All samples since the last call, in order of arrival."""
         runs, self._runs = self._runs, []
-        return Batch.join([_as_batches([self._asset.name], [run]).batch(0) for run in runs]) if runs else None
+        return Batch.join([self._as_batches([self], [run]).batch(0) for run in runs]) if runs else None
 
     @staticmethod
     def take_all(collectors: Iterable["Collector"]) -> list[Batch | Batches]:
         """`take` for each. Those whose records have one and the same shape become arrays together."""
-        taken, alike = list[Batch | Batches](), dict[object, tuple[list[str], list[_Run]]]()
+        taken, alike = list[Batch | Batches](), dict[object, tuple[list[Collector], list[_Run]]]()
         for collector in collectors:
             if len(runs := collector._runs) == 1 and (runs[0][1] or all(block[0] for block in runs[0][2])):
-                names, theirs = alike.setdefault((runs[0][0].likeness, not runs[0][1]), ([], []))
-                names.append(collector._asset.name)
+                owners, theirs = alike.setdefault((runs[0][0].likeness, not runs[0][1]), ([], []))
+                owners.append(collector)
                 theirs.append(runs.pop())
             elif batch := collector.take():
                 taken.append(batch)
         largest_first = sorted(alike.values(), key=lambda table: -len(table[0]))
-        return [*(_as_batches(names, runs) for names, runs in largest_first), *taken]
+        return [*(Collector._as_batches(owners, runs) for owners, runs in largest_first), *taken]
 
-    def _new_shape(self, names: tuple[str, ...]) -> _Shape | None:
+    @staticmethod
+    def _as_batches(owners: list["Collector"], runs: list[_Run]) -> Batches:
+        first, shape = owners[0], runs[0][0]
+        batches = _unpacked([owner._asset.name for owner in owners], runs)
+        table, columns = batches.table, dict(zip(batches.names, batches.table, strict=True))
+
+        def blank(channel: str, rows: NDArray[np.intp]) -> None:
+            columns[channel][rows] = math.nan
+            for index in np.searchsorted(batches.edges, rows, "right").tolist():
+                owners[index - 1].rejected[channel, "no_value"] += 1
+
+        if np.fmin.reduce(table, axis=None, initial=0) < -99:
+            for channel in columns.keys() - {"diagnostic"}:  # there a code means a fault
+                blank(channel, missing_codes(columns[channel]))
+        for channel in shape.converted:
+            columns[channel][:] = shape.sources[channel].convert(columns[channel])
+        if len(zeros := zero_winds(columns)):
+            for channel in columns.keys() - {"diagnostic"}:
+                blank(channel, zeros)
+        if first._ends_holds:  # a signal that is sent without a value has none from then on
+            table[np.isnan(table)] = math.inf
+        if first._period:
+            batches.time = on_edges(batches.time, first._period)
+        return batches
+
+    def _new_shape(self, names: tuple[str, ...], units: tuple[str, ...] = ()) -> _Shape | None:
         self._names_left -= max(len(names), 25)
         if self._names_left < 0 or sum(map(len, names)) > 30 * MAX_FIELDS:
             raise Rejected("too_large", "its field names are too long, or differ too much between records")
         asset = as_sent(self._asset, names)
-        sources = map_columns(asset, names)
-        if paths := {without_member(name): name for name in names if without_member(name) != name}:
-            members = map_columns(as_sent(self._asset, list(paths)), paths)
-            sources = {
-                key: replace(found, column=paths[found.column]) for key, found in members.items()
-            } | sources
+        sources = self._sources(names, {})
+        fields = unit_fields([source.column for source in sources.values()], names)
+        stating = tuple(dict.fromkeys(fields.values()))
+        if units:
+            sources = self._sources(
+                names, stated_units(asset, sources, fields, dict(zip(stating, units, strict=True)))
+            )
         if not sources:
             return None
         date = find_column("date", names, asset.columns.get("date"))
@@ -150,8 +199,22 @@ class Collector:
         converted = tuple(name for name, source in sources.items() if source != Source(source.column))
         marks = {key: find_marks(source.column, names, asset) for key, source in sources.items()}
         marks = {key: found for key, found in marks.items() if found}
-        likeness = repr([(key, replace(source, column="")) for key, source in sources.items()])
-        return _Shape(sources, get, date, "rate" in names, converted, marks, likeness)
+        ways = [(key, replace(source, column="")) for key, source in sources.items()]
+        likeness = repr((ways, self._ends_holds, self._period))
+        wrong = tuple((key, source.wrong_unit) for key, source in sources.items() if source.wrong_unit)
+        return _Shape(sources, get, date, "rate" in names, converted, marks, likeness, stating, wrong)
+
+    def _sources(self, names: tuple[str, ...], units: dict[str, str]) -> dict[str, Source]:
+        """The channels among these fields, and among those named like `power.value` or `power [MW]`."""
+        paths, own = dict[str, str](), dict[str, str | None]()
+        for name in names:
+            label, unit = split_unit(signal := without_member(name))
+            for key in {signal, label if channel_unit(unit) else signal} - {name}:
+                paths[key], own[key] = name, units.get(name) or unit
+        stated = {key: unit for key, unit in own.items() if unit}
+        members = map_columns(as_sent(self._asset, list(paths)), paths, stated) if paths else {}
+        sources = {key: replace(found, column=paths[found.column]) for key, found in members.items()}
+        return sources | map_columns(as_sent(self._asset, names), names, units)
 
     def _check(self, shape: _Shape, record: Record, row: Sequence[Any], received: float) -> list[Any]:
         """A row of numbers, or lists: time, the channels, and last the seconds to add to each time."""
@@ -161,7 +224,7 @@ class Collector:
             time, values = self._time(time, date, received), list(map(self._number, shape.sources, values))
             for i, name in enumerate(shape.sources if shape.marks else ()):
                 if any(self._is_bad(name, judge, record[mark]) for mark, judge in shape.marks.get(name, ())):
-                    values[i] = self._lost
+                    values[i] = math.nan
             return [time, *values]
         if type(time) is not list and not self._are_samples(shape, record):
             return self._check(
@@ -182,7 +245,7 @@ class Collector:
                 marks = record[mark] if type(record[mark]) is list else [record[mark]] * count
                 if len(marks) == count:
                     pairs = zip(values[i], marks, strict=True)
-                    values[i] = [self._lost if self._is_bad(name, judge, one) else x for x, one in pairs]
+                    values[i] = [math.nan if self._is_bad(name, judge, one) else x for x, one in pairs]
         return [time, *values, offsets]
 
     def _are_samples(self, shape: _Shape, record: Record) -> bool:
@@ -202,14 +265,14 @@ class Collector:
             return [self._number(channel, values)] * count
         detail = f"{channel} has {len(values) if is_list else 1} values for {count} samples"
         self._drop(channel, Rejected("wrong_length", detail), count)
-        return [self._lost] * count
+        return [math.nan] * count
 
     def _number(self, channel: str, value: Any) -> float:
         if (number := to_number(channel, value)) is None:
             self._drop(
                 channel, Rejected("wrong_type", f"{channel} is {quote(value)}, and must be a number or null")
             )
-        return self._lost if number is None else number
+        return math.nan if number is None else number
 
     def _is_bad(self, channel: str, judge: Judge, mark: Any) -> bool:
         if bad := judge(mark):
@@ -275,7 +338,8 @@ def _plain_lists(shape: _Shape, record: Record, row: Sequence[Any]) -> list[byte
     return [*lines, bytes(_WIDTH * count)]
 
 
-def _as_batches(assets: list[str], runs: list[_Run]) -> Batches:
+def _unpacked(assets: list[str], runs: list[_Run]) -> Batches:
+    """The numbers as they were sent."""
     shape, is_single, _ = runs[0]
     names = tuple(shape.sources)
     if is_single:
@@ -287,9 +351,6 @@ def _as_batches(assets: list[str], runs: list[_Run]) -> Batches:
         lines = chain.from_iterable(zip(*[block for run in runs for block in run[2]], strict=True))
         table = np.ndarray((2 + len(names), sum(counts)), np.float64, bytearray().join(lines))
         time = to_seconds(table[0]) + table[-1]
-    for name in shape.converted:
-        line = 1 + names.index(name)
-        table[line] = shape.sources[name].convert(table[line])
     return Batches(assets, [0, *accumulate(counts)], time, names, table[1 : 1 + len(names)])
 
 

@@ -10,7 +10,7 @@ _EXPECTED = 'expected CSIJSON, with a "time" and one of "vals" for each of head.
 
 
 def read_csijson(message: Message) -> list[Record]:
-    """Field names in `head`, and rows in `data`."""
+    """Field names and units in `head`, and rows in `data`."""
     parsed = parse_json(message.payload)
     try:
         names, rows = [field["name"] for field in parsed["head"]["fields"]], parsed["data"] or []
@@ -20,7 +20,11 @@ def read_csijson(message: Message) -> list[Record]:
         raise Rejected("malformed", _EXPECTED) from None
     whole = [row for row in rows if _is_whole(row, len(names))]
     columns = map(list, zip(*(row["vals"] for row in whole), strict=True))
-    records = [dict(zip(names, columns, strict=True)) | {"time": [r["time"] for r in whole]}] if whole else []
+    units = {
+        f"{field['name']}.unit": field["units"] for field in parsed["head"]["fields"] if field.get("units")
+    }
+    times = {"time": [row["time"] for row in whole]}
+    records = [dict(zip(names, columns, strict=True)) | units | times] if whole else []
     if len(whole) < len(rows):
         fault = Rejected("malformed", _EXPECTED)
         fault.kept = records

@@ -19,6 +19,7 @@ from streamproc.sources.payloads.message import MAX_PAYLOAD, Record, Rejected, q
 from streamproc.sources.payloads.plain_json import read_json
 from streamproc.sources.payloads.quality import judge_of
 from streamproc.sources.payloads.single_value import read_value
+from streamproc.sources.payloads.spot_checks import SpotChecks
 from streamproc.sources.payloads.telegraf import read_telegraf
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Decoder:
         self._prefixes: dict[str, Asset] = {}
         self._owners: dict[Sparkplug, Asset] = {}
         self._touched: dict[str, None] = {}
+        self.checks = SpotChecks(site)
         self.nodes: dict[str, Node] = {}
         """The Sparkplug nodes, by `group/node`."""
         self.messages: Counter[str] = Counter()
@@ -92,11 +94,15 @@ class Decoder:
 
     def decode(self, messages: Iterable[Message]) -> list[Batch]:
         """The samples in these messages."""
-        return [batch for collector in self._collect_all(messages) if (batch := collector.take())]
+        batches = [batch for collector in self._collect_all(messages) if (batch := collector.take())]
+        self.checks.see(batches)
+        return batches
 
     def decode_together(self, messages: Iterable[Message]) -> list[Batch | Batches]:
         """The same, with those of like assets in one table."""
-        return Collector.take_all(self._collect_all(messages))
+        tables = Collector.take_all(self._collect_all(messages))
+        self.checks.see(tables)
+        return tables
 
     def recall(self, births: Iterable[Message], nodes: dict[str, Any]) -> None:
         """Go on from another place in the journal: after these births, with the nodes in these states."""

@@ -3,10 +3,11 @@
 from streamproc.core.messages import Message
 from streamproc.sources.payloads.message import Record, Rejected
 from streamproc.sources.payloads.plain_json import flatten, parse_json
+from streamproc.sources.payloads.stated_units import UNIT_WORDS
 
 
 def read_value(message: Message, name: str) -> list[Record]:
-    """A bare value, which gets the time of its arrival, or an object with `value`, a time and a quality."""
+    """A bare value, dated by its arrival, or an object with `value`, a time, quality and unit."""
     try:
         value = parse_json(message.payload)
     except Rejected:
@@ -18,7 +19,8 @@ def read_value(message: Message, name: str) -> list[Record]:
         fields = {key.lower(): item for key, item in flatten(value).items()}
         if not fields.keys() & {"value", "v"}:
             raise Rejected("malformed", 'expected a number, or an object with "value"')
-        record = {f"{name}.{key}": item for key, item in fields.items() if key.startswith(("q", "status"))}
+        kept = (key for key in fields if key.startswith(("q", "status")) or key in UNIT_WORDS)
+        record = {f"{name}.{key}": fields[key] for key in kept}
         record[name] = fields.get("value", fields.get("v"))
         if times := [
             fields[key] for key in ("time", "timestamp", "ts", "t", "sourcetimestamp") if key in fields

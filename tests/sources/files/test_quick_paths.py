@@ -204,7 +204,7 @@ def test_a_records_rows_are_joined_wherever_a_block_ends(cut):
     whole = Batch("B", T0 + rows // 2, columns)
     blocks = whole.take(slice(cut)), whole.take(slice(cut, None))
     chunks = iter([([block], 0.5, block.time[-1]) for block in blocks])
-    file = SimpleNamespace(first_time=T0, assets=("B",), bounded_chunks=lambda: chunks)
+    file = SimpleNamespace(first_time=T0, assets=("B",), bounded_chunks=lambda: chunks, notes=Counter())
     found = Batch.join([batch for step in merge_files(SITE, [file]) for batch in step.batches])
     assert (found.columns["power"].tolist(), found.columns["wind_speed"].tolist()) == (
         [0, 2, 4, 6],
