@@ -19,7 +19,7 @@ from streamproc.site.assets import Screening
 Causes = NDArray[np.int8]
 
 # Columns of the rules and of the memory; both have a row for each channel.
-_LOW, _HIGH, _FLOOR, _THRESHOLD, STUCK_COLUMN, _VECTOR, _CALM, _POWER = range(8)
+_LOW, _HIGH, _FLOOR, _THRESHOLD, STUCK_COLUMN, _VECTOR, _CALM, _POWER, _WITH = range(9)
 _RUN_VALUE, _RUN_START, _RUN_LENGTH, _PREVIOUS, _AGE, _SLOW, _FAST, _DROPPED = range(8)
 # Columns of a tally, in the order of `window.SCREEN_REASONS`.
 _VALID, _OUT_OF_RANGE, _SPIKE, _IS_STUCK, _DIAGNOSTIC = range(5)
@@ -45,8 +45,9 @@ def make_rules(asset: Asset, screening: Screening) -> tuple[Floats, Floats]:
         )
         floor = channel.spike if despike else math.inf
         limit = stuck * MICROSECONDS if stuck else math.inf
+        partner = names.index(channel.stuck_with or channel.name)
         rules.append(
-            (low, high, floor, screening.spike_threshold, limit, channel.vector, channel.calm, power)
+            (low, high, floor, screening.spike_threshold, limit, channel.vector, channel.calm, power, partner)
         )
     gates = [
         (
@@ -227,6 +228,8 @@ def screen(
     for c in range(channels if hits else 0):
         for i in range(rows):
             cause = why[c, i] if why[c, i] or not rules[c, _VECTOR] else why[channels, i]
+            if cause == _IS_STUCK and why[int(rules[c, _WITH]), i] != _IS_STUCK:
+                continue
             if cause and not np.isnan(values[c, start + i]):
                 values[c, start + i] = np.nan
                 marks[mark, 1 + 5 * c + cause] += 1

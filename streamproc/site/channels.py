@@ -13,6 +13,7 @@ class Channel:
     repeat; None turns the test off. A `vector` channel is dropped with its fellows, since the components
     of a sonic share their sound paths. `typical` is an ordinary value, used to warm the kernels.
     A value up to `calm` may repeat for as long as the asset reports that it makes no power.
+    A channel with `stuck_with` is stuck only while that other one is too.
     """
 
     name: str
@@ -24,6 +25,7 @@ class Channel:
     stuck: float | None = None
     vector: bool = False
     calm: float = -math.inf
+    stuck_with: str | None = None
 
     def at(self, height: float) -> "Channel":
         """The same quantity at one height of a mast or profile."""
@@ -52,7 +54,8 @@ PRESSURE = Channel("pressure", "hPa", 500, 1100, typical=1000)
 POWER_STD = Channel("power_std", "kW", 0, 15_000, typical=100)
 
 TURBINE = (
-    Channel("power", "kW", -1000, 30_000, typical=900),
+    # Power may stand still at rated, at a limit or at rest. If the wind does too, the link has frozen.
+    Channel("power", "kW", -1000, 30_000, typical=900, stuck=60, calm=5, stuck_with="wind_speed"),
     replace(WIND_SPEED, calm=1.5),
     # Many turbines report the nacelle's heading as the wind direction, and that stands still for hours.
     replace(WIND_DIRECTION, stuck=None),

@@ -104,3 +104,17 @@ def test_a_calm_may_repeat_while_the_turbine_makes_no_power():
     samples = Batch("A", speeds(range(300)).time, {"wind_speed": np.zeros(300), "power": power})
     (result,) = drive(rows_engine(window=300, every=300), samples)
     assert result.values["x"] == [0] * 200 + [None] * 100
+
+
+@pytest.mark.parametrize(
+    ("power", "wind_repeats", "lost"), [(900.0, True, 140), (900.0, False, 0), (0.0, True, 0)]
+)
+def test_power_is_stuck_only_while_the_wind_is_too_and_the_turbine_runs(power, wind_repeats, lost):
+    speed = 8 + 0.1 * np.sin(np.arange(400.0))
+    made = 100 * speed
+    made[100:300] = power
+    if wind_repeats:
+        speed[100:300] = 8.5
+    engine = rows_engine({"kind": "turbine", "rate": 1})
+    drive(engine, batch("A", 1, wind_speed=speed, power=made))
+    assert engine.asset_counters()["A"].screened.get(("power", "stuck"), 0) == lost
