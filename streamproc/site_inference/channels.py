@@ -18,9 +18,10 @@ from streamproc.site_inference.draft import ASSUMED, AssetDraft, few, nested
 from streamproc.site_inference.rivals import Evidence, Signals, is_of_farm
 from streamproc.sources.columns import Source, map_columns
 from streamproc.sources.columns.headings import Headings, level_column
-from streamproc.sources.columns.signals import Signal, likely_columns, words_of
+from streamproc.sources.columns.signals import Signal, likely_columns, read_heading, words_of
 from streamproc.sources.plausibility import find_doubts
 from streamproc.tables.missing import missing_codes
+from streamproc.tables.names import split_unit
 from streamproc.tables.numbers import AmbiguousNumberError, to_numbers
 from streamproc.tables.table import Guess, Table
 from streamproc.tables.units import conversion, converts
@@ -69,6 +70,15 @@ class Columns:
             channel: [replace(signal, heading=columns[signal.heading]) for signal in signals]
             for channel, signals in likely_columns(columns, units, with_heights=False).items()
         }
+        for label, column in columns.items():
+            name, unit = split_unit(label)
+            signal = (
+                read_heading(name)
+                if (unit := units.get(label) or unit) and not read_heading(label, unit)
+                else None
+            )
+            if signal and not signal.unknown and len(signal.words) < 3:
+                self.evidence.refute(replace(signal, heading=column), f'its unit "{unit}" does not convert')
         # Beside a sonic's components, t is its temperature; elsewhere it may be anything.
         if "u" not in found:
             found["temperature"] = [s for s in found.get("temperature", ()) if s.unit or len(s.heading) > 1]

@@ -24,6 +24,11 @@ class Evidence:
         self.refuted: list[Signal] = []
         """Those that cannot be what their heading suggests."""
 
+    def refute(self, signal: Signal, reason: str) -> None:
+        """Note that a column cannot be what its heading suggests."""
+        self.against[signal.heading] = reason
+        self.refuted.append(signal)
+
     def rank(self, signals: Signals) -> Signals:
         """The same without those that are refuted, and with those last that the values speak against."""
         ranked: Signals = {}
@@ -32,8 +37,7 @@ class Evidence:
             kept = []
             for signal in signals[channel]:
                 if reason := self._refutes(signal, signals):
-                    self.against[signal.heading] = reason
-                    self.refuted.append(signal)
+                    self.refute(signal, reason)
                 else:
                     kept.append(signal)
             if len(kept) > 1:

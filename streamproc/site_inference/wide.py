@@ -17,7 +17,7 @@ def columns_by_turbine(headings: list[str], units: Mapping[str, str]) -> dict[st
     for heading in headings:
         label, unit = split_unit(heading)
         for name, rest in _parts(label):
-            signal = read_heading(rest, units.get(heading, unit))
+            signal = read_heading(rest, units.get(heading, unit)) or read_heading(rest)
             if signal and not signal.unknown and not signal.height:
                 seen.setdefault(name, set()).add(signal.quantity)
                 columns.setdefault(name, []).append(heading)

@@ -90,6 +90,23 @@ def _simplify(name: str) -> str:
 
 
 _KNOWN = {simplify(name) for key, names in ALIASES.items() for name in (key, *names)} | {"date"}
+_PARTS = {
+    "year": "year yr yyyy yy jahr annee année año ano",
+    "month": "month mon mo monat mois mes",
+    "day": "day dd dy tag jour dia día",
+    "doy": "doy dayofyear julianday jday",
+    "hour": "hour hours hr hh h hhmm hourminute hrmin hourending stunde heure hora",
+    "minute": "minute minutes min mins mn mi minuto",
+    "second": "second seconds sec secs ss sekunde",
+    "millisecond": "millisecond milliseconds millis msec ms",
+    "microsecond": "microsecond microseconds micros usec",
+    "nanosecond": "nanosecond nanoseconds nanos nsec",
+    "half": "ampm",
+    "zone": "timezone tz zeitzone utcoffset gmtoffset offsetutc offsetfromutc timezoneoffset tzoffset",
+    "summer": "dst isdst summertime sommerzeit daylightsaving daylightsavingtime",
+}
+TIME_PARTS = {heading: kind for kind, headings in _PARTS.items() for heading in headings.split()}
+"""Which part of the time a column holds, by its simplified heading."""
 _NAMING = re.compile(
     r"(wind ?)?(turb(ine)?|wtg?|wea|wec|unit|station|machine|device|asset|plant|anlage|serial|system)"
     r" ?(id|no|nr|num(ber)?|name|ref|code)?|id|height|altitude|level|distance|range",

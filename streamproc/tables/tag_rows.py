@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from streamproc.core.errors import InputError
-from streamproc.tables.names import may_name_assets, simplify, split_unit
+from streamproc.tables.names import TIME_PARTS, may_name_assets, simplify, split_unit
 from streamproc.tables.table import ROW, Table, check_width
 from streamproc.tables.units import as_unit, channel_unit, states_unit
 
@@ -19,7 +19,7 @@ _HEADINGS = {
     "unit": r"(eng(ineering)?)?units?|uom|einheit",
     "quality": r"quality(code)?|status(code)?",
 }
-_OF_TIME = re.compile(r"(?i)time|date|stamp|zeit|datum|utc|epoch|^(year|month|day|hour|minute|second|ts|t)$")
+_OF_TIME = re.compile(r"(?i)time|date|stamp|zeit|datum|utc|epoch|offset|^(mm|ts|t)$")
 
 
 def by_signal(table: Table, named: Collection[object] = ()) -> Table:
@@ -50,6 +50,7 @@ class TagTable(Table):
             name
             for name in others
             if _OF_TIME.search(name)
+            or simplify(name) in TIME_PARTS
             or (may_name_assets(name) and simplify(name) != "id")
             or (name in labels and not re.search(r"(?i)descr|comment|tag|signal", name))
         ] or others

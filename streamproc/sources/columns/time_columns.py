@@ -14,7 +14,7 @@ from streamproc.core.samples import Floats
 from streamproc.sources.columns.headings import Headings, list_columns
 from streamproc.sources.columns.signals import words_of
 from streamproc.sources.columns.statements import stated_stamp, zone_in_heading
-from streamproc.tables.names import simplify, split_unit
+from streamproc.tables.names import TIME_PARTS, simplify, split_unit
 from streamproc.tables.numbers import to_numbers
 from streamproc.tables.stamps import has_short_dates, parse_stamps, without_ends
 from streamproc.tables.table import Table
@@ -22,22 +22,6 @@ from streamproc.tables.table import Table
 _EXCEL_1970 = 25569
 _CAMPBELL_EPOCH = 631152000  # 1990
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "ns": 1e9}
-_HEADINGS = {
-    "year": "year yr yyyy yy jahr annee année año ano",
-    "month": "month mon mo monat mois mes",
-    "day": "day dd dy tag jour dia día",
-    "doy": "doy dayofyear julianday jday",
-    "hour": "hour hours hr hh h hhmm hourminute hrmin hourending stunde heure hora",
-    "minute": "minute minutes min mins mn mi minuto",
-    "second": "second seconds sec secs ss sekunde",
-    "millisecond": "millisecond milliseconds millis msec ms",
-    "microsecond": "microsecond microseconds micros usec",
-    "nanosecond": "nanosecond nanoseconds nanos nsec",
-    "half": "ampm",
-    "zone": "timezone tz zeitzone utcoffset gmtoffset offsetutc offsetfromutc timezoneoffset tzoffset",
-    "summer": "dst isdst summertime sommerzeit daylightsaving daylightsavingtime",
-}
-_KINDS = {heading: kind for kind, headings in _HEADINGS.items() for heading in headings.split()}
 # Each part's seconds, and those of the unit that it divides.
 _PARTS = {
     "hour": (3600, 86400),
@@ -145,7 +129,9 @@ class TimeColumns:
             word = simplify(split_unit(name)[0])
             # MM is the month before the day, and the minute after it.
             kind = (
-                ("minute" if "month" in kinds else "month") if re.match(r"mm\d*$", word) else _KINDS.get(word)
+                ("minute" if "month" in kinds else "month")
+                if re.match(r"mm\d*$", word)
+                else TIME_PARTS.get(word)
             )
             if word == "offset" and re.fullmatch(r"[-+]\d\d:?\d\d", self._table.labels().get(name, [""])[0]):
                 kind = "zone"

@@ -141,3 +141,16 @@ def test_a_v1_files_levels_go_by_their_numbers_and_not_by_their_order(read):
     lines = first_version().splitlines()
     turned = tabbed(*[line.split("\t")[:: 1 if i < 2 else -1] for i, line in enumerate(lines)])
     assert read(turned, L=STATISTICS).wind_speed_40.tolist() == [6.5, 6.6]
+
+
+def test_a_halo_header_may_give_the_distance_between_its_gates(read):
+    header = [
+        "Number of gates:\t3",
+        "Range gate length (m):\t30.0",
+        "Start time:\t20240201 00:00:01.00",
+        "Range of measurement (center of gate) = Gate length / 2 + (range gate x 3)",
+        "****",
+        "0.00030000 45.00 60.00",
+    ]
+    text = "\n".join([*header, *(f"{gate} 1.5 1.2 1.0E-6" for gate in range(3)), ""])
+    assert read(text, L=VAD).range.tolist() == [15, 18, 21]
