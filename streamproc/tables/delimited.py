@@ -11,14 +11,10 @@ from numpy.typing import NDArray
 from streamproc.core.errors import InputError
 from streamproc.tables.content import Content
 from streamproc.tables.layout import DATE_THEN_TIME, SHEET_ERROR, SPACES, find_layout, split
-from streamproc.tables.sections import heading_lines, split_at_headings
+from streamproc.tables.sections import split_at_headings
 from streamproc.tables.table import MOST_COLUMNS, ROW, Table, check_width
 
 _LARGE_BLOCK = 1 << 20  # bytes; a smaller one does not repay loading a kernel
-
-
-class NewHeadingsError(InputError):
-    """Headings stand again below the first rows."""
 
 
 class TextTable(Table):
@@ -27,8 +23,8 @@ class TextTable(Table):
     row_word = "line"
     may_be_cut = True
     """Whether a last line without its line end is suspect. In files typed by hand it is not."""
-    refuses_headings = False
-    """Whether headings among the rows are a NewHeadingsError, and not a row without a time."""
+    has_comments = False
+    """Whether a comment has been met among the rows. It may hold new headings."""
 
     def __init__(self, content: Content, lines: list[str]) -> None:
         head = "".join(lines)[:4000]
@@ -75,13 +71,6 @@ class TextTable(Table):
                 *above, block = block.split(b"\n", skip)
                 if skip := skip - len(above):
                     continue
-            if (
-                self.refuses_headings
-                and (again := next(heading_lines(block, self._layout), None)) is not None
-            ):
-                raise NewHeadingsError(
-                    f"{self.place(line + again)}: headings stand here again. Split the file."
-                )
             if self._layout.separator == SPACES:
                 block = self._tabbed(block)
             if not block.endswith(b"\n"):
@@ -199,6 +188,7 @@ class TextTable(Table):
         """Drop blank lines and comments, and empty the rows in which fields have slipped."""
         lines = pl.Series([block[:-1].decode()]).str.split("\n")[0].str.replace_all(r'"[^"]*"', "q")
         is_data = ~lines.str.contains(r"^\s*$|^#") | lines.str.contains(SHEET_ERROR)
+        self.has_comments |= b"\n#" in block or block.startswith(b"#")
         fields = self._count_fields(lines)
         filled = self._count_fields(lines.str.strip_chars_end(self._separator + " "))
         long = (filled > len(self.names)) & is_data.to_numpy()

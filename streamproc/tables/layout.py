@@ -186,25 +186,23 @@ def find_layout(lines: list[str]) -> Layout:
 def _row_of_heights(rows: list[list[str]]) -> tuple[int | None, list[str]]:
     """The row beside the headings that gives the height of each column, and those heights."""
     for index, row in enumerate(rows):
-        first, *cells = row or [""]
-        if is_value(first) and not _HEIGHT.fullmatch(first):
+        if any(len(cell) > 6 and is_value(cell) for cell in row[:3]):
             break  # the data have begun
-        filled = [cell for cell in cells if cell not in ("", "-")]
-        if len(set(filled)) < 2 or not all(map(_HEIGHT.fullmatch, filled)):
+        titles = [cell for cell in row[:50] if _LEVEL.match(cell) or (cell and is_known(cell))]
+        filled = [cell for cell in row if cell not in ("", "-", *titles)]
+        if len(set(filled)) < 2 or len(titles) > 2 or not all(map(_HEIGHT.fullmatch, filled)):
             continue
-        near = [
-            other
-            for other in rows[max(index - 3, 0) : index + 2]
-            if len(other) == len(row) and other is not row
-        ]
-        names = next((other for other in near if not any(map(is_value, other)) and other[0]), None)
+        near = [other for other in rows[max(index - 3, 0) : index + 2] if len(other) == len(row)]
+        names = next(
+            (other for other in near if other is not row and any(other) and not any(map(is_value, other))),
+            None,
+        )
         # Bare numbers under headings that differ may be a first record without its time.
-        is_sure = _LEVEL.match(first) or not any(map(is_value, filled))
-        is_likely = names and not first and len(set(names)) < len(names)
-        if names and (is_sure or is_likely) and (not first or _LEVEL.match(first) or is_known(first)):
-            unit = "ft" if re.search(r"\b(ft|feet)\b", first) else "m"
-            found = (_HEIGHT.fullmatch(cell) for cell in cells)
-            return index, ["", *(f"{m[1].replace(',', '.')}{m[2] or unit}" if m else "" for m in found)]
+        is_sure = any(map(_LEVEL.match, titles)) or not any(map(is_value, filled))
+        if names and (is_sure or ("" in row and not titles and len(set(names)) < len(names))):
+            unit = "ft" if re.search(r"\b(ft|feet)\b", " ".join(titles)) else "m"
+            found = map(_HEIGHT.fullmatch, row)
+            return index, [f"{m[1].replace(',', '.')}{m[2] or unit}" if m else "" for m in found]
     return None, []
 
 

@@ -76,7 +76,7 @@ _LAST_WORD = re.compile(r"[\s_,]+((k?m|deg)_[a-z]|[^\s_,]+)$", re.IGNORECASE)
 def _find(text: str) -> tuple[str, str] | None:
     """The unit, and the channel's unit that it converts to."""
     text = unicodedata.normalize("NFKC", text.strip("[]() ").replace("º", "°")).replace("−", "-")
-    spellings = (text, text.replace(" ", ""))
+    spellings = (text, text.replace(" ", "").removesuffix("."))
     return next(((unit, own) for p, unit, own in _SPELLINGS if any(map(p.fullmatch, spellings))), None)
 
 

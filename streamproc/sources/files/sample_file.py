@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,8 +20,9 @@ from streamproc.sources.files.status_log import StatusLog, log_columns
 from streamproc.sources.files.time_scan import Survey
 from streamproc.sources.formats.recognition import contents_of, recognise, sections_of
 from streamproc.tables.content import Content
-from streamproc.tables.delimited import NewHeadingsError, TextTable
+from streamproc.tables.delimited import TextTable
 from streamproc.tables.opening import reading
+from streamproc.tables.table import Table
 
 
 class SampleFile:
@@ -44,7 +45,10 @@ class SampleFile:
         """The entries of the status logs in it."""
         self._kept: Kept | None = None
         survey = self._keep(keeper) if keeper and keeper.has_room_for(path.stat().st_size) else None
-        self._survey = survey or Survey(self._blocks(Counter(), times_only=True, alone=True))
+        first_notes = self._remarks if survey else Counter[str]()
+        self._survey = survey or Survey(self._blocks(first_notes, times_only=True, alone=True))
+        self.has_odd_lines = any("skipped" in note for note in first_notes)
+        """Whether it has lines that are no records of the site's assets."""
         for table in tables if self._survey.repeating else ():
             table.refuse_mixed(self._survey.repeating)
         self.count = self._survey.count
@@ -135,52 +139,50 @@ def open_file(
     A `portion` below 1 makes the chunks that much smaller, for a file that is open beside many others.
     A `keeper` spares the second reading, but the file can then not be sent to another process.
     """
+    tables: list[Table] = []
+    skipped, faults = list[str](), list[InputError]()
+
+    def opened(tables: list[Table]) -> SampleFile:
+        samples, logs, own = [], [], faults.copy()
+        for table in tables:
+            try:
+                if columns := log_columns(table):
+                    logs.append(StatusLog(table, columns, site, asset))
+                else:
+                    samples.append(TableSamples(table, site, asset, start, portion))
+            except InputError as fault:
+                own.append(fault)
+        # An archive may hold more turbines than the site has, as an asset column may.
+        if own and not (samples and all(isinstance(fault, StrangerError) for fault in own)):
+            raise joined(own)
+        strangers = ["files skipped of turbines that are not in the site"] * len(own)
+        return SampleFile(path, samples, logs, skipped + strangers, keeper)
+
     with reading(path):
-        try:
-            return _open(path, site, asset, start, portion, keeper, in_sections=False)
-        except NewHeadingsError:  # rare enough that no file is searched for them beforehand
-            return _open(path, site, asset, start, portion, keeper, in_sections=True)
-
-
-def _open(
-    path: Path,
-    site: Site,
-    asset: str | None,
-    start: float | None,
-    portion: float,
-    keeper: Keeper | None,
-    in_sections: bool,
-) -> SampleFile:
-    tables, logs, skipped, faults = [], [], [], []
-
-    @contextmanager
-    def noting_faults() -> Iterator[None]:
-        try:
-            yield
-        except NewHeadingsError:
-            raise
-        except InputError as fault:
-            faults.append(fault)
-
-    for content in [Content(path)] if is_listed(Content(path), site.skip_files) else contents_of(path):
-        if is_listed(content, site.skip_files):
-            skipped.append("files passed over, as skip_files says")
-            continue
-        with noting_faults():
-            table = recognise(replace(content, encoding=_encoding(content, site, asset)))
-            if columns := log_columns(table):
-                logs.append(StatusLog(table, columns, site, asset))
+        for content in [Content(path)] if is_listed(Content(path), site.skip_files) else contents_of(path):
+            if is_listed(content, site.skip_files):
+                skipped.append("files passed over, as skip_files says")
                 continue
-            if isinstance(table, TextTable):
-                table.refuses_headings = not in_sections
-            for section in sections_of(table) if in_sections else [table]:
-                with noting_faults():
-                    tables.append(TableSamples(section, site, asset, start, portion))
-    # An archive may hold more turbines than the site has, as an asset column may.
-    if faults and not (tables and all(isinstance(fault, StrangerError) for fault in faults)):
-        raise joined(faults)
-    skipped += ["files skipped of turbines that are not in the site"] * len(faults)
-    return SampleFile(path, tables, logs, skipped, keeper)
+            try:
+                tables.append(recognise(replace(content, encoding=_encoding(content, site, asset))))
+            except InputError as fault:
+                faults.append(fault)
+        # Headings in mid-file are rare, and are looked for only once a line has been met that is no record.
+        try:
+            file = opened(tables)
+        except InputError:
+            if faults or not (parts := _in_sections(tables)):
+                raise
+            return opened(parts)
+        has_comments = any(isinstance(table, TextTable) and table.has_comments for table in tables)
+        is_suspect = file.has_odd_lines or has_comments or start is not None
+        return opened(parts) if is_suspect and (parts := _in_sections(tables)) else file
+
+
+def _in_sections(tables: list[Table]) -> list[Table] | None:
+    """None if no table's headings change."""
+    parts = [part for table in tables for part in sections_of(table)]
+    return parts if len(parts) > len(tables) else None
 
 
 def _encoding(content: Content, site: Site, asset: str | None) -> str | None:

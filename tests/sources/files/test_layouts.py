@@ -21,7 +21,7 @@ def rows(first, *cells):
         "time,ws_40,ws_80\n" + rows(2, "7,10"),
         "time,ws_80 [km/h],temp,ws_40\n" + rows(2, "36,3,7"),
         "time,ws_80,ws_40\ns,km/h,m/s\n" + rows(2, "36,7"),
-        "Timestamp,ws_40,ws_80\n" + rows(2, "7,10"),
+        "Timestamp,WS_40,WS_80\n" + rows(2, "7,10"),
         "\n# Logger restarted\ntime,ws_80,ws_40\n" + rows(2, "10,7"),
     ],
 )
@@ -45,6 +45,11 @@ def test_joined_exports_keep_their_turbines_apart(read):
 def test_a_fault_below_new_headings_has_its_line_in_the_file(read):
     with pytest.raises(InputError, match='line 5: "soon"'):
         read("time,ws,power\n" + rows(0, "8,900", "9,950") + "time,power,ws\nsoon,900,8\n")
+
+
+def test_new_headings_that_are_not_known_are_refused(read):
+    with pytest.raises(InputError, match="from line 7: no column holds"):
+        read("time,ws,power\n" + rows(0, *["8,900"] * 5) + "Zeit,Ertrag,Brise\n" + rows(5, "900,8"))
 
 
 def test_a_summary_below_the_table_is_no_new_table(read):
