@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from streamproc.core.errors import InputError, suggest
+from streamproc.core.errors import suggest
 from streamproc.core.results import FARM
 from streamproc.site.assets import Asset, Mast, Screening, Sonic, Turbine
 from streamproc.site.channels import power_limits
@@ -137,14 +137,9 @@ class Site(Model):
         make = self.turbine_types[asset.type]
         if make.rated_power or not make.curve:
             return make.rated_power
-        from streamproc.site.curves import read_curve  # it loads Numba
+        from streamproc.site.curves.formats import listed_rating  # its package loads Numba
 
-        try:
-            curve = read_curve(make.curve, make, asset.type)
-        except InputError:  # the plugins that need the curve say what is wrong with it
-            return None
-        # One that was fitted to light winds ends below rated power.
-        return curve.rated_power if min(curve.measured[1], curve.wind_speed[-1]) >= 14 else None
+        return listed_rating(make.curve, make, asset.type)
 
     def altitude_of(self, asset: Asset) -> float | None:
         """Metres above the sea of the ground under an asset; None if the site file does not say."""

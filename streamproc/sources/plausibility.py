@@ -74,6 +74,8 @@ def unit_doubts(batch: Batch, asset: Asset) -> Iterator[str]:
 
 def only_rises(time: Floats, values: Floats, wind: Floats | None) -> bool:
     """Whether these count up over an hour or more, but for a few resets, while the wind goes up and down."""
+    if np.count_nonzero((values[1:] < values[:-1]) & (time[1:] > time[:-1])) > 0.1 * len(time):
+        return False  # as for most, and it is quickly seen
     known = np.flatnonzero(np.isfinite(values) & np.isfinite(time))
     times, first = np.unique(time[known], return_index=True)
     if len(times) < (24 if wind is None else 12) or times[-1] - times[0] < 3600:
@@ -92,7 +94,7 @@ def correlation(first: Floats, second: Floats) -> float:
 
 
 def _likely_unit(values: Floats, unit: str, low: float, high: float) -> str | None:
-    if unit not in _MISTAKEN:
+    if unit not in _MISTAKEN or not np.count_nonzero((values < low) | (values > high)):
         return None
     values = values[np.isfinite(values) & (values != 0)]
     # A turbine that idles gives plausible numbers in W too.
@@ -109,7 +111,7 @@ def _power_doubt(some: Batch, given: Column, rated: float | None, rows: int) -> 
     power, wind = some.columns["power"], some.columns.get("wind_speed")
     if only_rises(some.time, power, wind):
         return Doubt("power", "a counter of energy, as it only rises", rows)
-    if wind is None:
+    if wind is None or np.count_nonzero(power > _MOST_MEGAWATTS) > 0.5 * len(power):
         return None
     windy = power[(wind > 7) & np.isfinite(power)]
     is_small = not (np.abs(power) > _MOST_MEGAWATTS).any() and (rated or _USUAL_RATED) > 100

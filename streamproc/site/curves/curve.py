@@ -11,7 +11,7 @@ import numpy as np
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
 from streamproc.physics.power import STANDARD_DENSITY, density_factor, expected_power, zero_turbulence_curve
-from streamproc.site.curves import documents, tables
+from streamproc.site.curves.formats import SPECIFIC_POWER, read_any
 from streamproc.site.curves.listing import Listing
 from streamproc.site.fields import SettingError
 from streamproc.site.turbine_types import TurbineType
@@ -19,7 +19,6 @@ from streamproc.site.turbine_types import TurbineType
 USUAL_TURBULENCE_FACTOR = 0.8
 _USUAL_TI = 0.1
 _CUT_IN_STEP = 0.01  # m/s over which a curve that starts above zero power rises to its first row
-_SPECIFIC_POWER = (20, 3000)  # W/m² of rotor; real turbines have 150 to 600, and a wrong unit is 1000 off
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +103,7 @@ def _version(path: Path) -> tuple[int, int]:
 def _read(path: Path, make: TurbineType, name: str | None) -> tuple[Curve, dict[Path, tuple[int, int]]]:
     """The curve, and the versions of the files that it came from."""
     before = {path: _version(path)}
-    if path.suffix.lower() in (".json", ".yaml", ".yml"):
-        listing = documents.read_listing(path, name, make.rotor_diameter)
-    else:
-        listing = tables.read_listing(path)
+    listing = read_any(path, make, name)
     return _checked(path, listing, make), {file: _version(file) for file in listing.files} | before
 
 
@@ -168,10 +164,10 @@ def _check(path: Path, listing: Listing, make: TurbineType) -> None:
     if peak <= 0 or speed[0] < 0:
         raise InputError(f"{path}: no power is above zero, or a wind speed is below it. Check the signs.")
     specific = 1000 * peak / (math.pi * make.rotor_diameter**2 / 4)
-    if not _SPECIFIC_POWER[0] < specific < _SPECIFIC_POWER[1]:
+    if not SPECIFIC_POWER[0] < specific < SPECIFIC_POWER[1]:
         raise InputError(
             f"{path}: power reaches {peak:.10g} kW, which no rotor of {make.rotor_diameter:g} m gives. "
-            f"The unit looks like {'W' if specific > _SPECIFIC_POWER[0] else 'MW'}, "
+            f"The unit looks like {'W' if specific > SPECIFIC_POWER[0] else 'MW'}, "
             f"unless rotor_diameter is wrong. {listing.unit_mend}"
         )
     if not 3 < (half := speed[(power >= peak / 2).argmax()]) < 16:

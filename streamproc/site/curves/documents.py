@@ -10,11 +10,11 @@ import numpy as np
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
-from streamproc.physics.power import STANDARD_DENSITY
 from streamproc.site.curves.listing import Listing
 from streamproc.site.windio import read_turbine
 
 FITTED_FORMAT, FITTED_VERSION = "streamproc-power-curve", 1
+_FORMAT_DENSITY = 1.225  # kg/m³, where a windIO or FLORIS file states none
 
 
 class _Section:
@@ -99,7 +99,7 @@ def _windio(root: _Section) -> Listing:
     elif "Cp_curve" in given:
         listed, coefficient = given.section("Cp_curve").pair("Cp_wind_speeds", "Cp_values")
         efficiency = given.optional("generator_efficiency", high=1) or 1.0
-        speed, power = listed, efficiency * _from_coefficient(root, listed, coefficient, STANDARD_DENSITY)
+        speed, power = listed, efficiency * _from_coefficient(root, listed, coefficient, _FORMAT_DENSITY)
         power = np.minimum(power, (given.optional("rated_power") or math.inf) / 1000)
     else:
         # The IEA Task 37 case studies define power as a cubic from cut-in to rated.
@@ -122,7 +122,7 @@ def _floris(root: _Section) -> Listing:
     speed, power = table.pair("wind_speed", "power")
     if "thrust" in table:  # up to FLORIS 3, `power` is the power coefficient
         efficiency = root.optional("generator_efficiency", high=1) or 1.0
-        density = root.optional("ref_density_cp_ct", 0.6, 1.6) or STANDARD_DENSITY
+        density = root.optional("ref_density_cp_ct", 0.6, 1.6) or _FORMAT_DENSITY
         power = efficiency * _from_coefficient(root, speed, power, density)
         mend = "Beside thrust, FLORIS gives power as a coefficient."
         return Listing((speed, power), table.pair("wind_speed", "thrust"), density=density, unit_mend=mend)

@@ -155,21 +155,18 @@ class Collector:
     def _as_batches(owners: list["Collector"], runs: list[_Run]) -> Batches:
         first, shape = owners[0], runs[0][0]
         batches = _unpacked([owner._asset.name for owner in owners], runs)
-        table, columns = batches.table, dict(zip(batches.names, batches.table, strict=True))
-
-        def blank(channel: str, rows: NDArray[np.intp]) -> None:
-            columns[channel][rows] = math.nan
-            for index in np.searchsorted(batches.edges, rows, "right").tolist():
-                owners[index - 1].rejected[channel, "no_value"] += 1
-
-        if np.fmin.reduce(table, axis=None, initial=0) < -99:
-            for channel in columns.keys() - {"diagnostic"}:  # there a code means a fault
-                blank(channel, missing_codes(columns[channel]))
+        table, names = batches.table, batches.names
+        if np.count_nonzero(table < -99):
+            for line, channel in enumerate(names):
+                if channel != "diagnostic":  # there a code means a fault
+                    _blank(owners, batches, channel, missing_codes(table[line]))
         for channel in shape.converted:
-            columns[channel][:] = shape.sources[channel].convert(columns[channel])
-        if len(zeros := zero_winds(columns)):
-            for channel in columns.keys() - {"diagnostic"}:
-                blank(channel, zeros)
+            line = names.index(channel)
+            table[line] = shape.sources[channel].convert(table[line])
+        if "u" in names and np.count_nonzero(table[names.index("u")]) < len(batches.time):
+            zeros = zero_winds(dict(zip(names, table, strict=True)))
+            for channel in set(names) - {"diagnostic"} if len(zeros) else ():
+                _blank(owners, batches, channel, zeros)
         if first._ends_holds:  # a signal that is sent without a value has none from then on
             table[np.isnan(table)] = math.inf
         if first._period:
@@ -308,6 +305,13 @@ class Collector:
             joined = type(date) is str and not set(time[:5]) & set("-/.")
             return self._read_time(f"{date} {time}" if joined else time, received)
         return _epoch(time)
+
+
+def _blank(owners: list[Collector], batches: Batches, channel: str, rows: NDArray[np.intp]) -> None:
+    """Make these values missing, and count them for the assets that sent them."""
+    batches.table[batches.names.index(channel), rows] = math.nan
+    for index in np.searchsorted(batches.edges, rows, "right").tolist():
+        owners[index - 1].rejected[channel, "no_value"] += 1
 
 
 def _epoch(time: Any) -> float:
