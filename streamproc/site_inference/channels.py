@@ -14,12 +14,12 @@ from pydantic import TypeAdapter, ValidationError
 from streamproc.core.samples import Batch, Floats
 from streamproc.site import Asset
 from streamproc.site.model import AnyAsset
-from streamproc.site_inference.draft import ASSUMED, AssetDraft, few, nested
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, Settings, few, nested
 from streamproc.site_inference.rivals import Evidence, Signals, is_of_farm
 from streamproc.sources.columns import Source, map_columns
 from streamproc.sources.columns.headings import Headings, level_column
 from streamproc.sources.columns.signals import Signal, likely_columns, read_heading, words_of
-from streamproc.sources.plausibility import find_doubts
+from streamproc.sources.plausibility import Doubt, find_doubts
 from streamproc.tables.missing import missing_codes
 from streamproc.tables.names import split_unit
 from streamproc.tables.numbers import AmbiguousNumberError, to_numbers
@@ -102,61 +102,67 @@ class Columns:
             return draft
         units = {channel.name: channel.unit for channel in asset.channels + asset.series_keys}
         choice = {channel: signal for channel, signal in choice.items() if channel in units}
-        # What a heading states is believed. The values are judged after that unit is applied.
         stated = {c: s.unit for c, s in choice.items() if s.unit and converts(s.unit, units[c])}
         scalings = {c: conversion(stated.get(c, units[c]), units[c]) for c in choice}
         values = {c: self.values(s.heading) * scalings[c][0] + scalings[c][1] for c, s in choice.items()}
-        doubts = {doubt.channel: doubt for doubt in find_doubts(Batch("", self.time, values), asset)}
-        if "unit" in (doubts["power"].column if "power" in doubts else ()):
-            doubts["power_std"] = replace(doubts["power"], column={"unit": doubts["power"].column["unit"]})
-        if codes := sorted({doubt.code for doubt in doubts.values() if doubt.code}):
-            draft.settings["missing"] = Guess(
-                codes, f"{ASSUMED}: {codes[0]:g}, as it stands far above all other values"
-            )
+        assumed = self._assumed(draft, list(find_doubts(Batch("", self.time, values), asset)), choice, stated)
         # A height with a vane alone is known by its having no cup among those that are named.
         vanes = any(c.replace("direction", "speed") not in choice for c in choice if "direction_" in c)
-        plain = dict(choice)
-        # Naming some columns can keep the others from being found, so they are looked for a second time.
-        for _ in range(2):
+        draft.settings |= {f"columns.{channel}": guess for channel, guess in assumed.items()}
+        # Naming some columns can keep the others from being found, so they are looked for again. A stated
+        # unit is written only if a reader would miss it, since it would overrule that of a later file.
+        for _ in range(3):
             usual = self._usual(_as_asset(draft))
-            for channel, signal in list(plain.items()):
-                seen = dict(doubts[channel].column) if channel in doubts else {}
-                keys = seen | ({"unit": stated[channel]} if scalings[channel] != (1, 0) else {})
-                keys = {
-                    key: x
-                    for key, x in keys.items()
-                    if key != "unit" or channel not in stated or x == stated[channel]
-                }
-                source, odd = usual.get(channel), _odd_ending(signal)
-                found = source and (source.column, source.factor, source.offset) == (
-                    signal.heading,
+            for channel in (channel for channel in choice if channel not in assumed):
+                key, heading, source = f"columns.{channel}", choice[channel].heading, usual.get(channel)
+                is_read = source and (source.column, source.factor, source.offset) == (
+                    heading,
                     *scalings[channel],
                 )
-                if (
-                    found
-                    and not (keys.items() & seen.items())
-                    and not (vanes and channel.startswith("wind_"))
-                ):
-                    continue
-                del plain[channel]
-                reason = "as stated" if keys else "by the words of its heading"
-                if keys.items() & seen.items():
-                    reason = f"{ASSUMED}: {doubts[channel].looks}, by its values"
-                elif is_of_farm(signal) and channel == "power":
-                    reason = f'{ASSUMED}: "{signal.heading}", though it is named as the whole farm\'s'
-                elif odd and units[channel] != "1":
-                    reason = f'{ASSUMED}: {units[channel]}, as "{odd}" in "{signal.heading}" is no known unit'
-                draft.settings[f"columns.{channel}"] = Guess(
-                    {"name": signal.heading} | keys if keys else signal.heading, reason
-                )
-        for channel, source in self._usual(_as_asset(draft)).items():
+                if key not in draft.settings and (not is_read or (vanes and channel.startswith("wind_"))):
+                    draft.settings[key] = Guess(heading, "by the words of its heading")
+                elif not is_read:
+                    draft.settings[key] = Guess(
+                        {"name": heading, "unit": stated.get(channel, units[channel])}, "as stated"
+                    )
+        for channel, source in usual.items():
             if channel not in choice and any(source.column == s.heading for s in self.evidence.refuted):
                 draft.settings[f"columns.{channel}"] = Guess("", f'not "{source.column}", despite its name')
-        if named := [c if s.heading == c else f"{c} ({s.heading})" for c, s in plain.items()]:
+        plain = {c: signal.heading for c, signal in choice.items() if f"columns.{c}" not in draft.settings}
+        if named := [c if heading == c else f"{c} ({heading})" for c, heading in plain.items()]:
             draft.remarks += textwrap.wrap(f"Read by their usual names: {', '.join(named)}", 100)[:4]
         draft.headings = frozenset(signal.heading for signal in choice.values())
         draft.choices += self._choices(asset, choice, units)
         return draft
+
+    def _assumed(
+        self, draft: AssetDraft, doubts: list[Doubt], choice: Choice, stated: Mapping[str, str]
+    ) -> Settings:
+        """By channel, the columns whose reading rests on an assumption. A stated unit is believed."""
+        if codes := sorted({doubt.code for doubt in doubts if doubt.code}):
+            draft.settings["missing"] = Guess(
+                codes, f"{ASSUMED}: {codes[0]:g}, as it stands far above all other values"
+            )
+        found = {doubt.channel: doubt for doubt in doubts}
+        if "power" in found and (unit := found["power"].column.get("unit")):
+            found["power_std"] = replace(found["power"], column={"unit": unit})
+        assumed = {}
+        for channel, signal in choice.items():
+            keys = dict(found[channel].column) if channel in found else {}
+            if channel in stated:
+                keys.pop("unit", None)
+            if keys:
+                reason = f"{found[channel].looks}, by its values"
+            elif channel == "power" and is_of_farm(signal):
+                reason = f'"{signal.heading}", though it is named as the whole farm\'s'
+            elif (odd := _odd_ending(signal)) and channel.startswith(("wind_speed", "power")):
+                reason = f'its usual unit, as "{odd}" in "{signal.heading}" is no known unit'
+            else:
+                continue
+            assumed[channel] = Guess(
+                {"name": signal.heading} | keys if keys else signal.heading, f"{ASSUMED}: {reason}"
+            )
+        return assumed
 
     def _choices(self, asset: Asset, choice: Choice, units: Mapping[str, str]) -> Iterator[str]:
         """For each channel that had other columns than its own: which was taken, and what else there was."""
@@ -183,6 +189,8 @@ class Columns:
             yield from (
                 f"no column holds {c}. If one does, name it like columns: {{{c}: NAME}}." for c in lacking
             )
+        elif asset.kind == "sonic" and not self.evidence.has_mean_wind(choice):
+            yield "u and v have means near zero. If these were removed, name columns that have them."
         elif asset.kind == "mast" and len(getattr(asset, "heights", ())) == 1:
             yield "no column holds power, so it is taken for a mast."
 
@@ -207,13 +215,15 @@ def first_of(signals: Signals) -> Choice:
     return {channel: found[0] for channel, found in signals.items() if found}
 
 
-def sonics(signals: Signals) -> Iterator[tuple[AssetDraft, Choice]]:
-    """One for each set of u, v and w whose headings are otherwise alike."""
+def sonics(signals: Signals, may_mix: bool) -> Iterator[tuple[AssetDraft, Choice]]:
+    """One for each set of u, v and w whose headings are otherwise alike, or else with `may_mix` of any."""
     sets: dict[tuple[tuple[str, ...], float | None], Choice] = {}
     for channel in ("u", "v", "w", "temperature", "diagnostic"):
         for signal in signals.get(channel, ()):
             sets.setdefault((signal.words, signal.height), {}).setdefault(channel, signal)
     whole = {key: choice for key, choice in sets.items() if choice.keys() >= set("uvw")}
+    if may_mix and not whole and signals.keys() >= set("uvw"):
+        whole = {((), signals["u"][0].height): first_of(signals)}
     for (words, height), choice in whole.items():
         settings = {"kind": Guess("sonic", "the file has the wind's three components")}
         settings["azimuth"] = Guess(90, f"{ASSUMED}: u points east. Only wind_direction depends on it")

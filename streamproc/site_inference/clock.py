@@ -23,7 +23,7 @@ from streamproc.sources.columns.statements import (
     zone_name,
 )
 from streamproc.tables.numbers import to_numbers
-from streamproc.tables.stamps import date_order, has_short_dates, parse_stamps, year_place
+from streamproc.tables.stamps import date_order, has_short_dates, parse_stamps, without_ends, year_place
 from streamproc.tables.table import Guess, Table
 
 # What makers' manuals say of their files' stamps.
@@ -85,7 +85,7 @@ def _by_content(table: Table, rows: pl.DataFrame) -> tuple[list[str], Settings]:
             continue
         if cells.dtype.is_nested() or cells.dtype in (pl.Duration, pl.Binary):
             continue
-        text = cells.cast(pl.String).str.replace(r"^(\d{12,14})\.0$", "${1}")
+        text = without_ends(cells.cast(pl.String).str.replace(r"^(\d{12,14})\.0$", "${1}"), None)[0]
         time = np.fmin(parse_stamps(text, True)[0], parse_stamps(text, False)[0])
         if np.isnan(time).mean() < 0.2:
             (dates if np.nansum(time % 86400) == 0 else instants).append(column.name)
@@ -147,20 +147,15 @@ def _date_order(table: Table, rows: pl.DataFrame, columns: list[str]) -> Setting
 
 
 def _zone(rows: pl.DataFrame, reader: RowTimes) -> Settings:
-    columns, text = reader.written.stamp, reader.zone_text or reader.written.zone
-    if text:
+    if text := reader.zone_text or reader.written.zone:
         is_plain = (name := zone_name(text)) and not reader.written.zone and not may_lack_summer(text)
         return (
             {"timezone": Guess(name, f'the file says "{text[:40]}"')}
             if is_plain and not reader.is_fixed
             else {}
         )
-    cells = rows[columns[-1]].drop_nulls().head(20)
-    if cells.dtype == pl.String:
-        is_fixed = bool(parse_stamps(cells, True)[1].any()) or _counts_from_1970(to_numbers(cells, ".")[0])
-    else:
-        is_fixed = cells.dtype.is_numeric() or bool(getattr(cells.dtype, "time_zone", None))
-    if is_fixed and len(columns) <= 2:
+    time, is_local = reader.written.read(rows.head(1000), lambda: True)
+    if not is_local[~np.isnan(time)].any() and not np.isnan(time).all():
         return {}
     # Left unset, so that a later file's own statement still counts.
     return {"timezone": Guess(None, f"{ASSUMED}: UTC, as the times name no zone")}

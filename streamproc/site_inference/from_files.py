@@ -13,11 +13,10 @@ from streamproc.site_inference.grouping import group_assets, list_files, pattern
 from streamproc.sources.columns.signals import likely_columns
 from streamproc.sources.files.naming import as_name
 from streamproc.sources.files.status_log import log_columns
-from streamproc.sources.formats.recognition import contents_of, recognise, sections_of
+from streamproc.sources.formats.recognition import contents_of, recognise, sections_of, with_signals
 from streamproc.tables.content import Content
 from streamproc.tables.opening import is_data_file, reading
 from streamproc.tables.table import Guess
-from streamproc.tables.tag_rows import by_signal
 
 _DOCUMENTS = (".json", ".yaml", ".yml")
 _LARGEST_DOCUMENT = 20_000_000
@@ -88,7 +87,7 @@ def _look_at(content: Content, descriptions: Descriptions, logs: list[Content]) 
         descriptions.layouts.append(content.path)
         return []
     try:
-        return [draft for section in sections_of(table) for draft in assets_in(by_signal(section))]
+        return [draft for section in sections_of(table) for draft in assets_in(with_signals(section))]
     except NoTimesError as fault:
         if content.member or not measured >= {"wind_speed", "power"}:
             raise

@@ -119,7 +119,7 @@ def _from_headings(columns: Columns, clock: Clock) -> Iterator[AssetDraft]:
     if wide := columns_by_turbine(list(columns.labels), table.units):
         yield from _from_wide(columns, clock, wide)
         return
-    column, names = _names_in_rows(table, clock, signals)
+    column, names = _names_in_rows(columns, clock, signals)
     time = clock.time
     if column:
         cells = columns.rows[column].cast(pl.String)
@@ -134,7 +134,7 @@ def _from_headings(columns: Columns, clock: Clock) -> Iterator[AssetDraft]:
     if not (
         is_fast
         and not signals.keys() >= {"power", "wind_speed"}
-        and (assets := list(channels.sonics(signals)))
+        and (assets := list(channels.sonics(signals, bool(columns.evidence.refuted))))
     ):
         assets = [*filter(None, [turbine]), *channels.profiles(columns, signals, bool(turbine))]
     for number, (draft, choice) in enumerate(assets):
@@ -180,8 +180,21 @@ def _finish(columns: Columns, clock: Clock, time: Floats, draft: AssetDraft, cho
     return columns.complete(draft, choice)
 
 
-def _names_in_rows(table: Table, clock: Clock, signals: Signals) -> tuple[str | None, list[str]]:
+def _names_in_rows(columns: Columns, clock: Clock, signals: Signals) -> tuple[str | None, list[str]]:
     """The column that says whose each row is, and all the names in it."""
+    table, labels = columns.table, columns.table.labels()
+    repeats = len(np.unique(clock.time)) < 0.8 * len(clock.time)
+    # Turbines may be numbered under any heading. In fast samples such numbers count those of one stamp.
+    repeats &= (interval_of(clock.time) or 0) >= SHORTEST_PERIOD
+    numbered = (
+        [
+            n
+            for n in columns.labels
+            if n in columns.rows and n not in labels and not (columns.values(n) % 1).any()
+        ]
+        if repeats
+        else []
+    )
     usual = (name for name in table.names if _TURBINE_HEADING.fullmatch(simplify(name)))
     measured = [
         signal.heading for channel, found in signals.items() for signal in found if channel != "range"
@@ -189,8 +202,8 @@ def _names_in_rows(table: Table, clock: Clock, signals: Signals) -> tuple[str | 
     column = (
         find_column("asset", table.names)
         or next(usual, None)
-        or telling_column(table, clock.columns, measured)
-        or next((n for n, cells in table.labels().items() if _name_turbines(n, cells)), None)
+        or telling_column(table, clock.columns, measured, numbered)
+        or next((n for n, cells in labels.items() if _name_turbines(n, cells)), None)
     )
     if column is None or level_column([column]):
         return None, []

@@ -1,6 +1,6 @@
 """Where several columns could hold one signal, or a heading could mislead: what the values say."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -69,12 +69,25 @@ class Evidence:
                 return "it is as steady as a pressure"
             rises = only_rises(self._time, every, self._first(signals, "wind_speed"))
             return "it only rises, as a counter of energy does" if rises else None
-        # The mean of w is near zero anyway, so it goes with the u and v that have its words.
-        pair = [s for key in "uv" for s in signals.get(key, ()) if s.words == signal.words]
-        others = [s for key in "uv" for s in signals.get(key, ()) if s.words != signal.words]
-        if pair and all(map(self._has_no_mean, pair)) and not all(map(self._has_no_mean, others)):
-            return "its mean has been removed"
-        return None
+        return "its mean has been removed" if self._is_fluctuation(signal, signals) else None
+
+    def _is_fluctuation(self, signal: Signal, signals: Signals) -> bool:
+        """Whether a sonic's component lacks the mean that another column has."""
+        sets: dict[tuple[str, ...], dict[str, Signal]] = {}
+        for other in (other for key in "uvw" for other in signals.get(key, ())):
+            sets.setdefault(other.words, {}).setdefault(other.quantity, other)
+        if self.has_mean_wind(sets[signal.words]):
+            return False
+        whole = [own for own in sets.values() if self.has_mean_wind(own)]
+        twins = [own[signal.quantity] for own in whole if signal.quantity in own]
+        alike = (
+            correlation(self._values(twin.heading), self._values(signal.heading)) > 0.8 for twin in twins
+        )
+        return any(len(own) == 3 for own in whole) or any(alike)
+
+    def has_mean_wind(self, components: Mapping[str, Signal]) -> bool:
+        """Whether u or v has a mean that is not near zero. That of w is so anyway."""
+        return not all(self._has_no_mean(components[key]) for key in "uv" if key in components)
 
     def _has_no_mean(self, signal: Signal) -> bool:
         values = self._values(signal.heading)

@@ -95,7 +95,7 @@ _PARTS = {
     "month": "month mon mo monat mois mes",
     "day": "day dd dy tag jour dia día",
     "doy": "doy dayofyear julianday jday",
-    "hour": "hour hours hr hh h hhmm hourminute hrmin hourending stunde heure hora",
+    "hour": "hour hours hr hh h hhmm hourminute hrmin hourending std stunde heure hora",
     "minute": "minute minutes min mins mn mi minuto",
     "second": "second seconds sec secs ss sekunde",
     "millisecond": "millisecond milliseconds millis msec ms",

@@ -22,20 +22,20 @@ _HEADINGS = {
 _OF_TIME = re.compile(r"(?i)time|date|stamp|zeit|datum|utc|epoch|offset|^(mm|ts|t)$")
 
 
-def by_signal(table: Table, named: Collection[object] = ()) -> Table:
-    """Such a table with a column for each signal. Any other stays, as does one whose values are `named`."""
+def tag_columns(table: Table) -> dict[str, str] | None:
+    """The columns of tag, value, unit and quality, the last two perhaps "". None for any other table."""
     found = {
         role: next((name for name in table.names if re.fullmatch(pattern, simplify(name))), "")
         for role, pattern in ({} if table.fixed_format or len(table.names) > 20 else _HEADINGS).items()
     }
     tags = [name for name in table.names if found and re.fullmatch(_HEADINGS["tag"], simplify(name))]
-    if not (tags and found["value"]) or found["value"] in named:
-        return table
+    if not (tags and found["value"]):
+        return None
     found["tag"] = min(tags, key=lambda name: (simplify(name) == "name", simplify(name).endswith("id")))
     cells = table.labels().get(found["unit"], [])
     if simplify(found["unit"]) == "unit" and not any(map(as_unit, cells)):  # it names the turbine
         found["unit"] = ""
-    return TagTable(table, **found)
+    return found
 
 
 class TagTable(Table):

@@ -63,7 +63,7 @@ _SPELLINGS = [
 ]
 _OF_NO_CHANNEL = r"[kmg]?(wh|va|var|varh)|gw|bft|beaufort|p\.?u\.?|%"
 _OTHER = re.compile(
-    rf"{_OF_NO_CHANNEL}|[cm]m|[1-]|[mnuµμ]?s|sec(onds)?|ts|rn|local|(utc|gmt).*|\S+/\S+|(yy|dd|hh|mm).*",
+    rf"{_OF_NO_CHANNEL}|[cm]m|[1-]|[mnuµμ]?s|sec(onds)?|ts|rn|local|[cew]es?t|mes?z|(utc|gmt).*|\S+/\S+|(yy|dd|hh|mm).*",
     re.IGNORECASE,
 )
 _NO_STATEMENT = re.compile(

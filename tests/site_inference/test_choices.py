@@ -36,6 +36,12 @@ def test_components_without_their_mean_are_not_taken(init):
     )
 
 
+def test_a_whole_component_is_taken_beside_the_fluctuations_of_the_others(init):
+    u, v, w = np.random.default_rng(1).normal(size=(3, 2000)).round(2)
+    named, *_ = init(table("time,U_TURB,V_TURB,W_TURB,U", u, v, w, u + 6, step=1), "sonic.csv")
+    assert named == {"S1": {"v": "V_TURB", "w": "W_TURB"}}
+
+
 def test_a_turbines_own_signals_are_taken_before_a_reanalysis(init):
     heading = "Tmstamp,Wspd,Wdir,Etmp,Itmp,Ndir,Pab1,Pab2,Prtv,T2m,Sp,Wspd_w,Wdir_w,Patv"
     other = np.cos(STEPS)
@@ -103,6 +109,21 @@ def test_turbines_stay_apart_though_their_own_times_repeat(init):
     rows = "".join(f"{line},{name}\n" for name in ("KA1", "KA2") for line in own + own)
     named, said, _ = init(f"time,power,wind_speed,Title\n{rows}", "export.csv")
     assert list(named) == ["KA1", "KA2"] and "counted once: 72" in said
+
+
+def test_turbines_may_be_numbered_under_any_heading(init):
+    rows = "".join(
+        f"{line},{number}\n" for number in (1, 2) for line in table("", POWER + number, WIND).splitlines()[1:]
+    )
+    assert list(init(f"time,power,wind_speed,Pos\n{rows}", "export.csv")[0]) == ["1", "2"]
+
+
+def test_a_stated_unit_is_left_to_each_file_so_that_it_may_change(init):
+    *_, assets = init(table("time,power,Hub wind\ns,kW,km/h", POWER, 3.6 * WIND))
+    assert (assets["T1"].columns["wind_speed"].name, assets["T1"].columns["wind_speed"].unit) == (
+        "Hub wind",
+        None,
+    )
 
 
 def test_names_that_would_become_one_are_refused(here):

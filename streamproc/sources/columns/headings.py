@@ -189,10 +189,8 @@ class Headings:
                 f'{self.table.content}: two columns are named "{column}". Choose one by its position, like '
                 f"columns: {{{channel}: {self.table.names.index(column) + 1}}} on asset {self.asset.name}."
             )
-        if source.wrong_unit:
-            cause = (
-                f'column "{column}" states the unit "{source.wrong_unit}", which does not convert to {unit}'
-            )
+        if stated := source.wrong_unit:
+            cause = f'column "{column}" states the unit "{stated}", which cannot be converted to {unit}'
             mend = f"columns: {{{channel}: {{unit: {unit}}}}} on asset {self.asset.name}"
             if channel in self.main or channel in (key.name for key in self.asset.series_keys):
                 raise InputError(

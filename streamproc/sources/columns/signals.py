@@ -39,7 +39,11 @@ _QUANTITIES = {
         r"wind (speed|spd|spe|sp|velocity|geschwindigkeit)|wspd|wd spd|ws|hws|anem(o|ometer)?",
         r"speed|spd|vel|velocity|wind|vitesse|velocidad|viento",
     ),
-    "power": ("kW", r"power|pwr|(wirk)?leistung|potencia|puissance|patv", r"p|pow|prod|production|output|kw"),
+    "power": (
+        "kW",
+        r"power|pwr|(wirk)?leistung|potencia|puissance|patv|wtur w",
+        r"p|pow|prod|production|output|kw",
+    ),
     "temperature": ("degC", r"temperature|temperatur|temp|e?tmp", r"t|ts|ot|ta|tair|au(ß|ss)en"),
     "pressure": ("hPa", r"pressure|press|pres|baro(meter)?|luftdruck", r"bp|p"),
     "air_density": ("kg/m3", r"density", r"rho"),

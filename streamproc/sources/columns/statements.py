@@ -29,7 +29,7 @@ _HOURS = {
 _OFFSET = r"([-+−]) ?(\d{1,2})(?::?([0-5]\d)|([.,]\d+))?(?!\d)"
 _REGIONS = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US|Canada)"
 _IN_HEADINGS = (
-    rf"(?i){_REGIONS}/[\w/+-]+",
+    rf"(?i)(?<![a-z]){_REGIONS}/[\w/+-]+",
     r"\((?:UTC|GMT)[-+−\d: ]*\) ?[A-Z][a-z][^\[\]]*",
     r"(?:(?<![A-Za-z])(?i:utc|gmt)|(?<=[a-z])(?:UTC|Utc|GMT))(?: ?[-+−] ?\d[\d:.]*)?(?![A-Za-z\d])",
     r"(?<![A-Za-z])(?:[CEW]ES?T|[ECMP][SD]T|BST|AEST|JST|MES?Z)(?![A-Za-z])",
@@ -109,7 +109,9 @@ def may_lack_summer(text: str) -> bool:
 def _zone_of_place(text: str, minutes: int) -> str | None:
     """Windows gives a zone's offset in winter and some places, whose clocks may keep summer time."""
     words = re.sub(r"\W+", "_", f" {text} ".lower())
-    for name in sorted(_zones().values(), key=lambda name: (words.find(_place(name)), name)):
+    for name in sorted(
+        _zones().values(), key=lambda name: (words.find(_place(name)), name[:3] != "US/", name)
+    ):
         if "/" in name and not name.startswith("Etc/") and _place(name) in words:
             offsets = (ZoneInfo(name).utcoffset(day) for day in SEASONS)
             if timedelta(minutes=minutes) in offsets:
@@ -118,7 +120,10 @@ def _zone_of_place(text: str, minutes: int) -> str | None:
 
 
 def _place(zone: str) -> str:
-    return f"_{zone.rpartition('/')[2].lower()}_"
+    """Central Time is a zone's place, and Central America is not."""
+    place = zone.rpartition("/")[2].lower()
+    is_direction = re.fullmatch(r"central|(east|west)(ern)?|north|south|pacific|atlantic", place)
+    return f"_{place}_time_" if is_direction else f"_{place}_"
 
 
 @cache

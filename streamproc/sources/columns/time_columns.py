@@ -58,6 +58,8 @@ class TimeColumns:
         self.zone = kinds.get("zone")
         """The column with each row's zone or offset."""
         self._half = kinds.get("half") if self._time else None
+        if self._time and (self._date or "year" in kinds) and self._holds_hhmm(self._time):
+            kinds["hour"], self._time = self._time, None
         self._calendar = self._calendar_columns(kinds)
         if not (self._date or self._time or self._calendar) and self._is_campbell(kinds.get("second")):
             self._time = kinds.pop("second")
@@ -151,6 +153,12 @@ class TimeColumns:
         cells = self.first_rows([column])[column].cast(pl.String).drop_nulls()
         return 2 * cells.str.contains(r"^\W*(1899-12-3\d[T ])?\d\d?:\d\d").sum() > len(cells)
 
+    def _holds_hhmm(self, column: str) -> bool:
+        cells = self.first_rows([column])[column].cast(pl.String).drop_nulls()
+        return bool(
+            cells.str.contains(r"^(([01]?\d|2[0-4])?[0-5])?\d$").all() and cells.str.contains(r"\d{3}").any()
+        )
+
     def _is_campbell(self, column: str | None) -> bool:
         """Whether it counts seconds from 1990, as in a file that was converted from TOB1."""
         is_toa5 = any("TOA5" in line for line in self._table.preamble[:1])
@@ -174,11 +182,17 @@ class TimeColumns:
                 continue
             if kind == "hour" and values.max() > 24 and (values % 100 < 60).all():
                 seconds, within = 0, 2400  # written as hhmm
+            has_hour = kind == "hour" or self._time or self._parts
             fits = values.min() >= 0 and values.max() * (seconds or 1) <= within
             is_whole = bool((values % 1 == 0).all()) or kind in ("hour", "second")
-            tells_apart = len(set(zip(time, values, strict=True))) > len(set(time))
-            # "Min" may be a minimum, and "Hours" a counter.
-            if fits and is_whole and (tells_apart or simplify(column) == kind or np.ptp(values) == 0):
+            # "Min" may be a minimum, and "Hours" a counter. A true part divides the stamps evenly.
+            steps = np.diff(np.unique(time + values * seconds))
+            divides = len(steps) >= len(set(time)) and (
+                seconds < 1 or np.mean(steps == np.median(steps)) > 0.6
+            )
+            is_steady = not self._time and not np.ptp(values) and simplify(column) != "hours"
+            is_plain = simplify(column) == kind or is_steady
+            if has_hour and fits and is_whole and (divides or is_plain or not seconds):
                 self._parts[column] = seconds
             else:
                 self.doubts.append(f'column "{column}" looks like a part of the time, and is not used')

@@ -15,9 +15,14 @@ _MOST_ROWS = 5_000_000
 _MOST_NAMES = 2000
 
 
-def telling_column(table: Table, times: list[str], taken: Collection[str] = ()) -> str | None:
-    """The column that tells apart the rows which have the same time, if many have."""
-    choices = [name for name in table.labels() if name not in (*times, *taken)][:20]
+def telling_column(
+    table: Table, times: list[str], taken: Collection[str] = (), more: Collection[str] = ()
+) -> str | None:
+    """The column that tells apart the rows which have the same time, if many have.
+
+    It is one that holds names, or one of `more`.
+    """
+    choices = [name for name in dict.fromkeys([*table.labels(), *more]) if name not in (*times, *taken)][:20]
     if not (choices and times):
         return None
     parts, count = [], 0
@@ -36,8 +41,12 @@ def telling_column(table: Table, times: list[str], taken: Collection[str] = ()) 
         name for name in choices if names[name] <= min(_MOST_NAMES, 0.5 * count) and repeats >= 0.2 * count
     ]
     pairs = {name: hashes.n_unique(["", name]) for name in sorted(few, key=names.__getitem__)}
-    # Each turbine's own times may repeat as well, but then most times still have several names.
-    telling = [name for name, n in pairs.items() if count - n <= 0.1 * repeats or n >= 1.6 * times_seen]
+    # Each turbine's own times may repeat as well, but then most times still have most of the names.
+    telling = [
+        name
+        for name, n in pairs.items()
+        if (name not in more and count - n <= 0.1 * repeats) or n >= times_seen * max(1.6, 0.5 * names[name])
+    ]
     most = max((pairs[name] for name in telling), default=0)
     return next((name for name in telling if pairs[name] - times_seen >= 0.9 * (most - times_seen)), None)
 

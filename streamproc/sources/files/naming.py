@@ -69,6 +69,8 @@ def name_within(text: str, names: Iterable[str]) -> tuple[str, str] | None:
     if len({match.lastindex for match in matches}) != 1:
         return None
     first = matches[0]
+    if text[first.start() - 1 : first.start()] == "/" == text[first.end() : first.end() + 1]:
+        return ordered[(first.lastindex or 1) - 1], text[first.end() + 1 :]  # a path like Ridge/T1/Power
     rest = text[: first.start()].rstrip(" _.:/|-([") + " " + text[first.end() :].lstrip(" _.:/|-)]")
     return ordered[(first.lastindex or 1) - 1], rest.strip()
 

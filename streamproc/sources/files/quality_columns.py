@@ -26,7 +26,11 @@ class Marks:
         self._quality: dict[str, list[tuple[str, Judge]]] = {}
         self._availability: dict[str, str] = {}
         labels = {column: label for label, column in headings.labels.items()}
-        marks = [label for label in headings.labels if re.search(r"(?i)quality|status.?code", label)]
+        # By their labels and by their whole headings, since a column that the site file names has the latter.
+        both = headings.labels | {column: column for column in labels}
+        marks = {
+            name: column for name, column in both.items() if re.search(r"(?i)quality|status.?code", name)
+        }
         shares = {
             signal.height: column
             for column, label in reversed(labels.items())
@@ -39,8 +43,11 @@ class Marks:
             label = labels.get(source.column, source.column)
             if channel in (key.name for key in self._asset.series_keys):
                 continue
-            if marks and (found := find_marks(label, marks, self._asset)):
-                self._quality[channel] = [(headings.labels[name], judge) for name, judge in found]
+            names = (label, split_unit(source.column)[0]) if marks else ()
+            # A signal's own mark has a longer name than its record's.
+            tries = (find_marks(name, marks, self._asset) for name in names)
+            if found := max(tries, key=lambda found: len(found[0][0]) if found else 0, default=None):
+                self._quality[channel] = [(marks[name], judge) for name, judge in found]
             if shares and (channel.startswith("wind_") or self._asset.kind == "turbine"):
                 height = signal.height if (signal := read_heading(label)) else None
                 if column := shares.get(height) or shares.get(None):

@@ -21,13 +21,13 @@ from streamproc.sources.files.asset_matching import Ownership, filled
 from streamproc.sources.files.coarse_stamps import Spreader
 from streamproc.sources.files.mixed_rows import refuse_mixed
 from streamproc.sources.files.quality_columns import Marks
+from streamproc.sources.formats.recognition import with_signals
 from streamproc.sources.plausibility import find_doubts, zero_winds
 from streamproc.sources.record_times import edge_period, on_edges
 from streamproc.tables.delimited import TextTable
 from streamproc.tables.missing import missing_codes
 from streamproc.tables.numbers import AmbiguousNumberError, to_numbers
 from streamproc.tables.table import ROW, Table
-from streamproc.tables.tag_rows import by_signal
 
 
 @dataclass
@@ -65,7 +65,7 @@ class TableSamples:
     def __init__(
         self, table: Table, site: Site, asset: str | None, start: float | None, portion: float = 1.0
     ) -> None:
-        table = by_signal(
+        table = with_signals(
             table, {given.name for one in site.assets.values() for given in one.columns.values()}
         )
         self._table, self._site, self._start = table, site, start

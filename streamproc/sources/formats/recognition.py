@@ -1,9 +1,11 @@
 """Which format a file has. Content decides, never the extension."""
 
+from collections.abc import Collection
 from itertools import pairwise
 from pathlib import Path
 
 from streamproc.core.errors import InputError
+from streamproc.sources.columns.signals import likely_columns
 from streamproc.sources.formats.galion import GalionTable, is_galion
 from streamproc.sources.formats.halo import HaloTable, is_halo
 from streamproc.sources.formats.licor import LicorTable, fast_samples, is_licor
@@ -23,7 +25,9 @@ from streamproc.tables.layout import has_long_header
 from streamproc.tables.opening import as_text, data_members, is_parquet
 from streamproc.tables.parquet import ParquetTable
 from streamproc.tables.table import Table
+from streamproc.tables.tag_rows import TagTable, tag_columns
 
+_MEASURED = {"wind_speed", "power", "u", "radial_velocity"}
 _LONGEST_HEADER = 3000  # lines; a mast's logger describes each of its channels
 
 
@@ -48,6 +52,18 @@ def sections_of(table: Table) -> list[Table]:
             name: unit for name, unit in earlier.units.items() if name in later.names
         }
     return tables
+
+
+def with_signals(table: Table, named: Collection[object] = ()) -> Table:
+    """With a column for each signal, also if it has a row for each. `named` are the site's columns."""
+    found = tag_columns(table)
+    if (
+        not found
+        or found["value"] in named
+        or likely_columns(table.names, table.units, False).keys() & _MEASURED
+    ):
+        return table
+    return TagTable(table, **found)
 
 
 def recognise(content: Content) -> Table:

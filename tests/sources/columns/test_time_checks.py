@@ -34,7 +34,8 @@ def test_records_go_to_the_nearest_edge_and_a_loggers_own_grid_stays(read):
     [
         ("(UTC+01:00) Brussels, Copenhagen, Madrid, Paris", "Europe/Brussels"),
         ("(UTC) Dublin, Edinburgh, Lisbon, London", "Europe/Dublin"),
-        ("(UTC-06:00) Central Time (US & Canada)", "Canada/Central"),
+        ("(UTC-06:00) Central Time (US & Canada)", "US/Central"),
+        ("(UTC-06:00) Central America", "-06:00"),
         ("(UTC+08:00) Beijing", "+08:00"),
         ("(UTC) Coordinated Universal Time", "UTC"),
         ("UTC+1, no daylight saving", "+01:00"),
@@ -58,6 +59,7 @@ def test_a_zone_with_places_keeps_their_summer_time(text, name):
         ("Timestamp,Offset", "2024-07-15 17:30,+05:30"),
         ("Year,DOY,Hour", "2024,197,12"),
         ("Year,DOY,Hour_Minute", "2024,197,1200"),
+        ("Year,DOY,Time", "2024,197,1200"),
         ("#YY,MM,DD,hh,mm", "24,07,15,12,00"),
         ("Jahr,Monat,Tag,Time", "2024,7,15,12:00"),
         ("Date,Hour", "2024-07-15,12"),
@@ -87,6 +89,18 @@ def test_a_finer_part_is_added_only_if_the_stamp_lacks_it(read):
     assert ((repeated.time - NOON).tolist(), repeated.notes) == ([0, 600], "")
     minimum = read(table("time,Min", "2024-07-15 12:00,3", "2024-07-15 13:00,4"))
     assert (minimum.time - NOON).tolist() == [0, 3600] and '"Min" looks like a part' in minimum.notes
+
+
+def test_a_minimum_is_no_minute_though_turbines_share_their_times(read):
+    lows = np.random.default_rng(1).integers(0, 50, (12, 2))
+    times = clock("2024-07-15", 12, minutes=60)
+    rows = (
+        f"{time},{name},{low}"
+        for time, own in zip(times, lows, strict=True)
+        for name, low in zip("AB", own, strict=True)
+    )
+    got = read(table("time,turbine,Min", *rows), A={"kind": "turbine"}, B={"kind": "turbine"})
+    assert not (got.time % 3600).any()
 
 
 @pytest.mark.parametrize(("stamp", "after"), [("start", 0), ("end", 600)])

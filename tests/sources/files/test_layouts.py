@@ -71,6 +71,18 @@ def test_a_historians_rows_become_columns_with_their_units_and_quality(read):
     )
 
 
+def test_a_tag_keeps_its_quality_when_the_site_file_names_it(read):
+    asset = TURBINE | {"columns": {"power": "Ridge/A/P"}}
+    lines = ("Ridge/A/P,5,Bad", "Ridge/A/ws,8,Good", "Ridge/B/power,6,Bad", "Ridge/B/ws,8,Good")
+    found = read(
+        "time,tag,value,quality\n" + "".join(rows(0, line) for line in lines), A=asset, B=TURBINE
+    ).assets
+    assert [str(found[name].columns[c][0]) for name in "AB" for c in ("power", "wind_speed")] == [
+        "nan",
+        "8.0",
+    ] * 2
+
+
 def test_a_site_that_names_the_column_of_values_keeps_its_reading(read):
     asset = TURBINE | {"columns": {"wind_speed": "value", "asset": "tag"}}
     assert read("time,tag,value\n" + rows(0, "T,8", "U,9"), T=asset).wind_speed.tolist() == [8]
