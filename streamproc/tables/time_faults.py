@@ -7,7 +7,9 @@ from streamproc.core.samples import Floats
 
 _HOUR, _DAY = 3600, 86400
 _SUNDAY = 3  # 1970 began on a Thursday
-_MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
+_MONTHS_OF_RETURN = (3, 4, 9, 10, 11)
+# A gap of an hour is common, so it counts only in the weeks in which America, Europe and Australia change.
+_WEEKS_OF_SKIP = {3: (*range(8, 15), *range(25, 32)), 10: range(1, 8)}
 
 
 def _in_order(time: Floats) -> tuple[NDArray[np.intp], Floats]:
@@ -46,8 +48,12 @@ def summer_time_change(time: Floats) -> int | None:
         return None
     for step in np.flatnonzero(np.abs(np.abs(steps - usual) - _HOUR) < max(0.1 * usual, 1)).tolist():
         day, clock = divmod(ordered[step] + usual, _DAY)
-        month = np.datetime64(int(day), "D").item().month
+        date = np.datetime64(int(day), "D").item()
+        is_skip = steps[step] > 0
+        in_season = (
+            date.day in _WEEKS_OF_SKIP.get(date.month, ()) if is_skip else date.month in _MONTHS_OF_RETURN
+        )
         on_the_hour = abs((clock + usual / 2) % _HOUR) < 2 * usual
-        if day % 7 == _SUNDAY and clock < 4.5 * _HOUR and on_the_hour and month in _MONTHS_OF_CHANGE:
+        if day % 7 == _SUNDAY and clock < 4.5 * _HOUR and on_the_hour and in_season:
             return int(rows[step + 1])
     return None
