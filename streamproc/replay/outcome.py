@@ -9,7 +9,7 @@ from streamproc.core.results import Result
 from streamproc.events import EventLog
 from streamproc.events.causes import with_causes
 from streamproc.plan import Plan
-from streamproc.replay.explaining import missing_channels
+from streamproc.replay.column_report import missing_channels
 from streamproc.replay.rows import Ending
 from streamproc.sinks.events import write_events
 

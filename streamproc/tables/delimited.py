@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from streamproc.core.errors import InputError
 from streamproc.tables.content import Content
 from streamproc.tables.layout import DATE_THEN_TIME, SHEET_ERROR, SPACES, find_layout, split
-from streamproc.tables.table import ROW, Table
+from streamproc.tables.sections import split_at_headings
+from streamproc.tables.table import MOST_COLUMNS, ROW, Table, check_width
 
 _LARGE_BLOCK = 1 << 20  # bytes; a smaller one does not repay loading a kernel
 
@@ -22,6 +23,8 @@ class TextTable(Table):
     row_word = "line"
     may_be_cut = True
     """Whether a last line without its line end is suspect. In files typed by hand it is not."""
+    has_comments = False
+    """Whether a comment has been met among the rows. It may hold new headings."""
 
     def __init__(self, content: Content, lines: list[str]) -> None:
         head = "".join(lines)[:4000]
@@ -31,6 +34,11 @@ class TextTable(Table):
             raise InputError(f"{content}: this is neither text nor a known binary format. Export it as CSV.")
         if re.match(r"\s*(\{\s*\"|\[\s*\{|<[?!a-zA-Z])", head):
             raise InputError(f"{content}: this is JSON or XML, not a table. Export it as CSV.")
+        for line in (line for line in lines if len(line) > MOST_COLUMNS):
+            check_width(
+                content,
+                max(map(line.count, ",;\t|")) + 1 if re.search("[,;\t|]", line) else len(line.split()),
+            )
         layout = self._layout = find_layout(lines)
         if not layout.names:
             raise InputError(
@@ -49,10 +57,15 @@ class TextTable(Table):
     def labels(self) -> dict[str, list[str]]:
         return self._layout.labels
 
+    def sections(self) -> list[Content]:
+        """The parts of the text, each from where its headings change."""
+        return split_at_headings(self.content, self._layout)
+
     def frames(
         self, text: Collection[str], numbers: Collection[str], notes: Counter[str]
     ) -> Iterator[pl.DataFrame]:
-        line, skip, before = self._layout.skip + 1, self._layout.skip, b""
+        skip, before = self._layout.skip, b""
+        line = (self.content.span or (0,))[0] + skip + 1
         for block in self.content.text(notes):
             if skip:
                 *above, block = block.split(b"\n", skip)
@@ -175,6 +188,7 @@ class TextTable(Table):
         """Drop blank lines and comments, and empty the rows in which fields have slipped."""
         lines = pl.Series([block[:-1].decode()]).str.split("\n")[0].str.replace_all(r'"[^"]*"', "q")
         is_data = ~lines.str.contains(r"^\s*$|^#") | lines.str.contains(SHEET_ERROR)
+        self.has_comments |= b"\n#" in block or block.startswith(b"#")
         fields = self._count_fields(lines)
         filled = self._count_fields(lines.str.strip_chars_end(self._separator + " "))
         long = (filled > len(self.names)) & is_data.to_numpy()

@@ -1,8 +1,11 @@
 """Which format a file has. Content decides, never the extension."""
 
+from collections.abc import Collection
+from itertools import pairwise
 from pathlib import Path
 
 from streamproc.core.errors import InputError
+from streamproc.sources.columns.signals import likely_columns
 from streamproc.sources.formats.galion import GalionTable, is_galion
 from streamproc.sources.formats.halo import HaloTable, is_halo
 from streamproc.sources.formats.licor import LicorTable, fast_samples, is_licor
@@ -22,7 +25,9 @@ from streamproc.tables.layout import has_long_header
 from streamproc.tables.opening import as_text, data_members, is_parquet
 from streamproc.tables.parquet import ParquetTable
 from streamproc.tables.table import Table
+from streamproc.tables.tag_rows import TagTable, tag_columns
 
+_MEASURED = {"wind_speed", "power", "u", "radial_velocity"}
 _LONGEST_HEADER = 3000  # lines; a mast's logger describes each of its channels
 
 
@@ -34,6 +39,31 @@ def open_tables(path: Path) -> list[Table]:
 def contents_of(path: Path) -> list[Content]:
     """The file itself, or those in a zip archive that may hold samples."""
     return fast_samples(Content(path).members()) or data_members(path)
+
+
+def sections_of(table: Table) -> list[Table]:
+    """The table, or one for each part of its text that has other headings. It reads the whole text."""
+    if not isinstance(table, TextTable) or len(parts := table.sections()) == 1:
+        return [table]
+    tables = [recognise(part) for part in parts]
+    for earlier, later in pairwise(tables):  # headings that repeat may leave out what stood around them
+        later.preamble = later.preamble or earlier.preamble
+        later.units = later.units or {
+            name: unit for name, unit in earlier.units.items() if name in later.names
+        }
+    return tables
+
+
+def with_signals(table: Table, named: Collection[object] = ()) -> Table:
+    """With a column for each signal, also if it has a row for each. `named` are the site's columns."""
+    found = tag_columns(table)
+    if (
+        not found
+        or found["value"] in named
+        or likely_columns(table.names, table.units, False).keys() & _MEASURED
+    ):
+        return table
+    return TagTable(table, **found)
 
 
 def recognise(content: Content) -> Table:

@@ -2,12 +2,13 @@
 
 import glob
 import re
+from dataclasses import replace
 from itertools import count, pairwise, takewhile
 
 from streamproc.core.errors import InputError
 from streamproc.core.times import parse_duration
-from streamproc.drafting.draft import AssetDraft, is_assumed
-from streamproc.drafting.wide import TURBINE_NAME
+from streamproc.site_inference.draft import AssetDraft, is_assumed
+from streamproc.site_inference.wide import TURBINE_NAME
 from streamproc.sources.files.naming import as_name, is_listed, name_of_file, parts_of, without_dates
 from streamproc.tables.content import Content
 from streamproc.tables.table import Guess
@@ -16,11 +17,14 @@ from streamproc.tables.table import Guess
 def group_assets(drafts: list[AssetDraft]) -> list[AssetDraft]:
     """One draft for each asset, with a name of its own."""
     alike: dict[object, list[AssetDraft]] = {}
+    headings: dict[object, frozenset[str]] = {}
     for draft in drafts:
         if not draft.name and draft.get("kind") == "turbine":
             draft.name = turbine_in(draft.contents[0])
         if not draft.name:
-            alike.setdefault((draft.get("kind"), draft.get("mode"), draft.headings), []).append(draft)
+            # The parts of a file whose headings change are of one asset.
+            whole = replace(draft.contents[0], span=None), draft.get("kind"), draft.get("mode")
+            alike.setdefault((*whole[1:], headings.setdefault(whole, draft.headings)), []).append(draft)
     taken = {draft.name for draft in drafts}
     for group in alike.values():
         names = _apart_by_file(group) or [_free_name(group[0].get("kind")[0].upper(), taken)] * len(group)

@@ -14,9 +14,9 @@ import polars as pl
 from streamproc.core.errors import InputError
 from streamproc.core.messages import Message
 from streamproc.core.times import format_duration, parse_instant
-from streamproc.drafting.draft import ASSUMED, AssetDraft, Settings, SiteDraft, is_assumed
-from streamproc.drafting.from_table import NoTimesError, assets_in
-from streamproc.drafting.timing import rounded_rate
+from streamproc.site_inference.draft import ASSUMED, AssetDraft, Settings, SiteDraft, is_assumed
+from streamproc.site_inference.from_table import NoTimesError, assets_in
+from streamproc.site_inference.timing import rounded_rate
 from streamproc.sources.columns import find_column
 from streamproc.sources.files.naming import as_name
 from streamproc.sources.payloads.csijson import read_csijson
@@ -156,7 +156,10 @@ def _assets_on(topic: str, stream: _Stream) -> list[AssetDraft]:
         draft.settings.pop("columns.asset", None)
         if len(drafts) > 1 and (tag := _tag_of(frame, draft.name)):
             draft.settings["match"] = Guess(tag, "several assets share the topic")
-    return drafts if all("match" in draft.settings for draft in drafts) else drafts[:1]
+    if len(drafts) > 1 and not all("match" in draft.settings for draft in drafts):
+        drafts[0].choices.append(f"{topic} seems to carry {len(drafts)} assets, and only the first is read.")
+        del drafts[1:]
+    return drafts
 
 
 def _rows(record: Record, arrival: float) -> Iterator[Record]:
