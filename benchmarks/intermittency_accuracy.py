@@ -6,8 +6,8 @@ python -m benchmarks.intermittency_accuracy
 import numpy as np
 
 from benchmarks import disturbed
-from streamproc.physics.correlators import ORDERS, correlator_scaling
-from streamproc.physics.nig import kappa
+from streamproc.physics.turbulence.correlators import ORDERS, correlator_scaling
+from streamproc.physics.turbulence.nig import kappa
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 from streamproc_simulators.ambit import Cascade

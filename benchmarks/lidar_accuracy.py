@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import disturbed
 from benchmarks.dissipation_accuracy import column, score
-from streamproc.physics.kolmogorov import ALPHA, STRUCTURE
+from streamproc.physics.turbulence.kolmogorov import ALPHA, STRUCTURE
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 

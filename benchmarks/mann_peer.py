@@ -15,10 +15,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from streamproc.core.samples import Batch
-from streamproc.physics.mann import mann_spectra
-from streamproc.physics.mann_fit import fit_mann
-from streamproc.physics.spectra import Spectra, binned_spectra
-from streamproc.physics.surface_layer import double_rotation
+from streamproc.physics.series.spectra import Spectra, binned_spectra
+from streamproc.physics.turbulence.mann import mann_spectra
+from streamproc.physics.turbulence.mann_fit import fit_mann
+from streamproc.physics.turbulence.surface_layer import double_rotation
 from streamproc.plan import make_plan
 from streamproc.sources.files import open_file
 from streamproc.testing import run

@@ -5,7 +5,7 @@ python -m benchmarks.mann_table
 
 import numpy as np
 
-from streamproc.physics import mann
+from streamproc.physics.turbulence import mann
 
 
 def main():

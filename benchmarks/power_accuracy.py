@@ -6,9 +6,9 @@ python -m benchmarks.power_accuracy
 import numpy as np
 
 from benchmarks.power_records import RATED, K, records, true_power
-from streamproc.physics.energy import annual_energy, method_of_bins
-from streamproc.physics.power import expected_power
-from streamproc.physics.power_fit import fit_power_curve
+from streamproc.physics.turbine.energy import annual_energy, method_of_bins
+from streamproc.physics.turbine.power import expected_power
+from streamproc.physics.turbine.power_fit import fit_power_curve
 
 SPEEDS = np.arange(0, 25.1, 0.25)
 

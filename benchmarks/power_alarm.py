@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.power_farm import HOUR, NAMES, scenario
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
-from streamproc.physics.energy import method_of_bins
+from streamproc.physics.turbine.energy import method_of_bins
 from streamproc.plan import make_plan
 from streamproc.site.curves import write_fitted
 from streamproc.testing import run

@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 
 from streamproc.core.samples import Batch
-from streamproc.physics.energy import method_of_bins
-from streamproc.physics.power import density_factor, expected_power
+from streamproc.physics.turbine.energy import method_of_bins
+from streamproc.physics.turbine.power import density_factor, expected_power
 from streamproc.site.curves import Curve, write_fitted
 from streamproc.testing import run
 from streamproc_plugins.power_curve.records import Record

@@ -8,7 +8,7 @@ import timeit
 
 from benchmarks.dissipation_speed import hop_seconds
 from benchmarks.power_records import records
-from streamproc.physics.power_fit import fit_power_curve
+from streamproc.physics.turbine.power_fit import fit_power_curve
 from streamproc_plugins.power_curve.learning import SEARCH
 from streamproc_plugins.power_curve.records import Record
 from streamproc_plugins.power_curve.training import train

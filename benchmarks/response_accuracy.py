@@ -5,7 +5,7 @@ python -m benchmarks.response_accuracy
 
 import numpy as np
 
-from streamproc.physics.power_response import turbine_response
+from streamproc.physics.turbine.power_response import turbine_response
 from tests.plugins.synthesis import turbine
 
 CASES = [(1, 20, 8), (1, 10, 9.5), (3, 10, 7), (5, 15, 9), (1, 15, 18)]  # 1/β₁, β₂ and the mean wind

@@ -1,4 +1,4 @@
-"""Write the tables of `streamproc.physics.shear_tables` that the package ships. It takes about a minute.
+"""Write the tables of `streamproc.physics.lidar.shear_tables` that the package ships, in a minute.
 
 python -m benchmarks.shear_tables
 """
@@ -6,10 +6,10 @@ python -m benchmarks.shear_tables
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from streamproc.physics import shear_tables as tables
-from streamproc.physics.mann import mann_spectra
-from streamproc.physics.mann_beam import spectrum_along_beam
-from streamproc.physics.probe import transfer
+from streamproc.physics.lidar import shear_tables as tables
+from streamproc.physics.lidar.mann_beam import spectrum_along_beam
+from streamproc.physics.lidar.probe import transfer
+from streamproc.physics.turbulence.mann import mann_spectra
 
 COARSE, FINE = np.geomspace(1e-3, 1e5, 65), np.geomspace(1e-4, 1e5, 1500)
 PROBES = ("cw", "pulsed")

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from streamproc.core.times import format_instant
-from streamproc.physics.wakes import SPEEDS, Farm, wake_deficits
+from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 

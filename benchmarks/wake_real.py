@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 
 from streamproc.engine import Engine
-from streamproc.physics.wake_fit import expansions_of
-from streamproc.physics.wakes import SPEEDS, Farm, wake_deficits
+from streamproc.physics.wake.fit import expansions_of
+from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
 from streamproc.plan import make_plan
 from streamproc.replay import replay
 from streamproc.replay.inputs import Inputs

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamproc.physics.wakes import SPEEDS, Farm, generic_thrust, wake_deficits
+from streamproc.physics.wake.models import SPEEDS, Farm, generic_thrust, wake_deficits
 from streamproc.testing import batch, run
 from streamproc_plugins.wake import Wake
 

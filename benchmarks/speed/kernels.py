@@ -10,7 +10,7 @@ from benchmarks.speed.windows import SONIC, plan_for, records
 from streamproc.core.jit import kernel
 from streamproc.engine.grid import insert, lay_out_panes
 from streamproc.engine.screening import make_rules, new_memory, screen_panes
-from streamproc.physics import increments, moments
+from streamproc.physics.series import increments, moments
 
 _PANES, _ROWS = 80, 200
 

@@ -6,8 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics import interference, log_laws, nig, stationarity, surface_layer
-from streamproc.physics.correlators import correlator_scaling, decorrelation_lag, increment_kurtosis
+from streamproc.physics.series import interference, stationarity
+from streamproc.physics.turbulence import log_laws, nig, surface_layer
+from streamproc.physics.turbulence.correlators import (
+    correlator_scaling,
+    decorrelation_lag,
+    increment_kurtosis,
+)
 from streamproc.plugin import (
     Chart,
     Flag,

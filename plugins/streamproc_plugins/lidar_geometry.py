@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamproc.physics import probe, vad
+from streamproc.physics.lidar import probe, vad
 from streamproc.plugin import Floats, Lidar, Window
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics import arrays, hard_targets, probe
-from streamproc.physics.lidar_check import Options, Record, check_lidar
+from streamproc.physics.lidar import hard_targets, probe
+from streamproc.physics.lidar.lidar_check import Options, Record, check_lidar
+from streamproc.physics.numerics import arrays
 from streamproc.plugin import (
     Asset,
     Chart,

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from streamproc.physics.kolmogorov import ALPHA
-from streamproc.physics.sonic_mann import COMPONENTS, Options, estimate_mann
+from streamproc.physics.turbulence.kolmogorov import ALPHA
+from streamproc.physics.turbulence.sonic_mann import COMPONENTS, Options, estimate_mann
 from streamproc.plugin import (
     Asset,
     Chart,

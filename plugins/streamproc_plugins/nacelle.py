@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from streamproc.physics import nacelle
-from streamproc.physics.inflow import parameters_fixed
+from streamproc.physics.lidar import nacelle
+from streamproc.physics.lidar.inflow import parameters_fixed
 from streamproc.plugin import Asset, Flag, Floats, Lidar, SettingError, Site, Turbine, Window, load_curve
 from streamproc_plugins.lidar_geometry import pointing, range_of
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics import nacelle
-from streamproc.physics.intervals import NORMAL_90
-from streamproc.physics.preview import Geometry, Samples, gate_means, preview
+from streamproc.physics.lidar import nacelle
+from streamproc.physics.lidar.preview import Geometry, Samples, gate_means, preview
+from streamproc.physics.numerics.intervals import NORMAL_90
 from streamproc.plugin import (
     Asset,
     Flag,

@@ -2,7 +2,7 @@
 
 import math
 
-from streamproc.physics import taylor
+from streamproc.physics.turbulence import taylor
 from streamproc.plugin import Flag, Positive, WindowSettings
 
 CALM = Flag("calm", "bad", "The mean wind is too weak to turn time into distance")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamproc.physics import stationarity
-from streamproc.physics.power_response import estimate_response
+from streamproc.physics.series import stationarity
+from streamproc.physics.turbine.power_response import estimate_response
 from streamproc.plugin import (
     Asset,
     Flag,

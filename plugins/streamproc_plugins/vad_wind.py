@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics import arrays, moments, stationarity, surface_layer, vad
+from streamproc.physics.lidar import vad
+from streamproc.physics.numerics import arrays
+from streamproc.physics.series import moments, stationarity
+from streamproc.physics.turbulence import surface_layer
 from streamproc.plugin import (
     Asset,
     Chart,

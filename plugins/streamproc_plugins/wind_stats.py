@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from streamproc.physics import moments, stationarity, surface_layer
+from streamproc.physics.series import moments, stationarity
+from streamproc.physics.turbulence import surface_layer
 from streamproc.plugin import (
     Asset,
     Block,

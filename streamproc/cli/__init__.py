@@ -7,7 +7,22 @@ import sys
 
 import typer
 
-from streamproc.cli import bridging, fitting, looking_back, mann_table, offline, serving, setup, simulating
+from streamproc.cli import (
+    archive,
+    bridge,
+    check,
+    demo,
+    export,
+    fit_power_curve,
+    init,
+    mann_table,
+    plugins,
+    replay,
+    report,
+    run,
+    schema,
+    simulate,
+)
 from streamproc.cli.console import start_logging
 from streamproc.core.errors import InputError
 
@@ -19,20 +34,20 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    serving.demo,
-    serving.run,
-    bridging.bridge,
-    offline.replay,
-    simulating.simulate,
-    fitting.fit_power_curve,
+    demo.demo,
+    run.run,
+    bridge.bridge,
+    replay.replay,
+    simulate.simulate,
+    fit_power_curve.fit_power_curve,
     mann_table.mann_table,
-    looking_back.report,
-    looking_back.export,
-    offline.archive,
-    setup.init,
-    setup.check,
-    setup.plugins,
-    setup.schema,
+    report.report,
+    export.export,
+    archive.archive,
+    init.init,
+    check.check,
+    plugins.plugins,
+    schema.schema,
 ):
     app.command()(command)
 

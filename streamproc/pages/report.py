@@ -15,7 +15,7 @@ from streamproc.events.log import in_order
 from streamproc.events.spells import Spells
 from streamproc.pages.assets import STATIC, safe_charts, static_files, to_json
 from streamproc.pages.calendar import Calendar
-from streamproc.pages.doubts import doubts
+from streamproc.pages.data_coverage import doubts
 from streamproc.pages.findings import Findings
 from streamproc.pages.reference import summary
 from streamproc.pages.thinning import thinned

@@ -26,29 +26,29 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from streamproc.physics.cone_dissipation import cone_dissipation_rate
-    from streamproc.physics.dissipation import Dissipation
-    from streamproc.physics.farm.records import FarmWakes, farm_wakes
-    from streamproc.physics.lidar_check import TransferFunction, transfer_function
-    from streamproc.physics.mast_length import LengthScale, length_scale
-    from streamproc.physics.power_records import PowerCurveFit, power_curve_fit
-    from streamproc.physics.power_response import Response, turbine_response
-    from streamproc.physics.sonic_dissipation import dissipation_rate
-    from streamproc.physics.sonic_mann import MannParameters, mann_parameters
-    from streamproc.physics.stare_dissipation import stare_dissipation_rate
+    from streamproc.physics.dissipation.estimate import Dissipation
+    from streamproc.physics.dissipation.scan import cone_dissipation_rate
+    from streamproc.physics.dissipation.sonic import dissipation_rate
+    from streamproc.physics.dissipation.stare import stare_dissipation_rate
+    from streamproc.physics.lidar.lidar_check import TransferFunction, transfer_function
+    from streamproc.physics.mast.length import LengthScale, length_scale
+    from streamproc.physics.turbine.power_records import PowerCurveFit, power_curve_fit
+    from streamproc.physics.turbine.power_response import Response, turbine_response
+    from streamproc.physics.turbulence.sonic_mann import MannParameters, mann_parameters
+    from streamproc.physics.wake.records import FarmWakes, farm_wakes
 else:
     # A name is imported at its first use, so that a plugin loads only the methods that it needs.
     _HOMES = {
-        "sonic_dissipation": "dissipation_rate",
-        "stare_dissipation": "stare_dissipation_rate",
-        "cone_dissipation": "cone_dissipation_rate",
-        "dissipation": "Dissipation",
-        "lidar_check": "TransferFunction transfer_function",
-        "mast_length": "LengthScale length_scale",
-        "sonic_mann": "MannParameters mann_parameters",
-        "power_response": "Response turbine_response",
-        "power_records": "PowerCurveFit power_curve_fit",
-        "farm.records": "FarmWakes farm_wakes",
+        "dissipation.sonic": "dissipation_rate",
+        "dissipation.stare": "stare_dissipation_rate",
+        "dissipation.scan": "cone_dissipation_rate",
+        "dissipation.estimate": "Dissipation",
+        "lidar.lidar_check": "TransferFunction transfer_function",
+        "mast.length": "LengthScale length_scale",
+        "turbulence.sonic_mann": "MannParameters mann_parameters",
+        "turbine.power_response": "Response turbine_response",
+        "turbine.power_records": "PowerCurveFit power_curve_fit",
+        "wake.records": "FarmWakes farm_wakes",
     }
 
     def __getattr__(name: str) -> object:

@@ -21,7 +21,7 @@ class Merging:
     """How a plugin's summaries merge, and into how many `parts` of a window.
 
     Columns add up, but for `moments`. Each of those gives the column at which a summary of
-    `streamproc.physics.moments` begins, and its number of quantities. A pane's summary may be that of
+    `streamproc.physics.series.moments` begins, and its number of quantities. A pane's summary may be that of
     several `cells`, end to end.
     """
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamproc.core.samples import Floats, Ints
-from streamproc.physics.moments import summarize_winds
+from streamproc.physics.series.moments import summarize_winds
 from streamproc.plugin.merging import Merging, Stacks
 
 

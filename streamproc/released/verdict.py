@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics.dissipation import COARSE_STEP
-from streamproc.physics.dissipation import MIN_LAGS as MIN_LAGS
-from streamproc.physics.dissipation import choose_lags as choose_lags
-from streamproc.physics.intervals import student_90
-from streamproc.physics.structure_fit import Fit
+from streamproc.physics.dissipation.estimate import COARSE_STEP
+from streamproc.physics.dissipation.estimate import MIN_LAGS as MIN_LAGS
+from streamproc.physics.dissipation.estimate import choose_lags as choose_lags
+from streamproc.physics.dissipation.structure_fit import Fit
+from streamproc.physics.numerics.intervals import student_90
 from streamproc.plugin import Floats
 from streamproc_plugins.dissipation.flags import FLAGS as FLAGS
 from streamproc_plugins.dissipation.settings import DissipationSettings

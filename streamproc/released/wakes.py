@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamproc.core.samples import Floats, Ints
-from streamproc.physics import ranks, scada
-from streamproc.physics.farm import detection, dips, north, search
-from streamproc.physics.farm import free_wind as free_winds
-from streamproc.physics.farm.detection import Verdict
-from streamproc.physics.farm.operation import Mask, Operation, Turbines
-from streamproc.physics.farm.operation import interpret as _interpret
-from streamproc.physics.farm.operation import power_lost as _lost
-from streamproc.physics.farm.operation import power_made as _made
-from streamproc.physics.wake_fit import Flow
+from streamproc.physics.numerics import ranks
+from streamproc.physics.turbine import scada
+from streamproc.physics.wake import detection, dips, north, search
+from streamproc.physics.wake import free_wind as free_winds
+from streamproc.physics.wake.detection import Verdict
+from streamproc.physics.wake.fit import Flow
+from streamproc.physics.wake.operation import Mask, Operation, Turbines
+from streamproc.physics.wake.operation import interpret as _interpret
+from streamproc.physics.wake.operation import power_lost as _lost
+from streamproc.physics.wake.operation import power_made as _made
 from streamproc.plugin import Standing, Window, Windows
 from streamproc_plugins.wake import turbines
 

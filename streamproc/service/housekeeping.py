@@ -5,7 +5,7 @@ import time
 
 from streamproc.service import memory
 from streamproc.service.pipeline import Pipeline
-from streamproc.service.posting import Posting
+from streamproc.service.publisher import Posting
 from streamproc.store import Store
 
 log = logging.getLogger(__name__)

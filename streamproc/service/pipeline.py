@@ -21,8 +21,8 @@ from streamproc.engine import Engine
 from streamproc.engine.engine import Spread
 from streamproc.events import EventLog
 from streamproc.plan import Plan
-from streamproc.service.births import Births
 from streamproc.service.site_changes import fingerprint, replaced_sources, sources, with_sources
+from streamproc.service.sparkplug_state import Births
 from streamproc.sources.payloads import Decoder
 from streamproc.store import Store
 

@@ -12,15 +12,15 @@ from streamproc.core.results import ResultTable
 from streamproc.plan import Plan
 from streamproc.service import memory
 from streamproc.service.acknowledging import Acknowledger
-from streamproc.service.expecting import Expectations
+from streamproc.service.flush_schedule import Expectations
+from streamproc.service.history_writer import Records
 from streamproc.service.housekeeping import Housekeeping
+from streamproc.service.liveness import Watch
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
-from streamproc.service.posting import Posting
 from streamproc.service.precompile import warm
-from streamproc.service.records import Records
+from streamproc.service.publisher import Posting
 from streamproc.service.threads import spread
-from streamproc.service.watching import Watch
 from streamproc.sinks.json_lines import AppendingFile
 from streamproc.sinks.latest import Latest
 from streamproc.sources.inbox import Arrivals, Inbox

@@ -16,7 +16,7 @@ from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from streamproc.bridge.running import Bridge
-from streamproc.cli.bridging import _list
+from streamproc.cli.bridge import _list
 from streamproc.core.errors import InputError
 from streamproc.core.messages import Message
 from streamproc.plan import load_plan

@@ -10,7 +10,7 @@ import pytest
 
 from streamproc.plan import make_plan
 from streamproc.replay.inputs import Step
-from streamproc.replay.sharing import SharedReplay, share_out
+from streamproc.replay.parallel import SharedReplay, share_out
 from streamproc_simulators import Simulation
 from tests.probes import speeds
 from tests.processes import cli

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from streamproc.core.messages import Message
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
-from streamproc.physics import moments
+from streamproc.physics.series import moments
 from streamproc.plugin import Columns, Flag, Merging, Output, Plugin, Reading
 from streamproc.plugin.merging import Stacks
 from streamproc.sources.payloads import Decoder

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from streamproc.physics.bounded_fit import minimize
+from streamproc.physics.numerics.bounded_fit import minimize
 
 X = np.linspace(0, 3, 30)
 Y = 2 * np.exp(-1.3 * X) + 0.5 + np.random.default_rng(0).normal(0, 0.02, 30)

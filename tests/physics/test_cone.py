@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamproc.physics import cone, fixed_beam
+from streamproc.physics.lidar import cone, fixed_beam
 
 
 def test_it_meets_the_quadrature_without_an_outer_scale(reference):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from streamproc.physics.correlators import ORDERS, correlator_scaling, increment_kurtosis
+from streamproc.physics.turbulence.correlators import ORDERS, correlator_scaling, increment_kurtosis
 from streamproc_simulators.ambit import Cascade
 
 LAGS = np.array([3, 4, 6, 8, 11, 16, 23, 32])

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamproc.physics import arrays, interference, stationarity, trends
+from streamproc.physics.numerics import arrays
+from streamproc.physics.series import interference, stationarity, trends
 from tests.plugins import synthesis
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamproc.physics import fixed_beam
-from streamproc.physics.mann_beam import spectrum_along_beam
-from streamproc.physics.probe import transfer
+from streamproc.physics.lidar import fixed_beam
+from streamproc.physics.lidar.mann_beam import spectrum_along_beam
+from streamproc.physics.lidar.probe import transfer
 
 PROBES = pytest.mark.parametrize("probe", ["cw", "pulsed"])
 ANGLES = np.radians(np.arange(0, 90.01, 0.25))

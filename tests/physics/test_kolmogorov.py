@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from streamproc.physics import kolmogorov
+from streamproc.physics.turbulence import kolmogorov
 from tests.plugins import synthesis
 
 

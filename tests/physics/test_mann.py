@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import make_interp_spline
 
-from streamproc.physics import mann
-from streamproc.physics.mann_fit import fit_mann
-from streamproc.physics.spectra import Spectra, binned_spectra
+from streamproc.physics.series.spectra import Spectra, binned_spectra
+from streamproc.physics.turbulence import mann
+from streamproc.physics.turbulence.mann_fit import fit_mann
 
 
 def test_table_and_quadrature_meet_the_reference(reference):

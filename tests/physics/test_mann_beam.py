@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from streamproc.physics import shear_tables
-from streamproc.physics.mann import integrate_spectra
-from streamproc.physics.mann_beam import spectrum_along_beam
-from streamproc.physics.probe import transfer
-from streamproc.physics.transfer import Slant, expected_amplitude
+from streamproc.physics.lidar import shear_tables
+from streamproc.physics.lidar.mann_beam import spectrum_along_beam
+from streamproc.physics.lidar.probe import transfer
+from streamproc.physics.lidar.transfer import Slant, expected_amplitude
+from streamproc.physics.turbulence.mann import integrate_spectra
 from streamproc_simulators.ambit import Sensor, Turbulence
 from streamproc_simulators.ambit.projection import cross_spectra
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from streamproc.physics import log_laws, nig
+from streamproc.physics.turbulence import log_laws, nig
 
 
 def increments(size, alpha=2.25, beta=-1.75, delta=2.5):

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamproc.physics.cone_dissipation import cone_dissipation_rate
-from streamproc.physics.lidar_check import transfer_function
-from streamproc.physics.mast_length import length_scale
-from streamproc.physics.power_response import turbine_response
-from streamproc.physics.sonic_dissipation import dissipation_rate
-from streamproc.physics.sonic_mann import mann_parameters
-from streamproc.physics.stare_dissipation import stare_dissipation_rate
+from streamproc.physics.dissipation.scan import cone_dissipation_rate
+from streamproc.physics.dissipation.sonic import dissipation_rate
+from streamproc.physics.dissipation.stare import stare_dissipation_rate
+from streamproc.physics.lidar.lidar_check import transfer_function
+from streamproc.physics.mast.length import length_scale
+from streamproc.physics.turbine.power_response import turbine_response
+from streamproc.physics.turbulence.sonic_mann import mann_parameters
 from streamproc.testing import batch, run
 from tests.plugins import synthesis
 

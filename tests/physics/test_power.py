@@ -6,10 +6,10 @@ from scipy.special import ndtri
 
 from benchmarks import power_accuracy, power_real
 from benchmarks.power_records import K, records, steady_power, true_power
-from streamproc.physics import power
-from streamproc.physics.energy import annual_energy, method_of_bins
-from streamproc.physics.power_fit import fit_power_curve
-from streamproc.physics.rotor import rotor_averaging
+from streamproc.physics.turbine import power
+from streamproc.physics.turbine.energy import annual_energy, method_of_bins
+from streamproc.physics.turbine.power_fit import fit_power_curve
+from streamproc.physics.turbine.rotor import rotor_averaging
 
 NODES = np.arange(0, 25.1, 0.25)
 CURVE = steady_power(NODES)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from streamproc.physics import probe
+from streamproc.physics.lidar import probe
 
 
 def test_the_zephir_of_angelou_has_its_rayleigh_length():

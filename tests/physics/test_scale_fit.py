@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamproc.physics import scale_fit
+from streamproc.physics.numerics import scale_fit
 
 LAGS = np.geomspace(1, 30, 8)
 SCALES = np.geomspace(1, 100, 41)

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamproc.physics.structure_fit import fit_structure, window_weights
+from streamproc.physics.dissipation.structure_fit import fit_structure
+from streamproc.physics.turbulence.kolmogorov import window_weights
 
 LAGS = np.array([2.0, 4, 8, 16, 32])
 CURVE = np.r_[LAGS ** (2 / 3), 0.0][None, None]

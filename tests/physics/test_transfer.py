@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamproc.physics import transfer
+from streamproc.physics.lidar import transfer
 
 
 def test_32_hz_goes_to_10_hz_with_the_weights_of_angelou():

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamproc.physics import vad
+from streamproc.physics.lidar import vad
 
 
 def radial(azimuth, elevation, speed, direction, up=0.0):

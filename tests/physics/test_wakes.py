@@ -6,9 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from streamproc.physics import scada
-from streamproc.physics.wake_fit import Flow, crosswind_profile, front_turbines, log_likelihood, refine
-from streamproc.physics.wakes import SPEEDS, Farm, generic_thrust, overlap, throttled_thrust, wake_deficits
+from streamproc.physics.turbine import scada
+from streamproc.physics.wake.fit import Flow, crosswind_profile, front_turbines, log_likelihood, refine
+from streamproc.physics.wake.models import (
+    SPEEDS,
+    Farm,
+    generic_thrust,
+    overlap,
+    throttled_thrust,
+    wake_deficits,
+)
 
 MODELS = ["jensen", "frandsen", "frandsen_semilinear"]
 

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamproc.core.samples import Batch
-from streamproc.physics.kolmogorov import spectral_epsilon
-from streamproc.physics.stare_dissipation import stare_dissipation_rate
-from streamproc.physics.trends import fill_gaps
+from streamproc.physics.dissipation.stare import stare_dissipation_rate
+from streamproc.physics.series.trends import fill_gaps
+from streamproc.physics.turbulence.kolmogorov import spectral_epsilon
 from streamproc.plan import make_plan
 from streamproc.site.fields import SettingError
 from streamproc.sources.files import open_file

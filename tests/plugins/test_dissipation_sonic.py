@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamproc.physics.kolmogorov import spectral_epsilon
+from streamproc.physics.turbulence.kolmogorov import spectral_epsilon
 from streamproc.plan import make_plan
 from streamproc.sources.files import open_file
 from streamproc.testing import batch, run

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamproc.cli.mann_table import mann_table
-from streamproc.physics.mann import mann_spectra
+from streamproc.physics.turbulence.mann import mann_spectra
 from streamproc.plan import make_plan
 from streamproc.plugin import SettingError
 from streamproc.sources.files import open_file

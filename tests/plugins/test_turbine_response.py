@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamproc.physics.power_response import turbine_response
+from streamproc.physics.turbine.power_response import turbine_response
 from streamproc.testing import check_plugin, make_window
 from streamproc_plugins.turbine_response import TurbineResponse
 from tests.plugins.synthesis import turbine

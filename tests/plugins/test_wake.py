@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamproc.engine import Engine
-from streamproc.physics.farm.north import _middle
+from streamproc.physics.wake.north import _middle
 from streamproc.plan import make_plan
 from streamproc.site.fields import SettingError
 from streamproc.testing import batch, check_plugin, run

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from streamproc.physics.moments import summarize
+from streamproc.physics.series.moments import summarize
 from streamproc.plan import make_plan
 from streamproc.service.precompile import warm
 from streamproc_simulators import Simulation
@@ -38,7 +38,7 @@ print(json.dumps([loaded, sorted(missing), "numba.np.linalg" in sys.modules]))
 """
 CALL_FROM_ANOTHER = """
 import json, numba, numpy as np
-from streamproc.physics.moments import summarize
+from streamproc.physics.series.moments import summarize
 
 columns = (np.arange(9.0) ** 2,)
 direct = summarize(columns).tolist()

@@ -5,8 +5,8 @@ import math
 from itertools import chain
 
 from streamproc.core.messages import Message
+from streamproc.service.liveness import Watch
 from streamproc.service.pipeline import Pipeline
-from streamproc.service.watching import Watch
 from streamproc.store import Store
 from streamproc.testing.driving import START
 from tests.engine.test_joins import Echo, Rank

@@ -7,7 +7,7 @@ import pytest
 
 from streamproc.core.messages import Message
 from streamproc.service.acknowledging import Acknowledger
-from streamproc.service.expecting import Expectations
+from streamproc.service.flush_schedule import Expectations
 from streamproc.sources import inbox as inbox_module
 from streamproc.sources.inbox import Arrivals, Inbox
 from streamproc.store import StoreError

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import pytest
 
-from streamproc.cli.looking_back import report
+from streamproc.cli.report import report
 from streamproc.core.events import Event
 from streamproc.core.messages import Message
 from streamproc.core.results import Result
 from streamproc.pages import ledger
 from streamproc.plan import load_plan
-from streamproc.service.records import Records
+from streamproc.service.history_writer import Records
 from streamproc.sinks.events import read_events, write_events
 from streamproc.store import Store
 from streamproc.store.history import HistoryReader

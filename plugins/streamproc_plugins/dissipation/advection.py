@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics import moments, probe, surface_layer, trends, vad
-from streamproc.physics.stare_dissipation import wind_differs
-from streamproc.physics.wind_change import WindChange, follow_wind
+from streamproc.physics.dissipation.stare import wind_differs
+from streamproc.physics.dissipation.wind_change import WindChange, follow_wind
+from streamproc.physics.lidar import probe, vad
+from streamproc.physics.series import moments, trends
+from streamproc.physics.turbulence import surface_layer
 from streamproc.plugin import Floats, Lidar, Mast, Sonic, Turbine, Window
 
 _ALIGNED = 0.7  # cos β from which a beam measures the speed better than a cup at an unknown height does

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamproc.physics import increments, moments, peak_watch, stationarity
-from streamproc.physics.sonic_dissipation import BLOCKS
+from streamproc.physics.dissipation.sonic import BLOCKS
+from streamproc.physics.series import increments, moments, peak_watch, stationarity
 from streamproc.plugin import Block, Floats, Merging, Window, Windows, WindowSettings
 from streamproc_plugins.cells import cell_edges, cells_in_pane, cut_edges
 

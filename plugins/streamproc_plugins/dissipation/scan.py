@@ -1,8 +1,8 @@
 """ε from each range of a scanning lidar."""
 
-from streamproc.physics.beam_fit import BLOCKS
-from streamproc.physics.cone_dissipation import Scan, estimate_cone, summarize_rays
-from streamproc.physics.dissipation import Estimate
+from streamproc.physics.dissipation.beam_fit import BLOCKS
+from streamproc.physics.dissipation.estimate import Estimate
+from streamproc.physics.dissipation.scan import Scan, estimate_cone, summarize_rays
 from streamproc.plugin import Floats, Lidar, Reading, Standing, Window
 from streamproc_plugins.cells import cells_in_pane
 from streamproc_plugins.dissipation.settings import DissipationSettings

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from streamproc.physics.dissipation import Options
-from streamproc.physics.kolmogorov import ALPHA
+from streamproc.physics.dissipation.estimate import Options
+from streamproc.physics.turbulence.kolmogorov import ALPHA
 from streamproc.plugin import Positive
 from streamproc_plugins.taylor import TaylorSettings
 

@@ -6,9 +6,10 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from streamproc.physics import moments, peak_watch, stationarity, surface_layer
-from streamproc.physics.dissipation import Estimate
-from streamproc.physics.sonic_dissipation import BLOCKS, Lags, SonicMethod
+from streamproc.physics.dissipation.estimate import Estimate
+from streamproc.physics.dissipation.sonic import BLOCKS, Lags, SonicMethod
+from streamproc.physics.series import moments, peak_watch, stationarity
+from streamproc.physics.turbulence import surface_layer
 from streamproc.plugin import Block, Floats, Reading, Sonic, Standing, Window, Windows
 from streamproc_plugins.dissipation.rolling import Rolling
 from streamproc_plugins.dissipation.settings import DissipationSettings

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics import hard_targets
-from streamproc.physics.beam_fit import BLOCKS
-from streamproc.physics.dissipation import Estimate
-from streamproc.physics.probe import Probe
-from streamproc.physics.stare_dissipation import Beam, Crossing, StareMethod
-from streamproc.physics.wind_change import WindChange
+from streamproc.physics.dissipation.beam_fit import BLOCKS
+from streamproc.physics.dissipation.estimate import Estimate
+from streamproc.physics.dissipation.stare import Beam, Crossing, StareMethod
+from streamproc.physics.dissipation.wind_change import WindChange
+from streamproc.physics.lidar import hard_targets
+from streamproc.physics.lidar.probe import Probe
 from streamproc.plugin import Floats, Lidar, Reading, Standing, Window, Windows
 from streamproc_plugins.dissipation import advection
 from streamproc_plugins.dissipation.advection import PartnerWind, Sight

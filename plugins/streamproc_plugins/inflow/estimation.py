@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics import inflow, nacelle
-from streamproc.physics.inflow import INDUCTION, SHEAR, SPEED, VEER, YAW, Fit, Gates
-from streamproc.physics.intervals import NORMAL_90
+from streamproc.physics.lidar import inflow, nacelle
+from streamproc.physics.lidar.inflow import INDUCTION, SHEAR, SPEED, VEER, YAW, Fit, Gates
+from streamproc.physics.numerics.intervals import NORMAL_90
 from streamproc.plugin import Floats, Reading, Standing, Window
 from streamproc_plugins.nacelle import Mounting, lean
 

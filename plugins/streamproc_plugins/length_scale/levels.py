@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.physics import arrays, moments, shear, surface_layer
-from streamproc.physics.mast_length import STIRRING, Gusts, gusts_of_samples
+from streamproc.physics.mast import shear
+from streamproc.physics.mast.length import STIRRING, Gusts, gusts_of_samples
+from streamproc.physics.numerics import arrays
+from streamproc.physics.series import moments
+from streamproc.physics.turbulence import surface_layer
 from streamproc.plugin import Asset, Lidar, Mast, Sonic, Standing, Window
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from streamproc.physics.mast_length import Gusts, Options, estimate_length, gusts_of_record, profile_of
-from streamproc.physics.profile import Profile
+from streamproc.physics.mast.length import Gusts, Options, estimate_length, gusts_of_record, profile_of
+from streamproc.physics.mast.profile import Profile
 from streamproc.plugin import (
     Asset,
     Chart,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics.mast_length import SIGMA_RATIO, gamma_of, level_for
+from streamproc.physics.mast.length import SIGMA_RATIO, gamma_of, level_for
 from streamproc.plugin import Result
 from streamproc_plugins.length_scale.distribution import SECTORS, SPEEDS, Seen, sector_of, speed_class_of
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from streamproc.physics.power import dry_air_density, standard_density, standard_pressure
-from streamproc.physics.ranks import median
+from streamproc.physics.numerics.ranks import median
+from streamproc.physics.turbine.power import dry_air_density, standard_density, standard_pressure
 from streamproc.plugin import Floats, kernel_part
 from streamproc_plugins.power_curve.lines import DENSITY, PRESSURE, TEMPERATURE
 from streamproc_plugins.power_curve.settings import PowerSettings

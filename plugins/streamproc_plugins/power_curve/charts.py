@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics.energy import method_of_bins
-from streamproc.physics.power import density_factor
+from streamproc.physics.turbine.energy import method_of_bins
+from streamproc.physics.turbine.power import density_factor
 from streamproc.plugin import Chart, Curve, Result, Trace, time_series
 from streamproc_plugins.power_curve import states
 from streamproc_plugins.power_curve.training import USED, Training

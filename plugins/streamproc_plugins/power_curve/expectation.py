@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamproc.physics.power import moments_at, wind_from_power
+from streamproc.physics.turbine.power import moments_at, wind_from_power
 from streamproc.plugin import Curve, Floats, kernel, kernel_part
 from streamproc_plugins.power_curve.lines import Record, to_standard_air
 

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from streamproc.physics.power import power_moments
-from streamproc.physics.power_fit import FACTORS, THETAS, fit_power_curve
+from streamproc.physics.turbine.power import power_moments
+from streamproc.physics.turbine.power_fit import FACTORS, THETAS, fit_power_curve
 from streamproc.plugin import Curve
 from streamproc_plugins.power_curve.expectation import PowerModel
 from streamproc_plugins.power_curve.records import BLOCK, NO_POWER, Record

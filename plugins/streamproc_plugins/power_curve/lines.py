@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics.power import STANDARD_DENSITY
+from streamproc.physics.turbine.power import STANDARD_DENSITY
 from streamproc.plugin import Floats, Ints, Standing, Windows, kernel, kernel_part, summing_kernel
 from streamproc_plugins.power_curve.reduction import mean, reduce_rows, share_halted
 

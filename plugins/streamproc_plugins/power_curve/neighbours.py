@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from streamproc.physics.ranks import median
+from streamproc.physics.numerics.ranks import median
 from streamproc.plugin import Asset, Floats, Site, Turbine, kernel_part, load_curve
 from streamproc_plugins.power_curve import expectation as curve
 from streamproc_plugins.power_curve import lines as line

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics.power_fit import SCATTER
+from streamproc.physics.turbine.power_fit import SCATTER
 from streamproc.plugin import (
     USUAL_TURBULENCE_FACTOR,
     Asset,

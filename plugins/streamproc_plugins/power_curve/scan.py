@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamproc.physics.power import AT_RATED
+from streamproc.physics.turbine.power import AT_RATED
 from streamproc.plugin import Floats, Ints, kernel, kernel_part
 from streamproc_plugins.power_curve import air, ledger, neighbours
 from streamproc_plugins.power_curve import expectation as curve

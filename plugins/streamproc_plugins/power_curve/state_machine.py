@@ -5,7 +5,7 @@ Ice goes by the rule of IEA Wind Task 19: low power for half an hour in freezing
 
 from typing import Any
 
-from streamproc.physics.power import AT_RATED
+from streamproc.physics.turbine.power import AT_RATED
 from streamproc.plugin import kernel_part
 from streamproc_plugins.power_curve.lines import Record
 from streamproc_plugins.power_curve.reduction import NO_POWER

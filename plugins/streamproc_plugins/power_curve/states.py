@@ -4,7 +4,7 @@ channel, or a curve, does not fire."""
 import math
 from typing import NamedTuple
 
-from streamproc.physics.power import AT_RATED
+from streamproc.physics.turbine.power import AT_RATED
 from streamproc.plugin import kernel_part
 from streamproc_plugins.power_curve.expectation import (
     CUT_IN,

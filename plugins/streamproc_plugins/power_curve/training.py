@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.physics.power_fit import FACTORS, FEWEST_RECORDS, THETAS, PowerFit, fit_power_curve
+from streamproc.physics.turbine.power_fit import FACTORS, FEWEST_RECORDS, THETAS, PowerFit, fit_power_curve
 from streamproc.plugin import Curve, Floats
 from streamproc_plugins.power_curve import states
 from streamproc_plugins.power_curve.expectation import USUAL_TI, Expectation, PowerModel

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.physics.farm import scan
-from streamproc.physics.farm.tracking import Options, Tracker
+from streamproc.physics.wake import scan
+from streamproc.physics.wake.tracking import Options, Tracker
 from streamproc.plugin import (
     FARM,
     Asset,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from streamproc.physics.wakes import WakeModel
+from streamproc.physics.wake.models import WakeModel
 from streamproc.plugin import PositiveDuration, WindowSettings
 
 

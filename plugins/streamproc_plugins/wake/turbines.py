@@ -1,12 +1,12 @@
-"""A site's turbines and their windows, as the arrays that `streamproc.physics.farm` takes."""
+"""A site's turbines and their windows, as the arrays that `streamproc.physics.wake` takes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from streamproc.physics import scada
-from streamproc.physics.farm import operation
-from streamproc.physics.farm.operation import Turbines, too_close
+from streamproc.physics.turbine import scada
+from streamproc.physics.wake import operation
+from streamproc.physics.wake.operation import Turbines, too_close
 from streamproc.plugin import Floats, SettingError, Site, Turbine, Windows, load_curve
 
 MEANS = len(operation.Measured._fields)

@@ -10,7 +10,12 @@ import numpy as np
 
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Floats
-from streamproc.physics.power import STANDARD_DENSITY, density_factor, expected_power, zero_turbulence_curve
+from streamproc.physics.turbine.power import (
+    STANDARD_DENSITY,
+    density_factor,
+    expected_power,
+    zero_turbulence_curve,
+)
 from streamproc.site.curves.formats import SPECIFIC_POWER, read_any
 from streamproc.site.curves.listing import Listing
 from streamproc.site.fields import SettingError

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.power import AT_RATED
+from streamproc.physics.turbine.power import AT_RATED
 from streamproc.plugin import Floats, kernel_part
 
 POWER, EXPECTED, SENSITIVITY, DIRECTION = range(4)

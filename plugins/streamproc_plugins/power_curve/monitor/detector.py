@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.power import AT_RATED
+from streamproc.physics.turbine.power import AT_RATED
 from streamproc.plugin import Floats, kernel_part
 from streamproc_plugins.power_curve.monitor import baseline, noise
 from streamproc_plugins.power_curve.monitor.baseline import EXPECTED

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.ranks import median
+from streamproc.physics.numerics.ranks import median
 from streamproc.plugin import Floats, kernel_part
 
 OWN, BY_CURVES, BY_POWER = range(3)

@@ -1,0 +1,1 @@
+"""The dissipation rate ε from sonics and lidars."""

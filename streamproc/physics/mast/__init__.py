@@ -1,0 +1,1 @@
+"""Shear and length scales from the cups of a mast."""

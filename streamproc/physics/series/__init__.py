@@ -1,0 +1,1 @@
+"""Statistics of time series: moments, increments, trends and spectra."""

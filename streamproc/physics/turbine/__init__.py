@@ -1,0 +1,1 @@
+"""One turbine's power in turbulent wind."""

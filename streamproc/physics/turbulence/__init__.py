@@ -1,0 +1,1 @@
+"""Models of turbulence at a point, and their fits to a sonic."""

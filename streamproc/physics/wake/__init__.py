@@ -1,0 +1,1 @@
+"""Wakes in a farm (Hedevang 2012, paper D)."""

@@ -1,0 +1,310 @@
+"""True north and the soundness of a layout, from where each turbine's wind dips over weeks.
+
+Each turbine's wind over the farm's median is binned by the direction that the turbines read. The layout's
+pattern of wakes is slid over those means, round the whole circle.
+"""
+
+import math
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamproc.core.jit import kernel_part
+from streamproc.core.samples import Floats, Ints
+from streamproc.physics.numerics.ranks import sort_finite
+from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
+from streamproc.physics.wake.north import JUMP_SHOWN, wrap
+from streamproc.physics.wake.operation import Mask
+
+_WIDTH, _BINS = 3, 120  # degrees, and as many as fill the circle
+_TURNS = wrap(np.arange(360.0))
+_MEMORIES = np.array([40.0, 3.0]) * 86400  # s: of north, and of the check on it
+_LONG, _SHORT = range(2)
+_UPDATES = 300.0, 6 * 3600.0  # s between estimates: at first, and at the most
+_THRUST, _EXPANSION, _BLUR = 0.8, 0.065, 3.5  # of the pattern; the blur is in degrees
+_STEADY = 6.0  # m/s, under which the wind differs ever more across a farm
+_TERRAIN, _NOISE = 0.002, 0.01  # variances of a bin's mean: what stays, and that of 10 minutes
+_LEVEL, _DEPTH = 0.03, 0.25  # standard deviations of a turbine's own level, and of the pattern's depth
+_INDEPENDENT = 12  # turbines; the errors of more than these are taken to be shared
+_NEAR = 12.0  # degrees within which two norths give the same sources
+_CONTRADICTS, _JUMPED = 6.0, 15.0  # log-likelihood ratios
+_MANY = 10  # bins in which the wind must have been seen before a layout is blamed
+_DEEP = 0.08  # of the wind speed
+_WRONG = 5  # bins in which a turbine must contradict the pattern
+
+
+@kernel_part
+def _add(
+    sums: Floats,
+    visits: Floats,
+    direction: float,
+    speed: Floats,
+    usable: Mask,
+    strength: float,
+    weight: float,
+) -> None:
+    """Share one window between the two nearest bins. `sums` has weights and then weighted logarithms."""
+    logs, ranked = np.empty(len(speed)), np.empty(len(speed))
+    for i in range(len(speed)):
+        logs[i] = ranked[i] = math.log(speed[i]) if usable[i] and speed[i] > 0 else math.nan
+    count = sort_finite(ranked)
+    if count < 2:
+        return
+    place = direction % 360 / _WIDTH
+    for step in range(2):
+        part = weight * strength * strength * (place % 1 if step else 1 - place % 1)
+        at = (int(place) + step) % _BINS
+        visits[at] += part
+        for i in range(len(speed)):
+            if logs[i] == logs[i]:
+                sums[0, at, i] += part
+                sums[1, at, i] += part * min(max((logs[i] - ranked[count // 2]) / strength, -0.7), 0.4)
+
+
+@kernel_part
+def take(
+    north: Any,
+    own: "Gathered",
+    farm: Farm,
+    direction: float,
+    speed: Floats,
+    running: Mask,
+    wind: float,
+    noise: float,
+    fresh: float,
+) -> bool:
+    """Take `fresh` seconds: the common reading, the speeds, and the free `wind` in m/s with `noise`.
+
+    Returns whether `Dips.update` is due.
+    """
+    north.jump_shown = max(north.jump_shown - fresh, 0.0)
+    north.noise += (noise - north.noise) * fresh / min(north.age + north.waiting + fresh, 86400.0)
+    thrust = farm.thrust[farm.make[0], min(round(wind / SPEEDS[1]), len(SPEEDS) - 1)]
+    strength = (1 - math.sqrt(1 - min(thrust, 0.9))) / (1 - math.sqrt(1 - _THRUST))
+    if strength > 0.3:
+        # A turbine says nothing of the pattern while it, or the one upwind, does not run freely.
+        source, usable = own.source[round(direction - north.offset) % 360], np.empty(len(speed), np.bool_)
+        for i in range(len(speed)):
+            usable[i] = running[i] and (source[i] < 0 or running[source[i]])
+        _add(
+            own.sums,
+            own.visits,
+            direction,
+            speed,
+            usable,
+            strength,
+            fresh / 600 * min(wind / _STEADY, 1.0) ** 4,
+        )
+    north.waiting += fresh
+    return bool(north.waiting >= min(max(north.age / 20, _UPDATES[0]), _UPDATES[1]))
+
+
+@cache
+def _harmonics() -> NDArray[np.complex128]:
+    """[harmonic, bin]: the Fourier transform over the bins."""
+    return np.fft.rfft(np.eye(_BINS), axis=0)[: _BINS // 2]
+
+
+class Pattern:
+    """What a layout leads one to expect, for each degree of direction. It never changes."""
+
+    def __init__(self, farm: Farm) -> None:
+        steady = farm._replace(thrust=np.full_like(farm.thrust, _THRUST))
+        deficit, source = (x[:, 0] for x in wake_deficits(steady, 8.0, np.arange(360.0), _EXPANSION))
+        blur = np.exp(-((wrap(np.arange(360.0)[:, None] - np.arange(360.0)) / _BLUR) ** 2) / 2)
+        logs = np.log(1 - blur @ deficit / blur[0].sum())
+        self.logs: Floats = logs - np.sort(logs, axis=1)[:, [logs.shape[1] // 2]]
+        """The logarithm of each turbine's wind over the farm's median."""
+        self.source: Ints = source.astype(np.int64)
+        for turn in sorted(range(-10, 11), key=abs):  # a wake counts for some degrees beyond its edge
+            self.source = np.where(self.source < 0, np.roll(source, turn, axis=0), self.source).copy()
+        self._spectra = np.fft.rfft([self.logs, self.logs**2], axis=1)[:, : _BINS // 2].conj()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def fit(self, weight: Floats, mean: Floats, mirrored: bool = False) -> Floats:
+        """For each degree that the directions may read too high, the log-likelihood against no wakes.
+
+        Each turbine's level and the pattern's depth are integrated out.
+        """
+        logs, squares = self._spectra.conj() if mirrored else self._spectra
+        seen = np.flatnonzero(weight.any(axis=1))  # few, while north is young and estimates are frequent
+        forward, weight = _harmonics()[:, seen], weight[seen]
+        moment, share = weight * mean[seen], 1 / (weight.sum(axis=0) + _LEVEL**-2)
+        weights, weighted = forward @ weight, forward @ moment
+        levels = weights * logs
+        # Their squares have under `_BINS` harmonics, so twice as many points hold them.
+        level = np.fft.irfft(levels, 2 * _BINS, axis=0)
+        square = np.fft.rfft(np.square(level, out=level) @ share)[:_BINS] * (-2 * _BINS / 360)
+        square[: _BINS // 2] += (weights * squares).sum(axis=1)
+        cross = (weighted * logs).sum(axis=1) - levels @ (share * moment.sum(axis=0))
+        square, cross = np.maximum(np.fft.irfft(square, 360), 0.0), np.fft.irfft(cross, 360)
+        depth = np.clip((cross + _DEPTH**-2) / (square + _DEPTH**-2), 0.4, 2.0)
+        misfit = depth**2 * square + ((depth - 1) / _DEPTH) ** 2 + np.log1p(square * _DEPTH**2)
+        return np.asarray(depth * cross - misfit / 2)
+
+
+class _Peak(NamedTuple):
+    offset: float
+    spread: float
+
+
+def _chances(log_likelihood: Floats, prior: Floats) -> Floats:
+    weight = prior * np.exp(log_likelihood - log_likelihood.max()) + 1e-300
+    return np.asarray(weight / weight.sum())
+
+
+def _near(offset: float) -> Mask:
+    return np.asarray(np.abs(wrap(_TURNS - offset)) <= _NEAR)
+
+
+def _peak(chances: Floats) -> _Peak:
+    """The mean and standard deviation of the highest peak. A mean over several would lie in none."""
+    top = _TURNS[np.convolve(np.r_[chances[-4:], chances, chances[:4]], np.ones(9), "valid").argmax()]
+    away, weight = wrap(_TURNS - top), chances * _near(top)
+    shift = float(weight @ away / weight.sum())
+    return _Peak(float(wrap(top + shift)), math.sqrt(weight @ (away - shift) ** 2 / weight.sum()))
+
+
+def _evidence(log_likelihood: Floats) -> float:
+    return float(log_likelihood.max() + np.log(np.exp(log_likelihood - log_likelihood.max()).mean()))
+
+
+NORTH = np.dtype(
+    [  # what the dips say now
+        ("offset", "f8"),  # degrees that the turbines' common reading is too high
+        ("spread", "f8"),  # its standard error
+        ("jump_shown", "f8"),
+        ("guess", "f8"),  # the offset that is expected before any dip is seen
+        ("noise", "f8"),  # the scatter of a free turbine's wind in one window, as a share
+        *((name, "f8") for name in ("doubted", "age", "waiting")),
+        ("contradicted", "?"),  # whether the dips lie elsewhere than this north puts them, or fit several
+        ("wrong_layout", "?"),
+    ],
+    align=True,
+)
+
+
+class Gathered(NamedTuple):
+    """What `take` has added up since the last update, and `Pattern.source`."""
+
+    sums: Floats
+    visits: Floats
+    source: Ints
+
+
+class Dips:
+    """Learns the offset that all turbines share, unless `learn` is false: then it only checks it."""
+
+    def __init__(self, learn: bool, surveyed: bool) -> None:
+        self._learn, self._surveyed = learn, surveyed
+        self._pattern: Pattern | None = None
+        # Along the first axis: the long memory, the short one, and what has come since the last estimate.
+        self._sums, self._recency = np.zeros((3, 2, _BINS, 0)), np.zeros((3, _BINS))
+        self.misplaced: Mask = np.zeros(0, np.bool_)
+        """Which turbines have deep dips that the layout lacks, or lack those that it has."""
+        self.north = np.zeros(1, NORTH)
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh."""
+        self._sums[:], self._recency[:], self.misplaced[:] = 0, 0, False
+        self.north[:], self.north["spread"] = 0, 1.0 if not self._learn else 2.0 if self._surveyed else 4.0
+
+    def gathered(self, farm: Farm) -> Gathered:
+        """For `take`."""
+        self._pattern, count = self._pattern or Pattern(farm), len(farm.places)
+        if len(self.misplaced) != count:
+            self._sums, self.misplaced = np.zeros((3, 2, _BINS, count)), np.zeros(count, np.bool_)
+        return Gathered(self._sums[2], self._recency[2], self._pattern.source)
+
+    def update(self) -> None:
+        """Estimate north anew. Nothing is forgotten while nothing is seen."""
+        north = SimpleNamespace(**self._north())
+        if self._pattern and self._recency[2].any():
+            self._take_in(north.waiting)
+            self._estimate(self._pattern, north)
+            north.age += north.waiting
+        north.waiting = 0.0
+        self.north[0] = tuple(vars(north).values())
+
+    def _north(self) -> dict[str, Any]:
+        return dict(zip(NORTH.names or (), self.north.item(0), strict=True))
+
+    def _take_in(self, seconds: float) -> None:
+        """A bin's recency is the mean age of its data, as a factor. A full bin would else stay trusted."""
+        keep = np.exp(-seconds / _MEMORIES)
+        self._sums[:2] *= keep[:, None, None, None]
+        before, new = self._sums[:2, 0].max(axis=2), self._recency[2]
+        self._recency[:2] = (keep[:, None] * self._recency[:2] * before + new) / (before + new + 1e-12)
+        self._sums[:2] += self._sums[2]
+        self._sums[2], self._recency[2] = 0, 0
+
+    def _means(self, memory: int) -> tuple[Floats, Floats]:
+        count, total = self._sums[memory]
+        shared = min(1.0, math.sqrt(_INDEPENDENT / count.shape[1]))
+        weight = shared * self._recency[memory, :, None] * count / (_TERRAIN * count + _NOISE)
+        return weight, total / (count + 1e-12)
+
+    def _estimate(self, pattern: Pattern, north: SimpleNamespace) -> None:
+        core = (1 + (wrap(_TURNS - north.guess) / (2.0 if self._surveyed else 4.0)) ** 2 / 4) ** -2.5
+        prior = core / core.sum() + (0.02 if self._surveyed else 0.1) / 360
+        lately, away = pattern.fit(*self._means(_SHORT)), np.abs(wrap(_TURNS - north.offset))
+        against = float(lately[away > _NEAR].max() - lately[away < _NEAR / 3].max())
+        north.doubted = north.doubted + north.waiting if against > _CONTRADICTS else 0.0
+        settled = north.age > 2 * _MEMORIES[_SHORT] and not north.wrong_layout
+        if self._learn and settled and (against > _JUMPED or north.doubted > _MEMORIES[_SHORT]):
+            self._sums[_LONG], self._recency[_LONG] = self._sums[_SHORT], self._recency[_SHORT]
+            north.jump_shown, north.age, north.doubted, against = JUMP_SHOWN, _MEMORIES.item(_SHORT), 0.0, 0.0
+        weight, mean = self._means(_LONG)
+        fit = pattern.fit(weight, mean)
+        chances = _chances(fit, prior)
+        best = _peak(chances)
+        if self._learn:
+            against *= abs(wrap(best.offset - north.offset)) <= _NEAR
+            north.offset, north.spread = best
+        north.contradicted = bool(chances[_near(north.offset)].sum() < 0.7 or against > _CONTRADICTS)
+        self.misplaced = (
+            self._contradict(pattern, best.offset, weight, mean)
+            if not north.contradicted and against < 1
+            else self.misplaced
+        )
+        if np.count_nonzero(self._sums[_LONG, 0].max(axis=1) > 0.1) >= _MANY:
+            # Coordinates with both signs reversed look like a north that is off by half a turn.
+            turned = chances[_near(180.0)].sum() > 0.9
+            rival = max(_evidence(pattern.fit(weight, mean, mirrored=True)), 0.0) - _evidence(fit)
+            many = self.misplaced.sum() > max(1, 0.1 * len(self.misplaced))
+            north.wrong_layout = bool(turned or rival > _JUMPED * 2 / 3 or many)
+
+    def _contradict(self, pattern: Pattern, offset: float, weight: Floats, mean: Floats) -> Mask:
+        """A dip counts if it is wholly there or absent, and stands out from the scatter of free turbines.
+
+        Woods, hills and other farms make dips too, so one that the layout lacks must stand out further.
+        """
+        bins = np.flatnonzero(self._sums[_LONG, 0].any(axis=1))
+        count, weight, mean = self._sums[_LONG, 0, bins], weight[bins], mean[bins]
+        expected = pattern.logs[(_WIDTH * bins - round(offset)) % 360]
+        seen = count * self._recency[_LONG, bins, None] > 0.1
+        mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + _LEVEL**-2)
+        surprise, wake = mean - expected, seen & (expected < -_DEEP)
+        clear = self.north["noise"] * (1.5 + 1.5 / np.sqrt(1 + count / 6))  # an hour is one spell
+        absent = wake & (mean > 0.25 * expected) & (surprise > clear)
+        unforeseen = seen & (expected > 0.3 * mean) & (-surprise > np.maximum(1.5 * clear, _DEEP))
+        wrong, right = (absent | unforeseen).sum(axis=0), (wake & (mean < 0.4 * expected)).sum(axis=0)
+        return np.asarray((wrong >= _WRONG) & (wrong > right))
+
+    def save(self) -> dict[str, Any]:
+        """All that it has learned."""
+        arrays = {"sums": self._sums, "recency": self._recency, "misplaced": self.misplaced}
+        return {"north": self._north()} | {name: array.copy() for name, array in arrays.items()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back what `save` gave, for the same layout."""
+        self._sums, self._recency = np.array(state["sums"]), np.array(state["recency"])
+        self.misplaced = np.array(state["misplaced"], np.bool_)
+        for name, value in (state["north"] | ({} if self._learn else {"offset": 0.0, "spread": 1.0})).items():
+            self.north[name] = value
