@@ -179,19 +179,8 @@ class Content:
 
     def text(self, notes: Counter[str], size: int | None = None) -> Iterator[bytes]:
         """Blocks of whole lines in UTF-8, ended by LF. Only the last line of the file may lack its end."""
-        first, stop = self.span or (0, 0)
-        for block in self._text(notes, size):
-            if self.span:
-                count = block.count(b"\n") + (not block.endswith(b"\n"))
-                if first >= count:
-                    block = b""
-                elif first > 0 or stop < count:
-                    block = b"".join(block.splitlines(keepends=True)[max(first, 0) : stop])
-                first, stop = first - count, stop - count
-            if block:
-                yield block
-            if self.span and stop <= 0:
-                return
+        blocks = self._text(notes, size)
+        return _lines_between(blocks, *self.span) if self.span else blocks
 
     def _text(self, notes: Counter[str], size: int | None) -> Iterator[bytes]:
         rest, as_utf8 = b"", _Recoder(notes, self.encoding)
@@ -227,6 +216,18 @@ class Content:
             # Loggers that lose power leave runs of NUL, and DOS programs end with Ctrl-Z.
             narrow = decoder.decode(block).encode() if decoder else block
             yield narrow.translate(None, b"\0\x1a") if b"\0" in narrow or b"\x1a" in narrow else narrow
+
+
+def _lines_between(blocks: Iterator[bytes], first: int, stop: int) -> Iterator[bytes]:
+    for block in blocks:
+        count = block.count(b"\n") + (not block.endswith(b"\n"))
+        if first <= 0 and count <= stop:
+            yield block
+        elif first < count:
+            yield b"".join(block.splitlines(keepends=True)[max(first, 0) : stop])
+        first, stop = first - count, stop - count
+        if stop <= 0:
+            return
 
 
 def _wide_encoding(head: bytes) -> str | None:
