@@ -152,7 +152,7 @@ def process(
     Returns
     -------
     polars.DataFrame
-        A row for each result: `time` (the window's end, in UTC), `site`, `asset`, `plugin`, `window` in s,
+        A row for each result, by `time` (the window's end, in UTC), `site`, `asset`, `plugin`, `window` in s,
         `quality`, `flags`, a column `label_<name>` for each label such as a height, and one for each value.
 
     Raises
@@ -184,4 +184,5 @@ def process(
                 parts.append(processor.table(Results(held)))
                 held.clear()
     processor._warn([*inputs.notes(), *processor._losses()])
-    return pl.concat([*parts, processor.table(Results(held))], how="diagonal_relaxed")
+    table = pl.concat([*parts, processor.table(Results(held))], how="diagonal_relaxed")
+    return table.sort("time", maintain_order=True)

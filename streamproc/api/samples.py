@@ -92,7 +92,7 @@ def _open_frame(site: Site, asset: str | None, samples: Any, start: float | None
     rows = TableSamples(table, site, asset, start)
     for doubt in rows.doubts:
         if " states the unit " in doubt:
-            raise ArgumentError(f"{title}: {doubt.replace(': read as', ', which cannot be converted to')}.")
+            raise ArgumentError(f"{title}: {doubt}.")
     return SampleFile(table.content.path, [rows])
 
 

@@ -142,6 +142,8 @@ class Clock:
         self._held = np.empty((width, 0))
         self.jumps: list[tuple[int, int]] = []
         """The times before and after each jump ahead, until they are taken."""
+        self.refused: dict[int, tuple[int, int]] = {}
+        """By verdict, the earliest and latest time of the samples that were refused, until they are taken."""
         self.past = np.empty((0, 2), np.int64)
         """Earlier stretches of time with samples. Holes shorter than a window are counted as part of them."""
 
@@ -191,6 +193,9 @@ class Clock:
         held, accepted = verdict == HELD, verdict == ACCEPTED
         self._held_time, self._held = time[held], values[:, held]
         counts = np.bincount(verdict, minlength=4)
+        for kind in (kind for kind in (LATE, WILD) if counts[kind]):
+            times = np.append(time[verdict == kind], self.refused.get(kind, ()))
+            self.refused[kind] = int(times.min()), int(times.max())
         return time[accepted], values[:, accepted], stop - waiting, int(counts[LATE]), int(counts[WILD])
 
     def drain(self, far: int) -> tuple[Ints, Floats, int]:

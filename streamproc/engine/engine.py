@@ -1,7 +1,7 @@
 """The engine as its drivers see it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ import numpy as np
 from streamproc.core.errors import suggest
 from streamproc.core.results import FARM, Result, Results, ResultTable
 from streamproc.core.samples import Batch, Batches, Floats
-from streamproc.core.times import microseconds
+from streamproc.core.times import MICROSECONDS, microseconds
 from streamproc.engine.clock import NEVER
 from streamproc.engine.counters import AssetCounters, PluginCounters
 from streamproc.engine.join import Job, Join
@@ -21,6 +21,7 @@ from streamproc.engine.new_samples import Given
 from streamproc.engine.runner import Runner, run_group
 from streamproc.engine.state_json import from_plain, to_plain
 from streamproc.engine.stream import Stream
+from streamproc.engine.unused import Cause, Unused
 from streamproc.plan import Plan, Task
 from streamproc.plugin import BasePlugin
 
@@ -42,7 +43,7 @@ class Engine:
     """
 
     def __init__(self, plan: Plan, state: State | None = None, timer: Callable[[], float] = float) -> None:
-        self.plan = plan
+        self.plan, self._timer, self._unused = plan, timer, Unused()
         self._counters = {name: PluginCounters() for name in plan.plugins}
         # What belongs to a plugin or asset that the site has dropped is kept for its return.
         self._state = {plugin: dict(owners) for plugin, owners in (state or {}).items()}
@@ -51,20 +52,18 @@ class Engine:
         self._jobs = [
             self._job(task, timer) for task in sorted(plan.tasks, key=lambda task: task.owner != FARM)
         ]
-        self._order = {job: place for place, job in enumerate(self._jobs)}
-        peers: dict[str, dict[str, Runner]] = {}
-        for runner in (job.runner for job in self._jobs):
-            runner.peers = own = peers.setdefault(runner.task.plugin.name, {})
-            own[runner.task.owner] = runner
+        self._index()
         windows = sum(len(task.subjects) / task.settings.every for task in plan.tasks)
         samples = sum(1 / (asset.interval or 1.0) for asset in plan.site.assets.values())
-        self._turn = 1 / max(windows / _TURN_WINDOWS, samples / _TURN_SAMPLES, 1e-9)
+        self.turn = 1 / max(windows / _TURN_WINDOWS, samples / _TURN_SAMPLES, 1e-9)
+        """The seconds of samples whose results fit in memory."""
         jobs: dict[str, list[Job]] = {name: [] for name in plan.site.assets}
         for job in self._jobs:
             for name in job.runner.task.members:
                 jobs[name].append(job)
         self._streams = {
-            name: Stream(asset, plan.site, jobs[name]) for name, asset in plan.site.assets.items()
+            name: Stream(asset, plan.site, jobs[name], self._unused)
+            for name, asset in plan.site.assets.items()
         }
 
     def process(
@@ -77,7 +76,7 @@ class Engine:
         """
         rest = [part for batch in batches for part in self._with_floor(batch)]
         while rest:
-            horizon, turn, rest = min(float(floor[0]) for _, floor in rest) + self._turn, rest, []
+            horizon, turn, rest = min(float(floor[0]) for _, floor in rest) + self.turn, rest, []
             jobs: list[Job] = []
             for batch, floor in turn:
                 if floor[-1] > horizon:
@@ -164,20 +163,64 @@ class Engine:
         return {plugin: dict(owners) for plugin, owners in self._state.items()}
 
     @contextmanager
-    def rebuilding(self) -> Iterator[None]:
-        """Within this, samples refill the windows but give no results and teach nothing."""
-        for job in self._jobs:
-            job.runner.muted = True
+    def rebuilding(self, owed_from: Mapping[str, float] = {}) -> Iterator[None]:
+        """Within this, samples refill the windows but give no results and teach nothing.
+
+        The exception is a plugin whose last result ends after an asset's `owed_from`: it goes on from that.
+        """
+        for runner in (job.runner for job in self._jobs):
+            starts = (owed_from.get(name, math.inf) for name in runner.task.members)
+            runner.muted, runner.is_owing = True, runner.last_end / MICROSECONDS >= min(starts)
         yield
         for job in self._jobs:
             runner = job.runner
-            runner.muted = False
+            runner.muted, runner.repeats_to = False, NEVER
             # A window that had its results can come again, if the site's lateness or joins have changed.
             clock = self.clock(runner.task.owner) if runner.task.owner != FARM else None
             if clock is not None and runner.last_end - runner.every <= microseconds(clock):
                 runner.repeats_to = runner.last_end
         for stream in self._streams.values():
             stream.reset_counters()
+
+    def twin(self, assets: Collection[str], state: State | None) -> "Engine":
+        """Another engine for one of the plan's `parts`. Its plugins' work is counted here."""
+        tasks = tuple(task for task in self.plan.tasks if task.members[0] in assets)
+        twin = Engine(replace(self.plan, tasks=tasks), state, self._timer)
+        ended = {_key(job.runner.task) for job in self._jobs if job.runner.resting == math.inf}
+        twin.set_aside(lambda task: _key(task) in ended)
+        for job in twin._jobs:
+            job.runner.counters = self._counters[job.runner.task.plugin.name]
+        return twin
+
+    def adopt(self, twin: "Engine", assets: Collection[str]) -> None:
+        """Go on with a `twin`'s windows and plugins for its assets."""
+        jobs = {_key(job.runner.task): job for job in twin._jobs}
+        self._jobs = [jobs.get(_key(job.runner.task), job) for job in self._jobs]
+        self._leaders |= twin._leaders
+        self._index()
+        for name in assets:
+            twin._streams[name].count_on_from(self._streams[name])
+            self._streams[name] = twin._streams[name]
+            self._streams[name].unused = self._unused
+        for join in (job for job in jobs.values() if isinstance(job, Join)):
+            join.unused = self._unused
+
+    def take_unused(self) -> list[tuple[str, Cause, float, float]]:
+        """By asset and cause, the first and last stamp of what it could not use since the last call."""
+        spans, self._unused.spans = self._unused.spans, {}
+        return [
+            (name, cause, (first + shift) / MICROSECONDS, (last + shift) / MICROSECONDS)
+            for (name, cause), (first, last) in spans.items()
+            for shift in [self._streams[name].shift]
+        ]
+
+    def settled(self) -> dict[str, float]:
+        """By asset, the stamp before which a sample would lie in a window that has closed."""
+        return {name: stream.settled for name, stream in self._streams.items()}
+
+    def is_silent(self, asset: str) -> bool:
+        """Whether it has sent nothing since `silence`."""
+        return self._streams[asset].is_silent
 
     def clock(self, asset: str) -> float | None:
         """The asset's own time, in epoch seconds; None before its first sample."""
@@ -220,7 +263,15 @@ class Engine:
 
     def plugin_counters(self) -> dict[str, PluginCounters]:
         """A copy of the counts by plugin."""
-        return {name: replace(counters) for name, counters in self._counters.items()}
+        aside = [job.runner.task.plugin.name for job in self._jobs if job.runner.is_aside]
+        return {name: replace(own, set_aside=aside.count(name)) for name, own in self._counters.items()}
+
+    def _index(self) -> None:
+        self._order = {job: place for place, job in enumerate(self._jobs)}
+        peers: dict[str, dict[str, Runner]] = {}
+        for runner in (job.runner for job in self._jobs):
+            runner.peers = own = peers.setdefault(runner.task.plugin.name, {})
+            own[runner.task.owner] = runner
 
     def _with_floor(self, batch: Batch | Batches) -> list[tuple[Batch, Floats]]:
         """With the earliest time still to come at each sample; unlike the times themselves, that never falls.
@@ -234,7 +285,7 @@ class Engine:
                 if len(batch)
                 else []
             )
-        if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self._turn:
+        if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self.turn:
             return [(one, last) for one in batch]
         return [part for one in batch for part in self._with_floor(one)]
 
@@ -272,7 +323,7 @@ class Engine:
             runner.set_aside()  # to learn afresh would overwrite what it could not read
         if task.members == (task.owner,) and not leader:
             return Job(runner)
-        join = Join(runner, _patience(task), leader)
+        join = Join(runner, _patience(task), self._unused, leader)
         position = saved.get("position") or join.position()
         if (
             leader and runner.last_end != NEVER
@@ -301,6 +352,10 @@ def results_of(group: Sequence[Job]) -> list[ResultTable]:
 def in_time_order(parts: Iterable[Results]) -> list[Result]:
     """As one list. Those of one time stay in their order."""
     return sorted((result for results in parts for result in results), key=attrgetter("time"))
+
+
+def _key(task: Task) -> tuple[str, str]:
+    return task.plugin.name, task.owner
 
 
 def _saved(plugin: BasePlugin) -> dict[str, Any]:

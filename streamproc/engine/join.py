@@ -10,6 +10,7 @@ from streamproc.engine.backlog import Backlog, contiguous
 from streamproc.engine.clock import FOREVER, NEVER
 from streamproc.engine.runner import Runner
 from streamproc.engine.state_json import to_plain
+from streamproc.engine.unused import Unused
 from streamproc.plugin.block import Stretch, within
 from streamproc.plugin.window import Windows
 
@@ -65,8 +66,9 @@ class Join(Job):
     `limit` windows, then goes on without that member.
     """
 
-    def __init__(self, runner: Runner, limit: int, leader: "Join | None" = None) -> None:
+    def __init__(self, runner: Runner, limit: int, unused: Unused, leader: "Join | None" = None) -> None:
         super().__init__(runner)
+        self.unused = unused
         members, self._leader = runner.task.members, leader
         self._closed = dict.fromkeys(members, NEVER)
         self._waiting = {name: Backlog() for name in members}
@@ -93,8 +95,9 @@ class Join(Job):
         if self._given_up and ends[-1] > self._done - self.limit // 2 * runner.every:
             self._given_up.discard(asset)  # it has all but caught up
         if ends[0] <= self._done:
+            if not runner.muted:
+                self._leave_out(asset, within(ends, NEVER, self._done))
             ends = within(ends, self._done + 1, FOREVER)
-            runner.counters.unjoined += 0 if runner.muted else len(windows) - len(ends)
         if ends:
             self._waiting[asset].add(ends, windows)
             self.advance(asset, ends[-1])
@@ -263,6 +266,10 @@ class Join(Job):
         ahead = max(time, newest) + self.runner.window
         self.runner.counters.unjoined += self._waiting[asset].remove(ahead + 1, FOREVER)
 
+    def _leave_out(self, asset: str, ends: range) -> None:
+        self.runner.counters.unjoined += len(ends)
+        self.unused.note(asset, "unjoined", ends[0] - self.runner.window, ends[-1] - self.runner.every)
+
     def _make_room(self, asset: str, excess: int) -> None:
         """The asset leads by too much: stop waiting for the others, unless it is the odd one out."""
         ends = self._waiting[asset].spans[0][0][:excess]
@@ -273,7 +280,8 @@ class Join(Job):
         else:
             odd = asset != self._owner and self._owner in behind
         if odd or asset in self._ahead_of_time:
-            self.runner.counters.unjoined += self._waiting[asset].remove(NEVER, ends[-1])
+            self._waiting[asset].remove(NEVER, ends[-1])
+            self._leave_out(asset, ends)
         else:
             self._given_up |= behind
             self._unled_to = max(self._unled_to, ends[-1])

@@ -66,11 +66,13 @@ class Runner:
         """Whether `given` was saved, and need not be worked out again while the windows are rebuilt."""
         self.has_skipped = False
         """Whether its last window was kept from the plugin, so that a rebuild could not tell `given`."""
-        self.is_provisional = self._aside = False
+        self.is_provisional = self.is_aside = False
         self._failures = self._overruns = 0
         self.resting = 0.0
         self.muted = False
         """While set, windows are not processed: their results were given before a restart."""
+        self.is_owing = False
+        """Whether, although muted, it takes the windows after `last_end`. Its hop may have been longer."""
 
     @property
     def summarizing(self) -> bool:
@@ -80,16 +82,15 @@ class Runner:
     @property
     def is_sound(self) -> bool:
         """Whether its last window went well."""
-        return not (self._failures or self._overruns or self._aside)
+        return not (self._failures or self._overruns or self.is_aside)
 
     def set_aside(self, windows: float = math.inf) -> None:
         """Skip this many windows."""
-        self.counters.set_aside += not self._aside
-        self.resting, self._aside = windows, True
+        self.resting, self.is_aside = windows, True
 
     def provisional(self) -> Self | None:
         """A copy whose results are flagged incomplete, and from which this runner learns nothing."""
-        if self._aside or self.muted:
+        if self.is_aside or self.muted:
             return None
         twin, site = copy.copy(self), self.task.site
         twin.is_provisional, twin.queue, twin.given = True, [], self.given.copy()
@@ -103,9 +104,10 @@ class Runner:
     def add(self, stretch: Stretch) -> None:
         """Queue windows that are ready."""
         if self.muted:
-            for windows in () if self.knows_given else stretch.members_by_window():
-                self._admit(windows)
-            return
+            self.repeats_to = self.last_end if self.is_owing else FOREVER
+            if not self.knows_given and (times := within(stretch.times, NEVER, self.repeats_to)):
+                for windows in stretch.part(times).members_by_window():
+                    self._admit(windows)
         if stretch.times.start <= self.repeats_to:
             if not (times := within(stretch.times, self.repeats_to + 1, FOREVER)):
                 return
@@ -190,10 +192,9 @@ class Runner:
             message = "plugin %s %s on %s, and is set aside for %d windows"
             log.error(message, name, cause, owner, _REST, extra={"limit": ("aside", name)})
             self.set_aside(_REST)
-        elif self._aside:
+        elif self.is_aside:
             log.info("plugin %s works again on %s", name, owner)
-            self._aside = False
-            self.counters.set_aside -= 1
+            self.is_aside = False
 
     def _admit(self, windows: Mapping[str, Window]) -> dict[str, Standing]:
         """The standing of each asset that has results. Those with enough samples count as given."""

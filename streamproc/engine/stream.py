@@ -11,13 +11,14 @@ import numpy as np
 from streamproc.core.errors import suggest
 from streamproc.core.samples import Batch, Floats, Ints
 from streamproc.core.times import LAST_INSTANT, MICROSECONDS, microseconds
-from streamproc.engine.clock import CONFIRM, FOREVER, NEVER, to_microseconds
+from streamproc.engine.clock import CONFIRM, FOREVER, LATE, NEVER, to_microseconds
 from streamproc.engine.counters import AssetCounters
 from streamproc.engine.join import Job, Join
 from streamproc.engine.observed_rate import ObservedRate
 from streamproc.engine.screening import STUCK_COLUMN, make_rules
 from streamproc.engine.series import Layout
 from streamproc.engine.timeline import Timeline
+from streamproc.engine.unused import Unused
 from streamproc.plugin.window import SCREEN_REASONS, TALLY_WIDTH, Windows
 from streamproc.site import Asset, Site
 
@@ -33,8 +34,8 @@ class Stream:
     windows that it fills, and takes over once it has run alone for two windows.
     """
 
-    def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job]) -> None:
-        self._asset, self.jobs = asset, tuple(jobs)
+    def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job], unused: Unused) -> None:
+        self._asset, self.jobs, self.unused = asset, tuple(jobs), unused
         self._joins = [job for job in jobs if isinstance(job, Join)]
         runners = [job.runner for job in jobs]
         pane = math.gcd(*(runner.pane for runner in runners)) or microseconds(asset.period or 10)
@@ -57,7 +58,7 @@ class Stream:
         self._main = self._timeline(self._counters, self._totals)
         self._earlier: Timeline | None = None
         self._alone_since = self._main_was = self._told = NEVER
-        self._silent = self._finished = False
+        self.is_silent = self._finished = False
 
     def counters(self) -> AssetCounters:
         """A copy of the counts so far."""
@@ -78,6 +79,20 @@ class Stream:
         self._counters.rejected.clear()
         self._totals[:] = 0
         self._main.clock.jumps.clear()
+
+    def count_on_from(self, other: "Stream") -> None:
+        """Take over the counts of the stream whose place it takes."""
+        counters, self.pace = other._counters, other.pace
+        self._counters.samples, self._counters.late = counters.samples, counters.late
+        self._counters.rejected, self._totals[:] = counters.rejected, other._totals
+
+    @property
+    def settled(self) -> float:
+        """The stamp before which a sample would lie in a window that has closed; 0 before the first."""
+        if self._main.clock.now == NEVER:
+            return 0.0
+        end = max([self._main.clock.frontier, *(job.runner.last_end for job in self.jobs)])
+        return (end + self.shift) / MICROSECONDS
 
     @property
     def clock(self) -> float | None:
@@ -127,8 +142,8 @@ class Stream:
                 raise ValueError(f'"{name}" has {len(column)} values for {len(batch)} times')
             if name in self.layout.index:
                 self.layout.kept.note(self._rows[name])
-        if self._silent:
-            self._silent = False
+        if self.is_silent:
+            self.is_silent = False
             for job in self._joins:
                 job.wake(self._asset.name)
         self._counters.samples += len(batch)
@@ -137,6 +152,9 @@ class Stream:
             self.pace.note(time)
             while len(time):
                 taken = self._main.take(time, values, self._deliver)
+                while self._main.clock.refused:
+                    verdict, span = self._main.clock.refused.popitem()
+                    self.unused.note(self._asset.name, "late" if verdict == LATE else "ahead", *span)
                 if taken < len(time):
                     taken += self._feed_earlier(time[taken:], values[:, taken:])
                 time, values = time[taken:], values[:, taken:]
@@ -145,9 +163,9 @@ class Stream:
 
     def pause(self) -> None:
         """The asset has gone silent: show the jobs its open windows as they stand. They stay open."""
-        if self._silent or self._finished:
+        if self.is_silent or self._finished:
             return
-        self._silent = True
+        self.is_silent = True
         previews: dict[Job, list[Windows]] = defaultdict(list)
         copy.deepcopy(self._main).close(lambda job, windows: previews[job].append(windows))
         for job in self.jobs:
@@ -208,6 +226,7 @@ class Stream:
         count = max(int(stops.argmax()) if stops.any() else len(time), 1)
         taken = max(earlier.take(time[:count], values[:, :count], self._deliver_earlier), 1)
         self._counters.late += taken
+        self.unused.note(self._asset.name, "late", int(time[:taken].min()), int(time[:taken].max()))
         self._alone_since = max(self._alone_since, earlier.clock.began)
         if earlier.clock.now - self._alone_since >= proof:
             self._take_over(earlier)
@@ -215,6 +234,10 @@ class Stream:
 
     def _take_over(self, earlier: Timeline) -> None:
         old, clock = self._main, self._main.clock
+        for first, last in (*clock.past.tolist(), (clock.began, clock.claimed)):
+            if last > earlier.clock.now:
+                self.unused.note(self._asset.name, "ahead", max(first, earlier.clock.now), last)
+        earlier.clock.refused.clear()
         if lone := old.is_lone():
             self._counters.rejected["wild_time"] += lone
             self._counters.late -= earlier.taken

@@ -54,6 +54,11 @@ class EventLog:
         self.outages.add_gaps(self._engine.take_gaps(), clocks, ended)
         self.outages.note_silent(clocks if ended else silent, clocks, unheard)
 
+    def adopt(self, other: "EventLog", assets: Collection[str]) -> None:
+        """Go on from where another has come for these assets."""
+        self._spells.adopt(other._spells)
+        self.outages.forget_gaps(assets)
+
     def take(self) -> list[Event]:
         """The events that have opened or closed since the last call."""
         changes = self._changes.copy()

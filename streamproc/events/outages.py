@@ -65,6 +65,10 @@ class Outages:
                 message = f"{name} was out of reach, and its samples came late."
                 self._close(replace(event, end=max(clocks.values()), message=message))
 
+    def forget_gaps(self, assets: Collection[str]) -> None:
+        """Those of these assets that are not yet events have been judged elsewhere."""
+        self._gaps = [gap for gap in self._gaps if gap[0] not in assets]
+
     def note_silent(
         self, silent: Collection[str], clocks: Mapping[str, float], unheard: Mapping[str, float]
     ) -> None:

@@ -80,6 +80,10 @@ class Spells:
             if senses and (SENSOR.name in track.runs or is_sensor_fault(result)):
                 self._step(track, SENSOR, result)
 
+    def adopt(self, other: "Spells") -> None:
+        """Follow the series that another follows from where it has come."""
+        self._tracks |= other._tracks
+
     def open(self) -> list[Event]:
         """Those that still last, with their cost so far."""
         runs = ((key, name, run) for key, track in self._tracks.items() for name, run in track.runs.items())

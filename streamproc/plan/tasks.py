@@ -69,6 +69,21 @@ class Plan:
         """The plugins in use, by name."""
         return {task.plugin.name: task.plugin for task in self.tasks}
 
+    @property
+    def has_farm(self) -> bool:
+        """Whether any plugin is farm-wide."""
+        return any(task.owner == FARM for task in self.tasks)
+
+    def parts(self) -> dict[str, frozenset[str]]:
+        """For each asset, all that plugins join it with, through others too. The farm is in one part."""
+        parts = {name: frozenset([name]) for name in self.site.assets}
+        farm = [name for task in self.tasks if task.owner == FARM for name in task.members]
+        for members in (farm, *(task.members for task in self.tasks)):
+            if len(found := {parts[name] for name in members}) > 1:
+                joined = frozenset[str]().union(*found)
+                parts |= dict.fromkeys(joined, joined)
+        return parts
+
 
 def load_plan(path: Path | str, extra: Iterable[type[BasePlugin]] = ()) -> Plan:
     """Read and check a site file. `InputError` names the line, the cause and the mend."""

@@ -30,13 +30,8 @@ _SAMPLES_A_WINDOW = 100  # that cost as much as one window of a plugin
 
 def share_out(plan: Plan, count: int) -> list[set[str]]:
     """The assets in up to so many shares of about equal work. The first, for the reader, may be empty."""
-    groups, costs = {name: frozenset([name]) for name in plan.site.assets}, dict[frozenset[str], float]()
-    rows = rows_of(plan)
-    for row in rows:
-        if len(parts := {groups[name] for task in row.tasks for name in task.members}) > 1:
-            joined = frozenset[str]().union(*parts)
-            groups |= dict.fromkeys(joined, joined)
-    for row in rows:
+    groups, costs = plan.parts(), dict[frozenset[str], float]()
+    for row in rows_of(plan):
         costs[groups[row.assets[0]]] = costs.get(groups[row.assets[0]], 0.0) + sum(map(_cost, row.tasks))
     shares, loads = [set[str]() for _ in range(count)], [0.0] * count
     loads[0] = _READING * sum(costs.values())

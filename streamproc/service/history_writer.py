@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from streamproc.core.events import Event
 from streamproc.events import EventLog
+from streamproc.events.log import in_order
 from streamproc.plan import Plan
 from streamproc.service.outbox import Outbox
 from streamproc.sinks.events import event_topic
@@ -18,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _UPKEEP_EVERY = 5.0  # seconds
 _LONGEST_PAUSE = 0.1
+_WITHDRAWN = "Withdrawn: samples that came late show that it was not so."
 
 
 class Records:
@@ -64,6 +67,35 @@ class Records:
             outbox.post([(event_topic(event), event.to_json()) for event in changes])
             self.opened.update(event.kind for event in changes if event.end is None)
         return bool(changes)
+
+    def restate_events(
+        self,
+        events: EventLog,
+        store: Store,
+        outbox: Outbox,
+        settled: Mapping[str, float],
+        late: Mapping[str, float],
+    ) -> None:
+        """Put events that were worked out anew in the place of those that end after assets were `settled`.
+
+        Of the events about an asset's time, that holds only for gaps from where its samples were `late`.
+        """
+
+        def is_meant(event: Event) -> bool:
+            if event.kind == "silent":
+                return event.asset in late and event.end is not None and event.end >= late[event.asset]
+            return event.asset in settled and event.kind != "clock"
+
+        new = {e.id: e for e in in_order([*events.take(), *events.open()]) if is_meant(e)}
+        old = {e.id: e for e in store.events_since(min(settled.values())) if is_meant(e)}
+        gone = [e for e in old.values() if e.id not in new and (e.end is None or e.end > settled[e.asset])]
+        news = [e for e in new.values() if e != (was := old.get(e.id)) and (not was or e.end or was.end)]
+        self.opened.update(event.kind for event in news if event.id not in old)
+        store.save_events(list(new.values()))
+        store.delete_events(gone)
+        news += [replace(e, end=e.start, energy_lost=e.energy_lost and 0.0, message=_WITHDRAWN) for e in gone]
+        if news:
+            outbox.post([(event_topic(event), event.to_json()) for event in news])
 
     def save(self, store: Store) -> None:
         """Before a checkpoint, since a restart does not give the results before it again."""

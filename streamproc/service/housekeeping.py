@@ -6,6 +6,7 @@ import time
 from streamproc.service import memory
 from streamproc.service.pipeline import Pipeline
 from streamproc.service.publisher import Posting
+from streamproc.service.restore_points import Points
 from streamproc.store import Store
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ class Housekeeping:
         self._store, self._pipeline, self._posting, self._records = store, pipeline, posting, posting.records
         self._retention = pipeline.engine.plan.site.retention
         self._saved = self._tidied = self._kept = 0.0
+        self.points = Points(store, pipeline)
         self.size = size
         """The store's bytes, as of the last pruning."""
 
@@ -66,6 +68,8 @@ class Housekeeping:
                 "retention.size no longer holds the samples of every open window; a restart would lose some"
             )
             log.warning(message, extra={"limit": "retention"})
+        self.points.keep(time.time())
+        self._pipeline.arrears.forget(store.first_group())
         store.commit()
         self.size = store.size()
         memory.give_back()

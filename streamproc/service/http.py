@@ -60,6 +60,8 @@ def _routes(service: Status) -> list[web.RouteDef]:
                 return 503, assets.to_json({"error": f"the history cannot be read: {error}"})
 
         async def answer(request: web.Request) -> web.Response:
+            while (pipeline := service.worker.pipeline) and pipeline.arrears.is_imminent(time.time()):
+                await asyncio.sleep(0.05)
             async with querying:
                 if request.transport is None:  # the client has left while it waited
                     raise web.HTTPRequestTimeout

@@ -34,7 +34,7 @@ class Posting:
         out: AppendingFile | None,
         publish: Callable[[int, list[Publication]], None],
     ) -> None:
-        self._latest, self.records, self._out, self._publish = latest, records, out, publish
+        self.latest, self.records, self._out, self._publish = latest, records, out, publish
         self.sent = threading.Event()
         """Set when the publisher has sent what it was given."""
         self.sent.set()
@@ -78,7 +78,7 @@ class Posting:
         """The rest: the metrics, the page and the history."""
         while self._unkept:
             results, payloads = self._unkept.pop(0)
-            self._latest.add(results, self._ages())
+            self.latest.add(results, self._ages())
             self.records.history.add(results, payloads)
             self.results += len(results)
 

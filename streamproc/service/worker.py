@@ -15,6 +15,7 @@ from streamproc.service.acknowledging import Acknowledger
 from streamproc.service.flush_schedule import Expectations
 from streamproc.service.history_writer import Records
 from streamproc.service.housekeeping import Housekeeping
+from streamproc.service.late_data.restater import Restater
 from streamproc.service.liveness import Watch
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
@@ -173,9 +174,10 @@ class Worker(threading.Thread):
         house = Housekeeping(store, pipeline, self._posting, self.store_bytes)
         self._house, posted = house, store.fact("posted") or 0
         self._posting.follow(pipeline)
+        self._restater, saved = Restater(store, pipeline, self._posting, house), pipeline.group
         for results in pipeline.recover():
             # What was posted under another site file stands: this one might read those messages less well.
-            if pipeline.has_changed and pipeline.group <= posted:
+            if pipeline.has_changed and max(pipeline.group, saved + 1) <= posted:
                 self.records.history.add(results, [result.to_json() for result in results], replace=False)
             else:
                 self._posting.emit(results)
@@ -216,6 +218,8 @@ class Worker(threading.Thread):
             self.commands += filter(None, requests)
             if self.subscriptions and (strays := self.pipeline.decoder.strays - {*self.subscriptions[1]}):
                 self.subscriptions = self.subscriptions[0], [*self.subscriptions[1], *strays]
+        if not stopping and self._restater.step():
+            self._inbox.wake()
         self._posting.send()
         self._house.do_what_is_due(is_busy)
 

@@ -13,7 +13,10 @@ from streamproc.plan import Plan
 
 _HISTORY = 60  # results of each series that the live page can draw
 
-Totals = dict[tuple[str, str, tuple[tuple[str, str], ...]], dict[str, float]]
+_MOST_GAPS = 8
+
+Series = tuple[str, str, tuple[tuple[str, str], ...]]
+Totals = dict[Series, dict[str, float]]
 """By series, the sum of each output that is a counter."""
 
 
@@ -54,7 +57,8 @@ class Latest:
         self._entries: dict[tuple[object, ...], _Entry] = {}
         self._swept = clock()
         self._totals: Totals = {}
-        self._counted: dict[tuple[object, ...], float] = {}
+        self._counted: dict[Series, float] = {}
+        self._gaps: dict[Series, list[list[float]]] = {}  # between counted results, which a backlog may fill
         self.is_counting = True
         """If not, results add nothing to the counters, now or when they come again."""
         self.adopt(plan)
@@ -95,14 +99,41 @@ class Latest:
 
     def _count(self, result: Result) -> None:
         """Only final results count, each once. A counter cannot fall, so a negative amount adds nothing."""
-        counted = self._counted.get(key := result.series, 0.0)
-        if result.time <= counted and not _is_recalled(counted, result):
+        if not self._is_new(result):
             return
-        self._counted[key] = result.time
-        sums = self._totals.setdefault(key, {})
+        sums = self._totals.setdefault(result.series, {})
         for name in self._counters[result.plugin]:
             if isinstance(amount := result.values.get(name), int | float):
                 sums[name] = sums.get(name, 0.0) + max(amount, 0.0) * self.is_counting
+
+    def _is_new(self, result: Result) -> bool:
+        """Whether no result of its time has been counted. From now on one has."""
+        counted = self._counted.get(key := result.series, 0.0)
+        if result.time > counted or _is_recalled(counted, result):
+            self._counted[key] = result.time
+            if counted and result.time - counted > result.window:
+                self._gaps[key] = [*self._gaps.get(key, ()), [counted, result.time]][-_MOST_GAPS:]
+            elif result.time < counted:
+                self._gaps.pop(key, None)
+            return True
+        for gap in self._gaps.get(key, ()):
+            if gap[0] < result.time < gap[1]:
+                gap[0] = result.time
+                return True
+        return False
+
+    def pass_over(self, result: Result) -> None:
+        """Never count a result of this series and time. `raise_totals` is to account for it."""
+        with self._lock:
+            if self._counters.get(result.plugin):
+                self._is_new(result)
+
+    def raise_totals(self, amounts: Mapping[Series, Mapping[str, float]]) -> None:
+        """Add to the counters. They cannot fall."""
+        with self._lock:
+            for key, own in amounts.items():
+                sums = self._totals.setdefault(key, {})
+                sums |= {name: sums.get(name, 0.0) + max(amount, 0.0) for name, amount in own.items()}
 
     def totals(self) -> Totals:
         """The counters since the start."""

@@ -9,7 +9,8 @@ Format 3. Format 2 lacks the blocks and the column `first`, and format 1 also th
 - `events` has a row for each event, as it stood at the last checkpoint. Times are epoch seconds.
 - `facts` has JSON by name: the session's `identity`, the `checkpoint`, the topic filters that the session
   may have (`subscriptions`), the last group whose results have been `posted`, and the `history holes` that
-  could not be written to the history. Any may be absent.
+  could not be written to the history. Earlier checkpoints are `point <group>`, and `points` lists them.
+  Any may be absent.
 """
 
 import errno
@@ -303,6 +304,17 @@ class Store:
             self._write("INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *astuple(event))
         self._write("DELETE FROM events WHERE start < ?1 AND end < ?1", ended_before)
 
+    def events_since(self, time: float) -> list[Event]:
+        """Those that last, or have ended since then."""
+        with _guarding(self.path):
+            rows = self._database.execute("SELECT * FROM events WHERE coalesce(end, 1e99) >= ?", (time,))
+            return [Event(*row) for row in rows]
+
+    def delete_events(self, events: Sequence[Event]) -> None:
+        """By their ids."""
+        for event in events:
+            self._write("DELETE FROM events WHERE id = ?", event.id)
+
     def fact(self, name: str) -> Any:
         """What `set_fact` stored; None if nothing."""
         with _guarding(self.path):
@@ -312,6 +324,22 @@ class Store:
     def set_fact(self, name: str, value: object) -> None:
         """Store JSON data under a name."""
         self._write("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, msgspec.json.encode(value))
+
+    def copy_fact(self, name: str, to: str) -> int:
+        """Store it under a second name too. Returns its bytes."""
+        self._write("INSERT OR REPLACE INTO facts SELECT ?, value FROM facts WHERE name = ?", to, name)
+        with _guarding(self.path):
+            return self._one("SELECT length(value) FROM facts WHERE name = ?", to)
+
+    def delete_fact(self, name: str) -> None:
+        """If there is one."""
+        self._write("DELETE FROM facts WHERE name = ?", name)
+
+    def first_group(self) -> int:
+        """The number of the oldest group in the journal, or of the next if it is empty."""
+        with _guarding(self.path):
+            oldest = "SELECT coalesce(first, id) FROM journal ORDER BY id LIMIT 1"
+            return int((self._database.execute(oldest).fetchone() or (self.last_group + 1,))[0])
 
     def size(self) -> int:
         """Bytes in use."""
@@ -340,8 +368,7 @@ class Store:
                 self._database.execute("DELETE FROM journal WHERE id <= ?", (last,))
             if self._one("PRAGMA freelist_count") > self._one("PRAGMA page_count") // 4:
                 self._database.executescript("PRAGMA incremental_vacuum")
-            oldest = "SELECT coalesce(first, id) FROM journal ORDER BY id LIMIT 1"
-            return int((self._database.execute(oldest).fetchone() or (self.last_group + 1,))[0])
+        return self.first_group()
 
     def _one(self, query: str, *parameters: object) -> int:
         return int(self._database.execute(query, parameters).fetchone()[0] or 0)

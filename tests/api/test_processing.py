@@ -87,7 +87,9 @@ def test_process_equals_replay_whatever_holds_the_samples(folder, replayed, soni
 
 def test_process_takes_files_a_start_and_one_frame_for_all(folder, replayed):
     site = streamproc.load_site(str(folder / "site.yaml"))
-    assert_frame_equal(streamproc.process(site, [folder / "S1.csv", folder / "T1.csv"]), replayed)
+    table = streamproc.process(site, [folder / "S1.csv", folder / "T1.csv"])
+    assert table["time"].is_sorted()
+    assert_frame_equal(in_order(table), in_order(replayed))
     both = pd.concat({"S1": pd.DataFrame(SONIC), "T1": pd.DataFrame(TURBINE)}, names=["asset", None])
     assert_frame_equal(in_order(streamproc.process(SITE, both)), in_order(replayed))
     timeless = streamproc.process(site, {"S1": WIND, "T1": folder / "T1.csv"}, start="2026-01-01")

@@ -128,7 +128,7 @@ def test_a_kernel_is_renewed_with_its_file_and_runs_without_a_cache(tmp_path):
         code = "import example; print(example.f(), type(example.f._cache).__name__)"
         return sh(sys.executable, "-B", "-c", code, cwd=tmp_path, env=os.environ | environment).split()
 
-    assert (answer(1), answer(2)) == (["1", "FunctionCache"], ["2", "FunctionCache"])
+    assert (answer(1), answer(2)) == (["1", "CheckedCache"], ["2", "CheckedCache"])
     (blocked := tmp_path / "blocked").touch()
     (tmp_path / "__pycache__").rename(tmp_path / "old")
     (tmp_path / "__pycache__").touch()

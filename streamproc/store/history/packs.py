@@ -88,11 +88,12 @@ class Pack:
 def thinned(results: Sequence[Result], counters: Collection[str]) -> list[Result]:
     """The last result of each window length, for each set of labels.
 
-    Its counters are those of all of them.
+    Its counters are those of all of them. Provisional results are kept apart, since a backlog replaces them.
     """
     kept: dict[object, Result] = {}
     for result in results:
-        key = result.series, result.window, -(-round(result.time * 1e6) // round(result.window * 1e6))
+        slot = -(-round(result.time * 1e6) // round(result.window * 1e6))
+        key = result.series, result.window, slot, "incomplete" in result.flags
         if before := kept.get(key):
             for name in counters:
                 amounts = [

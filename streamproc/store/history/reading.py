@@ -4,7 +4,7 @@ import heapq
 import math
 import time as clock
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,12 +90,13 @@ class HistoryReader:
         asset: str | None = None,
         plugin: str | None = None,
         step: float = 0.0,
+        of: Collection[tuple[str, str]] | None = None,
     ) -> Iterator[Result]:
         """Those with a time from `since` to `until`, by time, asset, plugin and labels.
 
-        With `step`, only those of the last time in each such stretch.
+        With `step`, only those of the last time in each such stretch. With `of`, of these assets and plugins.
         """
-        series = self.series(asset, plugin)
+        series = [one for one in self.series(asset, plugin) if of is None or one[:2] in of]
         for day, has_new in self._days(since, until):
             new = self._new(max(since, day), min(until, day + DAY), asset, plugin) if has_new else {}
             each = (self._of_day(one, day, since, until, step, new.get(one[:2], [])) for one in series)
@@ -246,12 +247,18 @@ class HistoryReader:
                 continue
             results = list(Pack.decode(packed[hour]).results(self._site, *key)) if hour in packed else []
             results += [from_row(*row) for row in fresh.get(hour, ())]
-            yield Pack.of(
-                beside([r for r in old if start_of(r.time, HOUR) == hour], results), series.counters
-            )
+            kept = still_standing([r for r in old if start_of(r.time, HOUR) == hour], results)
+            yield Pack.of(kept + results, series.counters)
 
 
-def beside(thinned: list[Result], others: list[Result]) -> list[Result]:
-    """The `others`, and those of the thinned results that stand for none of them."""
-    taken = {(r.series, math.ceil(r.time / r.window)) for r in others} if thinned else set()
-    return [r for r in thinned if (r.series, math.ceil(r.time / r.window)) not in taken] + others
+def still_standing(thinned: list[Result], others: list[Result]) -> list[Result]:
+    """The thinned results that stand for none of the `others`.
+
+    Each stands for those of its window length up to its own time: for the provisional or for the final ones.
+    """
+    times = defaultdict(list)
+    for result in others if thinned else ():
+        times[result.series, math.ceil(result.time / result.window)].append(result.time)
+    return [
+        r for r in thinned if r.time < min(times.get((r.series, math.ceil(r.time / r.window)), [math.inf]))
+    ]

@@ -26,7 +26,7 @@ from streamproc.store.history.files import (
 )
 from streamproc.store.history.mending import compare_sums, find_damage, mend
 from streamproc.store.history.packs import Pack, thinned
-from streamproc.store.history.reading import HistoryReader, Series, beside
+from streamproc.store.history.reading import HistoryReader, Series, still_standing
 from streamproc.store.history.tables import PACKS, RESULTS, SERIES, from_row
 
 log = logging.getLogger(__name__)
@@ -178,15 +178,12 @@ class Upkeep:
                 raise damage
             for key in select(source, "SELECT DISTINCT asset, plugin FROM packs"):
                 one, kept = series.get(key, Series(key[0], key[1], 0.0, ())), list[Result]()
+                old = self._stored(target, key[0], key[1], day)
                 for *_, blob in rows_of(source, PACKS, "asset = ? AND plugin = ? ORDER BY start", *key):
                     pause()
-                    kept += thinned(list(Pack.decode(blob).results(self._site, *key)), one.counters)
-                _store(
-                    target,
-                    one,
-                    day,
-                    beside(self._stored(target, key[0], key[1], day), thinned(kept, one.counters)),
-                )
+                    old = still_standing(old, results := list(Pack.decode(blob).results(self._site, *key)))
+                    kept += thinned(results, one.counters)
+                _store(target, one, day, old + thinned(kept, one.counters))
         source.unlink(missing_ok=True)
 
     def _expire(self) -> None:

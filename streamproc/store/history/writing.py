@@ -6,7 +6,7 @@ import os
 import sqlite3
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -62,6 +62,17 @@ class HistoryWriter:
         self._held += [(result, text, replace) for result, text in zip(results, texts, strict=True)]
         if len(self._held) >= _MOST_HELD:
             self.write()
+
+    def stored(self, since: float, until: float, of: Collection[tuple[str, str]]) -> list[Result] | None:
+        """The results of these assets and plugins in a span, those just added too; None if it cannot tell."""
+        self.write()
+        with suppress(*FAULTS):
+            return (
+                None
+                if self._fault or self.upkeep.is_full
+                else list(self._reader.results(since, until, of=of))
+            )
+        return None
 
     def write_if_due(self) -> None:
         """Write what it holds, at most once a second."""
