@@ -128,7 +128,7 @@ class Arrears:
         if note.cause != "unjoined":
             return note.cause == "late" or note.last <= horizon
         apart = max(self._engine.plan.site.backlog / 2, _slack(self._assets[note.asset]))
-        return note.last <= middle and abs(horizon - middle) <= apart
+        return note.last <= middle and (abs(horizon - middle) <= apart or self._engine.is_silent(note.asset))
 
 
 def _slack(asset: Asset) -> float:

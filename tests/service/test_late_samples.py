@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from streamproc.core.messages import Message
 from streamproc.plan import make_plan
-from streamproc.service import restore_points
+from streamproc.service import arrears, restore_points
 from streamproc.service.history_writer import Records
 from streamproc.service.housekeeping import Housekeeping
 from streamproc.service.late_data import restater
@@ -86,6 +86,7 @@ class Site:
 @contextmanager
 def running(assets, plugins, **more):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arrears, "_QUIET", 0)
         patch.setattr(restater, "_REST", 0)
         patch.setattr(restater, "_LOOK_EVERY", 0)
         patch.setattr(restore_points, "_EVERY", 1e-3)

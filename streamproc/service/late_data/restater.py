@@ -145,8 +145,6 @@ class Restater:
         owed.add(self._swap(twin, part))
         owed.close()
         self._house.points.spoil(part, point)
-        for note in notes:
-            note.is_open = False
         self._house.prune()
         log.info("the history and the events of %s are now those of a replay", ", ".join(_starts(notes)))
 
