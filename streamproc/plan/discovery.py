@@ -4,6 +4,7 @@ import logging
 import re
 import sys
 import zlib
+from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from traceback import extract_tb
@@ -93,6 +94,8 @@ def check_declaration(plugin: type[BasePlugin]) -> None:
     for attribute in ("name", "kinds", "outputs"):
         if not getattr(plugin, attribute, None):
             raise ValueError(f"it does not declare `{attribute}`")
+    if not isinstance(plugin.inputs, Mapping):
+        raise ValueError('its `inputs` must give the channels by kind, like {"turbine": ("power",)}')
     if not issubclass(plugin.Settings, WindowSettings):
         raise ValueError("its Settings are not a subclass of WindowSettings")
     for name in ("save", "partners", "follows") if getattr(plugin, "urgent", False) is True else ():

@@ -89,11 +89,17 @@ def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]],
 
 def _lists(cells: list[list[float | None] | None]) -> pl.Series:
     """polars takes one flat array many times sooner than a list for each row."""
-    lengths = np.array([-1 if cell is None else len(cell) for cell in cells], np.int64)
-    flat = pl.Series(np.array(list(chain.from_iterable(filter(None, cells))), np.float64), nan_to_null=True)
-    rows = pl.DataFrame({"first": np.cumsum(lengths.clip(0)) - lengths.clip(0), "length": lengths})
-    own = pl.lit(flat.implode()).list.slice("first", pl.col("length").clip(0))
-    return rows.with_columns(own=pl.when(pl.col("length") >= 0).then(own))["own"]
+    rows = [row for row, cell in enumerate(cells) if cell is not None]
+    if not rows:
+        return pl.repeat(None, len(cells), dtype=pl.List(pl.Float64), eager=True)
+    own = [cells[row] or [] for row in rows]
+    lengths = np.fromiter(map(len, own), np.int64, len(own))
+    flat = pl.Series(np.array(list(chain.from_iterable(own)), np.float64), nan_to_null=True)
+    spans = pl.DataFrame({"first": lengths.cumsum() - lengths, "length": lengths})
+    lists = spans.with_columns(own=pl.lit(flat.implode()).list.slice("first", pl.col("length")))["own"]
+    places = np.full(len(cells), np.nan)
+    places[rows] = np.arange(len(rows))
+    return lists.gather(pl.Series(places, nan_to_null=True).cast(pl.UInt32))
 
 
 def events_frame(events: Sequence[Event], csv: bool) -> pl.DataFrame:
