@@ -45,7 +45,8 @@ from streamproc.plugin import Output, Plugin, Reading
 class Hostile(Plugin):
     """Fails now and then, each time in another way."""
 
-    name, kinds, inputs, outputs = "hostile", ("turbine",), {"turbine": ("power",)}, (Output("x", "1", "Anything"),)
+    name, kinds, outputs = "hostile", ("turbine",), (Output("x", "1", "Anything"),)
+    inputs = {"turbine": ("power",)}
 
     def process(self, window):
         turn = round(window.end / 600) % 50

@@ -323,7 +323,7 @@ class Engine:
             runner.set_aside()  # to learn afresh would overwrite what it could not read
         if task.members == (task.owner,) and not leader:
             return Job(runner)
-        join = Join(runner, _patience(task), self._unused, leader)
+        join = Join(runner, _patience(task), leader, self._unused)
         position = saved.get("position") or join.position()
         if (
             leader and runner.last_end != NEVER

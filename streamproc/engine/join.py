@@ -66,9 +66,11 @@ class Join(Job):
     `limit` windows, then goes on without that member.
     """
 
-    def __init__(self, runner: Runner, limit: int, unused: Unused, leader: "Join | None" = None) -> None:
+    def __init__(
+        self, runner: Runner, limit: int, leader: "Join | None" = None, unused: Unused | None = None
+    ) -> None:
         super().__init__(runner)
-        self.unused = unused
+        self.unused = unused or Unused()
         members, self._leader = runner.task.members, leader
         self._closed = dict.fromkeys(members, NEVER)
         self._waiting = {name: Backlog() for name in members}

@@ -34,8 +34,8 @@ class Stream:
     windows that it fills, and takes over once it has run alone for two windows.
     """
 
-    def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job], unused: Unused) -> None:
-        self._asset, self.jobs, self.unused = asset, tuple(jobs), unused
+    def __init__(self, asset: Asset, site: Site, jobs: Sequence[Job], unused: Unused | None = None) -> None:
+        self._asset, self.jobs, self.unused = asset, tuple(jobs), unused or Unused()
         self._joins = [job for job in jobs if isinstance(job, Join)]
         runners = [job.runner for job in jobs]
         pane = math.gcd(*(runner.pane for runner in runners)) or microseconds(asset.period or 10)

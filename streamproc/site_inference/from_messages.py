@@ -22,7 +22,7 @@ from streamproc.sources.files.naming import as_name
 from streamproc.sources.payloads.csijson import read_csijson
 from streamproc.sources.payloads.influx import read_influx
 from streamproc.sources.payloads.instants import to_seconds
-from streamproc.sources.payloads.message import MAX_PAYLOAD, Record, Rejected
+from streamproc.sources.payloads.message import MAX_PAYLOAD, Record, Rejected, with_dot
 from streamproc.sources.payloads.plain_json import parse_json, read_json
 from streamproc.sources.payloads.quality import without_member
 from streamproc.sources.payloads.single_value import read_value
@@ -81,7 +81,7 @@ def draft_from_messages(messages: Sequence[Message], broker: str, seconds: float
 def _streams(messages: Sequence[Message]) -> dict[str, _Stream]:
     streams: dict[str, _Stream] = {}
     for message in messages:
-        topic, name = message.topic, ""
+        topic, name = with_dot(message.topic), ""
         if _OWN_TOPIC.fullmatch(topic) or not 0 < len(message.payload) <= MAX_PAYLOAD:
             continue
         if topic.startswith("spBv1.0/"):
@@ -97,7 +97,11 @@ def _streams(messages: Sequence[Message]) -> dict[str, _Stream]:
             if payload == "value":
                 records = read_value(message, name)
             else:
-                records = stream.sparkplug(message) if payload == "sparkplug" else _READERS[payload](message)
+                records = (
+                    stream.sparkplug(message._replace(topic=with_dot(message.topic)))
+                    if payload == "sparkplug"
+                    else _READERS[payload](message)
+                )
         except Rejected as rejection:
             records, stream.fault = rejection.kept, str(rejection)
         stream.records += records

@@ -1,5 +1,7 @@
 """Lines that hold nothing but plain decimals and a name, parsed in one pass over their bytes.
 
+polars reads all other lines. It takes about twice as long for these, which a fast replay from CSV would show.
+
 The numbers are those that polars gives: digits below 2⁵³ and powers of ten up to 10²² are exact as floats,
 so their quotient is correctly rounded (Clinger's fast path).
 """

@@ -1,6 +1,7 @@
 """From results to events, with a third party's plugin."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -132,3 +133,12 @@ def test_a_kind_that_could_never_show_is_refused(kind, message):
             {"site": "t", "assets": {"A": {"kind": "turbine"}}},
             [type("Odd", (Pitched,), {"events": (kind,)})],
         )
+
+
+@pytest.mark.parametrize("read", [lambda _: "yes", lambda _: Sign(np.nan), lambda _: sys.exit()])
+def test_a_kind_whose_read_is_faulty_is_logged_and_the_others_go_on(read, caplog):
+    plugin = type("Odd", (Pitched,), {"events": (EventKind("odd", "x", read=read), *Pitched.events)})
+    assert [event[0] for event in events_of(plan(plugin=plugin), samples(3000, [(600, 1800)]))] == [
+        "feathered"
+    ]
+    assert "the event odd of pitched failed" in caplog.text

@@ -1,7 +1,9 @@
 """What the author of a plugin would expect, and would not notice if it were otherwise."""
 
+import gc
 import json
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from streamproc.sinks.latest import Latest
 from streamproc.sinks.prometheus import ResultMetrics
 from streamproc.testing import batch, check_plugin, run
 from streamproc.testing.driving import START
+from streamproc_simulators import Simulation
 from tests.probes import drive, final, plan_of, speeds
 
 TURBINE = {"A": {"kind": "turbine"}}
@@ -208,9 +211,18 @@ def test_a_durations_default_may_be_written_as_in_the_site_file():
         (type("Twice", (Histogram,), {"__doc__": "x", "part": lambda _, w: w}), "by way of window.new"),
         (type("Odd", (Histogram,), {"__doc__": "x", "save": lambda s: {"me": s}}), "save only plain data"),
         (type("Lost", (Histogram,), {"__doc__": "x", "follows": "waek"}), 'Did you mean "wake"'),
+        (type("Mute", (Histogram,), {"__doc__": None}), "give the class Mute a docstring"),
+        (type("Wrong", (Histogram,), {"__doc__": "x", "process": lambda s, w: 1 / 0}), "ZeroDivisionError"),
+        (type("Listed", (Histogram,), {"__doc__": "x", "inputs": ("power",)}), "channels by kind"),
         (Timed, 'not call an output "time"'),
     ],
 )
 def test_check_plugin_finds_the_trap(plugin, rule):
-    with pytest.raises(AssertionError, match=rule):
+    with pytest.raises((AssertionError, ValueError), match=rule):
         check_plugin(plugin, {"assets": ["T0"]})
+
+
+def test_the_files_that_a_simulations_site_names_outlive_it():
+    site = Simulation("farm").site
+    gc.collect()
+    assert all(Path(own["curve"]).exists() for own in site["turbine_types"].values())

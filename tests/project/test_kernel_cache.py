@@ -1,6 +1,7 @@
 """Kernels that are loaded from the cache, in a process that has compiled nothing."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -20,7 +21,7 @@ loaded, missing = 0, set()
 for package in ("streamproc", "streamproc_plugins", "streamproc_simulators"):
     folder = importlib.import_module(package).__path__
     for found in pkgutil.walk_packages(folder, f"{package}."):
-        if found.ispkg or "core.jit" not in open(found.module_finder.find_spec(found.name).origin).read():
+        if found.ispkg or "kernel\\n" not in open(found.module_finder.find_spec(found.name).origin).read():
             continue
         for kernel in vars(importlib.import_module(found.name)).values():
             if not isinstance(kernel, Dispatcher):
@@ -62,3 +63,19 @@ def test_every_cached_kernel_finds_its_symbols_without_the_compilers_imports():
 def test_a_plugins_own_kernel_can_call_a_cached_one():
     expected = summarize((np.arange(9.0) ** 2,)).tolist()
     assert printed(CALL_FROM_ANOTHER) == [1, expected, expected]
+
+
+def test_a_kernel_is_compiled_anew_when_its_cache_is_damaged_or_a_kernel_that_it_calls_changes(tmp_path):
+    def answer(number):
+        head = "from streamproc.plugin import kernel\n"
+        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef f(): return {number}\n")
+        (tmp_path / "outer.py").write_text(f"{head}from inner import f\n@kernel\ndef g(): return 2 * f()\n")
+        command = [sys.executable, "-B", "-c", "import outer; print(outer.g())"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=without_folder)
+        return int(done.stdout), "is damaged, and is made anew" in done.stderr
+
+    without_folder = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    assert [answer(1), answer(2)] == [(2, False), (4, False)]
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:-99] + bytes(99))
+    assert answer(2) == (4, True)

@@ -10,7 +10,9 @@ from pathlib import Path
 import pytest
 
 import streamproc
+from streamproc.engine import Engine
 from streamproc.released.table import MOVED
+from tests.probes import drive, plan_of, speeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:streamproc.* is deprecated")
 
@@ -103,3 +105,17 @@ def test_a_name_that_never_was_is_an_error():
         from streamproc.errors import no_such  # noqa: F401
     with pytest.raises(ModuleNotFoundError):
         import_module("streamproc.curves.no_such")
+
+
+def test_the_first_releases_stream_gives_the_engines_results():
+    from streamproc.engine.jobs import Job
+
+    from streamproc.engine.counters import PluginCounters
+    from streamproc.engine.runner import Runner
+    from streamproc.engine.stream import Stream
+
+    plan, out = plan_of({"A": {"kind": "turbine"}}, {"wind_stats": {"window": 20, "every": 10}}), []
+    stream = Stream(plan.site.assets["A"], plan.site, [Job(Runner(plan.tasks[0], PluginCounters(), float))])
+    stream.feed(speeds(range(100)), out)
+    stream.finish(out)
+    assert len(out) == 10 and out == drive(Engine(plan), speeds(range(100)))

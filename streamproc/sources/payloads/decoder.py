@@ -15,7 +15,7 @@ from streamproc.sources.columns import map_columns
 from streamproc.sources.payloads.collector import Collector, as_sent
 from streamproc.sources.payloads.csijson import read_csijson
 from streamproc.sources.payloads.influx import read_influx
-from streamproc.sources.payloads.message import MAX_PAYLOAD, Record, Rejected, quote
+from streamproc.sources.payloads.message import MAX_PAYLOAD, Record, Rejected, quote, with_dot
 from streamproc.sources.payloads.plain_json import read_json
 from streamproc.sources.payloads.quality import judge_of
 from streamproc.sources.payloads.single_value import read_value
@@ -24,7 +24,7 @@ from streamproc.sources.payloads.telegraf import read_telegraf
 
 if TYPE_CHECKING:
     from streamproc.sources.payloads.sparkplug import Sparkplug
-    from streamproc.sources.payloads.sparkplug_node import Node, Turn
+from streamproc.sources.payloads.sparkplug_node import Node, Turn
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ class Decoder:
     @staticmethod
     def is_birth(topic: str) -> bool:
         """Whether the last message on this topic is needed to read later ones, however old it is."""
-        return _with_dot(topic).startswith("spBv1.0/") and "BIRTH/" in topic
+        return with_dot(topic).startswith("spBv1.0/") and "BIRTH/" in topic
 
     def decode(self, messages: Iterable[Message]) -> list[Batch]:
         """The samples in these messages."""
@@ -132,7 +132,7 @@ class Decoder:
             if routes := self._routes.get(message.topic) or self._by_prefix(message.topic):
                 self._decode_text(message, routes)
             elif node := self._node_of(message.topic):
-                self._decode_sparkplug(message._replace(topic=_with_dot(message.topic)), node)
+                self._decode_sparkplug(message._replace(topic=with_dot(message.topic)), node)
             else:
                 name = self._asset_in(message.topic)
                 if not name and len(self.strays) < 1000:
@@ -212,7 +212,7 @@ class Decoder:
         self._owners[reader] = asset
 
     def _node_of(self, topic: str) -> "Node | None":
-        levels = _with_dot(topic).split("/")
+        levels = with_dot(topic).split("/")
         if len(levels) < 4 or levels[0] != "spBv1.0" or levels[2] not in _SPARKPLUG_KINDS:
             return None
         return self.nodes.get(f"{levels[1]}/{levels[3]}")
@@ -237,11 +237,6 @@ class Decoder:
         self.rejected[key] += 1
         text = "cannot use all of a message on %s: %s"
         log.warning(text, quote(message.topic), rejection, extra={"limit": key})
-
-
-def _with_dot(topic: str) -> str:
-    """RabbitMQ delivers Sparkplug's topics with a slash for their dot."""
-    return f"spBv1.0{topic[7:]}" if topic.startswith("spBv1/0/") else topic
 
 
 def _read(read: Reader, message: Message) -> tuple[list[Record], Rejected | None]:

@@ -43,3 +43,8 @@ def read_each(parts: Iterable[T], read: Callable[[T], Record]) -> list[Record]:
 def quote(value: object) -> str:
     """A sender's text, short and escaped, so that it is safe in a log line."""
     return repr(value[:60] if isinstance(value, str | bytes) else type(value).__name__)
+
+
+def with_dot(topic: str) -> str:
+    """RabbitMQ delivers Sparkplug's topics with a slash for their dot."""
+    return f"spBv1.0{topic[7:]}" if topic.startswith("spBv1/0/") else topic

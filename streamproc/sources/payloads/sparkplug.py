@@ -28,6 +28,7 @@ class Sparkplug:
         self._is_bad, self._fixed, self._has_clock = is_bad, fixed_aliases, has_clock
         self._names: dict[int, str] = {}
         self._types: dict[str, int] = {}
+        self._units: dict[str, str] = {}
         self._newest = 0
         self.is_born = False
         """Whether it has had a birth, with nothing lost since. Only then are aliases used."""
@@ -55,6 +56,7 @@ class Sparkplug:
             raise Rejected("too_large", "it has too many metrics")
         if kind == "BIRTH":
             self._types = {name: metric.datatype for name, _, _, metric in metrics if name}
+            self._units = {}
         live, stored, fault = dict[int, Record](), dict[int, Record](), None
         for name, time, is_stored, metric in metrics:
             if name is None:
@@ -67,9 +69,14 @@ class Sparkplug:
             elif (value := self._value(metric, name)) is not None:
                 # A birth restates values that may have last changed long ago.
                 time = max(time, payload.timestamp) if kind == "BIRTH" and not is_stored else time
-                (stored if is_stored else live).setdefault(time, {"time": time / 1000} if time else {})[
-                    name
-                ] = value
+                record = (stored if is_stored else live).setdefault(
+                    time, {"time": time / 1000} if time else {}
+                )
+                record[name] = value
+                if metric.HasField("properties") and name in self._types:
+                    self._units.update((name, unit) for unit in _units(metric.properties))
+                if name in self._units:
+                    record[f"{name}.unit"] = self._units[name]
         if live:
             # Some nodes do not mark what they stored while offline, and a death must still come after all.
             self._newest = max(*live, min(self._newest, payload.timestamp))
@@ -129,6 +136,12 @@ def _qualities(properties: Any) -> Iterator[int]:
     for key, value in zip(properties.keys, properties.values, strict=False):
         if key.lower() == b"quality":
             yield from (getattr(value, kind) for kind in ("int_value", "long_value") if value.HasField(kind))
+
+
+def _units(properties: Any) -> Iterator[str]:
+    for key, value in zip(properties.keys, properties.values, strict=False):
+        if key.lower() == b"engunit" and value.string_value:
+            yield value.string_value[:40].decode("utf-8", "replace")
 
 
 def _name(metric: Any) -> str:

@@ -39,7 +39,7 @@ _SCHEMA = {
     },
     "Template": {"metrics": (2, "Metric[]"), "is_definition": (5, "bool")},
     "PropertySet": {"keys": (1, "bytes[]"), "values": (2, "PropertyValue[]")},
-    "PropertyValue": {"int_value": (3, "uint32"), "long_value": (4, "uint64")},
+    "PropertyValue": {"int_value": (3, "uint32"), "long_value": (4, "uint64"), "string_value": (8, "bytes")},
 }
 
 

@@ -169,3 +169,11 @@ def test_a_historical_value_keeps_its_time_in_a_birth_and_is_not_dated_by_its_ar
     assert ((batch.time - T).tolist(), batch.columns["wind_speed"].tolist()) == ([-900, 2], [4, WIND])
     on_arrival = Decoder(plan_of({"A": SPARKPLUG | {"clock": "arrival"}}, {}).site)
     assert winds(messages, on_arrival) == [WIND] and on_arrival.rejected == {("A", "queued"): 1}
+
+
+@pytest.mark.parametrize(("unit", "read"), [(b"km/h", [10, 20]), (b"", [36, 72]), (b"furlong/d", [])])
+def test_the_unit_of_a_birth_holds_for_the_data_after_it(unit, read):
+    node, stated = EdgeNode(), (9, proto((1, b"engUnit"), (2, proto((1, 12), (8, unit)))))
+    birth = [(1, b"wind_speed"), (2, 1), (13, 36.0), stated]
+    messages = [node.message("NBIRTH", []), node.message("DBIRTH", [birth])]
+    assert winds([*messages, node.message("DDATA", [[(2, 1), (13, 72.0)]])]) == pytest.approx(read)
