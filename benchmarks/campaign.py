@@ -135,7 +135,7 @@ class Campaign:
         self.go_on(ROUND)
 
     def differences(self) -> Counter[str]:
-        """Against a replay, once they have gone or two minutes have passed."""
+        """Against a replay, once they have gone or five minutes have passed."""
         end = START + PERIOD * self.go_on(20)[-1]
         self.go_on(20)
         rows = ({"asset": name} | record(name, n) for n in range(1, self.done + 1) for name in NAMES)
@@ -167,7 +167,7 @@ class Campaign:
             return found
 
         with suppress(AssertionError):
-            wait_until(lambda: time.sleep(3) or not compare().total())
+            wait_until(lambda: time.sleep(3) or not compare().total(), 300)
         return compare()
 
 

@@ -142,8 +142,8 @@ class Clock:
         self._held = np.empty((width, 0))
         self.jumps: list[tuple[int, int]] = []
         """The times before and after each jump ahead, until they are taken."""
-        self.refused: dict[int, tuple[int, int]] = {}
-        """By verdict, the earliest and latest time of the samples that were refused, until they are taken."""
+        self.refused: list[tuple[Ints, Ints]] = []
+        """The times of late samples and of wild ones, until they are taken."""
         self.past = np.empty((0, 2), np.int64)
         """Earlier stretches of time with samples. Holes shorter than a window are counted as part of them."""
 
@@ -156,6 +156,11 @@ class Clock:
     def claimed(self) -> int:
         """The clock, or the end of a jump ahead that is not yet believed."""
         return max(self.now, int(self._held_time[-1])) if len(self._held_time) else self.now
+
+    @property
+    def held(self) -> Ints:
+        """The times of that jump's samples."""
+        return self._held_time
 
     @property
     def began(self) -> int:
@@ -193,9 +198,8 @@ class Clock:
         held, accepted = verdict == HELD, verdict == ACCEPTED
         self._held_time, self._held = time[held], values[:, held]
         counts = np.bincount(verdict, minlength=4)
-        for kind in (kind for kind in (LATE, WILD) if counts[kind]):
-            times = np.append(time[verdict == kind], self.refused.get(kind, ()))
-            self.refused[kind] = int(times.min()), int(times.max())
+        if counts[LATE] or counts[WILD]:
+            self.refused.append((time[verdict == LATE], time[verdict == WILD]))
         return time[accepted], values[:, accepted], stop - waiting, int(counts[LATE]), int(counts[WILD])
 
     def drain(self, far: int) -> tuple[Ints, Floats, int]:

@@ -210,7 +210,8 @@ class Engine:
         spans, self._unused.spans = self._unused.spans, {}
         return [
             (name, cause, (first + shift) / MICROSECONDS, (last + shift) / MICROSECONDS)
-            for (name, cause), (first, last) in spans.items()
+            for (name, cause), own in spans.items()
+            for first, last in own
             for shift in [self._streams[name].shift]
         ]
 

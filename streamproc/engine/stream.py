@@ -11,7 +11,7 @@ import numpy as np
 from streamproc.core.errors import suggest
 from streamproc.core.samples import Batch, Floats, Ints
 from streamproc.core.times import LAST_INSTANT, MICROSECONDS, microseconds
-from streamproc.engine.clock import CONFIRM, FOREVER, LATE, NEVER, to_microseconds
+from streamproc.engine.clock import CONFIRM, FOREVER, NEVER, to_microseconds
 from streamproc.engine.counters import AssetCounters
 from streamproc.engine.join import Job, Join
 from streamproc.engine.observed_rate import ObservedRate
@@ -153,8 +153,9 @@ class Stream:
             while len(time):
                 taken = self._main.take(time, values, self._deliver)
                 while self._main.clock.refused:
-                    verdict, span = self._main.clock.refused.popitem()
-                    self.unused.note(self._asset.name, "late" if verdict == LATE else "ahead", *span)
+                    late, wild = self._main.clock.refused.pop()
+                    self.unused.note_times(self._asset.name, "late", late)
+                    self.unused.note_times(self._asset.name, "ahead", wild)
                 if taken < len(time):
                     taken += self._feed_earlier(time[taken:], values[:, taken:])
                 time, values = time[taken:], values[:, taken:]
@@ -226,7 +227,8 @@ class Stream:
         count = max(int(stops.argmax()) if stops.any() else len(time), 1)
         taken = max(earlier.take(time[:count], values[:, :count], self._deliver_earlier), 1)
         self._counters.late += taken
-        self.unused.note(self._asset.name, "late", int(time[:taken].min()), int(time[:taken].max()))
+        self.unused.note_times(self._asset.name, "late", time[:taken])
+        earlier.clock.refused.clear()
         self._alone_since = max(self._alone_since, earlier.clock.began)
         if earlier.clock.now - self._alone_since >= proof:
             self._take_over(earlier)
@@ -234,10 +236,10 @@ class Stream:
 
     def _take_over(self, earlier: Timeline) -> None:
         old, clock = self._main, self._main.clock
-        for first, last in (*clock.past.tolist(), (clock.began, clock.claimed)):
+        for first, last in (*clock.past.tolist(), (clock.began, clock.now)):
             if last > earlier.clock.now:
                 self.unused.note(self._asset.name, "ahead", max(first, earlier.clock.now), last)
-        earlier.clock.refused.clear()
+        self.unused.note_times(self._asset.name, "ahead", clock.held)
         if lone := old.is_lone():
             self._counters.rejected["wild_time"] += lone
             self._counters.late -= earlier.taken

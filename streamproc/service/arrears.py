@@ -57,7 +57,7 @@ class Arrears:
         for name, cause, first, last in engine.take_unused():
             slack, note = _slack(self._assets[name]), self._newest.get((name, cause))
             # No backlog comes from the future.
-            is_open = cause != "ahead" or first <= now + slack or (engine.clock(name) or 0.0) > now + slack
+            is_open = first <= now + slack or (engine.clock(name) or 0.0) > now + slack
             if note and note.is_open == is_open and first - slack <= note.last and note.first <= last + slack:
                 note.first, note.last, note.until = min(first, note.first), max(last, note.last), group
             else:
@@ -74,15 +74,12 @@ class Arrears:
     def forget(self, oldest: int) -> None:
         """The journal now begins with this group."""
         self.notes = [note for note in self.notes if note.until >= oldest]
-
-    def open_assets(self) -> set[str]:
-        """Those with samples that are still to be worked in."""
-        return {note.asset for note in self.notes if note.is_open}
+        self.notes = [note for note in self.notes if note.is_open or note.cause != "unjoined"]
 
     def is_imminent(self, now: float) -> bool:
         """Whether samples have just come that are about to change the history. Any thread may ask."""
         recent = [note for note in self.notes.copy() if note.is_open and 0 <= now - note.noticed < _IMMINENT]
-        return any(n.cause != "ahead" or n.last <= self._engine.claimed_time(n.asset) for n in recent)
+        return any(note.last <= (self._engine.clock(note.asset) or 0.0) for note in recent)
 
     def due(
         self, part: Collection[str], heard: Mapping[str, float], now: float
@@ -93,7 +90,7 @@ class Arrears:
         """
         clocks = {name: c for name in self._assets if (c := self._engine.clock(name)) is not None}
         notes = [note for note in self.notes if note.is_open and note.asset in part and note.asset in clocks]
-        horizons = {name: self._engine.claimed_time(name) for name in part if name in clocks}
+        horizons = {name: clocks[name] for name in part if name in clocks}
         wrong = {note.asset for note in notes if self._is_ahead(note, clocks, now)}
         noted = [self._noted[name] for name in part if name in self._noted]
         waited = now - min((first for first, _ in noted), default=-math.inf)
@@ -101,7 +98,7 @@ class Arrears:
         if not (is_quiet or waited > (_QUIET if wrong else _LONGEST)):
             return [], {}
         horizons |= {name: now + _slack(self._assets[name]) for name in wrong}
-        for note in sorted((note for note in notes if note.cause == "ahead"), key=lambda note: note.first):
+        for note in sorted((note for note in notes if note.cause != "unjoined"), key=lambda note: note.first):
             if now - heard.get(note.asset, 0.0) > _QUIET and self._is_reached(note, horizons, clocks):
                 horizons[note.asset] = max(horizons[note.asset], note.last)
         middle = statistics.median_high([clocks[name] for name in horizons] or [0.0])
@@ -126,7 +123,7 @@ class Arrears:
 
     def _is_complete(self, note: Note, horizon: float, middle: float) -> bool:
         if note.cause != "unjoined":
-            return note.cause == "late" or note.last <= horizon
+            return note.last <= horizon
         apart = max(self._engine.plan.site.backlog / 2, _slack(self._assets[note.asset]))
         return note.last <= middle and (abs(horizon - middle) <= apart or self._engine.is_silent(note.asset))
 

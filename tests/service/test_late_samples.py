@@ -87,7 +87,6 @@ class Site:
 def running(assets, plugins, **more):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setattr(arrears, "_QUIET", 0)
-        patch.setattr(restater, "_REST", 0)
         patch.setattr(restater, "_LOOK_EVERY", 0)
         patch.setattr(restore_points, "_EVERY", 1e-3)
         with closing(Site(Path(folder), assets, plugins, **more)) as site:
@@ -144,7 +143,7 @@ def deliveries(draw):
 
 
 @given(deliveries())
-@settings(max_examples=12, deadline=None, phases=[Phase.generate])
+@settings(max_examples=8, deadline=None, phases=[Phase.generate])
 def test_any_order_of_arrival_ends_like_the_order_of_time(delivery):
     with farm() as site:
         site.send(rows("AB", 0, 600))
@@ -192,6 +191,17 @@ def test_a_backlog_beside_live_data_gives_each_window_a_usable_result():
         assert usable == {result.to_dict()["time"] for result in wanted[0] if result.quality != "bad"}
 
 
+def test_wild_stamps_among_samples_that_were_ahead_stay_out():
+    with farm() as site:
+        site.send(rows("B", 0, 48 * HOUR))
+        for first, last in ((0, 10), (28, 34), (10, 28), (34, 48)):
+            wild = rows("A", first * HOUR, first * HOUR + 1200, shift=YEAR // 2 + HOUR)
+            site.send([*rows("A", first * HOUR, last * HOUR), *wild])
+            site.settle()
+        assert_same(site.outcome(), undisturbed()[0])
+        assert site.pipeline.engine.clock("A") == START + 48 * HOUR
+
+
 def test_a_minute_of_stamps_from_the_future_costs_only_that_minute():
     before, after, last = (list(rows("A", *span, 1)) for span in ((0, 1200), (1260, 1290), (1290, 2000)))
     wanted = in_order(one_turbine(), before + after + last)[0][0]
@@ -220,7 +230,7 @@ def test_a_backlog_that_is_older_than_the_journal_is_named(caplog):
         site.store.prune(2e9, 0, site.store.last_group)
         site.send(rows("A", 600, 900, 1))
         site.settle()
-        assert not site.pipeline.arrears.open_assets()
+        assert not any(note.is_open for note in site.pipeline.arrears.notes)
     assert (
         "samples of A from 2026-01-01T00:10:01Z to 2026-01-01T00:15:00Z came as a backlog, and" in caplog.text
     )

@@ -41,11 +41,12 @@ class InOrder:
         """Bytes in the file."""
 
     def add(self, group: int, batch: Batch, notes: Sequence[Note], until: float) -> None:
-        """Take the samples up to a time. They came in this group or later, and the notes bear on them."""
-        ranks = np.where((batch.time >= 0) & (batch.time <= until + 1e-6), 0, -1)
+        """Take samples that came in this group or later. Refused ones are left out after `until`."""
+        ranks = np.where(batch.time >= 0, 0, -1)
         for cause, rank in _RANKS.items():
             for note in (note for note in notes if note.cause == cause and note.asset == batch.asset):
                 ranks[_within(batch.time, note) & (ranks >= 0)] = rank
+        ranks[(ranks > 0) & (batch.time > until + 1e-6)] = -1
         for rank in set(ranks.tolist()) - {-1}:
             self._held[key := (batch.asset, rank)].append((group, own := batch.take(ranks == rank)))
             self._rows[key] += len(own)

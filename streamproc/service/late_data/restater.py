@@ -21,7 +21,7 @@ from streamproc.store.history.files import HOUR
 log = logging.getLogger(__name__)
 
 _STEP = 0.02  # seconds of work, after which live messages have their turn
-_REST = 10  # times as long as the work took, before it is done again for the same assets
+_SHARE, _CREDIT = 0.1, 60.0  # of the time that it may take in the long run, and the seconds beyond that
 _LOOK_EVERY = 0.2
 _MOST_BYTES = 2_000_000_000  # of samples in the temporary file
 
@@ -37,33 +37,30 @@ class Restater:
         self._store, self._live, self._posting, self._house = store, pipeline, posting, house
         self._site = pipeline.engine.plan.site
         self._parts = pipeline.engine.plan.parts()
-        self._rests: dict[frozenset[str], float] = {}
-        self._work: tuple[frozenset[str], Iterator[None]] | None = None
-        self._spent = self._looked = 0.0
+        self._work: Iterator[None] | None = None
+        self._debt = self._looked = 0.0
 
     def step(self) -> bool:
         """Begin what is due, and go on with it for a moment. Returns whether there is more to do."""
         began = time.monotonic()
         if not self._work and began > self._looked + _LOOK_EVERY:
-            self._looked, self._spent = began, 0.0
-            self._work = self._next(began, time.time())
+            self._debt, self._looked = max(self._debt - _SHARE * (began - self._looked), 0.0), began
+            self._work = self._next(time.time()) if self._debt < _CREDIT else None
         if not self._work:
             return False
-        part, steps = self._work
         with muted_decoders():
-            is_cut = any(time.monotonic() > began + _STEP for _ in steps)
-        self._spent += time.monotonic() - began
-        if not is_cut:
-            self._work, self._rests[part] = None, time.monotonic() + _REST * self._spent
+            is_cut = any(time.monotonic() > began + _STEP for _ in self._work)
+        self._debt += time.monotonic() - began
+        self._work = self._work if is_cut else None
         return is_cut
 
-    def _next(self, monotonic: float, now: float) -> tuple[frozenset[str], Iterator[None]] | None:
+    def _next(self, now: float) -> Iterator[None] | None:
+        """For the assets that have waited longest."""
         live = self._live
-        for part in {self._parts[name] for name in live.arrears.open_assets()}:
-            if monotonic >= self._rests.get(part, 0.0):
-                notes, horizons = live.arrears.due(part, live.heard, now)
-                if notes:
-                    return part, self._settle(part, notes, horizons)
+        for part in dict.fromkeys(self._parts[note.asset] for note in live.arrears.notes if note.is_open):
+            notes, horizons = live.arrears.due(part, live.heard, now)
+            if notes:
+                return self._settle(part, notes, horizons)
         return None
 
     def _settle(self, part: frozenset[str], notes: list[Note], horizons: dict[str, float]) -> Iterator[None]:
@@ -96,7 +93,8 @@ class Restater:
         live, last = self._live, self._live.group
         twin = live.twin(part, self._house.points.read(point))
         for name, horizon in horizons.items():
-            if (claimed := live.engine.claimed_time(name)) > horizon:
+            if (live.engine.clock(name) or 0.0) > horizon:
+                claimed = live.engine.claimed_time(name)
                 live.arrears.add(Note(name, "ahead", horizon, claimed, last, last, is_open=False))
         known = [note for note in live.arrears.notes if note.asset in part and note.cause != "unjoined"]
         for first, final, batches in twin.read(
