@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from streamproc.core.events import Event
@@ -14,6 +14,7 @@ from streamproc.pages.calendar import Calendar, Unit, unit_for
 from streamproc.plugin import Chart, Trace
 from streamproc.store.history import HistoryReader
 from streamproc.store.history.files import DAY, HOUR
+from streamproc.store.history.holes import Span, seconds_within
 
 CAUSE_NAMES = {
     "stopped": "Stops",
@@ -61,6 +62,10 @@ class Findings:
     sums: Mapping[str, Mapping[str, float]]
     parts: Mapping[float, Mapping[str, Mapping[str, float]]]
     events: Sequence[Event]
+    spans: Mapping[str, Span] = field(default_factory=dict)
+    """By turbine, from its first result to its last."""
+    gaps: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    """By turbine, the times without data in between."""
 
     @property
     def unit(self) -> Unit:
@@ -75,17 +80,22 @@ class Findings:
         filled = first.window * (coverage if isinstance(coverage, float) and 0 < coverage < 1 else 1)
         since = first.time - math.ceil(filled - 1e-6)
         hours = defaultdict[tuple[float, str], Counter[str]](Counter)
+        spans, gaps = dict[str, Span](), defaultdict[str, list[Span]](list)
         for result in results:
             if result.plugin == ledger.PLUGIN:
                 amounts = {
                     n: x for n in ledger.COUNTERS if isinstance(x := result.values.get(n), int | float)
                 }
                 hours[(result.time - 1e-3) // HOUR * HOUR, result.asset].update(amounts)
+                start, last = spans.get(result.asset, (result.time - result.window,) * 2)
+                spans[result.asset] = start, result.time
+                if missing := amounts.get("time_without_data"):
+                    gaps[result.asset].append((last, last + missing))
         sums = defaultdict[str, Counter[str]](Counter)
         for (_, asset), amounts_of_hour in hours.items():
             sums[asset].update(amounts_of_hour)
         parts = _gather(((*key, x) for key, x in hours.items()), HOUR, unit_for(until - since), calendar)
-        return cls(since, until, calendar, {name: x for name, x in sums.items() if x}, parts, events)
+        return cls(since, until, calendar, {n: x for n, x in sums.items() if x}, parts, events, spans, gaps)
 
     @classmethod
     def of_history(
@@ -101,9 +111,12 @@ class Findings:
         span = HOUR if until - since < 10 * DAY else DAY
         rows = history.sums_by(span, ledger.PLUGIN, since - span + 1, until, asset)
         sums = {name: x for name, x in history.sums(ledger.PLUGIN, since, until, asset).items() if x}
-        return cls(
-            since, until, calendar, sums, _gather(rows, span, unit_for(until - since), calendar), events
-        )
+        spans = {one.asset: (one.oldest, one.newest) for one in history.series(asset, ledger.PLUGIN)}
+        gaps = defaultdict[str, list[Span]](list)
+        for event in (event for event in events if event.kind == "silent"):
+            gaps[event.asset].append((event.start, event.end or until))
+        parts = _gather(rows, span, unit_for(until - since), calendar)
+        return cls(since, until, calendar, sums, parts, events, spans, gaps)
 
     def to_page(self, most_events: int) -> dict[str, Any]:
         """As plain data."""
@@ -131,19 +144,25 @@ class Findings:
         seconds = defaultdict[str, float](float)
         for event in self.events:
             if event.kind == "stopped":
-                end = min(event.end or self.until, self.until)
-                seconds[event.asset] += max(end - max(event.start, self.since), 0)
+                start, end = self._within(event.asset, event.start, event.end or self.until)
+                unseen = ((max(a, start), min(b, end)) for a, b in self.gaps.get(event.asset, ()))
+                seconds[event.asset] += max(end - start - seconds_within(unseen), 0)
         return seconds
 
-    def _availability(self, stood: float, unknown: float, turbines: int = 1) -> str:
-        known = turbines * (self.until - self.since) - unknown
+    def _within(self, asset: str, start: float, end: float) -> Span:
+        first, last = self.spans.get(asset, (start, end))
+        return max(start, first, self.since), min(end, last, self.until)
+
+    def _availability(self, stood: float, entries: Iterable[Mapping[str, Any]]) -> str:
+        spans = ((self._within(x["asset"], self.since, self.until), x["time_without_data"]) for x in entries)
+        known = sum(max(end - start - unknown, 0) for (start, end), unknown in spans)
         return share_in_words(max(1 - stood / known, 0)) if known > 0 else "unknown"
 
     def _turbine_row(self, entry: dict[str, Any], stood: float) -> dict[str, Any]:
         return {
             "asset": entry["asset"],
             "produced": energy_in_words(entry["produced"]),
-            "availability": self._availability(stood, entry["time_without_data"]),
+            "availability": self._availability(stood, [entry]),
             "lost": [energy_in_words(x) if x >= _WORTH_TELLING else "" for x in entry["lost"].values()],
             "lost_share": 100 * sum(entry["lost"].values()) / entry["potential"]
             if entry["potential"]
@@ -158,7 +177,7 @@ class Findings:
         share = share_in_words(total["produced"] / total["potential"])
         yield (
             f"{who} produced {energy_in_words(total['produced'])}, {share} of its potential. "
-            f"Availability was {self._availability(stood, total['time_without_data'], len(turbines))}."
+            f"Availability was {self._availability(stood, turbines)}."
         )
         worst = max(turbines, key=_own_loss)
         if _own_loss(worst) >= _WORTH_TELLING:
