@@ -37,11 +37,11 @@ class _Stage(NamedTuple):
     worst: float
 
 
-def reference_live(folder: Path, past: int = 1790, apart: int = 600, together: int = 180) -> Iterator[Row]:
+def reference_live(folder: Path, past: int = 1790, apart: int = 300, together: int = 120) -> Iterator[Row]:
     """The windows are filled first. Then the site runs in real time.
 
-    For ten minutes, which hold every plugin's hop as often as a day does, each logger sends at a moment of
-    its own within the second. Then all send at once, which is the worst case.
+    For five minutes, which hold a hop of every plugin, each logger sends at a moment of its own within the
+    second. Then all send at once, which is the worst case.
     """
     simulation = Simulation("reference", duration=past + apart + together)
     stages = range(past + 1, past + apart + 1), range(past + apart + 1, past + apart + together + 1)
