@@ -11,19 +11,13 @@ import yaml
 
 from benchmarks.farm_scores import PERIOD, YEAR
 from benchmarks.la_haute_borne import ROTOR, START, Farm
+from benchmarks.sdwpf import HEADINGS
 from benchmarks.speed.archives import measured
 from benchmarks.speed.measuring import RELEASED, TODAY, Row, Version
 from tests.processes import cli
 
 # The SDWPF turbines' size and curve are our assumption.
 _SDWPF_CURVE = "wind_speed,power\n2,0\n4,130\n6,430\n8,900\n10,1350\n11.5,1500\n25,1500\n"
-_SDWPF = {
-    "power": "Patv",
-    "wind_speed": "Wspd",
-    "pitch": "Pab1",
-    "temperature": "Etmp",
-    "nacelle_direction": "Ndir",
-}
 
 
 def farms(folder: Path) -> Iterator[Row]:
@@ -49,7 +43,7 @@ def farms(folder: Path) -> Iterator[Row]:
     places = {}
     for (number,), part in rows.partition_by("TurbID", as_dict=True).items():
         times = pl.col("Tmstamp").dt.truncate("30m").dt.epoch("s")
-        part.select(time=times, **_SDWPF).write_parquet(own / f"T{number}.parquet")
+        part.select(time=times, **HEADINGS).write_parquet(own / f"T{number}.parquet")
         places[f"T{number}"] = xy[number]
     (own / "curve.csv").write_text(_SDWPF_CURVE)
     _write_site(own, {"rotor_diameter": 82, "hub_height": 70, "curve": "curve.csv"}, places, 1800)
