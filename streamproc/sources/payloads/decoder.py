@@ -24,7 +24,7 @@ from streamproc.sources.payloads.telegraf import read_telegraf
 
 if TYPE_CHECKING:
     from streamproc.sources.payloads.sparkplug import Sparkplug
-from streamproc.sources.payloads.sparkplug_node import Node, Turn
+    from streamproc.sources.payloads.sparkplug_node import Node, Turn
 
 log = logging.getLogger(__name__)
 
