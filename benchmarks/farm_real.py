@@ -1,4 +1,4 @@
-"""`power_curve` and `wake` on a real year, as it is and with faults put in. It takes some 10 minutes of CPU.
+"""`wake` on a real year. `alarm_scores` has the alarm's figures.
 
 python -m benchmarks.farm_real FOLDER    (the folder of STREAMPROC_TEST_DATA)
 """
@@ -11,26 +11,13 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from benchmarks.farm_scores import DAY, YEAR, Tables, days_until, rises, wrap
+from benchmarks.farm_scores import DAY, YEAR, Tables, rises, wrap
 from benchmarks.la_haute_borne import LEARNING, ROTOR, Farm
 
-EPISODE = 30 * DAY
 TURNED = 282 * DAY  # about 10 October, when all four directions turn
 COMMON = np.where(np.arange(YEAR) < TURNED, -26.5, -17.5)  # degrees from the bearings to the dips in power
 Rows = Iterator[tuple[str, str]]
-Episodes = list[tuple[slice, list[int]]]
-
-
-def quiet(title: str, tables: Tables) -> Rows:
-    """Figures of the untouched year, after the days of learning."""
-    alarm, drift = tables.alarm(), tables.flag("power_curve", "anemometer_drift")
-    seen = np.nanmedian(tables.value("power_curve", "detectable_loss")[LEARNING:])
-    yield f"{title}: alarms a turbine-year", f"{YEAR * rises(alarm)[LEARNING:].mean():.1f}"
-    yield f"{title}: time in alarm", f"{alarm[LEARNING:].mean():.1%}"
-    yield f"{title}: anemometer_drift a turbine-year", f"{YEAR * rises(drift)[LEARNING:].mean():.1f}"
-    yield f"{title}: median detectable_loss", f"{seen:.1%}"
 
 
 def wakes(farm: Farm, tables: Tables) -> Rows:
@@ -59,62 +46,10 @@ def wakes(farm: Farm, tables: Tables) -> Rows:
     yield "North error, worst turbine's 95 %", f"{np.nanquantile(np.vstack(errors), 0.95, axis=0).max():.1f}°"
 
 
-def episodes_of(
-    farm: Farm, channel: str, factor: float, run: int, whole: bool = False
-) -> tuple[Tables, Episodes]:
-    """Seven episodes of 30 days, 40 days apart, on one turbine in turn or on the `whole` farm.
-
-    Each further `run` begins 8 days later, with the next turbine.
-    """
-    changed, episodes = farm.channels[channel].copy(), []
-    for i in range(7):
-        start = (68 + 8 * run + 40 * i) * DAY
-        episodes.append((slice(start, start + EPISODE), list(range(4)) if whole else [(i + run) % 4]))
-        changed[episodes[-1]] *= np.where(changed[episodes[-1]] > 0, factor, 1)
-    return farm.replay(changed={channel: changed}), episodes
-
-
-def one_turbine(farm: Farm, before: NDArray[np.bool_], channel: str, factor: float, runs: int = 4) -> str:
-    """Of the episodes that begin without an alarm."""
-    days, ends, drifts, again = [], [], 0, 0
-    for run in range(runs):
-        tables, episodes = episodes_of(farm, channel, factor, run)
-        alarm, drift = tables.alarm(), rises(tables.flag("power_curve", "anemometer_drift"))
-        new = alarm & ~before
-        for rows, (i,) in episodes:
-            if not alarm[rows.start, i]:
-                days.append(days_until(new[rows, i]))
-                ends += [days_until(~new[rows.stop :, i])] * int(new[rows.stop - 1, i])
-                drifts, again = drifts + drift[rows, i].any(), again + (rises(alarm)[rows, i].sum() > 1)
-    found = f"alarm in {np.isfinite(days).sum()} of {len(days)}, median {np.median(days):.1f} days"
-    return f"{found}; drift in {drifts}; twice in {again}; ends after {np.median(ends or [np.nan]):.1f} days"
-
-
-def all_turbines(farm: Farm, before: NDArray[np.bool_], factor: float) -> str:
-    """An alarm can outlast the 10 days between episodes."""
-    tables, episodes = episodes_of(farm, "power", factor, 0, whole=True)
-    new = tables.alarm() & ~before
-    days = [days_until(new[rows, i]) for rows, _ in episodes for i in range(4) if not new[rows.start, i]]
-    return f"alarm in {np.isfinite(days).sum()} of the {len(days)} turbine-episodes that began without one"
-
-
-def figures(farm: Farm) -> Rows:
-    """Every row of the table."""
-    tables = farm.replay(("power_curve", "wake"))
-    yield from quiet("With neighbours", tables)
-    yield from wakes(farm, tables)
-    before = tables.alarm()
-    del tables
-    yield from quiet("Each alone", farm.replay(neighbours=0))
-    yield "One turbine loses 5 %", one_turbine(farm, before, "power", 0.95)
-    yield "One turbine loses 10 %", one_turbine(farm, before, "power", 0.9)
-    yield "All turbines lose 10 %", all_turbines(farm, before, 0.9)
-    yield "One anemometer reads 4 % high", one_turbine(farm, before, "wind_speed", 1.04)
-
-
 if __name__ == "__main__":
     gc.set_threshold(1_000_000)  # it holds half a million results
     with tempfile.TemporaryDirectory() as scratch:
         print("| Figure | Value |\n|---|---|")
-        for name, value in figures(Farm(Path(sys.argv[1]), Path(scratch))):
+        farm = Farm(Path(sys.argv[1]), Path(scratch))
+        for name, value in wakes(farm, farm.replay(["wake"])):
             print(f"| {name} | {value} |", flush=True)

@@ -11,13 +11,14 @@ PERIOD, DAY, YEAR = 600, 144, 365 * 144
 
 
 class Tables:
-    """`ends` are the records' ends in epoch seconds, ten minutes apart."""
+    """`ends` are the records' ends in epoch seconds, evenly spaced."""
 
     def __init__(self, results: Sequence[Result], ends: NDArray[np.float64], names: Sequence[str]) -> None:
         self._shape, self._columns = (len(ends), len(names)), {name: i for i, name in enumerate(names)}
         self._own: dict[str, list[tuple[int, int, Result]]] = {}
+        first, period = float(ends[0]), float(ends[1] - ends[0])
         for result in results:
-            row = round((result.time - ends[0]) / PERIOD)
+            row = round((result.time - first) / period)
             if result.asset in self._columns and result.quality != "bad" and 0 <= row < len(ends):
                 self._own.setdefault(result.plugin, []).append((row, self._columns[result.asset], result))
 

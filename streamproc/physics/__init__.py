@@ -11,6 +11,8 @@ __all__ = [
     "FarmWakes",
     "LengthScale",
     "MannParameters",
+    "PowerAlarm",
+    "PowerChange",
     "PowerCurveFit",
     "Response",
     "TransferFunction",
@@ -19,6 +21,7 @@ __all__ = [
     "farm_wakes",
     "length_scale",
     "mann_parameters",
+    "power_alarm",
     "power_curve_fit",
     "stare_dissipation_rate",
     "transfer_function",
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from streamproc.physics.dissipation.stare import stare_dissipation_rate
     from streamproc.physics.lidar.lidar_check import TransferFunction, transfer_function
     from streamproc.physics.mast.length import LengthScale, length_scale
+    from streamproc.physics.turbine.alarm.records import PowerAlarm, PowerChange, power_alarm
     from streamproc.physics.turbine.power_records import PowerCurveFit, power_curve_fit
     from streamproc.physics.turbine.power_response import Response, turbine_response
     from streamproc.physics.turbulence.sonic_mann import MannParameters, mann_parameters
@@ -46,6 +50,7 @@ else:
         "lidar.lidar_check": "TransferFunction transfer_function",
         "mast.length": "LengthScale length_scale",
         "turbulence.sonic_mann": "MannParameters mann_parameters",
+        "turbine.alarm.records": "PowerAlarm PowerChange power_alarm",
         "turbine.power_response": "Response turbine_response",
         "turbine.power_records": "PowerCurveFit power_curve_fit",
         "wake.records": "FarmWakes farm_wakes",

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from streamproc.core.jit import kernel
 from streamproc.physics.turbine import scada
+from streamproc.physics.wake import north
 from streamproc.physics.wake.fit import Flow, crosswind_profile, front_turbines, log_likelihood, refine
 from streamproc.physics.wake.models import (
     SPEEDS,
@@ -163,3 +165,25 @@ def test_merged_panes_give_the_variance_of_all_their_samples(speeds, cut):
         scada.add_samples(pane, *[part] * 7)
     _, means, variance = scada.merge(panes, [0])
     assert (means[scada.SPEED, 0], variance[0]) == pytest.approx((np.nanmean(speeds), np.nanvar(speeds)))
+
+
+@pytest.mark.parametrize(("step", "flagged"), [(0, False), (14, False), (45, True)])
+def test_of_a_nacelle_that_scatters_any_step_is_corrected_and_only_a_plain_one_is_a_jump(step, flagged):
+    right = 0
+    for rng in map(np.random.default_rng, range(20)):
+        readings = rng.normal(200, 4, (400, 5))
+        readings[200:, 0] += step
+        table, jumped = _read_all(readings)
+        right += (
+            jumped == flagged and abs(north.offset_of(table, 0)[0] - north.offset_of(table, 1)[0] - step) < 6
+        )
+    assert right >= 18
+
+
+@kernel
+def _read_all(readings):
+    table, jumped = np.zeros((5, north._COLUMNS)), False
+    for row in readings:
+        north.read(table, row, row, row > 0, 200.0, 1800.0, True)
+        jumped |= north.offset_of(table, 0)[1]
+    return table, jumped

@@ -10,6 +10,7 @@ from benchmarks.farm_scores import DAY, days_until, rises, wrap
 from benchmarks.farm_year import replayed
 from benchmarks.la_haute_borne import Farm
 from streamproc.core.results import Result
+from streamproc.engine import Engine
 from streamproc.events.spells import Spells
 from streamproc.plan import make_plan
 from streamproc_plugins.wake import Wake
@@ -128,3 +129,23 @@ def test_states_saved_by_the_first_release_open_and_keep_what_they_learned():
     assert wake.save()["calibration"] == saved["wake"]["calibration"]
     assert given.save()["marks"][:3] == saved["power_curve"]["T0"]["marks"]
     np.testing.assert_equal(learning.save()["learner"], saved["power_curve"]["L"]["learner"])
+
+
+def test_an_alarm_that_release_8ccc4b4_saved_stays_on_and_ends_with_the_repair():
+    """The state is that of day 8. Turbine A loses a fifth of its power from day 6 to day 10."""
+    saved = json.loads(Path(__file__).with_name("states_of_8ccc4b4.json").read_text())
+    simulation = Simulation(saved["scenario"])
+    engine, start = Engine(make_plan(simulation.site), saved["state"]), simulation.scenario.start
+    results = []
+    for batch in simulation.batches(86_400):
+        results += engine.feed(batch) if batch.time[0] >= start + 8 * 86_400 - 1 else []
+    own = [r for r in results if (r.plugin, r.asset) == ("power_curve", "A") and r.quality != "bad"]
+    days, alarm = np.array([((r.time - start) / 86_400, r.values["alarm"]) for r in own]).T
+    assert alarm[days < 10].all()
+    assert not alarm[days > 11.5].any()
+    assert own[20].values["performance"] == pytest.approx(0.8, abs=0.05)
+    before, after = (
+        state["wake"]["farm"]["learned"]["compass"]["turbines"]["A"][2]
+        for state in (saved["state"], engine.state())
+    )
+    assert after >= before > 86_400  # the seconds that its north offset rests on

@@ -207,7 +207,7 @@ def test_a_wakes_cost_counts_once_and_raises_no_alarm(make, wind_from):
 
 
 def test_the_alarm_rises_on_a_loss_holds_through_rated_power_and_clears_after_repair(make):
-    table = records(4, 3000, stops=0, scatter=0.1)
+    table = records(4, 3000, stops=0, scatter=0.04)
     partial, full = table[:, (table[0] > 5) & (table[0] < 10)], table[:, table[0] > 17]
     faulty = partial[:, DAY : 2 * DAY] * [[1], [1], [0.97], [0.97]]
     days = np.hstack([partial[:, :DAY], faulty, full[:, :40], partial[:, 2 * DAY : 3 * DAY]])

@@ -152,3 +152,40 @@ def test_windows_that_are_read_many_at_a_time_give_what_they_give_one_by_one(mak
     assert {"normal", "stopped"} <= {result.values["state"] for result in found}
     for one, other in zip(found, expected, strict=True):
         assert (one.flags, one.values) == (other.flags, pytest.approx(other.values, abs=1e-8))
+
+
+def frosty_days(make, seed, own, others):  # noqa: F811
+    """Ten days at −5 °C. From the fourth on, the turbine's power and its neighbours' are scaled."""
+    rng, speed, power = np.random.default_rng(seed), np.tile(BREEZE, 10), np.tile(USUAL, 10)
+    samples = [
+        day(
+            name,
+            wind_speed=speed,
+            power=during(432, 1440, left * power, power) * rng.normal(1, 0.03, 1440),
+            temperature=-5 + 0.01 * speed,
+        )
+        for name, left in zip("TAB", (own, others, others), strict=True)
+    ]
+    results = run(site(make, STATISTICS, NEIGHBOURS) | {"backlog": "20d"}, samples)
+    return [result for result in results if result.asset == "T"], (1 - own) * power[432:].sum() / 6
+
+
+def test_in_frost_a_lasting_loss_that_spares_the_neighbours_is_no_ice(make):  # noqa: F811
+    found = [frosty_days(make, seed, 0.75, 1.0) for seed in range(20)]
+    assert sum(total(results, "lost_underperforming") > 0.8 * lost for results, lost in found) >= 18
+    assert sum(total(results, "lost_iced") < 0.15 * lost for results, lost in found) >= 18
+
+
+def test_in_frost_a_loss_that_the_neighbours_share_is_ice(make):  # noqa: F811
+    results, lost = frosty_days(make, 0, 0.6, 0.6)
+    assert total(results, "lost_iced") == pytest.approx(lost, rel=0.05)
+    assert not any(result.values["alarm"] for result in results)
+
+
+def test_a_turbine_that_is_short_from_the_first_record_is_named_within_half_an_hour(make):  # noqa: F811
+    samples = [day(power=0.7 * USUAL), day("A"), day("B")]
+    found = events(run(site(make, STATISTICS, NEIGHBOURS) | {"backlog": "2d"}, samples))
+    (event,) = [event for event in found if event.kind == "below_curve"]
+    assert {event.asset for event in found} == {"T"}
+    assert event.start - START <= 1200
+    assert int(event.message.split(" % less than its curve")[0][-2:]) == pytest.approx(30, abs=1.5)

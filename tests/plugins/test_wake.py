@@ -198,6 +198,19 @@ def test_an_encoder_that_jumps_is_flagged_and_relearned(site, places):
     )
 
 
+def test_a_wake_in_a_north_wind_whose_directions_were_averaged_as_numbers_is_not_ruled_out(site):
+    plan = site({"A": (0, 0), "B": (0, -450)}, {name: {"period": 600, "stamp": "start"} for name in "AB"})
+    missed = []
+    for rng in map(np.random.default_rng, range(20)):
+        true, batches = rng.normal(0, 2, 18), []
+        for name, speed in ("A", 8), ("B", 6):
+            wind, read = rng.normal(speed, 0.05, 18), (rng.normal(true, 6, (600, 18)) % 360).mean(axis=0)
+            batches.append(batch(name, 1 / 600, wind_speed=wind, power=curve(wind), wind_direction=read))
+        results = [r for r in run(plan, batches) if r.asset == "B"]
+        missed += [r.quality == "good" and not r.values["waked"] for r in results[1:]]
+    assert np.mean(missed) < 0.1
+
+
 def test_a_layout_turned_round_is_flagged_once_the_wind_has_come_from_many_directions(site):
     direction = np.repeat(np.r_[np.full(6, 270), np.arange(0, 360, 5)], 600)
     # In truth B stands west of A and C south of it, so these winds put each behind another.

@@ -1,9 +1,13 @@
 """The states of `power_curve` that become events, and their sentences."""
 
+import math
+
+from streamproc.physics.turbine.alarm.decision import CLEARS
 from streamproc.plugin import EventKind, Result, Sign, Spell
 from streamproc_plugins.power_curve import ledger, states
 
 _SCATTER = 0.15  # of a hop's potential: a smaller shortfall after a stop is no part of the stop
+_NOTABLE = 5  # per cent of power against the neighbours', which wanders by less
 _CUPS_TURN = 3.0  # m/s, under which the anemometer of a stopped turbine must have been out
 
 
@@ -35,7 +39,12 @@ def _curtailed(result: Result) -> Sign | None:
 
 def _underperforming(result: Result) -> Sign | None:
     alarm = result.values.get("alarm")
-    return None if alarm is None else Sign(float(_number(result, "evidence") > 0), bool(alarm))
+    return None if alarm is None else Sign(float(_number(result, "evidence") >= CLEARS), bool(alarm))
+
+
+def _below_curve(result: Result) -> Sign | None:
+    """Only free running tells, so that the sentence's means are of that."""
+    return None if result.values.get("deviation") is None else Sign(float("below_curve" in result.flags))
 
 
 def _say_stopped(spell: Spell) -> str:
@@ -66,10 +75,19 @@ def _say_underperforming(spell: Spell) -> str:
 
 def _say_drift(spell: Spell) -> str:
     verb = "has disagreed" if spell.is_open else "disagreed"
+    loss = round(100 * (1 - spell.means.get("relative_performance", 1.0)))
+    power = f"was {loss} % lower than usual" if loss >= _NOTABLE else "stayed as usual"
     return (
-        f"{spell.asset}'s anemometer {verb} with its power for {spell.duration}, "
-        "while its power kept up with its neighbours'."
+        f"{spell.asset}'s anemometer {verb} with its power for {spell.duration}. "
+        f"Against its neighbours', its power {power}."
     )
+
+
+def _say_below_curve(spell: Spell) -> str:
+    short = round(-100 * spell.means.get("deviation", 0.0) / (spell.means.get("expected_power") or math.inf))
+    amount = f", and {short} % less than its curve gives" if short > 0 else ""
+    made = f"{spell.asset} {'has ' * spell.is_open}made less power than its like neighbours"
+    return f"{made} for {spell.duration}{amount}."
 
 
 EVENTS = (
@@ -101,5 +119,21 @@ EVENTS = (
         read=_underperforming,
         say=_say_underperforming,
     ),
-    EventKind("anemometer_drift", "the anemometer has drifted", lasts=0, clears="6h", say=_say_drift),
+    EventKind(
+        "anemometer_drift",
+        "the anemometer has drifted",
+        lasts=0,
+        clears="6h",
+        means=("relative_performance",),
+        say=_say_drift,
+    ),
+    EventKind(
+        "below_curve",
+        "power is well under the curve and the like neighbours'",
+        lasts=0,
+        clears="6h",
+        means=("deviation", "expected_power"),
+        read=_below_curve,
+        say=_say_below_curve,
+    ),
 )

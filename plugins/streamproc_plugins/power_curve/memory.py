@@ -20,6 +20,7 @@ NOW = np.dtype(
         ("temperature", "f8"),
         ("temperature_time", "f8"),
         ("against_ice", "f8"),  # s for which power has said otherwise than `iced`
+        ("not_ice", "f8"),  # s of low power that ice does not explain
         ("entered_to", "f8"),
         ("carried", "f8", len(ledger.CARRIED)),
         ("cause", "i8"),
@@ -53,7 +54,7 @@ def save(memory: NDArray[np.void]) -> dict[str, Any]:
     return {
         "marks": [now[name] for name in _MARKS],
         "thermometer": {"last": now["temperature"], "time": now["temperature_time"]},
-        "icing": {"on": now["iced"], "contrary": now["against_ice"]},
+        "icing": {"on": now["iced"], "contrary": now["against_ice"], "unexplained": now["not_ice"]},
         "ledger": books | {"cause": (*ledger.CAUSES, None)[now["cause"]]},
     }
 
@@ -64,7 +65,11 @@ def restore(memory: NDArray[np.void], state: Mapping[str, Any], with_marks: bool
     if state["version"] >= 3:
         thermometer, icing, cause = state["thermometer"], state["icing"], state["ledger"]["cause"]
         found |= {"temperature": thermometer["last"], "temperature_time": thermometer["time"]}
-        found |= {"iced": icing["on"], "against_ice": icing["contrary"]}
+        found |= {
+            "iced": icing["on"],
+            "against_ice": icing["contrary"],
+            "not_ice": icing.get("unexplained", 0),
+        }
         found |= state["ledger"] | {"cause": ledger.CAUSES.index(cause) if cause else ledger.NO_CAUSE}
     if with_marks:
         found |= dict(zip(_MARKS, [*state["marks"], *[state["marks"][1]] * 2], strict=False))

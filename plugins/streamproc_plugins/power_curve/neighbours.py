@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from streamproc.physics.numerics.ranks import median
+from streamproc.physics.turbine.alarm.baseline import DIRECTION, EXPECTED, LEAST, POWER, SENSITIVITY, beside
 from streamproc.plugin import Asset, Floats, Site, Turbine, kernel_part, load_curve
 from streamproc_plugins.power_curve import expectation as curve
 from streamproc_plugins.power_curve import lines as line
 from streamproc_plugins.power_curve.expectation import Expectation, PowerModel, expect, shared_model
 from streamproc_plugins.power_curve.lines import Record, in_wind, record_of
-from streamproc_plugins.power_curve.monitor.baseline import DIRECTION, EXPECTED, POWER, SENSITIVITY, beside
 from streamproc_plugins.power_curve.settings import PowerSettings
 from streamproc_plugins.power_curve.states import State, state_of
 
@@ -17,7 +17,6 @@ WIND_SPEED, ROW = DIRECTION + 1, DIRECTION + 2
 """A turbine's row has the columns of `baseline`, and then its wind in m/s."""
 
 _FARTHEST = 5000.0  # m, beyond which two turbines do not share their weather
-_LEAST = 0.05  # of rated, under which power says little
 _READS_LOW = 0.6  # of the neighbours' wind, which no wake explains
 _WORTH_RUNNING = 0.08  # of rated
 
@@ -35,7 +34,7 @@ def fill_row(
 ) -> bool:
     """The row of a normal window, whose line is `own`. False in too little wind."""
     rated, held = model[curve.RATED], model[curve.OWN_TI]
-    if not expected.power > _LEAST * rated:
+    if not expected.power > LEAST * rated:
         return False
     power, per_speed = expected.power, max(expected.per_speed, 0.0)
     # A curve that was measured with cups already holds the cross wind of its own turbulence.

@@ -50,6 +50,7 @@ FLAGS = (
         "suspect",
         "Power has moved against the anemometer, but not against the neighbours",
     ),
+    Flag("below_curve", "good", "The turbine has long been well under its curve and its like neighbours"),
     Flag("no_wind_speed", "suspect", "The anemometer gave too few samples, so only power is known"),
     Flag(
         "from_neighbours", "good", "The anemometer is out, so the neighbours' power gives the expected power"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from streamproc.physics.turbine.alarm.monitor import Monitor
 from streamproc.physics.turbine.power_fit import SCATTER
 from streamproc.plugin import (
     USUAL_TURBULENCE_FACTOR,
@@ -21,17 +22,16 @@ from streamproc.plugin import (
     Stretch,
     Turbine,
 )
-from streamproc_plugins.power_curve import charts, lines, memory, scan, states
+from streamproc_plugins.power_curve import charts, earlier_alarm, lines, memory, scan, states
 from streamproc_plugins.power_curve.events import EVENTS
 from streamproc_plugins.power_curve.expectation import PowerModel, tables_of
 from streamproc_plugins.power_curve.learning import Learner
-from streamproc_plugins.power_curve.monitor.detector import Monitor
 from streamproc_plugins.power_curve.neighbours import given_model, nearest
 from streamproc_plugins.power_curve.outputs import FLAGS, OUTPUTS
 from streamproc_plugins.power_curve.records import BLOCK, Record, RecordPlugin
 from streamproc_plugins.power_curve.settings import PowerSettings
 
-_VERSION = 3  # of the saved state
+_VERSION = 4  # of the saved state
 _STATES = np.array([*states.NAMES, None])
 
 
@@ -55,7 +55,12 @@ class PowerCurve(RecordPlugin):
         others = nearest(settings, asset, site)
         self._turbines = (asset.name, *(other.name for other in others))
         self._models = [given_model(other, site, settings) for other in others]
-        self._monitor, self._memory = Monitor(self._turbines[1:], settings.alarm_loss), memory.new_memory()
+        like = [
+            bool((self._given and model) or (asset.type and other.type == asset.type))
+            for other, model in zip(others, self._models, strict=True)
+        ]
+        self._monitor = Monitor(self._turbines[1:], [self._given is not None, *like])
+        self._memory = memory.new_memory()
         self._setup = scan.Setup(
             *(settings.window, max(settings.min_coverage, 1e-9), 1 / (asset.interval or math.nan)),
             rated=float(self._rated or 0),
@@ -177,6 +182,7 @@ class PowerCurve(RecordPlugin):
             self._learner.restore(state["learner"])
         # Earlier versions held evidence against the curve alone, which says nothing of wander.
         if holds and state["version"] >= 3:
-            self._monitor.restore(state["monitor"])
+            saved = state["monitor"]
+            self._monitor.restore(earlier_alarm.upgraded(saved) if state["version"] == 3 else saved)
             if np.shape(state["blocks"]["sums"]) == (block := self._monitor.arrays.block).shape:
                 block[:], self._memory["block_seconds"] = state["blocks"]["sums"], state["blocks"]["seconds"]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from streamproc.physics.turbine.alarm.monitor import BLOCK
 from streamproc.plugin import (
     Asset,
     Floats,
@@ -26,9 +27,6 @@ from streamproc_plugins.power_curve.reduction import NO_POWER, mean, pooled
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 __all__ = ["BLOCK", "NO_POWER", "Record", "RecordPlugin", "Recorder"]
-
-BLOCK = 600.0
-"""Seconds of running that make one record to learn from, or one piece of evidence."""
 
 
 class Recorder:

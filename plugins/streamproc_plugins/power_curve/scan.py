@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamproc.physics.turbine.alarm import baseline, monitor
+from streamproc.physics.turbine.alarm.decision import Test
 from streamproc.physics.turbine.power import AT_RATED
 from streamproc.plugin import Floats, Ints, kernel, kernel_part
 from streamproc_plugins.power_curve import air, ledger, neighbours
@@ -13,7 +15,6 @@ from streamproc_plugins.power_curve import lines as line
 from streamproc_plugins.power_curve import state_machine as machine
 from streamproc_plugins.power_curve.expectation import Expectation, expect
 from streamproc_plugins.power_curve.lines import Record, in_wind, record_of
-from streamproc_plugins.power_curve.monitor import baseline, detector
 from streamproc_plugins.power_curve.records import BLOCK
 from streamproc_plugins.power_curve.reduction import NO_POWER
 from streamproc_plugins.power_curve.state_machine import FREEZING, is_stopped
@@ -23,18 +24,18 @@ _OWN = (
     *("deviation", "power", "expected_power", "deviation_z", "energy_lost", "wake_energy_lost", "evidence"),
     *("wind_speed", "ti", "ti_from_power", "air_density"),
 )
-VALUES = (*_OWN, *detector.VALUES, *ledger.VALUES, "learned")
+VALUES = (*_OWN, *monitor.VALUES, *ledger.VALUES, "learned")
 """The columns of numbers. The last is left to the caller."""
 STATE, ALARM, REMARKS, STANDING_FROM = range(4)
 """The columns of whole numbers. The last is that of the line at which the window's standing begins."""
 _OTHER_FLAGS = "waked", "anemometer_drift", "from_neighbours", "learning", "outside_curve", "no_turbulence"
-FLAGS = (*NAMES, "no_wind_speed", *_OTHER_FLAGS, "curve_ti_assumed", "after_calm")
+FLAGS = (*NAMES, "no_wind_speed", *_OTHER_FLAGS, "curve_ti_assumed", "after_calm", "below_curve")
 """What the bits of `REMARKS` stand for."""
 
-_WAKED, _DRIFT, _FROM_NEIGHBOURS, _LEARNING, _OUTSIDE, _NO_TI, _TI_ASSUMED, _AFTER_CALM = (
+_WAKED, _DRIFT, _FROM_NEIGHBOURS, _LEARNING, _OUTSIDE, _NO_TI, _TI_ASSUMED, _AFTER_CALM, _BELOW = (
     1 << bit for bit in range(len(NAMES) + 1, len(FLAGS))
 )
-_ALARM_VALUES, _LEDGER_VALUES = len(_OWN), len(_OWN) + len(detector.VALUES)
+_ALARM_VALUES, _LEDGER_VALUES = len(_OWN), len(_OWN) + len(monitor.VALUES)
 _CALM = 0.5  # m/s
 
 
@@ -68,7 +69,7 @@ def scan(
     setup: Setup,
     memory: Any,
     findings: Any,
-    alarm: detector.Arrays,
+    alarm: monitor.Arrays,
     models: Floats,
     lines: Floats,
     hops: Floats,
@@ -88,7 +89,8 @@ def scan(
     now, finding, model = memory[0], findings[0], models[0]
     rows, work = np.empty((len(lines), neighbours.ROW)), np.empty(2 * len(lines))
     described = np.empty(_LEDGER_VALUES - _ALARM_VALUES)
-    detector.describe(finding, alarm.signals, setup.alarm_loss, setup.alarm_evidence, described)
+    test = Test(setup.alarm_loss, setup.alarm_evidence)
+    monitor.describe(finding, alarm.means, test, described)
     for w in range(first, len(values)):
         own, start, since, entered, end = lines[0, w], times[w, 0], times[w, 1], times[w, 2], times[w, 3]
         temperature = air.checked_temperature(now, lines, w, end, work)
@@ -125,8 +127,13 @@ def scan(
             if state == State.CURTAILED and falls_short(record, own[line.MEAN_LIMIT], rated):
                 state = State.NORMAL
             state = machine.after_stop(now, state, record, felt.power, rated, start, end)
-            tells = temperature < machine.THAWED and state == State.NORMAL and felt.power > 0.05 * rated
+            tells = state == State.NORMAL and felt.power > 0.05 * rated
             low = tells and _is_low(setup, finding, alarm.table, record.power, felt, rated)
+            spared = math.nan
+            if low and temperature < machine.THAWED:
+                neighbours.find_running(setup, models, lines, w, record, rows)
+                spared = _spared(rows)
+            low = machine.may_be_ice(now, low, temperature, spared, tells * (end - since))
             machine.follow_ice(now, low, temperature, tells * (end - since))
             if slowed and temperature <= FREEZING:  # cups that slow in frost are iced too
                 now.iced, now.against_ice = True, 0.0
@@ -147,7 +154,7 @@ def scan(
                 weighs = start >= now.weighed and not learning
                 if weighs and neighbours.fill_row(setup, model, own, record, expected, rows[0]):
                     now.weighed = end
-                    _weigh(setup, now, finding, alarm, rows, temperature, described)
+                    _weigh(setup, test, now, finding, alarm, rows, temperature, described)
                 if setup.learns and start >= now.learn_next and record.power > NO_POWER:
                     now.has_record = learning
                     now.learn_next = now.learn_next if learning else max(end, start + BLOCK)
@@ -156,7 +163,7 @@ def scan(
             state = State.UNDERPERFORMING if finding.on else state
         cause, lost, wake_lost = ledger.NO_CAUSE, 0.0, cost
         if state == State.UNDERPERFORMING:
-            loss, cause = detector.present_loss(finding, alarm.signals), ledger.BY_UNDERPERFORMANCE
+            loss, cause = monitor.present_loss(finding, alarm.means), ledger.BY_UNDERPERFORMANCE
             lost = min(record.power / (1 - loss), max(rated, record.power)) - record.power
         elif state in (State.STOPPED, State.STARTING, State.CURTAILED, State.ICED):
             hop = record if since == start else record_of(hops[w], line.WITH_WIND, density)
@@ -178,6 +185,7 @@ def scan(
         ledger.close(now, out[_LEDGER_VALUES:])
         bits = (state != State.NORMAL) << state | _WAKED * waked | _DRIFT * finding.drift
         bits |= _AFTER_CALM * (state == State.STARTING and machine.follows_calm(now, start))
+        bits |= _BELOW * finding.below_curve
         if by_neighbours:
             bits |= _FROM_NEIGHBOURS
         elif state not in (State.UNKNOWN, State.STUCK):
@@ -194,16 +202,27 @@ def _is_low(
     setup: Setup, finding: Any, table: Floats, power: float, expected: Expectation, rated: float
 ) -> bool:
     usual, scatter = baseline.own_level(table, expected.power / rated)
-    usual *= expected.power * (1 - finding.loss * finding.on)
+    usual *= expected.power * (1 - finding.loss) * (1 + finding.shift * finding.drift)
     return machine.suggests_ice(power, usual, scatter * expected.power or setup.scatter * expected.per_std)
+
+
+@kernel_part
+def _spared(rows: Floats) -> float:
+    """The share of the running neighbours that do not look iced; NaN if none runs."""
+    running = iced = 0
+    for i in range(1, len(rows)):
+        running += rows[i, baseline.POWER] == rows[i, baseline.POWER]
+        iced += machine.looks_iced(rows[i, baseline.POWER], rows[i, baseline.EXPECTED])
+    return 1 - iced / running if running else math.nan
 
 
 @kernel_part
 def _weigh(
     setup: Setup,
+    test: Test,
     now: Any,
     finding: Any,
-    alarm: detector.Arrays,
+    alarm: monitor.Arrays,
     rows: Floats,
     temperature: float,
     described: Floats,
@@ -212,7 +231,7 @@ def _weigh(
     sums, seconds = alarm.block, setup.window + now.block_seconds
     for i in range(len(rows)):
         power, expected = rows[i, baseline.POWER], rows[i, baseline.EXPECTED]
-        iced = i > 0 and temperature <= FREEZING and machine.suggests_ice(power, expected, 0.15 * expected)
+        iced = i > 0 and temperature <= FREEZING and machine.looks_iced(power, expected)
         for column in range(sums.shape[1]):
             value = math.nan if iced else rows[i, column]
             total = value * setup.window + (sums[i, column] if now.block_seconds else 0.0)
@@ -221,8 +240,8 @@ def _weigh(
             sums[i, column] = total if seconds < BLOCK else value if as_it_is else total / seconds
     now.block_seconds = seconds if seconds < BLOCK else 0.0
     if seconds >= BLOCK:
-        detector.add(finding, alarm, seconds / BLOCK, setup.alarm_loss, setup.alarm_evidence)
-        detector.describe(finding, alarm.signals, setup.alarm_loss, setup.alarm_evidence, described)
+        monitor.add(finding, alarm, seconds / BLOCK, test, now.weighed)
+        monitor.describe(finding, alarm.means, test, described)
 
 
 @kernel_part

@@ -1,8 +1,10 @@
 """A turbine's state in one window, given those before it. `now` is a record of `memory.NOW`.
 
-Ice goes by the rule of IEA Wind Task 19: low power for half an hour in freezing air.
+Ice goes by the rule of IEA Wind Task 19: low power for half an hour in freezing air. But ice seldom
+spares the neighbours, and comes and goes within days, so low power that does otherwise is left to the alarm.
 """
 
+import math
 from typing import Any
 
 from streamproc.physics.turbine.power import AT_RATED
@@ -22,6 +24,9 @@ THAWED = 5.0
 _PERSISTS = 1800.0  # s
 _TENTH_PERCENTILE = 1.28  # standard deviations
 _LEAST_LOSS = 0.15  # a healthy turbine is under its tenth percentile for half an hour many times a winter
+_NOT_ICE = 12 * 3600.0  # s of low power that the neighbours do not share, which rule ice out
+_ALONE = 0.1  # what low power counts for in that, with no neighbour running
+_RECOVERS = 0.25  # what usual power takes off it
 
 
 @kernel_part
@@ -57,6 +62,28 @@ def follows_calm(now: Any, start: float) -> bool:
 def suggests_ice(power: float, usual: float, scatter: float) -> bool:
     """Whether power is far enough under the `usual`, with this standard deviation."""
     return usual - power > max(_TENTH_PERCENTILE * scatter, _LEAST_LOSS * usual)
+
+
+@kernel_part
+def may_be_ice(now: Any, low: bool, temperature: float, spared: float, seconds: float) -> bool:
+    """Whether power is `low` in a way that ice could explain, after these `seconds` of free running.
+
+    `spared` is the share of the running neighbours whose power is not low, or NaN if none runs.
+    """
+    if not low:
+        rate = -_RECOVERS
+    elif not temperature < THAWED or spared > 0.5:
+        rate = 1.0
+    else:
+        rate = _ALONE if math.isnan(spared) else -_RECOVERS
+    now.not_ice = min(max(now.not_ice + rate * seconds, 0.0), 2 * _NOT_ICE)
+    return bool(low and temperature < THAWED and now.not_ice < _NOT_ICE)
+
+
+@kernel_part
+def looks_iced(power: float, expected: float) -> bool:
+    """`suggests_ice` for a neighbour, of which only the curve is at hand."""
+    return suggests_ice(power, expected, _LEAST_LOSS * expected)
 
 
 @kernel_part

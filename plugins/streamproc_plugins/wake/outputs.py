@@ -48,6 +48,11 @@ FLAGS = (
     Flag(
         "layout_mismatch", "suspect", "Wakes in many directions contradict the layout: check the coordinates"
     ),
+    Flag(
+        "direction_in_doubt",
+        "suspect",
+        "Its wind is weak as in a wake, and the directions leap about, as when averaged across north",
+    ),
     Flag("poor_fit", "suspect", "The model misses the turbines' power by more than 35 %"),
     Flag(
         "no_free_turbine",

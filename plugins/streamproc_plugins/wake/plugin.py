@@ -27,7 +27,7 @@ from streamproc_plugins.wake.outputs import FLAGS, OUTPUTS
 from streamproc_plugins.wake.settings import WakeSettings
 from streamproc_plugins.wake.turbines import Fleet
 
-_VERSION = 2  # of the saved state
+_VERSION = 3  # of the saved state
 # Those that are no floats come first.
 _VALUES = tuple(
     dict.fromkeys(("waked", "source", "waked_turbines", *scan.FARM_VALUES, *scan.TURBINE_VALUES, "x", "y"))

@@ -20,6 +20,7 @@ _MEMORY = 5 * 86400.0  # s of running, of an offset against the other turbines
 _SETTLING = 600.0  # s
 _OUTLIER = 12.0  # degrees from the others, beyond which a reading has no vote
 _JUMP = 7.0  # degrees, or twice the turbine's scatter
+_PLAIN = 5.0  # times that scatter, from which a step is flagged as a jump
 _PATIENCE = 1200.0, 12 * 3600.0  # s that a step must last: the least, and the most
 
 
@@ -82,7 +83,9 @@ def _learn(own: Floats, residual: float, pull: float, fresh: float) -> None:
         own[_LASTED] = max(own[_LASTED] - 2 * fresh, 0.0)
     patience = min(max(3600 * scatter * scatter, _PATIENCE[0]), _PATIENCE[1])
     if own[_LASTED] >= patience:
-        own[_SHOWN] = JUMP_SHOWN if own[_AGE] > patience else 0.0  # else the first readings were off
+        # Any step is corrected. But first readings may be off, and a nacelle that scatters also strays.
+        is_jump = own[_AGE] > max(patience, 5 * fresh) and abs(own[_CANDIDATE]) > _PLAIN * scatter
+        own[_SHOWN] = JUMP_SHOWN if is_jump else own[_SHOWN]
         own[_LEARNED], own[_AGE], own[_LASTED] = _wrap(own[_LEARNED] + own[_CANDIDATE]), 2 * patience, 0.0
     elif not _SETTLING <= own[_AGE] < _MEMORY / 4 or abs(residual) <= limit:
         if own[_AGE] >= _SETTLING:  # 1.25 times the mean size is the standard deviation

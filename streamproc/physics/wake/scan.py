@@ -49,31 +49,36 @@ FLAGS = (
     ),
     *("north_jump", "north_shared", "no_vanes", "assumed_thrust", "stopped", "curtailed", "source_silent"),
     *("unexplained_deficit", "turbines_missing", "no_wakes", "no_power", "poor_fit"),
+    "direction_in_doubt",
 )
 BIT = {flag: 1 << place for place, flag in enumerate(FLAGS)}
 _NO_FREE_WIND, _NO_DIRECTION, _FROM_CUPS, _NONE_FREE, _LAYOUT, _NORTH, _JUMP, _SHARED, _NO_VANES = [
     *BIT.values()
 ][:9]
-_STOPPED, _CURTAILED, _SOURCE_SILENT, _UNEXPLAINED, _MISSING, _NO_WAKES, _NO_POWER, _POOR = [*BIT.values()][
-    10:
-]
+_STOPPED, _CURTAILED, _SOURCE_SILENT, _UNEXPLAINED, _MISSING, _NO_WAKES, _NO_POWER, _POOR, _IN_DOUBT = [
+    *BIT.values()
+][10:]
 
-MEMORY = np.dtype([(name, "f8") for name in ("calibration", "terrain", "terrain_seconds", "bearing")])
+MEMORY = np.dtype(
+    [(name, "f8") for name in ("calibration", "terrain", "terrain_seconds", "bearing", "unsteady")]
+)
 """The anemometers' calibration; the free turbines' variance beyond turbulence, with its seconds; the last
-common reading of direction.
+common reading of direction, and the seconds for which that still counts as unsteady.
 """
 
 _WINDOW = np.dtype(
     [
         *((name, "f8") for name in ("thinning", "ti", "noise", "direction", "spread", "free_speed", "north")),
         ("north_flags", "i8"),
-        *((name, "?") for name in ("is_found", "has_bearing")),
+        *((name, "?") for name in ("is_found", "has_bearing", "is_unsteady")),
     ],
     align=True,
 )
 _EVEN = 0.025  # the scatter of free turbines' winds that the search and the verdict allow for anyway
 _TERRAIN_MEMORY = 10 * 86400.0  # s
 _POOR_FIT = 0.35
+# A north wind whose directions were averaged as plain numbers reads as anything, and leaps about.
+_LEAP, _UNSTEADY = 30.0, 3600.0  # degrees from one window to the next, and s for which that is remembered
 
 
 class Setup(NamedTuple):
@@ -189,6 +194,9 @@ def locate(
             loading[i] = throttled(output[i] if output[i] == output[i] else 1.0)
         bearing = north.read(compass, measured.vane, measured.yaw, tracking, now.bearing, fresh, learn_north)
         has_bearing, is_due, flags = bearing.direction == bearing.direction, False, _NO_FREE_WIND
+        leaps = abs((bearing.direction - now.bearing + 180) % 360 - 180) > _LEAP
+        now.unsteady = _UNSTEADY if leaps else max(now.unsteady - fresh, 0.0)
+        window.is_unsteady = now.unsteady > 0
         now.bearing = bearing.direction if has_bearing else now.bearing
         # The front turbines depend on the direction, so the search starts from the higher speeds.
         level = rank(work, 0.8, math.nan)
@@ -356,8 +364,10 @@ def _conclude(
             flags[0] |= flags[1 + i] & _JUMP
             flags[1 + i] |= window.north_flags | _STOPPED * operation.stopped[i] | _SOURCE_SILENT * unsure
             flags[1 + i] |= _CURTAILED * (output > 0 and (output < 1 or operation.at_limit[i]))
-            flags[1 + i] |= (
-                _UNEXPLAINED * (verdict.surprise > verdict.tolerance) | _LAYOUT * found.misplaced[w, i]
+            unexplained = verdict.surprise > verdict.tolerance
+            flags[1 + i] |= _UNEXPLAINED * unexplained | _LAYOUT * found.misplaced[w, i]
+            flags[1 + i] |= _IN_DOUBT * (
+                window.is_unsteady and not waked and verdict.surprise > verdict.tolerance / 2
             )
         flags[0] |= window.north_flags | _MISSING * (known < count) | _NO_WAKES * (deepest < FREE)
         flags[0] |= _NO_POWER * math.isnan(fit.error) | _POOR * (fit.error > _POOR_FIT)

@@ -116,6 +116,7 @@ class Tracker:
             "history": [list(entry) for entry in self._history],
             "calibration": self._memory["calibration"].item(),
             "terrain": [self._memory[name].item() for name in ("terrain", "terrain_seconds")],
+            "unsteady": self._memory["unsteady"].item(),
             "learned_to": self._learned_to if self._learned_to > -math.inf else None,
             "last": None if math.isnan(self._last) else self._last,
         }
@@ -125,6 +126,7 @@ class Tracker:
         self._compass.restore(state["compass"])
         self._memory["calibration"] = state["calibration"]
         self._learned_to = -math.inf if state["learned_to"] is None else state["learned_to"]
+        self._memory["unsteady"] = state.get("unsteady", 0.0)
         if "terrain" in state:
             self._memory["terrain"], self._memory["terrain_seconds"] = state["terrain"]
         if list(state["places"].items()) == list(self._places().items()):

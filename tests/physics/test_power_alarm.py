@@ -1,0 +1,128 @@
+"""The alarm over months, on synthetic records whose anemometers wander together by 3 % of power.
+
+Each test asserts a rate over `SEEDS` farms.
+"""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from streamproc.physics import power_alarm
+
+DAY, FAULT = 100, 40  # records of normal running in a day, and the day on which a fault begins
+SEEDS = range(20)
+
+
+def wandering(rng, shape, records):
+    keep = np.exp(-1 / records)
+    return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(shape), axis=0)
+
+
+def follow(seed, days, turbines=4, power=1.0, anemometer=1.0, fault=(FAULT, np.inf)):
+    """The first turbine's findings. On the days of the `fault`, power and expected power are scaled."""
+    rng, count = np.random.default_rng(seed), days * DAY
+    shape, day = (count, turbines), np.arange(count)[:, None] / DAY
+    faulty = (day >= fault[0]) & (day < fault[1])
+    made = rng.uniform(200, 1500, (count, 1)) * np.exp(0.08 * rng.standard_normal(shape))
+    error = 0.03 * wandering(rng, (count, 1), DAY) + 0.01 * wandering(rng, shape, DAY / 4)
+    expected = made * np.exp(error + 0.05 * rng.standard_normal(shape)) * np.where(faulty, anemometer, 1)
+    return power_alarm(made * np.where(faulty, power, 1), expected, 2000)
+
+
+def farms(*arguments, **keywords):
+    return [follow(seed, *arguments, **keywords) for seed in SEEDS]
+
+
+def share(flags):
+    return np.mean(list(flags))
+
+
+def test_healthy_turbines_seldom_have_a_finding_in_their_first_weeks():
+    found = [follow(seed, 25) for seed in range(100)]
+    assert share(x.alarm.any() for x in found) <= 0.05
+    assert share(x.anemometer_drift.any() or x.below_curve.any() for x in found) <= 0.02
+
+
+def test_a_loss_that_lasts_is_found_in_days_and_does_not_become_the_usual():
+    found = farms(140, power=[0.95, 1, 1, 1])
+    assert share(x.alarm[(FAULT + 10) * DAY :].mean() > 0.95 for x in found) >= 0.9
+    levels = [x.relative_performance[-30 * DAY :].mean() for x in found]
+    assert np.median(levels) == pytest.approx(0.95, abs=0.01)
+    assert share(x.anemometer_drift.any() for x in found) <= 0.1
+
+
+def test_a_loss_is_one_change_with_its_cause_onset_size_and_end():
+    found = farms(70, power=[0.9, 1, 1, 1], fault=(FAULT, 60))
+    changes = [x.changes[0] for x in found if len(x.changes) == 1]
+    assert len(changes) >= 17
+    assert share(x.cause == "turbine" for x in changes) >= 0.9
+    assert share(abs(x.onset / DAY - FAULT) < 1 for x in changes) >= 0.9
+    assert share(abs(x.size - 0.1) < 0.015 for x in changes) >= 0.9
+    assert share(60 < x.end / DAY < 63 for x in changes) >= 0.9
+
+
+def test_a_neighbours_loss_raises_no_alarm():
+    assert share(x.alarm[FAULT * DAY :].any() for x in farms(70, power=[1, 0.9, 1, 1])) <= 0.1
+
+
+def test_a_loss_of_the_whole_farm_does_not_vanish_in_the_comparison():
+    found = farms(70, power=0.85)
+    assert share(x.alarm[-1] and x.changes[-1].cause == "farm" for x in found) >= 0.9
+    assert np.median([x.performance[-DAY:] for x in found]) == pytest.approx(0.85, abs=0.03)
+    assert np.median([x.relative_performance[-DAY:] for x in found]) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("gain", [1.12, 0.85])
+def test_a_changed_anemometer_raises_no_alarm_and_is_flagged_until_it_is_the_usual(gain):
+    found = farms(70, anemometer=[gain, 1, 1, 1])
+    assert share(x.anemometer_drift[(FAULT + 5) * DAY] for x in found) >= 0.9
+    assert share(x.anemometer_drift[(FAULT + 15) * DAY :].any() for x in found) <= 0.1
+    assert share(x.alarm[FAULT * DAY :].any() or x.below_curve.any() for x in found) <= 0.1
+
+
+def test_a_turbine_that_is_short_from_the_first_day_is_below_its_curve_until_it_is_repaired():
+    found = farms(60, power=[0.85, 1, 1, 1], fault=(0, 20))
+    assert share(x.below_curve[5 * DAY : 20 * DAY].all() for x in found) >= 0.9
+    assert share(x.below_curve[-1] for x in found) <= 0.1
+
+
+@pytest.mark.parametrize("fault", [{"power": 0.85}, {"anemometer": [1.2, 1, 1, 1]}])
+def test_a_curve_that_suits_no_turbine_or_an_anemometer_that_always_read_high_is_not_below_curve(fault):
+    assert share(x.below_curve.any() for x in farms(15, fault=(0, 15), **fault)) <= 0.05
+
+
+def test_a_lone_turbine_is_quiet_and_its_intervals_hold():
+    found, scored = farms(180, turbines=1), slice(FAULT * DAY, None)
+    assert share(x.alarm[scored].mean() for x in found) < 0.02
+    assert 0.8 < share(((x.performance_low <= 1) & (x.performance_high >= 1))[scored] for x in found) < 0.99
+
+
+def test_a_turbine_finds_the_loss_that_it_says_it_can_see():
+    alone, among = ([x.detectable_loss[-1] for x in farms(FAULT, turbines)] for turbines in (1, 4))
+    assert np.median(among) < np.median(alone) < 0.2
+    for losses, turbines in (alone, 1), (among, 4):
+        left = 1 - np.outer(losses, np.arange(turbines) == 0)
+        found = [follow(seed, FAULT + 30, turbines, left[seed]) for seed in SEEDS]
+        assert share(x.alarm[FAULT * DAY :].any() for x in found) >= 0.8
+
+
+@pytest.mark.parametrize("left", [0.75, 0.6])
+def test_a_deep_and_sudden_loss_in_clean_data_is_found_and_sized_in_two_hours(left):
+    right, before = 0, 2 * DAY
+    for rng in map(np.random.default_rng, SEEDS):
+        made = rng.uniform(600, 1200, (before + 12, 1)) * rng.normal(1, 0.03, (before + 12, 4))
+        expected = made * rng.normal(1, 0.01, made.shape)
+        made[before:, 0] *= left
+        found = power_alarm(made, expected, 2000)
+        right += (
+            found.alarm[-1] and not found.alarm[:before].any() and abs(found.performance[-1] - left) < 0.05
+        )
+    assert right >= 18
+
+
+def test_records_without_power_find_nothing_and_unequal_shapes_are_refused():
+    found = power_alarm(np.full(50, np.nan), np.full(50, 500.0), 2000)
+    assert found.changes == ()
+    assert np.isnan(found.performance).all()
+    with pytest.raises(ValueError, match="need one shape"):
+        power_alarm(np.ones((50, 2)), np.ones(50), 2000)
