@@ -31,6 +31,7 @@ _WEIGHT, _SUM, _COUNT, _SQUARES = range(4)
 _CLIP, _NARROWEST_CLIP = 2.0, 0.05  # standard deviations of what is learned, and the same as a share
 _HEAVIEST = 4.0  # times the mean weight
 _GAIN, _HASTE = 0.06, 8.0  # after a gain of this share, the past is forgotten so many times as fast
+_ODD = 0.03  # of power
 _METER_ERROR = 0.005
 _MEMORY, _OWN_MEMORY = 3500.0, 6000.0  # blocks
 
@@ -130,11 +131,17 @@ class Baseline:
         self.known = np.zeros(rows, np.bool_)
         """Which comparisons have a usual value. Until then the curve stands in for it."""
 
-    def accept(self, blocks: float, span: float, scatter: Floats, new_anemometer: bool) -> None:
+    def accept(
+        self, blocks: float, span: float, scatter: Floats, new_anemometer: bool, offsets: Floats
+    ) -> None:
         """Take in the waiting `blocks`, which came `span` at a time with the variance `scatter` between them.
 
-        With a `new_anemometer`, they replace all that was learned with the old one.
+        With a `new_anemometer`, they replace all that was learned with the old one. A neighbour with large
+        `offsets` from the others counts for little: it has a fault, whose end is no loss of this turbine.
         """
+        odd = np.append(False, np.tile(np.abs(offsets[1 : 1 + self._neighbours]) > _ODD, 2)) & self.known
+        odd[: 1 + self._neighbours] &= not new_anemometer
+        self.waiting[odd] *= 0.1
         first = self.waiting[~self.known]
         # Departures from the curve hold its error too, which is no scatter.
         first[..., _SQUARES] = first[..., _COUNT] * scatter[~self.known, None]
@@ -145,6 +152,7 @@ class Baseline:
         keep[0] = math.exp(-blocks / _OWN_MEMORY)
         keep[: 1 + self._neighbours] *= 0.0 if new_anemometer else 1.0
         keep[self._gained()] **= _HASTE
+        keep[odd] **= 0.1
         keep[~self.waiting.any(axis=(1, 2))] = 1  # nothing is forgotten of a silent neighbour
         self._accepted = keep[:, None, None] * self._accepted + self.waiting
         self.waiting[:] = 0

@@ -194,7 +194,9 @@ class Monitor:
         now, usual, table = self.finding[0], self._baseline, self.arrays.means
         if not (span := now["accepts"]):
             return
-        usual.accept(now["waiting"], span, table[0, self._signals, means.ALLAN], now["drift"])
+        usual.accept(
+            now["waiting"], span, table[0, self._signals, means.ALLAN], now["drift"], self.arrays.offsets
+        )
         known = np.bincount(self._signals, usual.known, 3) > 0
         renewed = (known & (now["known"] == 0)) | (now["drift"] & (np.arange(3) != BY_POWER))
         # Their departures so far were from another baseline.
