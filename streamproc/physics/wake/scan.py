@@ -320,7 +320,10 @@ def _conclude(
             window.north_flags & (_LAYOUT | _NORTH) and window.has_bearing,
         )
         known = waked_turbines = 0
-        total = whole = deepest = 0.0
+        total = whole = deepest = fastest = 0.0
+        for i in range(count):
+            share = operation.speed[i] / local[w, i]
+            fastest = share if share > fastest else fastest
         for i in range(count):
             modelled, source, output, free = (
                 found.deficit[w, i],
@@ -366,9 +369,9 @@ def _conclude(
             flags[1 + i] |= _CURTAILED * (output > 0 and (output < 1 or operation.at_limit[i]))
             unexplained = verdict.surprise > verdict.tolerance
             flags[1 + i] |= _UNEXPLAINED * unexplained | _LAYOUT * found.misplaced[w, i]
-            flags[1 + i] |= _IN_DOUBT * (
-                window.is_unsteady and not waked and verdict.surprise > verdict.tolerance / 2
-            )
+            # With a wrong direction waked turbines pass for free ones, so the free wind is no measure.
+            is_weak = operation.speed[i] / free < (1 - 3 * threshold) * fastest
+            flags[1 + i] |= _IN_DOUBT * (window.is_unsteady and is_weak and not waked)
         flags[0] |= window.north_flags | _MISSING * (known < count) | _NO_WAKES * (deepest < FREE)
         flags[0] |= _NO_POWER * math.isnan(fit.error) | _POOR * (fit.error > _POOR_FIT)
         farm = wakes.farm[w]
