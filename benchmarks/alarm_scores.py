@@ -66,14 +66,16 @@ class Study:
 
     def quiet(self) -> Rows:
         """Figures of the untouched year."""
-        drift = self.untouched.flag("power_curve", "anemometer_drift")
+        drift, below = (
+            self.untouched.flag("power_curve", flag) for flag in ("anemometer_drift", "below_curve")
+        )
         begun, scored, hour = rises(self.alarm), slice(LEARNING * self.day, None), self.day // 24
         again = begun & np.any([np.roll(self.alarm, k + 1, axis=0) for k in range(hour + 1)], axis=0)
         years = np.isfinite(self.farm.channels["power"][scored]).sum(axis=0) / (365 * self.day)
         for part, own in self.parts.items():
             yield part, "Alarms a turbine-year", mean((begun[scored].sum(axis=0) / years)[own], ".1f")
             yield part, "Alarms within an hour of the last", f"{again[:, own].sum()}"
-            for name, on in ("alarm", self.alarm), ("anemometer_drift", drift):
+            for name, on in ("alarm", self.alarm), ("anemometer_drift", drift), ("below_curve", below):
                 yield part, f"Time in `{name}`", mean(on[scored, own].mean(axis=0))
 
     def unbacked(self) -> Rows:
@@ -139,7 +141,7 @@ def la_haute_borne(data: Path, scratch: Path) -> Rows:
 def second_farm(data: Path, scratch: Path) -> Rows:
     """Each turbine has one episode of a fault, at another time than its neighbours. December is frost."""
     first = [*range(11), *range(22, 33)]
-    parts = {"SDWPF, for tuning": first, "SDWPF, held out": [i + 11 for i in first]}
+    parts = {"SDWPF, tuned": first, "SDWPF, held out": [i + 11 for i in first]}
     study = Study(sdwpf.SecondFarm(data, scratch), sdwpf.DAY, parts)
     spread = [(i, 130 + 40 * ((i + 5 * (i >= 22)) % 6)) for i in range(44)]
     in_frost = [[(i, 332) for i in range(run, 44, 4)] for run in (0, 2)]
@@ -165,15 +167,19 @@ def first_weeks(seed: int) -> Tables:
 
 def synthetic(data: Path, scratch: Path) -> Rows:
     """Turbines on which each finding is ever made."""
-    for part, seeds in ("Synthetic, for tuning", range(12)), ("Synthetic, held out", range(100, 140)):
+    for part, seeds in ("Synthetic, tuned", range(12)), ("Synthetic, held out", range(100, 140)):
         farms = [first_weeks(seed) for seed in seeds]
         yield (
             part,
             f"Healthy, with an alarm in {FIRST_WEEKS} days",
             rate([x.alarm().any(axis=0) for x in farms]),
         )
-        drifts = [x.flag("power_curve", "anemometer_drift").any(axis=0) for x in farms]
-        yield part, "The same, with `anemometer_drift`", rate(drifts)
+        for flag in "anemometer_drift", "below_curve":
+            yield (
+                part,
+                f"The same, with `{flag}`",
+                rate([x.flag("power_curve", flag).any(axis=0) for x in farms]),
+            )
 
 
 PARTS: dict[str, Callable[[Path, Path], Rows]] = {
