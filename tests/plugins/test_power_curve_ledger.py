@@ -189,3 +189,21 @@ def test_a_turbine_that_is_short_from_the_first_record_is_named_within_half_an_h
     assert {event.asset for event in found} == {"T"}
     assert event.start - START <= 1200
     assert int(event.message.split(" % less than its curve")[0][-2:]) == pytest.approx(30, abs=1.5)
+
+
+def test_an_alarm_has_an_onset_and_a_loss_and_only_while_it_is_on(make):  # noqa: F811
+    results, _ = frosty_days(make, 0, 0.9, 1.0)
+    on, onset, loss = (column(results, name) for name in ("alarm", "onset", "loss"))
+    assert (np.isfinite(onset) == (on == 1)).all()
+    assert (np.isfinite(loss) == (on == 1)).all()
+    assert onset[-1] - START == pytest.approx(432 * 600, abs=6 * 3600)
+    assert loss[-1] == pytest.approx(0.1, abs=0.01)
+
+
+def test_a_hops_status_is_that_of_its_stop_or_else_the_last(make):  # noqa: F811
+    wind, power = gusts(seconds=2400)
+    status = np.repeat([1, 2, 31, 5, 2, 40, 2], [300, 400, 200, 30, 370, 50, 1050])
+    samples = batch("T", 1, wind_speed=wind, power=during(700, 930, 0, power), status=status)
+    assert column(run(site(make), [samples]), "status").tolist() == [2, 31, 2, 2]
+    assert column(run(site(make, running_status=[1, 2]), [samples]), "status").tolist() == [2, 31, 40, 2]
+    assert np.isnan(column(run(site(make), [batch("T", 1, wind_speed=wind, power=power)]), "status")).all()

@@ -11,8 +11,11 @@ _NEXT, _SEEN = 1, 0  # columns of its changes from block to block: half their me
 _HOURS = 1  # its time scale of some hours
 
 
-def upgraded(state: Mapping[str, Any]) -> dict[str, Any]:
-    """The baseline, the scatter and an alarm that is on are kept. Wander over days is learned anew."""
+def upgraded(state: Mapping[str, Any], time: float) -> dict[str, Any]:
+    """The baseline, the scatter and an alarm that is on are kept. Wander over days is learned anew.
+
+    That version kept no onset, so the `time` of its last block stands in.
+    """
     old, changes, count = state["finding"], np.asarray(state["wander"]["changes"]), len(state["neighbours"])
     level = np.asarray(state["wander"]["signals"])[0, :, _HOURS]
     table = means.new_table()
@@ -26,6 +29,8 @@ def upgraded(state: Mapping[str, Any]) -> dict[str, Any]:
         "level": level,
         "level_steps": np.full(3, monitor.RECENT_STEPS),
         "steps": 1,
+        "onset": time,
+        "drift_onset": time,
         "shift": level[means.BY_CURVES],
     }
     if old["on"]:
@@ -33,5 +38,6 @@ def upgraded(state: Mapping[str, Any]) -> dict[str, Any]:
         since = table[means.DURATIONS, : 1 if shared else 3]
         since[:, means.STEPS] = since[:, means.WEIGHT] = old["loss_weight"]
         since[:, means.SUM] = since[:, means.CLIPPED] = -old["loss"] * old["loss_weight"]
+    table[..., means.ONSET] = time
     offsets = np.zeros(1 + 2 * count)
     return {**state, "finding": finding, "means": table, "offsets": offsets}

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamproc.physics.turbine.power import STANDARD_DENSITY
 from streamproc.plugin import Floats, Ints, Standing, Windows, kernel, kernel_part, summing_kernel
-from streamproc_plugins.power_curve.reduction import mean, reduce_rows, share_halted
+from streamproc_plugins.power_curve.reduction import mean, reduce_rows, share_halted, telling_status
 
 _REDUCED = 10  # the numbers that `reduce_rows` gives
 WIND_SPEED, WIND_SPEED_STD = 0, 1
@@ -15,7 +15,7 @@ WIND_SPEED, WIND_SPEED_STD = 0, 1
 WITH_WIND, WITHOUT_WIND = 0, _REDUCED
 HALTED, STUCK, COVERAGE, FLAGS, POWER_COVERAGE, POWER_FLAGS = range(2 * _REDUCED, 26)
 TEMPERATURE, PRESSURE, DENSITY, MEAN_LIMIT, MADE, DRAWN, POWER_COUNT = range(26, 33)
-DIRECTION, STEADINESS, VANE_SHARE, WIDTH = range(33, 37)
+DIRECTION, STEADINESS, VANE_SHARE, STATUS, WIDTH = range(33, 38)
 """`MADE` and `DRAWN` are sums of power. `STEADINESS` is the length of the vane's mean unit vector."""
 
 STUCK_BIT = Standing(0.0, ("stuck",)).bits
@@ -119,6 +119,7 @@ def _read(
         line[STUCK], line[COVERAGE], line[FLAGS] = stuck, alone[w, 0] if stuck else both[w, 0], both[w, 1]
         line[POWER_COVERAGE], line[POWER_FLAGS] = alone[w, 0], alone[w, 1]
         line[HALTED] = share_halted(samples[channels[_STATUS]][at], running) if len(running) else 0.0
+        line[STATUS] = telling_status(samples[channels[_STATUS]][at], power, running)
         for air in range(3):
             line[TEMPERATURE + air] = mean(samples[channels[_AIR + air]][at])
         line[MEAN_LIMIT], line[POWER_COUNT] = mean(limits), _count(power)

@@ -11,6 +11,13 @@ OUTPUTS = (
     Output("expected_power", "kW", "Mean power by the curve, at this wind, turbulence and density"),
     Output("state", "", _STATES, text=True),
     Output("alarm", "", "1 while the turbine is found to underperform, else 0"),
+    Output(
+        "onset", "s", "Since 1970: when the change began that the alarm, or else anemometer_drift, stands for"
+    ),
+    Output("loss", "1", "Share of power that is lost; null unless the alarm is on"),
+    Output(
+        "status", "", "The turbine's own code in this hop: that of a halt or standstill, or else the last"
+    ),
     Output("performance", "1", "Power of the last hours over what is usual for this turbine", interval=True),
     Output("relative_performance", "1", "performance, less what the neighbours share of it", interval=True),
     Output("detectable_loss", "1", "The smallest lasting loss that the alarm is likely to find now"),

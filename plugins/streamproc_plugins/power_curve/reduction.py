@@ -30,6 +30,22 @@ def share_halted(status: Floats, running: Floats) -> float:
     return 1 - count / len(status)
 
 
+@kernel_part
+def telling_status(status: Floats, power: Floats, running: Floats) -> float:
+    """The code that lasted longest while the turbine was halted, or else while it stood, or else the last."""
+    found, best, held, rows = math.nan, (0, 0), math.nan, 0
+    for i in range(len(status)):
+        if status[i] == status[i]:
+            halted = len(running) > 0
+            for code in running:
+                halted &= status[i] != code
+            rank = 2 if halted else 1 if power[i] <= NO_POWER else 0
+            rows, held = (rows if status[i] == held else 0) + (rank > 0), status[i]
+            if (rank, rows * (rank > 0)) >= best:
+                found, best = held, (rank, rows * (rank > 0))
+    return found
+
+
 @summing_kernel
 def pooled(means: Floats, stds: Floats, paired: Floats, statistics: bool) -> tuple[float, float]:
     """Mean and standard deviation over the rows in which `paired` has a value too."""

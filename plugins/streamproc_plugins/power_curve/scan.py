@@ -22,7 +22,7 @@ from streamproc_plugins.power_curve.states import NAMES, State, falls_short, sta
 
 _OWN = (
     *("deviation", "power", "expected_power", "deviation_z", "energy_lost", "wake_energy_lost", "evidence"),
-    *("wind_speed", "ti", "ti_from_power", "air_density"),
+    *("wind_speed", "ti", "ti_from_power", "air_density", "onset", "loss", "status"),
 )
 VALUES = (*_OWN, *monitor.VALUES, *ledger.VALUES, "learned")
 """The columns of numbers. The last is left to the caller."""
@@ -180,6 +180,8 @@ def scan(
         out[0], out[1], out[2], out[3] = deviation, record.power, expected.power, z
         out[4], out[5], out[6] = max(shortfall, 0.0) * hours, cost * hours, finding.evidence
         out[7], out[8], out[9], out[10] = record.wind_speed, ti, rotor_ti, density
+        out[11] = finding.onset if finding.on else finding.drift_onset if finding.drift else math.nan
+        out[12], out[13] = finding.loss if finding.on else math.nan, hops[w, line.STATUS]
         for i in range(len(described)):
             out[_ALARM_VALUES + i] = described[i]
         ledger.close(now, out[_LEDGER_VALUES:])

@@ -198,6 +198,11 @@ def decide(now: Any, table: Floats, test: Test, time: float) -> None:
         now.evidence = min(lasting if mean.precision else 1.0, CEILING - (CEILING - CLEARS) * over)
         if now.evidence > CLEARS and not (cause == ANEMOMETER and best >= 1):
             return
+        # Still low by its anemometer, though not against the neighbours' power: it was the anemometer.
+        curves = _mean(now, table, end, BY_CURVES)
+        if curves.precision and max(curves.value, _mean(now, table, end, OWN).value) < -now.loss / 2:
+            cause, best, size = ANEMOMETER, 1.0, curves.value
+        now.drift_onset = time  # a drift that goes on does not explain this loss
         now.on, now.cause, now.loss, now.evidence = False, NONE, 0.0, 0.0
     else:
         means.keep(table, row)
