@@ -8,6 +8,9 @@ import pytest
 from scipy.signal import lfilter
 
 from streamproc.physics import power_alarm
+from streamproc.physics.turbine.alarm import records
+from streamproc.physics.turbine.alarm.decision import Test as Threshold
+from streamproc.physics.turbine.alarm.monitor import Monitor
 
 DAY, FAULT = 100, 40  # records of normal running in a day, and the day on which a fault begins
 SEEDS = range(20)
@@ -18,15 +21,20 @@ def wandering(rng, shape, records):
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(shape), axis=0)
 
 
-def follow(seed, days, turbines=4, power=1.0, anemometer=1.0, fault=(FAULT, np.inf)):
-    """The first turbine's findings. On the days of the `fault`, power and expected power are scaled."""
+def farm(seed, days, turbines=4, power=1.0, anemometer=1.0, fault=(FAULT, np.inf)):
+    """Power and expected power. On the days of the `fault`, they are scaled."""
     rng, count = np.random.default_rng(seed), days * DAY
     shape, day = (count, turbines), np.arange(count)[:, None] / DAY
     faulty = (day >= fault[0]) & (day < fault[1])
     made = rng.uniform(200, 1500, (count, 1)) * np.exp(0.08 * rng.standard_normal(shape))
     error = 0.03 * wandering(rng, (count, 1), DAY) + 0.01 * wandering(rng, shape, DAY / 4)
     expected = made * np.exp(error + 0.05 * rng.standard_normal(shape)) * np.where(faulty, anemometer, 1)
-    return power_alarm(made * np.where(faulty, power, 1), expected, 2000)
+    return made * np.where(faulty, power, 1), expected
+
+
+def follow(*arguments, **keywords):
+    """The first turbine's findings."""
+    return power_alarm(*farm(*arguments, **keywords), 2000)
 
 
 def farms(*arguments, **keywords):
@@ -126,3 +134,49 @@ def test_records_without_power_find_nothing_and_unequal_shapes_are_refused():
     assert np.isnan(found.performance).all()
     with pytest.raises(ValueError, match="need one shape"):
         power_alarm(np.ones((50, 2)), np.ones(50), 2000)
+
+
+def noted(note, day, later=1.0, turbines=4, **fault):
+    """For each seed, the findings before a note and in the 50 days after. `later` scales the last 20."""
+    for seed in SEEDS:
+        power, expected = farm(seed, day + 50, turbines, **fault)
+        power[-20 * DAY :, 0] *= later
+        blocks = records.as_blocks(power, expected, None, 2000)
+        monitor, test = Monitor([""] * (turbines - 1), [True] * turbines), Threshold(0.03, 10.0)
+        before = records.follow(monitor, blocks[: day * DAY], test)
+        note(monitor)
+        yield before, records.follow(monitor, blocks[day * DAY :], test)
+
+
+def is_quiet(found, days=30):
+    return not (found.alarm | found.anemometer_drift | found.below_curve)[: days * DAY].any()
+
+
+def test_a_repair_ends_the_alarm_at_once():
+    found = list(noted(Monitor.repaired, 50, power=[0.85, 1, 1, 1], fault=(FAULT, 50)))
+    assert share(before.alarm[-1] and is_quiet(after) for before, after in found) >= 0.9
+
+
+def test_a_repair_that_did_not_help_is_judged_by_the_earlier_baseline():
+    found = [after for _, after in noted(Monitor.repaired, 50, power=[0.85, 1, 1, 1])]
+    assert not any(x.alarm[0] for x in found)
+    assert share(x.alarm[5 * DAY :].all() and x.changes[0].onset >= 0 for x in found) >= 0.9
+
+
+@pytest.mark.parametrize("fault", [{"power": [0.88, 1, 1, 1]}, {"anemometer": [1.15, 1, 1, 1]}])
+def test_after_a_false_alarm_the_present_level_is_the_usual_and_a_further_loss_is_found(fault):
+    found = list(noted(Monitor.false_alarm, 45, later=0.9, **fault))
+    assert share(before.alarm[-1] or before.anemometer_drift[-1] for before, _ in found) >= 0.9
+    assert share(is_quiet(after) and after.alarm[-1] for _, after in found) >= 0.9
+
+
+@pytest.mark.parametrize(("turbines", "gain"), [(4, 1.2), (4, 0.8), (1, 1.2)])
+def test_nothing_comes_of_a_noted_anemometer_and_a_later_loss_is_found(turbines, gain):
+    gains = np.where(np.arange(turbines), 1, gain)
+    found = noted(Monitor.new_anemometer, FAULT, 0.8, turbines, anemometer=gains)
+    assert share(is_quiet(after) and after.alarm[-1] for _, after in found) >= 0.9
+
+
+def test_after_an_upgrade_the_loss_of_what_it_gained_is_found():
+    found = noted(Monitor.upgraded, FAULT, later=1 / 1.1, power=[1.1, 1, 1, 1])
+    assert share(is_quiet(after) and after.alarm[-1] for _, after in found) >= 0.9

@@ -158,6 +158,11 @@ class Baseline:
         self.waiting[:] = 0
         self._tabulate()
 
+    def forget(self, rows: NDArray[np.bool_]) -> None:
+        """Drop all that was learned of these comparisons."""
+        self._accepted[rows] = self.waiting[rows] = self.table[rows] = 0
+        self._tabulate()
+
     def _gained(self) -> NDArray[np.bool_]:
         """The comparisons that have risen, with most of their kind. A stale baseline would hide a loss."""
         weight, total = self.waiting[:, : _LEVELS - 1, _WEIGHT], self.waiting[:, : _LEVELS - 1, _SUM]

@@ -40,6 +40,7 @@ FINDING = np.dtype(
         ("known", "u1", 3),  # which signals have a baseline
         ("gathered", "f8", (3, 2)),  # each signal's weight and weighted sum, for the next step
         ("steps", "i8"),
+        ("time", "f8"),  # the end of the last block
         ("at_rated", "f8"),  # blocks that fell short at rated power, less the healthy ones since
         ("age", "f8"),  # blocks in the baseline, and those that wait to join it
         ("waiting", "f8"),
@@ -48,6 +49,7 @@ FINDING = np.dtype(
         ("on", "?"),
         ("drift", "?"),
         ("below_curve", "?"),
+        ("rescaled", "?"),  # an operator has said that the curve is no measure for this turbine
     ],
     align=True,
 )

@@ -83,6 +83,7 @@ def _signal(now: Any, own: Arrays, signal: int, span: float) -> tuple[float, flo
 def add(now: Any, own: Arrays, span: float, test: Test, time: float) -> None:
     """Take `own.block`: the means over `span` blocks of normal running, which end at `time` s."""
     gathered, counts, at_rated = now.gathered, True, own.block[0, baseline.EXPECTED] > AT_RATED
+    now.time = time
     # Power hardly scatters at rated. That serves as the scatter only until the turbine has run below rated.
     untried = not (now.age or now.waiting or now.on)
     if untried and not (at_rated and now.steps):
@@ -135,7 +136,9 @@ def _step(now: Any, table: Floats, test: Test, time: float, learn: bool) -> None
     means.tabulate(table, now.known[BY_CURVES] > 0 or not now.age)
     for signal in range(3):  # a young baseline is a short mean itself, and at first the curve stands in
         doubt = means.variance(table, signal, max(now.age / 2, 1.0))
-        unknown = math.inf if signal else constants.CURVE_ERROR**2 + 2 * table[0, OWN, means.ALLAN]
+        unknown = (
+            math.inf if signal or now.rescaled else constants.CURVE_ERROR**2 + 2 * table[0, OWN, means.ALLAN]
+        )
         table[DURATIONS, signal, means.VARIANCE] = doubt + (0.0 if now.known[signal] else unknown)
     decision.decide(now, table, test, time)
     now.steps += 1
@@ -204,6 +207,38 @@ class Monitor:
         now["level"][renewed], now["known"] = 0.0, known
         now["age"] = (now["age"] * (not now["drift"]) + now["waiting"]) * known[OWN]
         now["waiting"], now["accepts"], now["drift"], now["shift"] = 0, 0, False, 0
+
+    def repaired(self) -> None:
+        """End the alarm now. The earlier baseline stays, and evidence is gathered afresh."""
+        now = self.finding[0]
+        means.restart(self.arrays.means, now["time"], DURATIONS + 1)
+        for name in "on", "cause", "loss", "evidence", "suspicion", "level", "level_steps", "run", "gathered":
+            now[name] = 0
+        now["waiting"] = now["at_rated"] = now["standing"] = now["below_curve"] = self.arrays.waiting[:] = 0
+        now["drift_onset"] = now["time"]
+
+    def false_alarm(self) -> None:
+        """End the alarm and any drift, and make the present level the usual one."""
+        self.upgraded()
+
+    def new_anemometer(self) -> None:
+        """Take the wind to be on a new scale from now on. Power against the neighbours' still counts."""
+        now = self.finding[0]
+        if now["cause"] != decision.TURBINE:
+            self.repaired()
+        self._forget(self._signals != BY_POWER)
+
+    def upgraded(self) -> None:
+        """Learn a new baseline from now on."""
+        self.repaired()
+        self._forget(self._signals >= OWN)
+
+    def _forget(self, rows: NDArray[np.bool_]) -> None:
+        now = self.finding[0]
+        self._baseline.forget(rows)
+        self.arrays.offsets[rows] = 0
+        now["known"] = np.bincount(self._signals, self._baseline.known, 3) > 0
+        now["age"], now["waiting"], now["drift"], now["shift"], now["rescaled"] = 1, 0, False, 0, True
 
     def save(self) -> dict[str, Any]:
         """All that it has learned."""

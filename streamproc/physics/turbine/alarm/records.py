@@ -108,12 +108,17 @@ def power_alarm(
     )
     least = as_number("alarm_loss", alarm_loss, 0.005, 0.5, "")
     test = Test(least, as_number("alarm_evidence", alarm_evidence, 0.1, 1000, ""))
-    blocks = _blocks(power, expected_power, wind_direction, rated)
-    count, turbines = blocks.shape[:2]
-    own, first = monitor.Monitor([""] * (turbines - 1), [True] * turbines), 0
+    blocks = as_blocks(power, expected_power, wind_direction, rated)
+    turbines = blocks.shape[1]
+    return follow(monitor.Monitor([""] * (turbines - 1), [True] * turbines), blocks, test, span)
+
+
+def follow(own: monitor.Monitor, blocks: Floats, test: Test, span: float = 1.0) -> PowerAlarm:
+    """Give a monitor further records, each of `span` blocks. Times count from the first of them."""
+    (count, turbines), first, start = blocks.shape[:2], 0, own.finding["time"].item()
     table = np.empty((count, len(_COLUMNS)))
     while first < count:
-        first = _follow(own.finding, own.arrays, blocks, span, test, first, table)
+        first = _follow(own.finding, own.arrays, blocks, span, test, start, first, table)
         own.accept()
     found = dict(zip(_COLUMNS, table.T, strict=True))
     changes = _changes(found["cause"], found["onset"] / span, found["loss"], turbines == 1)
@@ -127,7 +132,7 @@ def power_alarm(
     )
 
 
-def _blocks(power: ArrayLike, expected: ArrayLike, direction: ArrayLike | None, rated: float) -> Floats:
+def as_blocks(power: ArrayLike, expected: ArrayLike, direction: ArrayLike | None, rated: float) -> Floats:
     """A block of `baseline` for each record."""
     made, usual = as_floats("power", power) / rated, as_floats("expected_power", expected) / rated
     turned = np.full(made.shape, np.nan) if direction is None else as_floats("wind_direction", direction)
@@ -143,7 +148,14 @@ def _blocks(power: ArrayLike, expected: ArrayLike, direction: ArrayLike | None, 
 
 @kernel
 def _follow(
-    findings: Any, own: monitor.Arrays, blocks: Floats, span: float, test: Test, first: int, table: Floats
+    findings: Any,
+    own: monitor.Arrays,
+    blocks: Floats,
+    span: float,
+    test: Test,
+    start: float,
+    first: int,
+    table: Floats,
 ) -> int:
     """Fill the `table` from the record `first` on, until the baseline is due. Returns the next record."""
     now = findings[0]
@@ -152,12 +164,17 @@ def _follow(
             for i in range(blocks.shape[1]):
                 for column in range(baseline.COLUMNS):
                     own.block[i, column] = blocks[w, i, column]
-            monitor.add(now, own, span, test, (w + 1) * span * monitor.BLOCK)
+            monitor.add(now, own, span, test, start + (w + 1) * span * monitor.BLOCK)
         out = table[w]
-        out[0], out[1], out[2], out[3] = now.evidence, now.cause, now.onset / monitor.BLOCK, now.loss
+        out[0], out[1], out[2], out[3] = (
+            now.evidence,
+            now.cause,
+            (now.onset - start) / monitor.BLOCK,
+            now.loss,
+        )
         out[4], out[5], out[6], out[7] = (
             now.drift,
-            now.drift_onset / monitor.BLOCK,
+            (now.drift_onset - start) / monitor.BLOCK,
             now.shift,
             now.below_curve,
         )

@@ -47,4 +47,6 @@ def follow(
         # Wakes and terrain move power against the neighbours', so that only has to rule out the anemometer.
         least = _SHORT * (0.5 if now.below_curve or signal == BY_POWER else 1.0)
         below = below and found[signal] < -least - doubt * (not now.below_curve)
-    now.below_curve = below and found[BY_POWER] < found[means.BY_CURVES] / 2
+    now.below_curve = (
+        below and (now.below_curve or not now.rescaled) and found[BY_POWER] < found[means.BY_CURVES] / 2
+    )
