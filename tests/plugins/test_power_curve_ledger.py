@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.power_records import true_power
+from benchmarks.power_records import records, true_power
 from streamproc.events.spells import Spells
 from streamproc.testing import batch, run
 from streamproc.testing.driving import START
 from streamproc_plugins.power_curve import PowerCurve
-from tests.plugins.test_power_curve import STATISTICS, column, gusts, make, site, states  # noqa: F401
+from tests.plugins.test_power_curve import STATISTICS, column, gusts, make, site, states, statistics  # noqa: F401
 
 LOSSES = [f"lost_{cause}" for cause in ("stopped", "curtailed", "iced", "underperforming", "wakes")]
 BREEZE = 8 + 0.5 * np.sin(np.arange(144))
@@ -207,3 +207,14 @@ def test_a_hops_status_is_that_of_its_stop_or_else_the_last(make):  # noqa: F811
     assert column(run(site(make), [samples]), "status").tolist() == [2, 31, 2, 2]
     assert column(run(site(make, running_status=[1, 2]), [samples]), "status").tolist() == [2, 31, 40, 2]
     assert np.isnan(column(run(site(make), [batch("T", 1, wind_speed=wind, power=power)]), "status")).all()
+
+
+def test_rated_power_is_not_curtailed_while_the_learned_curve_has_not_reached_it():
+    states_at_rated = []
+    for seed in range(5):
+        table = records(seed, 1500, stops=0)
+        light, strong = table[:, (table[0] > 5) & (table[0] < 10.5)][:, :100], table[:, table[0] > 16][:, :20]
+        light[2:] *= 1.1  # so steep that the draft runs on beyond 2,000 kW
+        results = run(site(None, STATISTICS), statistics(np.hstack([light, strong])))
+        states_at_rated += states(results)[100:]
+    assert set(states_at_rated) == {"normal"}

@@ -60,10 +60,13 @@ def off_axis(cross_wind: float, own: Floats, ti: float) -> float:
 
 
 @kernel_part
-def find_running(setup: Any, models: Floats, lines: Floats, w: int, own: Record, rows: Floats) -> None:
+def find_running(
+    setup: Any, models: Floats, lines: Floats, w: int, own: Record, rated: float, rows: Floats
+) -> None:
     """Fill the rows of the neighbours that run freely in the window `w`, and those of the others with NaN.
 
-    They share the `own` record's density, and its wind if that is a mast's.
+    They share the `own` record's density, and its wind if that is a mast's. Those that are read against a
+    learned curve share the turbine's `rated` power too.
     """
     for i in range(1, len(lines)):
         other, model = lines[i, w], models[i]
@@ -75,7 +78,8 @@ def find_running(setup: Any, models: Floats, lines: Floats, w: int, own: Record,
             rows[i, column] = math.nan
         if coverage >= setup.min_coverage:
             expected, cut_in, cut_out = expect(model, record), model[curve.CUT_IN], model[curve.CUT_OUT]
-            if state_of(record, expected, cut_in, cut_out, model[curve.RATED], setup.window) == State.NORMAL:
+            top = model[curve.RATED] if setup.rated else min(model[curve.RATED], max(rated, record.power))
+            if state_of(record, expected, cut_in, cut_out, top, setup.window) == State.NORMAL:
                 fill_row(setup, model, other, record, expected, rows[i])
 
 

@@ -102,13 +102,13 @@ def scan(
             ledger.enter(now, hops[w], entered, end, setup.rate, ledger.NO_CAUSE, math.nan, math.nan)
             continue
         now.highest = max(now.highest, record.power)
-        rated = setup.rated or max(model[curve.RATED], now.highest)
+        rated = setup.rated or now.highest  # a learned curve runs on beyond what the turbine has ever made
         waked, cost = abs(wakes[w, 0]) > 0, max(wakes[w, 2], 0.0)
         deficit = wakes[w, 1] if waked and wakes[w, 1] == wakes[w, 1] else 0.0
         expected, potential, slowed = expect(model, record), math.nan, False
         may_be_out = is_stopped(record) and not expected.power > 0.5 * rated and rated > 0
         if may_be_out or start >= now.weighed:
-            neighbours.find_running(setup, models, lines, w, record, rows)
+            neighbours.find_running(setup, models, lines, w, record, rated, rows)
         if may_be_out:
             potential = rated * neighbours.hidden_outage(record, rows, alarm.table, work)
             slowed = potential == potential and record.wind_speed == record.wind_speed
@@ -131,7 +131,7 @@ def scan(
             low = tells and _is_low(setup, finding, alarm.table, record.power, felt, rated)
             spared = math.nan
             if low and temperature < machine.THAWED:
-                neighbours.find_running(setup, models, lines, w, record, rows)
+                neighbours.find_running(setup, models, lines, w, record, rated, rows)
                 spared = _spared(rows)
             low = machine.may_be_ice(now, low, temperature, spared, tells * (end - since))
             machine.follow_ice(now, low, temperature, tells * (end - since))
