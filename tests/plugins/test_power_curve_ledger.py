@@ -218,3 +218,30 @@ def test_rated_power_is_not_curtailed_while_the_learned_curve_has_not_reached_it
         results = run(site(None, STATISTICS), statistics(np.hstack([light, strong])))
         states_at_rated += states(results)[100:]
     assert set(states_at_rated) == {"normal"}
+
+
+@pytest.mark.parametrize(
+    ("channels", "cause"),
+    [
+        ({"power": 0 * USUAL - 3}, "stopped"),
+        ({"power": 0 * USUAL - 3, "wind_speed": np.nan * BREEZE}, "stopped"),
+        ({"power": 0 * USUAL - 3, "wind_speed": 0.1 * BREEZE}, "stopped"),
+        ({"power": 200 + 0.01 * BREEZE, "power_limit": 200 + 0 * BREEZE}, "curtailed"),
+    ],
+)
+def test_a_turbine_without_a_curve_is_priced_by_its_like_running_neighbours(channels, cause):
+    other = {"C": {"kind": "turbine", "type": "b"} | STATISTICS}
+    described = site({"rotor_diameter": 90, "rated_power": 2000}, STATISTICS, NEIGHBOURS | other)
+    described["turbine_types"]["b"], described["backlog"] = {"rotor_diameter": 120}, "2d"
+    halted = during(100, 144, 0, USUAL)
+    samples = [day(**channels), day("A", power=halted), day("B", power=during(50, 144, 0, USUAL)), day("C")]
+    found = run(described, samples)
+    own, made = [result for result in found if result.asset == "T"], np.maximum(channels["power"], 0)
+    assert all({"from_neighbours", cause} <= set(result.flags) for result in own[:100])
+    assert column(own, "expected_power")[:100] == pytest.approx(USUAL[:100])
+    assert total(own, f"lost_{cause}") == pytest.approx((USUAL - made)[:100].sum() / 6)
+    if own[-1].values["state"] != "idle":  # with no neighbour running, a slow anemometer shows a calm
+        assert column(own, "time_without_potential").tolist() == [0] * 100 + [600] * 44
+        assert np.isnan(column(own, "energy_lost")[100:]).all()
+    pieces = [one.take(slice(first, first + 7)) for first in range(0, 144, 7) for one in samples[::-1]]
+    assert [result for result in run(described, pieces) if result.asset == "T"] == own

@@ -10,7 +10,7 @@ from streamproc.plugin import Floats, Ints, Standing, Windows, kernel, kernel_pa
 from streamproc_plugins.power_curve.reduction import mean, reduce_rows, share_halted, telling_status
 
 _REDUCED = 10  # the numbers that `reduce_rows` gives
-WIND_SPEED, WIND_SPEED_STD = 0, 1
+WIND_SPEED, WIND_SPEED_STD, POWER = range(3)
 # A line begins with `reduce_rows` of the record, and then the same without the wind.
 WITH_WIND, WITHOUT_WIND = 0, _REDUCED
 HALTED, STUCK, COVERAGE, FLAGS, POWER_COVERAGE, POWER_FLAGS = range(2 * _REDUCED, 26)

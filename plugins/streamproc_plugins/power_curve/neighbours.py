@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from streamproc.physics.numerics.ranks import median
 from streamproc.physics.turbine.alarm.baseline import DIRECTION, EXPECTED, LEAST, POWER, SENSITIVITY, beside
 from streamproc.plugin import Asset, Floats, Site, Turbine, kernel_part, load_curve
@@ -94,7 +97,35 @@ def hidden_outage(record: Record, rows: Floats, table: Floats, work: Floats) -> 
             rows[1 + i, WIND_SPEED],
         )
     share, wind = median(work[:count]), median(work[count : 2 * count])
-    return math.nan if share < _WORTH_RUNNING or record.wind_speed > _READS_LOW * wind else share
+    return share if is_hidden(record, share, wind) else math.nan
+
+
+@kernel_part
+def like_power(
+    setup: Any, models: Floats, lines: Floats, w: int, peers: NDArray[np.bool_], rated: float, work: Floats
+) -> tuple[float, float]:
+    """The median kW and m/s of the `peers` that run freely, or NaN if none does. It needs no curve."""
+    highest, count = rated, len(peers)
+    for i in range(len(peers)):
+        other = lines[1 + i, w]
+        runs = peers[i] and other[line.POWER_COVERAGE] >= setup.min_coverage
+        work[i] = other[line.WITHOUT_WIND + line.POWER] if runs else math.nan
+        highest = work[i] if work[i] > highest and not setup.rated else highest
+    for i in range(len(peers)):
+        other, model = lines[1 + i, w], models[1 + i]
+        has_wind = other[line.COVERAGE] >= setup.min_coverage and not other[line.STUCK]
+        record = record_of(other, line.WITH_WIND if has_wind else line.WITHOUT_WIND, setup.usual_density)
+        limits = model[curve.CUT_IN], model[curve.CUT_OUT], highest, setup.window
+        if state_of(record, expect(model, record), *limits) != State.NORMAL:
+            work[i] = math.nan
+        work[count + i] = record.wind_speed if work[i] == work[i] else math.nan
+    return median(work[:count]), median(work[count : 2 * count])
+
+
+@kernel_part
+def is_hidden(record: Record, share: float, wind: float) -> bool:
+    """Whether a stopped turbine's anemometer is out, while its neighbours make this `share` of rated."""
+    return share >= _WORTH_RUNNING and not record.wind_speed > _READS_LOW * wind
 
 
 def nearest(settings: PowerSettings, turbine: Turbine, site: Site) -> list[Turbine]:

@@ -60,7 +60,9 @@ FLAGS = (
     Flag("below_curve", "good", "The turbine has long been well under its curve and its like neighbours"),
     Flag("no_wind_speed", "suspect", "The anemometer gave too few samples, so only power is known"),
     Flag(
-        "from_neighbours", "good", "The anemometer is out, so the neighbours' power gives the expected power"
+        "from_neighbours",
+        "good",
+        "The neighbours' power gives the expected power, for want of a wind or a curve",
     ),
     Flag("waked", "good", "The turbine stands in a wake"),
     Flag("learning", "suspect", "The curve for this wind is still being learned; a draft raises no alarm"),

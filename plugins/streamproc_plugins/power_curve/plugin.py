@@ -60,6 +60,7 @@ class PowerCurve(RecordPlugin):
             for other, model in zip(others, self._models, strict=True)
         ]
         self._monitor = Monitor(self._turbines[1:], [self._given is not None, *like])
+        self._peers = np.array([other.type == asset.type for other in others], np.bool_)
         self._memory = memory.new_memory()
         self._setup = scan.Setup(
             *(settings.window, max(settings.min_coverage, 1e-9), 1 / (asset.interval or math.nan)),
@@ -144,7 +145,9 @@ class PowerCurve(RecordPlugin):
             # A neighbour without a curve is read against this turbine's. The baseline makes up for that.
             models = tables_of((self._model, *[model or self._model for model in self._models]))
             state = now, self._monitor.finding, self._monitor.arrays
-            stop = scan.scan(setup, *state, models, table, hops, wakes, times, first, values, codes)
+            stop = scan.scan(
+                setup, *state, models, self._peers, table, hops, wakes, times, first, values, codes
+            )
             self._monitor.accept()
             if learner:
                 values[first:stop, -1] = learner.progress

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.physics.turbine.alarm import baseline, monitor
 from streamproc.physics.turbine.alarm.decision import Test
@@ -71,6 +72,7 @@ def scan(
     findings: Any,
     alarm: monitor.Arrays,
     models: Floats,
+    peers: NDArray[np.bool_],
     lines: Floats,
     hops: Floats,
     wakes: Floats,
@@ -83,7 +85,7 @@ def scan(
 
     `lines` and `models` have the turbine first, and then its neighbours. `hops` has the line of each window's
     new part, and `wakes` its waked, deficit and power_lost. `times` has its start, the start of its new part,
-    the time from which the ledger enters that, and its end.
+    the time from which the ledger enters that, and its end. `peers` says which neighbours are of its type.
     It stops after a window that leaves work for Python: a record or a curve to learn, or a new baseline.
     """
     now, finding, model = memory[0], findings[0], models[0]
@@ -112,6 +114,10 @@ def scan(
         if may_be_out:
             potential = rated * neighbours.hidden_outage(record, rows, alarm.table, work)
             slowed = potential == potential and record.wind_speed == record.wind_speed
+        if is_stopped(record) and math.isnan(potential) and not model[curve.RATED]:
+            power, wind = neighbours.like_power(setup, models, lines, w, peers, rated, work)
+            blows = wind > 1.5 * curve.USUAL_CUT_IN and power > 0
+            potential = power if blows and neighbours.is_hidden(record, power / rated, wind) else math.nan
         by_neighbours = potential == potential
         state, low = State.UNKNOWN, False
         if by_neighbours or record.wind_speed == record.wind_speed or record.stuck:
@@ -167,10 +173,14 @@ def scan(
             lost = min(record.power / (1 - loss), max(rated, record.power)) - record.power
         elif state in (State.STOPPED, State.STARTING, State.CURTAILED, State.ICED):
             hop = record if since == start else record_of(hops[w], line.WITH_WIND, density)
-            if not by_neighbours:
+            if math.isnan(expected.power):
+                potential, _ = neighbours.like_power(setup, models, lines, w, peers, rated, work)
+                by_neighbours, expected = potential == potential, Expectation(potential, *expected[1:])
+            elif not by_neighbours:
                 potential = _potential(model, alarm.table, record, hop, since == start, expected, rated)
             cause = _cause(now, state, record, hop, since == start, since, end)
-            lost, wake_lost = _shares(setup, max(potential, 0.0) - max(hop.power, 0.0), cost)
+            lost = (0.0 if potential < 0 else potential) - (hop.power if hop.power > 0 else 0.0)
+            lost, wake_lost = _shares(setup, lost, cost)
         elif state in (State.UNKNOWN, State.STUCK) and is_stopped(record):
             lost = math.nan
         ledger.enter(now, hops[w], entered, end, setup.rate, cause, lost, wake_lost)
@@ -261,6 +271,7 @@ def _potential(
     if not is_whole and hop.wind_speed >= 0:  # the rotor feels k of this hop's gust, as of any other
         gust = model[curve.FACTOR] * (hop.wind_speed - record.wind_speed)
         potential = expect(model, in_wind(hop, record.wind_speed + gust, hop.wind_speed_std)).power
+        potential = potential if potential == potential else expected.power
     return (
         min(potential * baseline.own_level(table, potential / rated)[0], rated)
         if potential > 0
