@@ -74,11 +74,6 @@ class Descriptions:
             for path in self.models + self.curves
             if path not in named
         ]
-        types = [guess.value for key, guess in site.settings.items() if key.startswith("turbine_types.")]
-        if self.layouts and len(site.assets) > 1 and not any("curve" in make for make in types):
-            site.warnings.append(
-                "wake needs a power curve. Give one among the files, or see fit-power-curve."
-            )
         return [path for path in (*self.layouts, *self.curves, *self.models) if path not in named]
 
     def _relative(self, path: Path | str) -> str:

@@ -1,5 +1,7 @@
 """Farms built by hand, in which each turbine's wind is stated outright."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -253,7 +255,7 @@ def test_it_conforms_with_every_option_on():
     check_plugin(Wake, {"window": 120, "every": 60, "frame": "co_moving", "free_wind": "heterogeneous"})
 
 
-def test_it_fits_only_turbines_with_a_place_and_a_curve(site):
+def test_it_fits_only_turbines_with_a_place_and_a_type(site):
     described = site(extra={"B": {"type": None}, "C": {"x": None, "y": None}})
     assert make_plan(described).tasks[0].members == ("A",)
 
@@ -276,3 +278,43 @@ def test_the_middle_direction_is_the_nearest_to_all_others_round_the_circle(vote
         return np.abs(np.angle(np.exp(1j * np.radians(np.array(votes) - direction)), deg=True)).sum()
 
     assert distance(_middle(np.array(votes), np.nan)) == pytest.approx(min(map(distance, votes)), abs=1e-6)
+
+
+def without_curve(site, seed, **make):
+    """Three days of statistics in a west wind, in which B has 25 % less of it. C stands on the second."""
+    rng, described = (
+        np.random.default_rng(seed),
+        site(extra=dict.fromkeys(ROW, {"period": 600, "stamp": "start"})),
+    )  # noqa: RUF024
+    described["turbine_types"]["a"], described["backlog"] = {"rotor_diameter": 90} | make, "4d"
+    free, batches = 9.5 + 4 * np.sin(np.arange(432) / 20), []
+    for name in ROW:
+        wind = free * (0.75 if name == "B" else 1) * rng.normal(1, 0.01, 432)
+        power = curve(wind) * ((name != "C") | (np.arange(432) // 144 != 1))
+        vane = rng.normal(270, 1, 432)
+        batches.append(batch(name, 1 / 600, wind_speed=wind, power=power, wind_direction=vane))
+    return described, batches, curve(free) - curve(0.75 * free)
+
+
+@pytest.mark.parametrize("make", [{}, {"rated_power": 2000}])
+def test_without_a_curve_it_says_so_and_learns_one_from_all_the_turbines(site, make):
+    described, batches, lost = without_curve(site, 0, **make)
+    found = [result for result in run(described, batches) if result.asset == "B"]
+    assert ("learning" in found[0].flags, found[0].quality) == (True, "suspect")
+    assert not any("learning" in result.flags for result in found[72:])
+    assert {result.values["source"] for result in found} == {"A"}
+    assert sum(r.values["power_lost"] for r in found[144:]) == pytest.approx(lost[144:].sum(), rel=0.1)
+
+
+def test_a_learned_curve_is_the_same_for_any_cut_and_after_a_restart(site):
+    described, batches, _ = without_curve(site, 1)
+    plan = make_plan(described)
+    pieces = [one.take(slice(first, first + 25)) for first in range(0, 432, 25) for one in batches]
+    first = Engine(plan)
+    results = [result for piece in pieces[:24] for result in first.feed(piece)]
+    second = Engine(plan, json.loads(json.dumps(first.state(), allow_nan=False)))
+    with second.rebuilding():
+        for piece in pieces[:24]:
+            second.feed(piece)
+    results += [result for piece in pieces[24:] for result in second.feed(piece)] + second.finish()
+    assert results == run(plan, batches)

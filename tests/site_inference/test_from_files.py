@@ -194,6 +194,8 @@ def test_real_scada_with_its_layout(here, data):
     turbine = site.assets["MRG_T03"]
     assert (len(site.assets), turbine.period, turbine.stamp) == (9, 600, "end")
     assert turbine.latitude == pytest.approx(-53.7432134148)
+    assert 60 < site.turbine_types[turbine.type].rotor_diameter < 120  # as those of 1.9 MW have
+    assert "wake" in load_plan(Path("site.yaml")).plugins
 
 
 def test_real_table_of_a_turbine_a_mast_and_a_lidar(here, data):

@@ -53,6 +53,7 @@ FLAGS = (
         "suspect",
         "Its wind is weak as in a wake, and the directions leap about, as when averaged across north",
     ),
+    Flag("learning", "suspect", "The type has no curve, and a generic one stands in until it is learned"),
     Flag("poor_fit", "suspect", "The model misses the turbines' power by more than 35 %"),
     Flag(
         "no_free_turbine",

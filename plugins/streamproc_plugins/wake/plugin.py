@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamproc.physics.wake import scan
+from streamproc.physics.wake.curves import CurveLearner
 from streamproc.physics.wake.tracking import Options, Tracker
 from streamproc.plugin import (
     FARM,
@@ -62,12 +63,13 @@ class Wake(FarmPlugin):
             settings.hysteresis,
             settings.learn_north,
         )
-        self._tracker = Tracker(fleet, members, options)
+        learners = {make: CurveLearner(rotor) for make, rotor in fleet.rotors.items()}
+        self._tracker = Tracker(fleet, members, options, learners)
 
     @classmethod
     def fits(cls, asset: Asset, site: Site) -> bool:
         kind = site.turbine_types.get(asset.type or "") if isinstance(asset, Turbine) else None
-        return bool(kind and kind.curve and asset.name in site.positions)
+        return bool(kind and asset.name in site.positions)
 
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:

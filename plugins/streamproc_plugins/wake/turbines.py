@@ -6,7 +6,8 @@ import numpy as np
 
 from streamproc.physics.turbine import scada
 from streamproc.physics.wake import operation
-from streamproc.physics.wake.operation import Turbines, too_close
+from streamproc.physics.wake.curves import CurveLearner, Rotor
+from streamproc.physics.wake.operation import TurbineCurve, Turbines, too_close
 from streamproc.plugin import Floats, SettingError, Site, Turbine, Windows, load_curve
 
 MEANS = len(operation.Measured._fields)
@@ -21,7 +22,17 @@ class Fleet(Turbines):
         self.names = [turbine.name for turbine in turbines]
         kinds = list(dict.fromkeys(str(turbine.type) for turbine in turbines))
         make = np.array([kinds.index(str(turbine.type)) for turbine in turbines], np.int64)
-        types, curves = [site.turbine_types[k] for k in kinds], [load_curve(site, k) for k in kinds]
+        types = [site.turbine_types[name] for name in kinds]
+        self.rotors = {
+            i: Rotor(name, kind.rotor_diameter, kind.rated_power)
+            for i, (name, kind) in enumerate(zip(kinds, types, strict=True))
+            if not kind.curve
+        }
+        """By make, the types whose curve is to be learned."""
+        curves: list[TurbineCurve] = [
+            CurveLearner(self.rotors[i]).curve if i in self.rotors else load_curve(site, name)
+            for i, name in enumerate(kinds)
+        ]
         given = [kind.hub_height for kind in types if kind.hub_height]
         heights = np.array([kind.hub_height or (np.mean(given) if given else 100.0) for kind in types])[make]
         radii = np.array([kind.rotor_diameter / 2 for kind in types])[make]

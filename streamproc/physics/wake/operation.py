@@ -44,7 +44,7 @@ class Turbines:
     def __init__(
         self, places: Floats, make: Ints, curves: Sequence[TurbineCurve], shear_exponent: float
     ) -> None:
-        self._curves, thrust = curves, []
+        self.makes, self.shear_exponent, thrust = curves, shear_exponent, []
         for curve in curves:
             own = curve.thrust_coefficient
             coefficient = generic_thrust(curve.wind_speed, curve.power) if own is None else own
@@ -68,7 +68,7 @@ class Turbines:
     def power(self, speed: Floats, std: Floats) -> Floats:
         """Mean power at these winds in standard air. Turbines are the last axis."""
         power = np.empty(speed.shape)
-        for kind, curve in enumerate(self._curves):
+        for kind, curve in enumerate(self.makes):
             own = self.farm.make == kind
             power[..., own] = curve.expected(speed[..., own], std[..., own])
         return power

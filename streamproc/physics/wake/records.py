@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamproc.core.samples import Floats, Ints
 from streamproc.physics.numerics.arrays import FASTEST, as_floats, as_number, as_series, check_range
-from streamproc.physics.turbine.power import check_power, expected_power, zero_turbulence_curve
+from streamproc.physics.turbine.power import check_power
+from streamproc.physics.wake.curves import TabledCurve
 from streamproc.physics.wake.models import WakeModel
 from streamproc.physics.wake.operation import Mask, Turbines, too_close
 from streamproc.physics.wake.scan import FARM_VALUES, FLAGS, TURBINE_VALUES
 from streamproc.physics.wake.tracking import Options, Tracker
 
-_TURBULENCE_FACTOR, _SHEAR = 0.8, 0.14
+_SHEAR = 0.14
 _FARM_VALUES = "wind_direction", "free_wind_speed", "wake_loss"
 
 
@@ -60,16 +61,6 @@ class FarmWakes:
 class _Named(NamedTuple):
     name: str
     north_offsets: tuple[tuple[float, float], ...] = ()
-
-
-class _Curve:
-    def __init__(self, speed: Floats, power: Floats, thrust: Floats | None, ti: float) -> None:
-        self.wind_speed, self.power, self.thrust_coefficient = speed, power, thrust
-        self.rated_power = float(power.max())
-        self._steady = zero_turbulence_curve(speed, power, ti, _TURBULENCE_FACTOR)
-
-    def expected(self, wind_speed: Floats, wind_speed_std: Floats) -> Floats:
-        return expected_power(*self._steady, wind_speed, _TURBULENCE_FACTOR * wind_speed_std)
 
 
 def farm_wakes(
@@ -204,7 +195,7 @@ def _places(x: ArrayLike, y: ArrayLike, diameter: float) -> Floats:
 
 def _curve(
     speed: ArrayLike, power: ArrayLike, thrust: ArrayLike | None, ti: float, diameter: float
-) -> _Curve:
+) -> TabledCurve:
     more = {} if thrust is None else {"thrust_coefficient": thrust}
     speeds, powers, *thrusts = as_series(curve_wind_speed=speed, curve_power=power, **more)
     if len(speeds) < 3 or not (np.diff(speeds) > 0).all() or np.isnan([powers, *thrusts]).any():
@@ -215,7 +206,7 @@ def _curve(
         check_range("thrust_coefficient", coefficients, 0, 3, "as a ratio")
     end = np.flatnonzero(powers > 0)[-1] + 1  # a fall to zero marks cut-out, and is no part of the curve
     ti = as_number("curve_ti", ti, 0, 0.5, "")
-    return _Curve(speeds[:end], powers[:end], thrusts[0][:end] if thrusts else None, ti)
+    return TabledCurve(speeds[:end], powers[:end], thrusts[0][:end] if thrusts else None, ti)
 
 
 def _table(
@@ -228,7 +219,7 @@ def _table(
     return np.atleast_2d(table)
 
 
-def _check_units(power: Floats, speed: Floats, direction: Floats, curve: _Curve) -> None:
+def _check_units(power: Floats, speed: Floats, direction: Floats, curve: TabledCurve) -> None:
     """Refuse the wrong units that lie within the limits."""
     expected = np.interp(speed, curve.wind_speed, curve.power)
     running = (power > 0) & (expected > 0.1 * curve.rated_power)

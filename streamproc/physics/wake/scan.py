@@ -49,7 +49,7 @@ FLAGS = (
     ),
     *("north_jump", "north_shared", "no_vanes", "assumed_thrust", "stopped", "curtailed", "source_silent"),
     *("unexplained_deficit", "turbines_missing", "no_wakes", "no_power", "poor_fit"),
-    "direction_in_doubt",
+    *("direction_in_doubt", "learning"),
 )
 BIT = {flag: 1 << place for place, flag in enumerate(FLAGS)}
 _NO_FREE_WIND, _NO_DIRECTION, _FROM_CUPS, _NONE_FREE, _LAYOUT, _NORTH, _JUMP, _SHARED, _NO_VANES = [
@@ -57,7 +57,7 @@ _NO_FREE_WIND, _NO_DIRECTION, _FROM_CUPS, _NONE_FREE, _LAYOUT, _NORTH, _JUMP, _S
 ][:9]
 _STOPPED, _CURTAILED, _SOURCE_SILENT, _UNEXPLAINED, _MISSING, _NO_WAKES, _NO_POWER, _POOR, _IN_DOUBT = [
     *BIT.values()
-][10:]
+][10:19]
 
 MEMORY = np.dtype(
     [(name, "f8") for name in ("calibration", "terrain", "terrain_seconds", "bearing", "unsteady")]

@@ -8,12 +8,17 @@ import numpy as np
 
 from streamproc.core.samples import Floats
 from streamproc.physics.wake import scan
+from streamproc.physics.wake.curves import CurveLearner
 from streamproc.physics.wake.free_wind import across_wind, carried
 from streamproc.physics.wake.models import WakeModel
 from streamproc.physics.wake.north import Compass, Located
 from streamproc.physics.wake.operation import Turbines
 from streamproc.physics.wake.scan import BIT, Found, Wakes
 from streamproc.physics.wake.search import GRIDS, Evidence
+
+_CURVE_WAITS = 3600.0, 86400.0, 14 * 86400.0
+"""Seconds between learned curves: the least, the most until they are learned, and the most after that."""
+_CURVE_MEMORY = 180 * 86400.0  # s
 
 
 class Options(NamedTuple):
@@ -31,7 +36,15 @@ class Options(NamedTuple):
 class Tracker:
     """Finds the wakes of each window, and learns north, the expansion and the anemometers' calibration."""
 
-    def __init__(self, fleet: Turbines, turbines: Sequence[Located], options: Options) -> None:
+    def __init__(
+        self,
+        fleet: Turbines,
+        turbines: Sequence[Located],
+        options: Options,
+        learners: Mapping[int, CurveLearner] = {},
+    ) -> None:
+        """`learners` are by make, for those whose curve in the `fleet` is not a given one."""
+        self._learners, self._curves_due, self._curves_age = learners, math.nan, 0.0
         self._fleet, self._options, self._names = fleet, options, [turbine.name for turbine in turbines]
         self._compass = Compass(turbines, options.learn_north)
         self._evidence = Evidence(options.model, options.learn_north, self._compass.surveyed)
@@ -43,6 +56,35 @@ class Tracker:
 
     def run(self, means: Floats, ends: Floats) -> Wakes:
         """The findings of windows with these `ends`, from `Measured` as [window, value, turbine]."""
+        parts, first = [], 0
+        while first < len(ends) and self._learners:
+            if not ends.item(first) < self._curves_due:
+                self._update_curves(ends.item(first))
+            due = np.flatnonzero(ends[first:] >= self._curves_due)
+            stop = first + due.item(0) if len(due) else len(ends)
+            parts.append(self._run(means[first:stop], ends[first:stop]))
+            first = stop
+        return Wakes._make(map(np.concatenate, zip(*parts, strict=True))) if parts else self._run(means, ends)
+
+    def _update_curves(self, time: float) -> None:
+        """Often at first, and ever more seldom. The samples' times decide, and not how they were cut."""
+        if not math.isnan(self._curves_due):
+            for learner in self._learners.values():
+                learner.update(math.exp(-self._curves_wait() / _CURVE_MEMORY))
+            self._curves_age += self._curves_wait()
+            self._take_curves()
+        self._curves_due = time + self._curves_wait()
+
+    def _curves_wait(self) -> float:
+        is_learned = all(learner.is_learned for learner in self._learners.values())
+        return min(max(self._curves_age / 2, _CURVE_WAITS[0]), _CURVE_WAITS[1 + is_learned])
+
+    def _take_curves(self) -> None:
+        fleet, learners = self._fleet, self._learners
+        makes = [learners[make].curve if make in learners else own for make, own in enumerate(fleet.makes)]
+        self._fleet = Turbines(fleet.farm.places, fleet.farm.make, makes, fleet.shear_exponent)
+
+    def _run(self, means: Floats, ends: Floats) -> Wakes:
         options, fleet, found = self._options, self._fleet, Found.empty(len(ends), len(self._names))
         # Each second is learned from once. A gap ends short-term memory.
         learned = np.maximum.accumulate(np.append(self._learned_to, ends))
@@ -63,6 +105,10 @@ class Tracker:
                     local[w], speed, front, fleet, window["direction"], ends.item(w), self._history
                 )
         found.flags[:] |= BIT["assumed_thrust"] * (fleet.assumed_thrust & found.windows["is_found"][:, None])
+        for make, learner in self._learners.items():
+            own = np.flatnonzero(fleet.farm.make == make)
+            learner.add(means, fresh, own)
+            found.flags[:, np.append(0, 1 + own)] |= BIT["learning"] * (not learner.is_learned)
         rules = self._evidence.learned.model, float(options.threshold), float(options.hysteresis)
         return scan.conclude(setup, means, found, local, after_gap, self._waked, *rules)
 
@@ -116,6 +162,11 @@ class Tracker:
             "history": [list(entry) for entry in self._history],
             "calibration": self._memory["calibration"].item(),
             "terrain": [self._memory[name].item() for name in ("terrain", "terrain_seconds")],
+            "curves": {
+                "due": None if math.isnan(self._curves_due) else self._curves_due,
+                "age": self._curves_age,
+                "types": {learner.rotor.name: learner.save() for learner in self._learners.values()},
+            },
             "unsteady": self._memory["unsteady"].item(),
             "learned_to": self._learned_to if self._learned_to > -math.inf else None,
             "last": None if math.isnan(self._last) else self._last,
@@ -127,6 +178,13 @@ class Tracker:
         self._memory["calibration"] = state["calibration"]
         self._learned_to = -math.inf if state["learned_to"] is None else state["learned_to"]
         self._memory["unsteady"] = state.get("unsteady", 0.0)
+        if self._learners and (curves := state.get("curves")) and curves["types"]:
+            for learner in self._learners.values():
+                if learner.rotor.name in curves["types"]:
+                    learner.restore(curves["types"][learner.rotor.name])
+            self._curves_due = math.nan if curves["due"] is None else curves["due"]
+            self._curves_age = curves["age"]
+            self._take_curves()
         if "terrain" in state:
             self._memory["terrain"], self._memory["terrain_seconds"] = state["terrain"]
         if list(state["places"].items()) == list(self._places().items()):
