@@ -14,8 +14,11 @@ from streamproc.cli import (
     demo,
     export,
     fit_power_curve,
+    import_archives,
     init,
+    ledger,
     mann_table,
+    note,
     plugins,
     replay,
     report,
@@ -42,6 +45,9 @@ for command in (
     fit_power_curve.fit_power_curve,
     mann_table.mann_table,
     report.report,
+    ledger.ledger,
+    ledger.uplift,
+    note.note,
     export.export,
     archive.archive,
     init.init,
@@ -50,6 +56,7 @@ for command in (
     schema.schema,
 ):
     app.command()(command)
+app.command("import")(import_archives.import_archives)
 
 
 @app.callback(invoke_without_command=True)

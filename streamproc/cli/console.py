@@ -20,6 +20,10 @@ Files = Annotated[list[str], typer.Argument(metavar="[ASSET=]FILE...", help="Fil
 Start = Annotated[
     str | None, typer.Option(metavar="TIME", help="The time of the first row of a file without times.")
 ]
+Notes = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The operator's notes: asset, kind, start, and any of end, event, text, by."),
+]
 Speed = Annotated[
     float, typer.Option(min=0, help="With --publish: times real time. 0 is as fast as it goes.")
 ]
@@ -54,10 +58,10 @@ def duration_option(name: str, text: str) -> float:
         raise InputError(f"{name}: {error}") from None
 
 
-def time_option(name: str, text: str) -> float:
+def time_option(name: str, text: str, parse: Callable[[str], float] = parse_instant) -> float:
     """Epoch seconds from `now`, ISO 8601 or a number, or an `InputError` that names the option."""
     try:
-        seconds = math.floor(time.time()) if text == "now" else parse_instant(text)
+        seconds = math.floor(time.time()) if text == "now" else parse(text)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     if not 0 <= seconds < LAST_INSTANT:

@@ -1,6 +1,6 @@
-"""What `report` and `export` share: a site's history, and the span of it that is asked for."""
+"""A site's history, for the commands that read it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +9,7 @@ import typer
 
 from streamproc.cli.console import time_option
 from streamproc.core.errors import InputError
-from streamproc.core.times import format_instant
+from streamproc.core.times import format_instant, parse_instant
 
 if TYPE_CHECKING:
     from streamproc.plan import Plan
@@ -20,10 +20,8 @@ To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default
 
 
 @contextmanager
-def open_history(
-    site: Path, since: str | None, until: str | None
-) -> Iterator[tuple["Plan", "HistoryReader", float, float]]:
-    """A site's history, and the part of the given time that it has."""
+def open_history(site: Path) -> Iterator[tuple["Plan", "HistoryReader", tuple[float, float]]]:
+    """A site's history, and the time that it spans."""
     from streamproc.plan import load_plan
     from streamproc.store.history import HistoryReader
     from streamproc.store.history.files import FAULTS
@@ -34,18 +32,19 @@ def open_history(
     try:
         if not (span := history.span()):
             raise InputError(f"{folder}: holds no history. Has the service run with this site file?")
-        first, last = span_of(since, until, span)
-        if first > span[1] or last < span[0]:
-            held = " to ".join(map(format_instant, span))
-            raise InputError(f"the history runs from {held}. Choose a time within it.")
-        yield plan, history, max(first, span[0]), min(last, span[1])
+        yield plan, history, span
     except FAULTS as error:
-        raise OSError(f"the history in {folder} cannot be copied: {error}") from None
+        raise OSError(f"the history in {folder} cannot be read: {error}") from None
 
 
-def span_of(since: str | None, until: str | None, usual: tuple[float, float]) -> tuple[float, float]:
-    first = time_option("--from", since) if since else usual[0]
-    last = time_option("--to", until) if until else usual[1]
+def span_of(
+    since: str | None, until: str | None, held: tuple[float, float], parse: Callable[[str], float] = parse_instant
+) -> tuple[float, float]:
+    """What `--from` and `--to` ask for, by default all that is `held`. It must have a part of that."""
+    first = time_option("--from", since, parse) if since else held[0]
+    last = time_option("--to", until, parse) if until else held[1]
     if since and until and first > last:
         raise InputError("--from is later than --to. Swap them.")
+    if first > held[1] or last < held[0]:
+        raise InputError(f"the results run from {' to '.join(map(format_instant, held))}. Choose a time within that.")
     return first, last

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamproc.cli.console import (
+    Notes,
     Speed,
     Start,
     is_site_file,
@@ -61,6 +63,7 @@ def replay(
         int | None,
         typer.Option(min=1, help="Use so many cores, without Dask. By default up to 4, for large files."),
     ] = None,
+    notes: Notes = None,
 ) -> None:
     """Put files, or a journal, through the same engine as the service, as fast as it goes."""
     if not is_site_file(site):
@@ -70,7 +73,7 @@ def replay(
             raise InputError("--publish needs a site file, which names the broker. Put it before the files.")
         files = [str(site), *(files or ())]
         with passing_site(files) as written:
-            replay(written, files, out, start, publish, speed, workers, scheduler, part, events, cores)
+            replay(written, files, out, start, publish, speed, workers, scheduler, part, events, cores, notes)
         return
     from streamproc.plan import load_plan
 
@@ -83,11 +86,17 @@ def replay(
             "--cores is for a replay on this machine. Leave out --publish, --workers and --scheduler."
         )
     plan = load_plan(site)
-    refuse_overwrite(out, [site])
-    if not (files := [file for file in files or () if Path(file) != site]):
+    refuse_overwrite(out, [site, *filter(None, [notes])])
+    if notes:
+        from streamproc.sinks.notes import read_notes
+
+        if publish:
+            raise InputError("with --publish, the service has the notes. Give them with `streamproc note`.")
+        plan = replace(plan, notes=tuple(read_notes(notes, plan.site.assets, plan.site.calendar)))
+    if not (files := [file for file in files or () if Path(file) not in (site, notes)]):
         raise InputError(f"no file to replay. Name them after {site}.")
     if events:
-        _check_events_file(events, out, [site, *map(Path, files)], publish)
+        _check_events_file(events, out, [site, *map(Path, files), *filter(None, [notes])], publish)
     if publish:
         _publish(plan.site, open_inputs(plan.site, files, start, out), speed)
         return
@@ -97,12 +106,12 @@ def replay(
     if workers or scheduler:
         from streamproc.cli.replay_dask import replay_spread
 
-        notes = replay_spread(site, plan, files, start, out, workers, scheduler, part, outcome)[1]
+        lines = replay_spread(site, plan, files, start, out, workers, scheduler, part, outcome)[1]
     else:
         from streamproc.cli.replay_cores import replay_here
 
-        notes = replay_here(plan, files, start, out, cores, outcome)
-    for line in (*notes, *outcome.close()):
+        lines = replay_here(plan, files, start, out, cores, outcome)
+    for line in (*lines, *outcome.close()):
         say(line)
 
 

@@ -114,6 +114,7 @@ def replay_on(
                 folder,
                 suffix,
                 before if part.chained else None,
+                plan.notes,
             )
             # Chains take longest from end to end, so they go first.
             before = client.submit(run_part, *arguments, pure=False, priority=int(part.chained))
@@ -150,7 +151,7 @@ def _fingerprint(
     ]
     parts = [(part.name, sorted(part.tasks), part.start) for row in rows for part in row]
     return hashlib.sha256(
-        repr((_SINCE, stamps, [file.spans for file in files], parts, suffix)).encode()
+        repr((_SINCE, stamps, [file.spans for file in files], parts, suffix, *plan.notes)).encode()
     ).hexdigest()
 
 

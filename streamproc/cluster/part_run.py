@@ -8,6 +8,7 @@ import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ import msgspec
 import numpy as np
 
 from streamproc.cluster.parts import Part
+from streamproc.core.notes import Note
 from streamproc.core.results import Results
 from streamproc.core.samples import Batch, Floats
 from streamproc.engine import Engine
@@ -38,13 +40,14 @@ def run_part(
     folder: Path,
     suffix: str | None,
     before: Mapping[str, Any] | None,
+    notes: tuple[Note, ...] = (),
 ) -> dict[str, Any]:
     """Write the part's results, then its receipt, which is also returned.
 
     `last` has the last time of each of its assets. With a `suffix`
     the results go into one such file among the work; else to Parquet, by plugin.
     """
-    plan = load_plan(site_file)
+    plan = replace(load_plan(site_file), notes=notes)
     engine = Engine(plan, before["state"] if before else None)
     engine.set_aside(lambda task: (task.plugin.name, task.owner) not in part.tasks)
     lead = {name: _lead(engine, name, part, before) for name in part.assets}

@@ -1,12 +1,14 @@
 """A state that lasts, such as a stop."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from hashlib import sha256
 from typing import Any
 
 import msgspec
 
 from streamproc.core.times import format_instant
+
+_WITHDRAWN = "Withdrawn: what became known later shows that it was not so."
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +24,7 @@ class Event:
     start, end
         When it happened, in epoch seconds. `end` is None while it lasts.
     energy_lost
-        In kWh; None for a kind without a cost.
+        In kWh; None for a kind without a cost, and where the cost is unknown.
     message
         A sentence for people.
     """
@@ -46,6 +48,16 @@ class Event:
         return msgspec.json.encode(self.to_dict())
 
 
+def withdrawn(event: Event) -> Event:
+    """What is published of an event that has proved not to be so."""
+    return replace(event, end=event.start, energy_lost=event.energy_lost and 0.0, message=_WITHDRAWN)
+
+
+def is_withdrawn(event: Event) -> bool:
+    """Whether `withdrawn` gave it."""
+    return event.message == _WITHDRAWN
+
+
 def event_id(site: str, asset: str, kind: str, start: float, *more: object) -> str:
     """An id that depends on nothing but these."""
     return sha256(msgspec.json.encode([site, asset, kind, round(start, 3), *more])).hexdigest()[:16]
@@ -61,3 +73,5 @@ class StatusEntry:
     status: str
     code: str
     message: str
+    category: str = ""
+    """That of IEC 61400-26-1, in the log's own spelling."""

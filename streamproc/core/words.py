@@ -1,5 +1,9 @@
 """Quantities as people say them."""
 
+import re
+
+_COST = re.compile(r": ([\d.e+]+ [kMG]Wh lost|the loss is unknown)\.")
+
 
 def duration_in_words(seconds: float) -> str:
     """Like `40 s`, `26 min`, `3 h 10 min` or `12 days`."""
@@ -16,6 +20,16 @@ def duration_in_words(seconds: float) -> str:
 def energy_in_words(kilowatt_hours: float) -> str:
     """Like `412 kWh` or `18.3 MWh`."""
     return _scaled(kilowatt_hours, ("kWh", "MWh", "GWh"))
+
+
+def cost_in_words(kilowatt_hours: float | None) -> str:
+    """How the sentence of an event ends: like `: 412 kWh lost.`, or for None that it is unknown."""
+    return ": the loss is unknown." if kilowatt_hours is None else f": {energy_in_words(kilowatt_hours)} lost."
+
+
+def with_cost(message: str, kilowatt_hours: float | None) -> str:
+    """An event's message with another cost."""
+    return _COST.sub(cost_in_words(kilowatt_hours), message, count=1)
 
 
 def power_in_words(kilowatts: float) -> str:

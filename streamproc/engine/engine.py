@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamproc.core.errors import suggest
+from streamproc.core.notes import Note
 from streamproc.core.results import FARM, Result, Results, ResultTable
 from streamproc.core.samples import Batch, Batches, Floats
 from streamproc.core.times import MICROSECONDS, microseconds
@@ -27,7 +28,7 @@ from streamproc.plugin import BasePlugin
 
 State = dict[str, dict[str, dict[str, Any]]]
 """JSON data by plugin and asset: what it has `learned`, a join's `position`, the `last_end` of its windows,
-what it was last `given`, and under `heard` the results that a follower has received."""
+what it was last `given`, the ids `noted`, and under `heard` the results that a follower has received."""
 
 Spread = Callable[[Sequence[Callable[[], list[ResultTable]]]], Iterable[list[ResultTable]]]
 """Calls functions, in any order or at once, and gives what each returned."""
@@ -53,6 +54,7 @@ class Engine:
             self._job(task, timer) for task in sorted(plan.tasks, key=lambda task: task.owner != FARM)
         ]
         self._index()
+        self.expect_notes(plan.notes)
         windows = sum(len(task.subjects) / task.settings.every for task in plan.tasks)
         samples = sum(1 / (asset.interval or 1.0) for asset in plan.site.assets.values())
         self.turn = 1 / max(windows / _TURN_WINDOWS, samples / _TURN_SAMPLES, 1e-9)
@@ -102,6 +104,12 @@ class Engine:
     ) -> Iterator[list[Result]]:
         """`process`, with the results as lists."""
         return map(list, self.process(batches, spread))
+
+    def expect_notes(self, notes: Sequence[Note]) -> None:
+        """Go by these notes from now on, in place of the plan's."""
+        self._notes = tuple(notes)
+        for job in self._jobs:
+            job.runner.expect_notes(notes)
 
     def allow_lead(self, seconds: float) -> None:
         """Let an asset get so much further ahead of the others, before joins go on without those."""
@@ -154,6 +162,8 @@ class Engine:
                 entry["given"] = runner.given.save()
             if runner.last_end != NEVER:
                 entry["last_end"] = runner.last_end
+            if runner.noted:
+                entry["noted"] = list(runner.noted)
             if isinstance(job, Join):
                 entry["position"] = job.position()
                 if (heard := job.heard()) is not None:
@@ -185,7 +195,7 @@ class Engine:
     def twin(self, assets: Collection[str], state: State | None) -> "Engine":
         """Another engine for one of the plan's `parts`. Its plugins' work is counted here."""
         tasks = tuple(task for task in self.plan.tasks if task.members[0] in assets)
-        twin = Engine(replace(self.plan, tasks=tasks), state, self._timer)
+        twin = Engine(replace(self.plan, tasks=tasks, notes=self._notes), state, self._timer)
         ended = {_key(job.runner.task) for job in self._jobs if job.runner.resting == math.inf}
         twin.set_aside(lambda task: _key(task) in ended)
         for job in twin._jobs:
@@ -198,6 +208,7 @@ class Engine:
         self._jobs = [jobs.get(_key(job.runner.task), job) for job in self._jobs]
         self._leaders |= twin._leaders
         self._index()
+        self.expect_notes(self._notes)
         for name in assets:
             twin._streams[name].count_on_from(self._streams[name])
             self._streams[name] = twin._streams[name]
@@ -318,6 +329,7 @@ class Engine:
         # The first release saved none, but a follower had come as far as its leader.
         runner.last_end = saved.get("last_end", leader.position()["done"] if leader and saved else NEVER)
         leader = leader if leader and task.owner in leader.runner.task.members else None
+        runner.noted = tuple(saved.get("noted", ()))
         if "given" in saved:
             runner.given, runner.knows_given = Given(saved["given"]), True
         if "learned" in saved and not runner.guarded(partial(_restore, runner.plugin, saved["learned"])):

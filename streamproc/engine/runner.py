@@ -3,12 +3,14 @@
 import copy
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from streamproc.core.errors import reraise_interrupt
+from streamproc.core.notes import CHANGES, Note
 from streamproc.core.results import FARM, Result, Results, ResultTable
 from streamproc.core.samples import Floats
 from streamproc.core.times import MICROSECONDS, microseconds
@@ -19,6 +21,7 @@ from streamproc.engine.results import NOTHING, ResultMaker
 from streamproc.plan import Task
 from streamproc.plugin import Block, FarmPlugin, FarmWindow, Reading, Standing, Stretch, Window, Windows
 from streamproc.plugin.adapters import calls_of
+from streamproc.plugin.base import nearest
 from streamproc.plugin.block import within
 from streamproc.plugin.window import WHOLE
 
@@ -73,6 +76,9 @@ class Runner:
         """While set, windows are not processed: their results were given before a restart."""
         self.is_owing = False
         """Whether, although muted, it takes the windows after `last_end`. Its hop may have been longer."""
+        self.noted: tuple[str, ...] = ()
+        """The ids of the notes that the plugin has taken."""
+        self._notes: tuple[Note, ...] = ()
 
     @property
     def summarizing(self) -> bool:
@@ -115,6 +121,23 @@ class Runner:
         self.last_end, self.repeats_to, stretch.plugin = stretch.times[-1], NEVER, self.plugin
         if self.resting < math.inf:
             self.queue.append(stretch)
+
+    def expect_notes(self, notes: Iterable[Note]) -> None:
+        """Go by these from now on. One that is overdue is given before the next window."""
+        if nearest(self.task.plugin, "take_note"):
+            own = (note for note in notes if note.kind in CHANGES and note.asset in self.task.subjects)
+            self._notes = tuple(sorted((n for n in own if n.id not in self.noted), key=lambda n: n.start))
+
+    def give_notes(self) -> list[Stretch]:
+        """Give the plugin those that are due. Returns the windows after the next one, and leaves them out."""
+        while self._notes and self.queue and self.queue[0].times.start > microseconds(self._notes[0].start):
+            self.guarded(partial(self.plugin.take_note, note := self._notes[0]))
+            self._notes, self.noted = self._notes[1:], (*self.noted, note.id)
+        if not self._notes:
+            return []
+        cut, queue = microseconds(self._notes[0].start), self.queue
+        self.queue = [own.part(times) for own in queue if (times := within(own.times, NEVER, cut))]
+        return [own.part(times) for own in queue if (times := within(own.times, cut + 1, FOREVER))]
 
     def summarize(self, panes: Windows, width: int | None) -> Floats | None:
         """The plugin's summaries, checked; None after a fault. That is counted only for a single pane."""
@@ -261,6 +284,16 @@ def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
     They go to a block plugin in one call. They go one at a time to a simple plugin, and after a fault, so
     that it costs only its own window.
     """
+    tables: list[ResultTable] = []
+    while runners:
+        later = {own: rest for own in runners if (rest := own.give_notes())}
+        tables += _run_queues(runners)
+        for own in (runners := list(later)):
+            own.queue = later[own]
+    return tables
+
+
+def _run_queues(runners: Sequence[Runner]) -> list[ResultTable]:
     tables, together = [], [own for own in runners if own.queue and own._calls.process and own.is_sound]
     if together:
         lead, before, began = together[0], [own.given.copy() for own in together], together[0].timer()

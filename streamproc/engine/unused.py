@@ -6,8 +6,9 @@ import numpy as np
 
 from streamproc.core.samples import Ints
 
-Cause = Literal["late", "ahead", "unjoined"]
-"""Behind the asset's clock; ahead of it and not believed; or in windows too far from the others' to join."""
+Cause = Literal["late", "ahead", "unjoined", "noted"]
+"""Behind the asset's clock; ahead of it and not believed; in windows too far from the others' to join; or used
+before an operator's note on their time was known."""
 
 
 _APART = 86_400_000_000  # between two spans

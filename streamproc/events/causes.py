@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from streamproc.core.events import Event, StatusEntry
+from streamproc.core.categories import CATEGORIES, OF_STOPS, category_of
+from streamproc.core.events import Event, StatusEntry, event_id
+from streamproc.site import Site
+from streamproc.site.channels import status_code
 
 _SLACK = 600.0  # s by which an entry may miss an event, which 10-minute records time no better
 _MOST_NAMED = 2
@@ -27,6 +30,26 @@ def with_causes(events: Iterable[Event], entries: Iterable[StatusEntry], until: 
         if not (_NO_STOP.match(entry.status) or any(map(_RUNNING.fullmatch, (entry.status, entry.message)))):
             logs.setdefault((entry.asset, "stopped"), []).append(entry)
     return [_explained(event, logs.get((event.asset, event.kind), []), until) for event in events]
+
+
+def logged_stops(site: Site, entries: Iterable[StatusEntry], until: float) -> list[Event]:
+    """An event for each entry whose category is that of a stop. Its kind is that category.
+
+    The site file's category for its code, message or status comes before the log's own. An entry without an
+    end lasts until the turbine's next, or to `until`.
+    """
+    events, following = [], dict[str, float]()
+    mapped = {name: site.categories_of(asset) for name, asset in site.assets.items()}
+    for entry in sorted(entries, key=lambda entry: -entry.start):
+        given = (mapped[entry.asset].get(status_code(x)) for x in (entry.code, entry.message, entry.status))
+        kind = next(filter(None, given), None) or category_of(entry.category) or category_of(entry.status)
+        end = following.get(entry.asset, until) if entry.end is None else entry.end
+        following[entry.asset] = entry.start
+        if kind in OF_STOPS and entry.start < end and not _NO_STOP.match(entry.status):
+            identity = event_id(site.site, entry.asset, kind, entry.start, entry.code)
+            message = f"{entry.asset}'s log says {_words(entry)}: {CATEGORIES[kind].lower()}."
+            events.append(Event(identity, site.site, entry.asset, kind, entry.start, end, None, message))
+    return events
 
 
 def _explained(event: Event, entries: list[StatusEntry], until: float) -> Event:

@@ -3,17 +3,20 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Protocol
 
+from streamproc.core.categories import OF_STOPS
 from streamproc.core.events import Event
-from streamproc.core.results import FARM, Result
+from streamproc.core.results import FARM, Result, ResultTable
+from streamproc.events.ahead import Ahead
 from streamproc.events.outages import Outages
 from streamproc.events.spells import Spells
 from streamproc.plan import Plan
 
-VERSION = 1
+VERSION = 2  # version 1 lacks `ahead`, and each run's `unpriced`
 OWN_KINDS = {
     "silent": "An asset sends no samples",
     "clock": "An asset's clock is stuck, behind or ahead",
     "sensor": "A sensor gives stuck or faulty values",
+    **{name: "A status log puts this time into that category" for name in OF_STOPS},
 }
 """The kinds that no plugin declares."""
 
@@ -41,10 +44,15 @@ class EventLog:
                 self._spells.watch_sensors(task.owner, task.plugin.name)
         running = {(asset, task.plugin.name) for task in plan.tasks for asset in task.subjects}
         self._spells.restore(state.get("spells", []), running)
+        self._ahead = Ahead(self._spells, engine.clock, state.get("ahead", ()))
 
     def add(self, results: Iterable[Result]) -> None:
         """Take results."""
         self._spells.add(results)
+
+    def add_table(self, table: ResultTable) -> None:
+        """Likewise. Its rows are made only if they can show an event."""
+        self._spells.add_table(table)
 
     def note_gaps(
         self, silent: Collection[str] = (), unheard: Mapping[str, float] = {}, ended: bool = False
@@ -57,17 +65,27 @@ class EventLog:
     def adopt(self, other: "EventLog", assets: Collection[str]) -> None:
         """Go on from where another has come for these assets."""
         self._spells.adopt(other._spells)
+        self._ahead.forget(assets)
         self.outages.forget_gaps(assets)
 
     def take(self) -> list[Event]:
         """The events that have opened or closed since the last call."""
-        changes = self._changes.copy()
+        changes = self._ahead.merged(self._changes)
         self._changes.clear()
         return changes
 
     def open(self) -> list[Event]:
         """Those that still last, with their cost so far."""
-        return self._spells.open() + self.outages.open()
+        return self._ahead.open() + self.outages.open()
+
+    @property
+    def provisional(self) -> set[str]:
+        """The ids of the events that only provisional results have shown."""
+        return self._ahead.provisional()
+
+    def close_all(self) -> None:
+        """End the plugins' events where they were last seen."""
+        self._spells.close_all()
 
     def all(self) -> list[Event]:
         """At the end of a replay: each event once, as it stands, in the order of their starts."""
@@ -76,7 +94,8 @@ class EventLog:
 
     def state(self) -> dict[str, Any]:
         """As plain data. Call `note_gaps` and `take` first."""
-        return {"version": VERSION, "spells": self._spells.state(), "outages": self.outages.state()}
+        parts = {"spells": self._spells, "outages": self.outages, "ahead": self._ahead}
+        return {"version": VERSION} | {name: part.state() for name, part in parts.items()}
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:

@@ -1,8 +1,9 @@
 """Events from the states that results show. The same results give the same events."""
 
+import copy
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -10,7 +11,7 @@ import msgspec
 
 from streamproc.core.errors import reraise_interrupt
 from streamproc.core.events import Event, event_id
-from streamproc.core.results import Result
+from streamproc.core.results import Result, ResultTable
 from streamproc.events.sensors import SENSOR, is_sensor_fault
 from streamproc.plan.discovery import event_kinds
 from streamproc.plugin import BasePlugin, EventKind, Sign, Spell
@@ -18,6 +19,7 @@ from streamproc.plugin import BasePlugin, EventKind, Sign, Spell
 log = logging.getLogger(__name__)
 
 _SET_BACK = 3  # older results in a row, after which the series is followed from there
+_LONGEST_GAP = 7 * 86_400.0  # seconds without results, across which a state is not taken to have lasted
 Series = tuple[str, str, tuple[tuple[str, str], ...]]
 
 
@@ -34,6 +36,8 @@ class _Run:
     cost: float = 0.0
     sums: dict[str, list[float]] = field(default_factory=dict)
     is_open: bool = False
+    unpriced: float = 0.0
+    """The seconds in which its cost could not be told."""
 
 
 @dataclass(slots=True)
@@ -51,7 +55,8 @@ def _checked(sign: object) -> Sign | None:
         return None
     if not isinstance(sign, Sign) or not math.isfinite(sign.share):
         raise TypeError(f"read gave {sign!r:.80}. Give None, or a Sign with a share from 0 to 1.")
-    return Sign(float(sign.share), None if sign.alarm is None else bool(sign.alarm))
+    since = float(sign.since) if sign.since is not None and sign.since >= 0 else None
+    return Sign(float(sign.share), None if sign.alarm is None else bool(sign.alarm), since)
 
 
 class Spells:
@@ -61,24 +66,53 @@ class Spells:
         self._kinds = {name: {k.name: k for k in event_kinds(plugin)} for name, plugin in plugins.items()}
         self._changes, self._tracks = changes, dict[Series, _Track]()
         self._sensor_source: dict[str, str] = {}
+        self.on_provisional: Callable[[Result], object] = id
 
     def watch_sensors(self, asset: str, plugin: str) -> None:
         """Take the asset's sensor faults from this plugin's flags. One is enough, since all have the same."""
         self._sensor_source[asset] = plugin
 
     def add(self, results: Iterable[Result]) -> None:
-        """Take results. Provisional ones are passed over."""
+        """Take results. Provisional ones are passed over, or given to `on_provisional`."""
         for result in results:
-            kinds, senses = (
-                self._kinds.get(result.plugin),
-                self._sensor_source.get(result.asset) == result.plugin,
-            )
-            if not (kinds or senses) or "incomplete" in result.flags or not (track := self._advance(result)):
-                continue
-            for kind in kinds.values() if kinds else ():
+            if result.plugin in self._kinds and (self._kinds[result.plugin] or self._senses(result)):
+                (self.on_provisional if "incomplete" in result.flags else self.take)(result)
+
+    def add_table(self, table: ResultTable) -> None:
+        """`add`, without making the rows of a plugin that shows no event."""
+        sources = set(map(self._sensor_source.get, set(table.asset)))
+        if self._kinds.get(table.plugin) or table.plugin in sources:
+            self.add(table)
+
+    def take(self, result: Result) -> None:
+        """Follow a series to its next result."""
+        if track := self._advance(result):
+            for kind in self._kinds[result.plugin].values():
                 self._step(track, kind, result)
-            if senses and (SENSOR.name in track.runs or is_sensor_fault(result)):
+            if self._senses(result) and (SENSOR.name in track.runs or is_sensor_fault(result)):
                 self._step(track, SENSOR, result)
+
+    def reached(self, series: Series) -> float:
+        """The time of its last result."""
+        return self._tracks[series].time if series in self._tracks else -math.inf
+
+    def events_of(self, series: Series) -> list[Event]:
+        """Its open events."""
+        runs = self._tracks[series].runs if series in self._tracks else {}
+        return [self._event(series, name, run, True) for name, run in runs.items() if run.is_open]
+
+    def fork(self, series: Series, changes: list[Event]) -> "Spells":
+        """A copy that follows this one series from where it has come, and gives its own `changes`."""
+        twin = copy.copy(self)
+        twin._changes = changes
+        twin._tracks = {series: copy.deepcopy(self._tracks[series])} if series in self._tracks else {}
+        return twin
+
+    def close_all(self) -> None:
+        """End every event where it was last seen."""
+        for key, track in self._tracks.items():
+            for name in list(track.runs):
+                self._close(key, name)
 
     def adopt(self, other: "Spells") -> None:
         """Follow the series that another follows from where it has come."""
@@ -86,8 +120,7 @@ class Spells:
 
     def open(self) -> list[Event]:
         """Those that still last, with their cost so far."""
-        runs = ((key, name, run) for key, track in self._tracks.items() for name, run in track.runs.items())
-        return [self._event(key, name, run, True) for key, name, run in runs if run.is_open]
+        return [event for key, track in self._tracks.items() if track.runs for event in self.events_of(key)]
 
     def state(self) -> list[Any]:
         """As plain data. Each open event comes along, so that it can be closed if its plugin has gone."""
@@ -113,14 +146,17 @@ class Spells:
                 runs = {name: _Run(**run) for name, run in track["runs"].items() if name in kept}
                 self._tracks[asset, plugin, tuple(map(tuple, labels))] = _Track(**track | {"runs": runs})
 
+    def _senses(self, result: Result) -> bool:
+        return self._sensor_source.get(result.asset) == result.plugin
+
     def _advance(self, result: Result) -> _Track | None:
         """The series' track, moved to this result; None for one of an old backlog."""
         track = self._tracks.get(key := result.series)
         if track is None:
             track = self._tracks[key] = _Track(result.site, result.time, result.window)
-        elif result.time > track.time:
+        elif track.time < result.time <= track.time + _LONGEST_GAP:
             track.hop = step if (step := result.time - track.time) <= result.window else track.hop
-        elif track.older < _SET_BACK:
+        elif result.time <= track.time and track.older < _SET_BACK:
             track.older += 1
             return None
         else:
@@ -146,12 +182,14 @@ class Spells:
             return
         if isinstance(cost := result.values.get(kind.cost or ""), int | float):
             run.cost += cost
+        if sign and sign.share and isinstance(seconds := result.values.get(kind.unpriced or ""), int | float):
+            run.unpriced += seconds
         if not sign:
             return
         run.absent = 0.0 if sign.share > 0 else run.absent + track.hop
         lasted = run.end - run.start if kind.whole_window else run.held
         if not run.is_open and (lasted >= float(kind.lasts) if sign.alarm is None else sign.alarm):
-            run.is_open = True
+            run.is_open, run.start = True, min(sign.since, result.time) if sign.since else run.start
             self._changes.append(self._event(result.series, kind.name, run, True))
         elif run.is_open and (run.absent >= patience if sign.alarm is None else not sign.alarm):
             self._close(result.series, kind.name)
@@ -179,10 +217,11 @@ class Spells:
     def _event(self, key: Series, name: str, run: _Run, is_open: bool) -> Event:
         (asset, plugin, labels), site = key, self._tracks[key].site
         kind = self._kinds.get(plugin, {}).get(name, SENSOR)
-        cost = round(run.cost, 3) if kind.cost else None
+        is_unpriced = run.unpriced > 0.5 * run.held
+        cost = round(run.cost, 3) if kind.cost and not is_unpriced else None
         means = {value: total / count for value, (total, count) in run.sums.items()}
         seconds = (run.seen if is_open and kind.whole_window else run.end) - run.start
-        spell = Spell(asset, seconds, is_open, cost, means, dict(labels))
+        spell = Spell(asset, seconds, is_open, cost, means, dict(labels), is_unpriced)
         try:
             message = str.encode(str(kind.message(spell))).decode()
         except BaseException:

@@ -1,238 +1,237 @@
-"""What a stretch of time comes to: the energy, what was lost and why, and the events. For page and report."""
+"""What a stretch of time comes to, by the ledger: sentences, tables and a chart. For page and report."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
 
-from streamproc.core.events import Event
-from streamproc.core.results import Result
+import numpy as np
+
+from streamproc.core.categories import CATEGORIES
+from streamproc.core.errors import InputError
+from streamproc.core.results import FARM
+from streamproc.core.samples import Floats
 from streamproc.core.words import duration_in_words, energy_in_words, share_in_words
-from streamproc.pages import ledger
-from streamproc.pages.calendar import Calendar, Unit, unit_for
+from streamproc.ledger import Ledger
+from streamproc.ledger.columns import Row, figures
+from streamproc.ledger.uplift import LONGEST, uplift
+from streamproc.pages.charts import for_people
+from streamproc.pages.event_lists import event_lines, note_row
+from streamproc.pages.wording import uplift_in_words
 from streamproc.plugin import Chart, Trace
-from streamproc.store.history import HistoryReader
-from streamproc.store.history.files import DAY, HOUR
-from streamproc.store.history.holes import Span, seconds_within
+from streamproc.site.calendar import unit_for
 
 CAUSE_NAMES = {
-    "stopped": "Stops",
-    "curtailed": "Curtailment",
-    "iced": "Ice",
-    "underperforming": "Underperformance",
-    "wakes": "Wakes",
+    "lost_stopped": "Stops",
+    "lost_curtailed": "Curtailment",
+    "lost_iced": "Ice",
+    "lost_underperforming": "Underperformance",
+    "lost_wakes": "Wakes",
 }
-_KIND_NAMES = {
-    "silent": "No data",
-    "clock": "Wrong clock",
-    "sensor": "Sensor fault",
-    "north_jump": "North has jumped",
+_BASES = {
+    "own_curve": "each turbine's own curve",
+    "type_curve": "the type's given curve",
+    "neighbours_curve": "the curve of like neighbours",
+    "neighbours_power": "the neighbours' power",
 }
 _WORTH_TELLING = 0.5  # kWh
+_UNKNOWN = "unknown"
 
 
-def event_row(event: Event, calendar: Calendar, until: float) -> dict[str, Any]:
-    """An event as the pages list it."""
-    return {
-        "id": event.id,
-        "asset": event.asset,
-        "kind": _KIND_NAMES.get(event.kind, event.kind.replace("_", " ").capitalize()),
-        "message": event.message,
-        "when": f"{'since ' if event.end is None else ''}{calendar.time_text(event.start)}",
-        "day": str(calendar.local(event.start).date()),
-        "duration": duration_in_words(max((until if event.end is None else event.end) - event.start, 0)),
-        "is_open": event.end is None,
-        "cost": event.energy_lost or 0.0,
-    }
-
-
-def by_cost(events: Iterable[Event]) -> list[Event]:
-    """The costliest first, and then the newest."""
-    return sorted(events, key=lambda event: (-(event.energy_lost or 0.0), -event.start))
-
-
-@dataclass(frozen=True)
 class Findings:
-    """`sums` has each turbine's counters, and `parts` the same by the start of each `unit` of time."""
+    """Of the farm, or of one asset."""
 
-    since: float
-    until: float
-    calendar: Calendar
-    sums: Mapping[str, Mapping[str, float]]
-    parts: Mapping[float, Mapping[str, Mapping[str, float]]]
-    events: Sequence[Event]
-    spans: Mapping[str, Span] = field(default_factory=dict)
-    """By turbine, from its first result to its last."""
-    gaps: Mapping[str, Sequence[Span]] = field(default_factory=dict)
-    """By turbine, the times without data in between."""
-
-    @property
-    def unit(self) -> Unit:
-        """Of `parts`."""
-        return unit_for(self.until - self.since)
-
-    @classmethod
-    def of_results(cls, results: Sequence[Result], events: Sequence[Event], calendar: Calendar) -> Self:
-        """From results in time order."""
-        first, until = results[0], results[-1].time
-        coverage = first.values.get("coverage")  # a first window is filled from its end
-        filled = first.window * (coverage if isinstance(coverage, float) and 0 < coverage < 1 else 1)
-        since = first.time - math.ceil(filled - 1e-6)
-        hours = defaultdict[tuple[float, str], Counter[str]](Counter)
-        spans, gaps = dict[str, Span](), defaultdict[str, list[Span]](list)
-        for result in results:
-            if result.plugin == ledger.PLUGIN:
-                amounts = {
-                    n: x for n in ledger.COUNTERS if isinstance(x := result.values.get(n), int | float)
-                }
-                hours[(result.time - 1e-3) // HOUR * HOUR, result.asset].update(amounts)
-                start, last = spans.get(result.asset, (result.time - result.window,) * 2)
-                spans[result.asset] = start, result.time
-                if missing := amounts.get("time_without_data"):
-                    gaps[result.asset].append((last, last + missing))
-        sums = defaultdict[str, Counter[str]](Counter)
-        for (_, asset), amounts_of_hour in hours.items():
-            sums[asset].update(amounts_of_hour)
-        parts = _gather(((*key, x) for key, x in hours.items()), HOUR, unit_for(until - since), calendar)
-        return cls(since, until, calendar, {n: x for n, x in sums.items() if x}, parts, events, spans, gaps)
-
-    @classmethod
-    def of_history(
-        cls,
-        history: HistoryReader,
-        events: Sequence[Event],
-        since: float,
-        until: float,
-        calendar: Calendar,
-        asset: str | None = None,
-    ) -> Self:
-        """From the history's sums. In a long time, its days are those of UTC."""
-        span = HOUR if until - since < 10 * DAY else DAY
-        rows = history.sums_by(span, ledger.PLUGIN, since - span + 1, until, asset)
-        sums = {name: x for name, x in history.sums(ledger.PLUGIN, since, until, asset).items() if x}
-        spans = {one.asset: (one.oldest, one.newest) for one in history.series(asset, ledger.PLUGIN)}
-        gaps = defaultdict[str, list[Span]](list)
-        for event in (event for event in events if event.kind == "silent"):
-            gaps[event.asset].append((event.start, event.end or until))
-        parts = _gather(rows, span, unit_for(until - since), calendar)
-        return cls(since, until, calendar, sums, parts, events, spans, gaps)
+    def __init__(self, ledger: Ledger, since: float, until: float, asset: str | None = None) -> None:
+        self._ledger, self._since, self._until, self._asset = ledger, since, until, asset
+        fleet, self._unit = ledger.fleet, unit_for(until - since)
+        self._calendar, self._edges = fleet.calendar, fleet.calendar.edges(since, until, self._unit)
+        chosen = [i for i, name in enumerate(fleet.names) if asset in (None, name) and since < until]
+        self._totals = ledger.totals(self._edges)[:, chosen] if chosen else np.zeros((0, 0, 0))
+        self._turbines = {fleet.names[i]: self._row(x) for i, x in zip(chosen, self._totals.sum(0), strict=True)}
+        self._all = self._row(self._totals.sum(axis=(0, 1))) if chosen else {}
+        self._in_megawatt_hours = self._all.get("energy_produced", 0) + _lost(self._all) >= 1e6
 
     def to_page(self, most_events: int) -> dict[str, Any]:
         """As plain data."""
-        book, calendar = ledger.ledger(self.sums), self.calendar
-        lost, stood = book["total"]["lost"], self._seconds_stood()
-        longest = sorted(self.events, key=lambda event: event.start - (event.end or self.until))
-        turbines = sorted(book["turbines"], key=_own_loss, reverse=True)
+        ledger, span = self._ledger, (self._since, self._until)
+        events = [e for e in ledger.events(*span) if self._asset in (None, e.asset) and e.start < self._until]
+        notes = [note for note in ledger.notes if self._asset in (None, note.asset) or note.asset == FARM]
+        lines, count = event_lines(ledger.restated(events), notes, self._calendar, *span, most_events)
+        within = [note for note in notes if note.start <= self._until and (note.end or note.start) >= self._since]
+        turbines = sorted(self._turbines.items(), key=lambda item: (_is_told(item[1]), -_own_loss(item[1])))
         return {
-            "sentences": list(self._sentences(book, sum(stood.values()))),
+            "sentences": [*self._sentences(), *self._upgrades()],
             "causes": [
-                {"cause": name, "energy": lost[cause], "text": energy_in_words(lost[cause])}
-                for cause, name in CAUSE_NAMES.items()
-                if self.sums
+                {"cause": name, "energy": self._all[key] or 0.0, "text": _in_words(self._all[key])}
+                for key, name in (CAUSE_NAMES if self._all else {}).items()
             ],
-            "turbines": [self._turbine_row(entry, stood[entry["asset"]]) for entry in turbines],
-            "charts": [calendar.localized(chart) for chart in self._charts()],
-            "costliest": [
-                event_row(event, calendar, self.until) for event in by_cost(self.events)[:most_events]
-            ],
-            "longest": [event_row(event, calendar, self.until) for event in longest[:most_events]],
-            "event_count": len(self.events),
+            "heads": list(self._cells(self._all)) if self._all else [],
+            "unit": "MWh" if self._in_megawatt_hours else "kWh",
+            "turbines": [self._turbine(name, row) for name, row in turbines],
+            "months": list(self._months()),
+            "total": list(self._cells(self._all).values()) if self._all else [],
+            "categories": list(self._categories()),
+            "charts": [for_people(chart, self._calendar) for chart in self._charts()],
+            "events": lines,
+            "event_count": count,
+            "notes": [note_row(note, self._calendar) for note in within[::-1]],
         }
 
-    def _seconds_stood(self) -> defaultdict[str, float]:
-        seconds = defaultdict[str, float](float)
-        for event in self.events:
-            if event.kind == "stopped":
-                start, end = self._within(event.asset, event.start, event.end or self.until)
-                unseen = ((max(a, start), min(b, end)) for a, b in self.gaps.get(event.asset, ()))
-                seconds[event.asset] += max(end - start - seconds_within(unseen), 0)
-        return seconds
+    def _row(self, totals: Floats) -> Row:
+        return figures(totals, self._ledger.fleet)
 
-    def _within(self, asset: str, start: float, end: float) -> Span:
-        first, last = self.spans.get(asset, (start, end))
-        return max(start, first, self.since), min(end, last, self.until)
+    def _energy(self, kilowatt_hours: float | None, unit: bool = False) -> str:
+        """With the same digits throughout, so that sums can be checked."""
+        if kilowatt_hours is None:
+            return _UNKNOWN
+        if self._in_megawatt_hours:
+            return f"{kilowatt_hours / 1000:,.1f}" + " MWh" * unit
+        return f"{kilowatt_hours:,.0f}" + " kWh" * unit
 
-    def _availability(self, stood: float, entries: Iterable[Mapping[str, Any]]) -> str:
-        spans = ((self._within(x["asset"], self.since, self.until), x["time_without_data"]) for x in entries)
-        known = sum(max(end - start - unknown, 0) for (start, end), unknown in spans)
-        return share_in_words(max(1 - stood / known, 0)) if known > 0 else "unknown"
+    def _money(self, row: Row) -> str:
+        return _UNKNOWN if row["money_lost"] is None else f"{row['money_lost']:,.0f}"
 
-    def _turbine_row(self, entry: dict[str, Any], stood: float) -> dict[str, Any]:
+    def _cells(self, row: Row) -> dict[str, str]:
+        """By heading. Causes that cost nothing in all are left out."""
+        causes = {key: name for key, name in CAUSE_NAMES.items() if self._all[key] != 0}
+        cells = {"Made": self._energy(row["energy_produced"])}
+        cells |= {name: self._energy(row[key]) for key, name in causes.items()}
+        cells["Potential"] = self._energy(row["energy_potential"])
+        if self._ledger.fleet.prices:
+            cells[f"Money lost {self._ledger.fleet.currency}".strip()] = self._money(row)
+        return cells | {
+            "Available, time": _share(row["availability_time"]),
+            "Available, energy": _share(row["availability_energy"]),
+            "Technical, time": _share(row["technical_availability_time"]),
+            "Hours without data": f"{row['hours_unobserved']:,.1f}",
+        }
+
+    def _turbine(self, name: str, row: Row) -> dict[str, Any]:
+        potential = row["energy_potential"]
         return {
-            "asset": entry["asset"],
-            "produced": energy_in_words(entry["produced"]),
-            "availability": self._availability(stood, [entry]),
-            "lost": [energy_in_words(x) if x >= _WORTH_TELLING else "" for x in entry["lost"].values()],
-            "lost_share": 100 * sum(entry["lost"].values()) / entry["potential"]
-            if entry["potential"]
-            else None,
+            "asset": name,
+            "cells": list(self._cells(row).values()),
+            "availability": _share(row["availability_time"]),
+            "lost_share": 100 * _lost(row) / potential if potential else None,
         }
 
-    def _sentences(self, book: dict[str, Any], stood: float) -> Iterable[str]:
-        total, turbines = book["total"], book["turbines"]
-        if not total["potential"]:
+    def _months(self) -> Iterator[dict[str, Any]]:
+        months = [self._calendar.unit_start(edge, "month") for edge in self._edges[:-1]]
+        for month in sorted(set(months)) if self._all and len(set(months)) > 1 else ():
+            row = self._row(self._totals[np.equal(months, month)].sum(axis=(0, 1)))
+            start = self._calendar.local(month)
+            yield {"name": f"{start:%B %Y}", "day": str(start.date()), "cells": list(self._cells(row).values())}
+
+    def _categories(self) -> Iterator[list[str]]:
+        for key, name in CATEGORIES.items() if self._all else ():
+            if (hours := self._all[f"hours_{key}"]) > 0:
+                share = share_in_words(hours / self._all["hours"])
+                yield [name, f"{hours:,.1f}", share, self._energy(self._all[f"kwh_{key}"])]
+
+    def _sentences(self) -> Iterator[str]:
+        if not (row := self._all):
             return
-        who = turbines[0]["asset"] if len(turbines) == 1 else "The farm"
-        share = share_in_words(total["produced"] / total["potential"])
-        yield (
-            f"{who} produced {energy_in_words(total['produced'])}, {share} of its potential. "
-            f"Availability was {self._availability(stood, turbines)}."
-        )
-        worst = max(turbines, key=_own_loss)
+        who = next(iter(self._turbines)) if len(self._turbines) == 1 else "The farm"
+        if row["availability_time"] is None:
+            yield f"{who} gave no data in this time, so what it made and lost is unknown."
+        else:
+            yield self._total(who, row)
+            yield (
+                f"Availability was {_share(row['availability_time'])} by time and "
+                f"{_share(row['availability_energy'])} by energy. Technical availability was "
+                f"{_share(row['technical_availability_time'])} and {_share(row['technical_availability_energy'])}."
+            )
+        if row["hours_unobserved"] >= 0.001 * row["hours"]:
+            yield self._unobserved(row)
+        for name in [name for name, own in self._turbines.items() if not _is_told(own)][:3]:
+            yield f"{name} stood or was held back, and nothing tells what it could have made."
+        name, worst = max(self._turbines.items(), key=lambda item: _own_loss(item[1]))
         if _own_loss(worst) >= _WORTH_TELLING:
-            yield self._worst(worst, len(turbines) > 1)
-        waked = max(turbines, key=lambda entry: sum(entry["lost"].values()))
-        if waked is not worst and total["lost"]["wakes"] >= _WORTH_TELLING:
-            lost = energy_in_words(sum(waked["lost"].values()))
-            yield f"With wakes counted, {waked['asset']} lost most: {lost}."
-        unknown = total["time_without_data"] + total["time_without_potential"]
-        if (part := min(unknown / len(turbines) / max(self.until - self.since, 1), 1)) >= 0.001:
-            yield f"For {share_in_words(part)} of the time, power or wind was missing, so losses are unknown."
+            yield self._worst(name, worst)
+        if row["potential_from"] and _own_loss(row) >= _WORTH_TELLING:
+            error = row["potential_error"]
+            sure = "Its error is not known yet" if error is None else f"Allow ± {energy_in_words(error)}"
+            yield f"What stops, limits and ice cost rests mostly on {_BASES[row['potential_from']]}. {sure}."
 
-    def _worst(self, entry: dict[str, Any], of_several: bool) -> str:
-        name, cause = entry["asset"], max(ledger.CAUSES[:-1], key=entry["lost"].get)
-        parts = {
-            start: _own_loss(ledger.entry(sums[name])) for start, sums in self.parts.items() if name in sums
-        }
-        total, main = energy_in_words(_own_loss(entry)), energy_in_words(entry["lost"][cause])
+    def _total(self, who: str, row: Row) -> str:
+        made = f"{who} made {self._energy(row['energy_produced'], True)}"
+        if not (potential := row["energy_potential"]):
+            return f"{made}. {'What it lost is unknown' if potential is None else 'It lost nothing'}."
+        least = "at least " * (not all(map(_is_told, self._turbines.values())))
+        worth = "" if row["money_lost"] is None else f", worth {self._money(row)} {self._ledger.fleet.currency}"
+        lost = f"{least}{self._energy(_lost(row), True)}{worth.rstrip()}"
+        seen = " in the time with data" * (row["hours_unobserved"] >= 0.001 * row["hours"])
+        return f"{made} and lost {lost}: {share_in_words(_lost(row) / potential)} of its potential{seen}."
+
+    def _unobserved(self, row: Row) -> str:
+        name, most = max(self._turbines.items(), key=lambda item: item[1]["hours_unobserved"])
+        hours = duration_in_words(3600 * most["hours_unobserved"])
+        whose = f" ({name} most, {hours})" if len(self._turbines) > 1 else f" ({hours})"
+        text = f"For {share_in_words(row['hours_unobserved'] / row['hours'])} of the time there are no data{whose}. "
+        if (energy := row["energy_unobserved"]) is None:
+            return text + "What could have been made in it is unknown."
+        return text + f"By the neighbours, {self._energy(energy, True)} could have been made in it."
+
+    def _worst(self, name: str, row: Row) -> str:
+        cause = max(list(CAUSE_NAMES)[:-1], key=lambda key: row[key] or 0.0)
+        total, main = energy_in_words(_own_loss(row)), energy_in_words(row[cause])
         text = (
-            f"Wakes aside, {name} lost {'most: ' * of_several}{total}, "
+            f"Wakes aside, {name} lost {'most: ' * (len(self._turbines) > 1)}{total}, "
             f"{'all' if total == main else f'of which {main}'} to {CAUSE_NAMES[cause].lower()}."
         )
+        parts = [_own_loss(self._row(own)) for own in self._totals[:, [*self._turbines].index(name)]]
         if len(parts) > 1:
-            start = max(parts, key=lambda start: parts[start])
-            when = self.calendar.unit_text(start, self.unit)
-            text += f" The worst was {when}, with {energy_in_words(parts[start])}."
+            when = self._calendar.unit_text(self._edges[int(np.argmax(parts))], self._unit)
+            text += f" The worst was {when}, with {energy_in_words(max(parts))}."
         return text
 
-    def _charts(self) -> Iterable[Chart]:
-        starts, traces = sorted(self.parts), []
-        totals = [ledger.ledger(self.parts[start])["total"]["lost"] for start in starts]
-        factor, unit = (1e-3, "MWh") if any(sum(lost.values()) > 5000 for lost in totals) else (1.0, "kWh")
-        middles = [
-            s + {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 30 * DAY}[self.unit] / 2 for s in starts
+    def _upgrades(self) -> Iterator[str]:
+        for note in self._ledger.notes:
+            if note.kind == "upgrade" and note.asset in self._turbines and 0 < self._until - note.start < LONGEST:
+                day = self._calendar.date_text(self._calendar.local(note.start))
+                if self._asset or self._until - self._since > 8 * 86_400:  # it reads up to two years
+                    try:
+                        found = uplift(self._ledger, note.asset, note.start, note.start - LONGEST, self._until)
+                        yield uplift_in_words(note.asset, f"its upgrade on {day}", found)
+                    except InputError as error:
+                        yield f"The uplift of the upgrade on {day} is not known yet. {error}"
+
+    def _charts(self) -> Iterator[Chart]:
+        rows = [self._row(own.sum(axis=0)) for own in self._totals]
+        factor, unit = (1e-3, "MWh") if any(_lost(row) > 5000 for row in rows) else (1.0, "kWh")
+        names = CAUSE_NAMES | {"energy_unobserved": "No data"}
+        traces = [
+            Trace(name, self._places(), [round(factor * (row[key] or 0.0), 3) for row in rows], "bars")
+            for key, name in names.items()
+            if any(row[key] for row in rows)
         ]
-        for cause, name in CAUSE_NAMES.items():
-            if any(lost[cause] for lost in totals):
-                traces.append(Trace(name, middles, [factor * lost[cause] for lost in totals], "bars"))
-        if traces and len(starts) > 1:
-            yield Chart(f"Energy lost in each {self.unit}", "Time (UTC)", unit, traces, "time")
+        if traces and len(rows) > 1:
+            axis = ("", unit, traces, "category") if self._unit == "month" else ("Time (UTC)", unit, traces, "time")
+            yield Chart(f"Energy lost in each {self._unit}", *axis)  # type: ignore[arg-type]
+
+    def _places(self) -> Sequence[float | str]:
+        if self._unit == "month":
+            return [f"{self._calendar.local(edge):%b %Y}" for edge in self._edges[:-1]]
+        half = 1800 if self._unit == "hour" else 43_200
+        return [self._calendar.unit_start(start, self._unit) + half for start, _ in pairwise(self._edges)]
 
 
-def _own_loss(entry: dict[str, Any]) -> float:
+def _lost(row: Row) -> float:
+    """As far as it is known."""
+    return float(sum(row.get(key) or 0.0 for key in CAUSE_NAMES))
+
+
+def _own_loss(row: Row) -> float:
     """Without wakes, which nobody can mend."""
-    return float(sum(entry["lost"].values()) - entry["lost"]["wakes"])
+    return _lost(row) - float(row["lost_wakes"] or 0.0)
 
 
-def _gather(
-    rows: Iterable[tuple[float, str, Mapping[str, float]]], span: int, unit: Unit, calendar: Calendar
-) -> dict[float, dict[str, dict[str, float]]]:
-    parts, starts = defaultdict[float, dict[str, dict[str, float]]](dict), dict[float, float]()
-    for start, asset, amounts in rows:
-        if start not in starts:
-            starts[start] = calendar.unit_start(start + span / 2, unit)
-        sums = parts[starts[start]].setdefault(asset, {})
-        for name, amount in amounts.items():
-            sums[name] = sums.get(name, 0.0) + amount
-    return parts
+def _is_told(row: Row) -> bool:
+    return row["energy_potential"] is not None
+
+
+def _share(share: float | None) -> str:
+    return _UNKNOWN if share is None else share_in_words(share)
+
+
+def _in_words(kilowatt_hours: float | None) -> str:
+    return _UNKNOWN if kilowatt_hours is None else energy_in_words(kilowatt_hours)

@@ -1,100 +1,53 @@
-"""One self-contained HTML page from results: the findings, and then the plots."""
+"""One self-contained HTML page: the ledger's findings, the curves and the events, and then the plots."""
 
 import html
-import time
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamproc.core.errors import InputError
-from streamproc.core.events import Event
 from streamproc.core.results import FARM, QUALITIES, Result
-from streamproc.events.log import in_order
-from streamproc.events.spells import Spells
 from streamproc.pages.assets import STATIC, safe_charts, static_files, to_json
-from streamproc.pages.calendar import Calendar
+from streamproc.pages.charts import for_people
 from streamproc.pages.data_coverage import doubts
 from streamproc.pages.findings import Findings
+from streamproc.pages.gathering import Gathered, of_tables
+from streamproc.pages.measured_curves import curves_section
 from streamproc.pages.reference import summary
 from streamproc.pages.thinning import thinned
 from streamproc.pages.wording import title_of
 from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin
 from streamproc.plugin.charts import Chart, Trace, time_series
-from streamproc.store.history.files import DAY, start_of
-from streamproc.store.history.site_time import believed_times
+from streamproc.sinks.files import as_tables
+from streamproc.site.calendar import Calendar
 
 _MOST_POINTS = 3000  # of one trace
 _MOST_BYTES = 4_000_000  # of data; with the plotting library, the page stays under 10 MB
-_EVENTS = 100
-_STRAYS = (
-    "Some results of {} are dated far from the others, as by a wrong clock, and are left out. "
-    "Give --from and --to to see them."
-)
+_EVENTS = 25
 
 
-def without_wrong_clocks(results: Iterable[Result]) -> tuple[list[Result], set[str]]:
-    """The results at the site's own times, and the assets that have others too.
+def write_report(results: Iterable[Result], plugins: Mapping[str, type[BasePlugin]], out: Path) -> int:
+    """`write_page` for these results. Returns how many its plots show."""
+    with closing(of_tables(as_tables(results), plugins)) as found:
+        return write_page(found, out)
 
-    An asset that was measured at another time altogether stays, unless that is in the future.
-    """
-    every, spans, now = list(results), dict[str, tuple[str, float, float]](), time.time()
-    for result in every:
-        _, first, last = spans.get(result.asset, ("", result.time, result.time))
-        spans[result.asset] = result.asset, min(first, result.time), max(last, result.time)
-    if not every:
-        return [], set()
-    low, high = believed_times(sorted({start_of(r.time, DAY) for r in every}), list(spans.values()), now)
-    judged = {r.asset for r in every if low <= r.time <= high or r.time > now}
-    kept = [r for r in every if low <= r.time <= high or r.asset not in judged]
-    return kept, {
-        name for name, first, last in spans.values() if name in judged and (first < low or last > high)
+
+def write_page(found: Gathered, out: Path) -> int:
+    """Returns how many results its plots show."""
+    since, until, plugins, calendar = found.since, found.until, found.plugins, found.ledger.fleet.calendar
+    data: dict[str, Any] = {
+        "title": ", ".join(found.sites),
+        "span": f"{calendar.time_text(since)} to {calendar.time_text(until)} {calendar.zone}",
+        "findings": Findings(found.ledger, since, until).to_page(_EVENTS),
+        "curves": curves_section(found.ledger, since, until),
     }
-
-
-def write_report(
-    results: Iterable[Result],
-    plugins: Mapping[str, type[BasePlugin]],
-    out: Path,
-    findings: Findings | None = None,
-    step: float = 0.0,
-    events: Sequence[Event] = (),
-    strays: Collection[str] = (),
-) -> int:
-    """Write the page. Returns how many results it shows, of which a later one replaces an earlier.
-
-    `findings` are made from the results, unless those are only one in each `step` of a longer history.
-    An event in the results takes its message from the one with its id among `events`.
-    `strays` are the assets of which some results have been left out for their times.
-    """
-    kept = sorted({(r.site, r.series, r.time): r for r in results}.values(), key=lambda r: r.time)
-    if not kept:
-        raise InputError("there are no results to report on. Check that replay gave any.")
-    sites = sorted({result.site for result in kept})
-    if len(sites) > 1:
-        kept = [replace(result, asset=f"{result.site}/{result.asset}") for result in kept]
-    if not findings:
-        told = {event.id: event.message for event in events}
-        found = [replace(e, message=told.get(e.id, e.message)) for e in _events(kept, plugins)]
-        findings = Findings.of_results(kept, found, Calendar())
-    grouped: dict[str, dict[str, list[Result]]] = {}
+    kept, grouped = sorted(found.sample(since, until), key=lambda r: r.time), dict[str, dict[str, list[Result]]]()
     for result in kept:
-        # A chart breaks its line where results are more than a window apart.
-        shown = replace(result, window=2 * step) if 2 * step > result.window else result
-        grouped.setdefault(result.plugin, {}).setdefault(result.asset, []).append(shown)
-    calendar = findings.calendar
+        grouped.setdefault(result.plugin, {}).setdefault(result.asset, []).append(result)
     sections = [_section(name, plugins.get(name), assets) for name, assets in sorted(grouped.items())]
-    data = {
-        "title": ", ".join(sites),
-        "span": f"{calendar.time_text(findings.since)} to {calendar.time_text(findings.until)} "
-        f"{calendar.zone}",
-        "findings": findings.to_page(_EVENTS),
-        "doubts": [
-            *doubts(grouped, plugins, findings.until - findings.since),
-            *(_STRAYS.format(", ".join(sorted(strays))),) * bool(strays),
-        ],
-    }
+    data["doubts"] = [*doubts(grouped, plugins, until - since), *found.remarks()]
     points = _MOST_POINTS
     while (
         len(embedded := to_json(data | {"plugins": _drawn(sections, points, calendar)})) > _MOST_BYTES
@@ -119,20 +72,11 @@ def write_report(
     return len(kept)
 
 
-def _events(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]]) -> list[Event]:
-    changes: list[Event] = []
-    spells = Spells(plugins, changes)
-    for asset in {result.asset for result in results}:
-        spells.watch_sensors(asset, "wind_stats")
-    spells.add(results)
-    return in_order([*changes, *spells.open()])
-
-
 def _drawn(sections: list[dict[str, Any]], points: int, calendar: Calendar) -> list[dict[str, Any]]:
     """With no trace longer than `points`."""
 
     def drawn(part: dict[str, Any]) -> dict[str, Any]:
-        return part | {"charts": [calendar.localized(thinned(chart, points)) for chart in part["charts"]]}
+        return part | {"charts": [for_people(thinned(chart, points), calendar) for chart in part["charts"]]}
 
     return [drawn(section) | {"assets": list(map(drawn, section["assets"]))} for section in sections]
 

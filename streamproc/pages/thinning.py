@@ -24,7 +24,7 @@ def _every(stride: int, trace: Trace, over_time: bool) -> Trace:
     """The first value of each step. A step without any stays a hole, which no line bridges."""
     steps = (range(row, min(row + stride, len(trace.y))) for row in range(0, len(trace.y), stride))
     rows = [next((row for row in step if trace.y[row] is not None), step[0]) for step in steps]
-    parts = {key: getattr(trace, key) for key in ("x", "y", "low", "high", "text")}
+    parts = {key: getattr(trace, key) for key in ("x", "y", "low", "high", "text", "doubt")}
     kept: dict[str, Any] = {
         key: [part[row] for row in rows] for key, part in parts.items() if part is not None
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 from streamproc.core.results import Result
 from streamproc.core.words import power_in_words
+from streamproc.ledger.uplift import Uplift
 from streamproc.plugin import BasePlugin, Output
 
 STATE_NAMES = {
@@ -104,6 +105,16 @@ def _quantity(value: Any, output: Output) -> str:
         f"{value:.1f}" if output.unit == "m/s" else f"{value:.0f}" if abs(value) >= 10 else f"{value:.2g}"
     )
     return f"{digits} {unit_text(output.unit)}".strip()
+
+
+def uplift_in_words(asset: str, since: str, found: Uplift) -> str:
+    """Two sentences."""
+    middle, low, high = (f"{100 * x:+.1f} %" for x in found[:3])
+    verdict = "That could be chance." if found.low <= 0 <= found.high else "That is more than chance."
+    return (
+        f"Since {since}, the energy of {asset} has changed by {middle} against {len(found.neighbours)} of its "
+        f"neighbours (90 % interval {low} to {high}, from {found.hours_after:,.0f} h of running). {verdict}"
+    )
 
 
 def turbine_in_words(usable: Mapping[str, Result]) -> list[str]:

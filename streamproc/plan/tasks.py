@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from streamproc.core.errors import suggest
+from streamproc.core.notes import Note
 from streamproc.core.results import FARM
 from streamproc.core.times import MICROSECONDS, format_duration, microseconds
 from streamproc.plan.discovery import (
@@ -63,6 +64,8 @@ class Plan:
 
     site: Site
     tasks: tuple[Task, ...]
+    notes: tuple[Note, ...] = ()
+    """The operator's, as far as they are known at the start."""
 
     @property
     def plugins(self) -> dict[str, type[BasePlugin]]:

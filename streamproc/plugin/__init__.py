@@ -1,7 +1,8 @@
-"""The plugin API. Everything that a plugin needs can be imported from here."""
+"""The plugin API. Its methods on arrays are in `streamproc.physics`."""
 
 from streamproc.core.errors import suggest
 from streamproc.core.jit import kernel, kernel_part, summing_kernel
+from streamproc.core.notes import Note
 from streamproc.core.results import FARM, Quality, Result
 from streamproc.core.samples import Floats, Ints
 from streamproc.plugin.base import BasePlugin, BulkPlugin, FarmPlugin, Plugin
@@ -47,6 +48,7 @@ __all__ = [
     "Lidar",
     "Mast",
     "Merging",
+    "Note",
     "Output",
     "Plugin",
     "Positive",

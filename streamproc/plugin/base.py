@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
+from streamproc.core.notes import Note
 from streamproc.core.results import Result
 from streamproc.core.samples import Floats
 from streamproc.plugin.block import Block, Stretch
@@ -82,6 +83,12 @@ class BasePlugin:
     def summarize_many(self, panes: Windows) -> Floats:
         """In a block plugin, in place of `summarize`: a line for each of many panes of one series."""
         raise NotImplementedError(f"{type(self).__name__} must define summarize_many")
+
+    def take_note(self, note: Note) -> None:
+        """Act on an operator's `repair`, `anemometer`, `upgrade` or `false_alarm` for one of its assets.
+
+        It is called once, before the first window that ends after the note's `start`.
+        """
 
     def save(self) -> dict[str, Any] | None:
         """All that it remembers of earlier windows, with a `version` key; None if nothing.

@@ -20,6 +20,8 @@ class Trace:
     text: Sequence[str] | None = None
     group: str | None = None
     """Traces of one group share a colour and a legend entry, as data and their fit do."""
+    doubt: Sequence[bool] | None = None
+    """Whether each point is in doubt. Those are drawn as open circles, and no line joins them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,16 +49,18 @@ def by_labels(results: Sequence[Result]) -> dict[str, list[Result]]:
 def time_series(
     results: Sequence[Result], value: str, title: str, unit: str, y_axis: Literal["linear", "log"] = "linear"
 ) -> Chart:
-    """A value over time, with its interval where it has one. Bad results and holes break the line."""
+    """A value over time, with its interval where it has one. Only good results are joined by a line."""
     traces = []
     for name, series in by_labels(results).items():
         rows: list[tuple[Any, ...]] = []
         for result in series:
             if rows and result.time - rows[-1][0] > result.window:
-                rows.append((result.time - result.window, None, None, None))
+                rows.append((result.time - result.window, None, None, None, False))
             values = result.values if result.quality != "bad" else {}
-            rows.append((result.time, *(values.get(value + end) for end in ("", "_low", "_high"))))
-        x, y, low, high = zip(*rows, strict=True)
+            bounded = (values.get(value + end) for end in ("", "_low", "_high"))
+            rows.append((result.time, *bounded, result.quality == "suspect"))
+        x, y, low, high, doubt = zip(*rows, strict=True)
         banded = any(bound is not None for bound in low)
-        traces.append(Trace(name, x, y, low=low if banded else None, high=high if banded else None))
+        bounds = (low, high) if banded else (None, None)
+        traces.append(Trace(name, x, y, "line", *bounds, doubt=doubt if any(doubt) else None))
     return Chart(title, "Time (UTC)", unit, traces, x_axis="time", y_axis=y_axis)

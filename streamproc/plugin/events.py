@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamproc.core.results import Result
 from streamproc.core.times import parse_duration
-from streamproc.core.words import duration_in_words, energy_in_words
+from streamproc.core.words import cost_in_words, duration_in_words
 
 
 class Sign(NamedTuple):
@@ -16,6 +16,8 @@ class Sign(NamedTuple):
     """The share of its last hop in which the state held, from 0 to 1."""
     alarm: bool | None = None
     """For a plugin that decides by itself: the event is open while this is true, whatever the times."""
+    since: float | None = None
+    """With `alarm`: when the state began, in epoch seconds. The event that opens starts then."""
 
 
 class Spell(NamedTuple):
@@ -28,6 +30,8 @@ class Spell(NamedTuple):
     means: Mapping[str, float]
     """Of the values that its kind names in `means`, over the results that showed the state."""
     labels: Mapping[str, str]
+    is_unpriced: bool = False
+    """Whether its kind has a cost, which could not be told."""
 
     @property
     def duration(self) -> str:
@@ -36,11 +40,8 @@ class Spell(NamedTuple):
 
     def sentence(self, clause: str) -> str:
         """The clause with the cost, if there is one, and a full stop."""
-        return (
-            f"{clause}."
-            if self.energy_lost is None
-            else f"{clause}: {energy_in_words(self.energy_lost)} lost."
-        )
+        has_cost = self.is_unpriced or self.energy_lost is not None
+        return clause + (cost_in_words(self.energy_lost) if has_cost else ".")
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,9 @@ class EventKind:
         In place of `flag`: a function that gives a result's `Sign`, or None if the result tells nothing.
     say
         A function that makes the sentence. By default it is made from `help`.
+    unpriced
+        An output that counts the seconds in which `cost` could not be told. If those are over half of the
+        event's, its `energy_lost` is None.
     """
 
     name: str
@@ -82,6 +86,7 @@ class EventKind:
     whole_window: bool = False
     read: Callable[[Result], Sign | None] | None = None
     say: Callable[[Spell], str] | None = None
+    unpriced: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("lasts", "clears"):

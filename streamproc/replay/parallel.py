@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -22,7 +23,6 @@ from streamproc.plan import Plan, Task, make_plan
 from streamproc.replay.inputs import Step
 from streamproc.replay.rows import Ending, rows_of
 from streamproc.replay.running import Tally, run_steps
-from streamproc.site import Site
 
 _READING = 0.1  # of all the work
 _SAMPLES_A_WINDOW = 100  # that cost as much as one window of a plugin
@@ -53,7 +53,7 @@ class SharedReplay:
         self.plan, self.ending = plan, Ending()
         self._own, *shares = share_out(plan, processes)
         self._stack = ExitStack()
-        self._others = [self._stack.enter_context(closing(_Other(plan.site, share))) for share in shares]
+        self._others = [self._stack.enter_context(closing(_Other(plan, share))) for share in shares]
 
     def close(self) -> None:
         """End the other processes."""
@@ -84,7 +84,7 @@ class _Share:
         self._assets, self._tally = assets, Tally()
         tasks = tuple(task for task in plan.tasks if task.members[0] in assets)
         own = {name: asset for name, asset in plan.site.assets.items() if name in assets}
-        self._engine = Engine(Plan(plan.site.model_copy(update={"assets": own}), tasks))
+        self._engine = Engine(Plan(plan.site.model_copy(update={"assets": own}), tasks, plan.notes))
 
     def take(self, step: Step | None) -> Iterator[Results]:
         """The results of a step, or with None those of the windows that are left open."""
@@ -104,14 +104,14 @@ def _part(step: Step, assets: set[str]) -> Step:
 class _Other:
     """Another process. A thread writes to it, since it reads only between steps."""
 
-    def __init__(self, site: Site, assets: set[str]) -> None:
+    def __init__(self, plan: Plan, assets: set[str]) -> None:
         command = child_command(f"from {__name__} import serve; serve()")
         # In a session of its own, so that Ctrl-C reaches only this process, which then ends it.
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
         )
         self._assets, self._sender = assets, ThreadPoolExecutor(1)
-        self._sender.submit(_write, self._process.stdin, (site, assets))
+        self._sender.submit(_write, self._process.stdin, (plan.site, plan.notes, assets))
 
     def send(self, step: Step | None) -> None:
         self._sender.submit(_write, self._process.stdin, step and _part(step, self._assets))
@@ -142,8 +142,8 @@ def serve() -> None:
     start_logging()
     # A thread writes the answers, so that it goes on while the reader is busy.
     with suppress(EOFError), ThreadPoolExecutor(1) as sender:
-        site, assets = pickle.load(sys.stdin.buffer)
-        share = _Share(make_plan(site), assets)
+        site, notes, assets = pickle.load(sys.stdin.buffer)
+        share = _Share(replace(make_plan(site), notes=notes), assets)
         for step in chain(iter(partial(pickle.load, sys.stdin.buffer), None), [None]):
             for results in share.take(step):
                 sender.submit(_write, answers, results)

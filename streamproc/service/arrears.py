@@ -18,7 +18,7 @@ _LONGEST = 600.0  # seconds for which one that goes on arriving is waited for
 
 
 @dataclass(slots=True)
-class Note:
+class Arrear:
     """An asset's samples with stamps from `first` to `last`, noticed in these groups of the journal."""
 
     asset: str
@@ -32,6 +32,11 @@ class Note:
     noticed: float = 0.0
     """When, by this server's clock."""
 
+    @property
+    def is_of_refusal(self) -> bool:
+        """Whether the engine refused those samples. If not, it used them, and must do so again."""
+        return self.cause in ("late", "ahead")
+
     def covers(self, first: int, last: int) -> bool:
         """Whether it bears on these groups. A sample that is ahead is refused only after a while."""
         return last <= self.until and (self.cause == "ahead" or first >= self.since)
@@ -42,10 +47,10 @@ class Arrears:
 
     def __init__(self, engine: Engine, saved: Mapping[str, Any]) -> None:
         self._engine, self._assets = engine, engine.plan.site.assets
-        self.notes = [Note(*row) for row in saved.get("notes", ()) if row[0] in self._assets]
+        self.notes = [Arrear(*row) for row in saved.get("notes", ()) if row[0] in self._assets]
         self.began: float = saved.get("began") or math.inf
         """The earliest time with which any asset began. What is older fills no gap."""
-        self._newest: dict[tuple[str, Cause], Note] = {}
+        self._newest: dict[tuple[str, Cause], Arrear] = {}
         self._noted: dict[str, tuple[float, float]] = {}  # by asset: when first, and when last
 
     def save(self) -> dict[str, Any]:
@@ -61,10 +66,10 @@ class Arrears:
             if note and note.is_open == is_open and first - slack <= note.last and note.first <= last + slack:
                 note.first, note.last, note.until = min(first, note.first), max(last, note.last), group
             else:
-                self.add(Note(name, cause, first, last, group, group, is_open, now))
+                self.add(Arrear(name, cause, first, last, group, group, is_open, now))
             self._noted[name] = self._noted.get(name, (now,))[0], now
 
-    def add(self, note: Note) -> None:
+    def add(self, note: Arrear) -> None:
         """The oldest make room, the closed ones first."""
         self.notes.append(note)
         self._newest[note.asset, note.cause] = note
@@ -74,7 +79,7 @@ class Arrears:
     def forget(self, oldest: int) -> None:
         """The journal now begins with this group."""
         self.notes = [note for note in self.notes if note.until >= oldest]
-        self.notes = [note for note in self.notes if note.is_open or note.cause != "unjoined"]
+        self.notes = [note for note in self.notes if note.is_open or note.is_of_refusal]
 
     def is_imminent(self, now: float) -> bool:
         """Whether samples have just come that are about to change the history. Any thread may ask."""
@@ -83,7 +88,7 @@ class Arrears:
 
     def due(
         self, part: Collection[str], heard: Mapping[str, float], now: float
-    ) -> tuple[list[Note], dict[str, float]]:
+    ) -> tuple[list[Arrear], dict[str, float]]:
         """The notes to work in now for assets that are joined, and up to which time each asset is believed.
 
         Nothing more is added to the notes that it gives.
@@ -98,7 +103,7 @@ class Arrears:
         if not (is_quiet or waited > (_QUIET if wrong else _LONGEST)):
             return [], {}
         horizons |= {name: now + _slack(self._assets[name]) for name in wrong}
-        for note in sorted((note for note in notes if note.cause != "unjoined"), key=lambda note: note.first):
+        for note in sorted((note for note in notes if note.is_of_refusal), key=lambda note: note.first):
             if now - heard.get(note.asset, 0.0) > _QUIET and self._is_reached(note, horizons, clocks):
                 horizons[note.asset] = max(horizons[note.asset], note.last)
         middle = statistics.median_high([clocks[name] for name in horizons] or [0.0])
@@ -108,20 +113,20 @@ class Arrears:
             self._noted = {name: times for name, times in self._noted.items() if name not in part}
         return due, horizons
 
-    def _is_ahead(self, note: Note, clocks: Mapping[str, float], now: float) -> bool:
+    def _is_ahead(self, note: Arrear, clocks: Mapping[str, float], now: float) -> bool:
         """Whether the asset's clock alone lies in this server's future, and its samples are back."""
         limit = now + _slack(self._assets[note.asset])
         others = [clock for name, clock in clocks.items() if name != note.asset]
         is_back = note.cause == "late" and note.last <= limit < clocks[note.asset]
         return is_back and statistics.median_low(others or [now]) <= limit
 
-    def _is_reached(self, note: Note, horizons: Mapping[str, float], clocks: Mapping[str, float]) -> bool:
+    def _is_reached(self, note: Arrear, horizons: Mapping[str, float], clocks: Mapping[str, float]) -> bool:
         """Whether a backlog has come up to samples that were ahead of it, or another asset is as far."""
         asset = self._assets[note.asset]
         others = max((clock for name, clock in clocks.items() if name != note.asset), default=-math.inf)
         return note.first <= horizons[note.asset] + _slack(asset) or note.last <= others + _slack(asset)
 
-    def _is_complete(self, note: Note, horizon: float, middle: float) -> bool:
+    def _is_complete(self, note: Arrear, horizon: float, middle: float) -> bool:
         if note.cause != "unjoined":
             return note.last <= horizon
         apart = max(self._engine.plan.site.backlog / 2, _slack(self._assets[note.asset]))

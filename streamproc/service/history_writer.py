@@ -5,9 +5,8 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
-from streamproc.core.events import Event
+from streamproc.core.events import Event, is_withdrawn, withdrawn
 from streamproc.events import EventLog
 from streamproc.events.log import in_order
 from streamproc.plan import Plan
@@ -20,7 +19,6 @@ log = logging.getLogger(__name__)
 
 _UPKEEP_EVERY = 5.0  # seconds
 _LONGEST_PAUSE = 0.1
-_WITHDRAWN = "Withdrawn: samples that came late show that it was not so."
 
 
 class Records:
@@ -31,17 +29,17 @@ class Records:
         self.history = HistoryWriter(site.state_dir, site.site, site.history)
         self.open_events: list[Event] = []
         """Those that last, with their cost so far."""
+        self.provisional: set[str] = set()
+        """The ids of those among them that rest on provisional results."""
         self.opened: Counter[str] = Counter()
         """Events since the start, by kind."""
         self._wait_for_lull, self._stopping = wait_for_lull, threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="history", daemon=True)
-        self._has_read_holes = False
         self.adopt(plan)
 
     def adopt(self, plan: Plan) -> None:
         """Go by this plan from now on."""
         self.history.counters = {n: [o.name for o in p.outputs if o.counter] for n, p in plan.plugins.items()}
-        self.history.hops = {(a, t.plugin.name): t.settings.every for t in plan.tasks for a in t.subjects}
         self.history.upkeep.settings = plan.site.history
 
     def start(self) -> None:
@@ -61,9 +59,10 @@ class Records:
 
         A checkpoint must follow before they are sent, so that a crash neither loses nor repeats them.
         """
-        changes, self.open_events = events.take(), events.open()
+        changes, self.open_events, self.provisional = events.take(), events.open(), events.provisional
         if changes:
             store.save_events(changes)
+            store.delete_events([event for event in in_order(changes) if is_withdrawn(event)])
             outbox.post([(event_topic(event), event.to_json()) for event in changes])
             self.opened.update(event.kind for event in changes if event.end is None)
         return bool(changes)
@@ -93,19 +92,14 @@ class Records:
         self.opened.update(event.kind for event in news if event.id not in old)
         store.save_events(list(new.values()))
         store.delete_events(gone)
-        news += [replace(e, end=e.start, energy_lost=e.energy_lost and 0.0, message=_WITHDRAWN) for e in gone]
+        news += map(withdrawn, gone)
         if news:
             outbox.post([(event_topic(event), event.to_json()) for event in news])
 
     def save(self, store: Store) -> None:
         """Before a checkpoint, since a restart does not give the results before it again."""
         history = self.history
-        if not self._has_read_holes:
-            for asset, plugin, spans in store.fact("history holes") or ():
-                history.holes.setdefault((asset, plugin), []).extend(map(tuple, spans))
-            self._has_read_holes = True
         history.write(durably=True)
-        store.set_fact("history holes", [(*key, spans) for key, spans in history.holes.items()])
         store.save_events(self.open_events, history.upkeep.newest - history.upkeep.settings.age)
 
     def _keep_up(self) -> None:

@@ -18,13 +18,14 @@ import numpy as np
 
 from streamproc.core.logs import muted
 from streamproc.core.messages import Message
+from streamproc.core.notes import CHANGES, Note
 from streamproc.core.results import Result, Results
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
 from streamproc.engine.engine import Spread
 from streamproc.events import EventLog
 from streamproc.plan import Plan
-from streamproc.service.arrears import Arrears
+from streamproc.service.arrears import Arrear, Arrears
 from streamproc.service.site_changes import fingerprint, replaced_sources, sources, with_sources
 from streamproc.service.sparkplug_state import Births
 from streamproc.sources.payloads import Decoder
@@ -58,6 +59,7 @@ class Pipeline:
         self.decoder = Decoder(plan.site)
         self.engine.set_aside(lambda task: task.plugin.name in aside)
         self.arrears = Arrears(self.engine, self._saved.get("arrears", {}))
+        self._noted: dict[str, tuple[str, float]] = self._saved.get("noted", {})
         self.saved_clocks: dict[str, float] = self._saved.get("clocks", {})
         """The assets' clocks at the checkpoint from which it began."""
         self._restated: int = self._saved.get("restated", 0)  # the last group that was put in order
@@ -121,10 +123,19 @@ class Pipeline:
         yield from self._noting(self.engine.process(batches, spread), given)
         self.arrears.take(self.engine, group, messages[-1].received)
 
+    def take_notes(self, notes: Sequence[Note]) -> None:
+        """Go by these of the operator's. The past that a new or a withdrawn one bears on is worked out anew."""
+        self.engine.expect_notes(notes)
+        noted = {note.id: (note.asset, note.start) for note in notes if note.kind in CHANGES}
+        for name, start in ((noted | self._noted)[key] for key in noted.keys() ^ self._noted.keys()):
+            if name in self.engine.plan.site.assets and start < (clock := self.engine.clock(name) or 0.0):
+                self.arrears.add(Arrear(name, "noted", start, clock, self.group + 1, self.group + 1, True, time.time()))
+        self._noted = noted
+
     def twin(self, part: Collection[str], checkpoint: dict[str, Any]) -> "Pipeline":
         """One for a part of the site, from an earlier checkpoint. Its caller fills its windows."""
         engine = self.engine.twin(part, checkpoint["engine"])
-        checkpoint["events"].pop("outages")  # samples show these anew
+        checkpoint["events"] = {"spells": checkpoint["events"]["spells"]}  # samples show the others anew
         twin = Pipeline(engine.plan, self._store, twin=(engine, part, checkpoint))
         twin.arrears = self.arrears
         return twin
@@ -176,6 +187,7 @@ class Pipeline:
         state["memory"] = {name: self.engine.memory(name) for name in assets}
         state["clocks"] = {name: clock for name in assets if (clock := self.engine.clock(name)) is not None}
         state["arrears"], state["restated"] = self.arrears.save(), self._restated
+        state["noted"] = self._noted
         if oldest <= self._former[0]:
             state["former"] = self._former
         self._store.set_fact("checkpoint", state | self._births.save(oldest, self.decoder))

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from streamproc.service.arrears import Note
+from streamproc.service.arrears import Arrear
 from streamproc.service.pipeline import Pipeline
 from streamproc.store import Store
 
@@ -60,7 +60,7 @@ class Points:
             self._points = kept
             store.set_fact("points", kept)
 
-    def before(self, part: Collection[str], notes: Sequence[Note], since: float) -> Point | None:
+    def before(self, part: Collection[str], notes: Sequence[Arrear], since: float) -> Point | None:
         """The last that the notes' samples from `since` on do not bear on; failing that, the first of all."""
         site, group = self._pipeline.fingerprint, min(note.since for note in notes)
         points = [

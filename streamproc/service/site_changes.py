@@ -21,13 +21,15 @@ _SOURCE = {
     "missing",
     "good_quality",
 }
+_NO_BEARING = {
+    *("mqtt", "http", "retention", "history", "state_dir"),
+    *("price", "currency", "status_categories", "notify"),
+}
 
 
 def fingerprint(plan: Plan) -> int:
     """A number that changes with all that bears on results, but for the content of curves and plugins."""
-    site = plan.site.model_dump_json(
-        exclude={"mqtt", "http", "retention", "history", "state_dir"}, warnings=False
-    )
+    site = plan.site.model_dump_json(exclude=_NO_BEARING, warnings=False)
     return zlib.crc32(msgspec.json.encode([site, list(plan.plugins)]))
 
 

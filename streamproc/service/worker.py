@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from queue import Empty, SimpleQueue
 
+from streamproc.core.notes import Note
 from streamproc.core.results import ResultTable
 from streamproc.plan import Plan
 from streamproc.service import memory
@@ -27,6 +28,7 @@ from streamproc.sinks.latest import Latest
 from streamproc.sources.inbox import Arrivals, Inbox
 from streamproc.store import Store, StoreError
 from streamproc.store.database import Publication
+from streamproc.store.notes import Notebook
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +80,10 @@ class Worker(threading.Thread):
         self._unstored = Arrivals()
         self._expectations = Expectations(plan.site, inbox)
         self._checked = 0.0
+        self.notebook = Notebook(plan.site.state_dir)
+        self.notes: Sequence[Note] = ()
+        """The operator's, as of the last look."""
+        self._notes_version: object = None
 
     @property
     def results(self) -> int:
@@ -139,6 +145,11 @@ class Worker(threading.Thread):
         if store and store.unsent > count:
             self._inbox.wake()
 
+    def look_at_notes(self) -> None:
+        """An order: act on the notes, if they have changed."""
+        if self.pipeline and self._read_notes():
+            self.pipeline.take_notes(self.notes)
+
     def delivered(self, store: Store | None, last: int, refused: Mapping[int, str] | None = None) -> None:
         """An order: as `Posting.delivered`."""
         if self.outbox:
@@ -171,6 +182,8 @@ class Worker(threading.Thread):
 
     def _recover(self, store: Store) -> Housekeeping:
         pipeline = self.pipeline = Pipeline(self.plan, store, self.aside)
+        self._read_notes()
+        pipeline.engine.expect_notes(self.notes)
         house = Housekeeping(store, pipeline, self._posting, self.store_bytes)
         self._house, posted = house, store.fact("posted") or 0
         self._posting.follow(pipeline)
@@ -181,6 +194,7 @@ class Worker(threading.Thread):
                 self.records.history.add(results, [result.to_json() for result in results], replace=False)
             else:
                 self._posting.emit(results)
+        pipeline.take_notes(self.notes)
         self.latest.is_counting = True
         self.watch, filters = Watch(pipeline), pipeline.decoder.filters()
         self._expectations = Expectations(self.plan.site, self._inbox)
@@ -190,6 +204,17 @@ class Worker(threading.Thread):
         store.set_fact("subscriptions", list(dict.fromkeys(reversed(known)))[:_MOST_FILTERS][::-1])
         self.subscriptions = filters, former
         return house
+
+    def _read_notes(self) -> bool:
+        """Returns whether they have changed. If they cannot be read, results go on with those that are known."""
+        if (version := self.notebook.version()) == self._notes_version:
+            return False
+        try:
+            before, self.notes, self._notes_version = self.notes, self.notebook.read(), version
+        except StoreError as error:
+            log.error("%s", error, extra={"limit": "notes"})
+            return False
+        return before != self.notes
 
     def _step(self, store: Store) -> None:
         stopping, full = self._stopping.is_set(), bool(self._house and self._house.is_full)
@@ -214,6 +239,7 @@ class Worker(threading.Thread):
             if stopping or self.watch.is_due(is_busy):
                 self._posting.emit(self.watch.look(stopping))
             self._house.post_events()
+            self.look_at_notes()
             requests = (node.command(time.time()) for node in self.pipeline.decoder.nodes.values())
             self.commands += filter(None, requests)
             if self.subscriptions and (strays := self.pipeline.decoder.strays - {*self.subscriptions[1]}):

@@ -1,8 +1,10 @@
 """Files of results, by their ending."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 
 from streamproc.core.errors import InputError
@@ -53,12 +55,34 @@ def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Sequ
 
 def read_results(path: Path, plugins: Plugins, skipped: list[int]) -> Iterator[Result]:
     """The results of a file, or of a folder of Parquet parts. Lines cut short go into `skipped`."""
+    for part in _parts(path):
+        if part.suffix.lower() in _TABLES:
+            from streamproc.sinks.tables import read_table_results
+
+            yield from read_table_results(part, plugins)
+        else:
+            yield from read_lines(part, skipped)
+
+
+def read_result_tables(path: Path, plugins: Plugins, skipped: list[int]) -> Iterator[ResultTable]:
+    """The same as columns, some at a time. Only those of one series keep their order."""
+    for part in _parts(path):
+        if part.suffix.lower() in _TABLES:
+            from streamproc.sinks.tables import read_tables
+
+            yield from read_tables(part, plugins)
+        else:
+            yield from as_tables(read_lines(part, skipped))
+
+
+def as_tables(results: Iterable[Result]) -> Iterator[ResultTable]:
+    """Some results at a time, those of a plugin together."""
+    rest = iter(results)
+    while some := list(islice(rest, _ROWS // 4)):
+        yield from Results.of(sorted(some, key=attrgetter("plugin"))).tables
+
+
+def _parts(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path.")
-    if path.is_file() and path.suffix.lower() not in _TABLES:
-        yield from read_lines(path, skipped)
-        return
-    from streamproc.sinks.tables import read_table_results
-
-    for part in sorted(path.glob("plugin=*/*.parquet")) if path.is_dir() else [path]:
-        yield from read_table_results(part, plugins)
+    return sorted(path.glob("plugin=*/*.parquet")) if path.is_dir() else [path]

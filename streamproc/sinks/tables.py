@@ -4,12 +4,13 @@ CSV holds flags apart by spaces, and arrays as JSON. Parquet's metadata key `str
 the format version.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, chain, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -17,12 +18,15 @@ import polars as pl
 
 from streamproc.core.errors import InputError
 from streamproc.core.events import Event
-from streamproc.core.results import Result, Results, with_nulls
+from streamproc.core.results import Column, Result, Results, ResultTable, with_nulls
 from streamproc.core.times import format_instant, parse_instant
 from streamproc.plugin import BasePlugin
 
+T = TypeVar("T")
+
 METADATA = {"streamproc.results": "1"}
 _FIXED = ("time", "site", "asset", "plugin", "window", "quality", "flags")
+_AT_ONCE = 50_000  # rows
 _FORMULA = r"^['=+\-@\t\r]"
 
 
@@ -113,6 +117,12 @@ def events_frame(events: Sequence[Event], csv: bool) -> pl.DataFrame:
     )
 
 
+def plain_frame(rows: Sequence[Mapping[str, Any]], names: Sequence[str], texts: Collection[str]) -> pl.DataFrame:
+    """For a CSV file: these columns, which are numbers unless they are among `texts`."""
+    frame = pl.DataFrame(rows, {name: pl.String if name in texts else pl.Float64 for name in names})
+    return frame.with_columns(_as_text(pl.col(name)) for name in names if name in texts)
+
+
 def _as_text(column: pl.Expr) -> pl.Expr:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
     risky = column.str.contains(_FORMULA) & column.cast(pl.Float64, strict=False).is_null()
@@ -120,40 +130,76 @@ def _as_text(column: pl.Expr) -> pl.Expr:
 
 
 def read_table_results(path: Path, plugins: Mapping[str, type[BasePlugin]]) -> Iterator[Result]:
-    """The results of a file that `to_frame` filled."""
+    """The results of a file that `to_frame` filled, in their order."""
+    for frame in _frames(path):
+        runs = frame.with_columns(_run=pl.struct("site", "plugin", "window").rle_id()).partition_by("_run")
+        yield from chain.from_iterable(_to_table(run, plugins, path) for run in runs)
+
+
+def read_tables(path: Path, plugins: Mapping[str, type[BasePlugin]]) -> Iterator[ResultTable]:
+    """The same as columns, some at a time. Only those of one plugin keep their order."""
+    for frame in _frames(path):
+        yield from (_to_table(own, plugins, path) for own in frame.partition_by("site", "plugin", "window"))
+
+
+@contextmanager
+def _as_results(path: Path) -> Iterator[None]:
     try:
-        csv = path.suffix.lower() == ".csv"
-        frame = (
-            pl.read_csv(path, infer_schema=False, glob=False) if csv else pl.read_parquet(path, glob=False)
-        )
-        if csv:
-            frame = frame.select(pl.all().str.strip_prefix("'"))
-        outputs = {
-            name: {column_of(o.name): o for o in plugin.all_outputs()} for name, plugin in plugins.items()
-        }
-        for row in frame.iter_rows(named=True):
-            time, site, asset, plugin, window, quality, flags = (row.pop(name) for name in _FIXED)
-            labels: dict[str, str] = {}
-            values, declared = {}, outputs.get(plugin, {})
-            for name, cell in row.items():
-                if name.startswith("label_"):
-                    labels |= {} if cell is None else {name[6:]: cell}
-                elif name in declared:
-                    encoded = isinstance(cell, str) and not declared[name].text
-                    values[declared[name].name] = msgspec.json.decode(cell) if encoded else cell
-            time = parse_instant(time) if csv else time.timestamp()
-            yield Result(
-                time, site, asset, plugin, float(window), labels, quality, (flags or "").split(), values
-            )
-    except (
-        pl.exceptions.PolarsError,
-        msgspec.DecodeError,
-        KeyError,
-        ValueError,
-        TypeError,
-        AttributeError,
-    ) as error:
+        yield
+    except (pl.exceptions.PolarsError, msgspec.DecodeError, KeyError, ValueError, TypeError, AttributeError) as error:
         cause = f"it has no column {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
-        raise InputError(
-            f"{path}: not a table of results: {cause}. Give what replay wrote with --out."
-        ) from None
+        raise InputError(f"{path}: not a table of results: {cause}. Give what replay wrote with --out.") from None
+
+
+def _frames(path: Path) -> Iterator[pl.DataFrame]:
+    """Slices of a file, so that memory does not grow with it."""
+    with _as_results(path):
+        csv = path.suffix.lower() == ".csv"
+        scan = pl.scan_csv(path, infer_schema=False, glob=False) if csv else pl.scan_parquet(path, glob=False)
+        if absent := [name for name in _FIXED if name not in scan.collect_schema()]:
+            raise KeyError(absent[0])
+        if not csv:
+            for first in range(0, scan.select(pl.len()).collect().item(), _AT_ONCE):
+                yield scan.slice(first, _AT_ONCE).collect(engine="in-memory")
+            return
+        with path.open("rb") as file:
+            head = file.readline()
+            while text := b"".join(islice(file, _AT_ONCE)):
+                while text.count(b'"') % 2 and (rest := file.readline()):  # a cell with a line break
+                    text += rest
+                yield pl.read_csv(head + text, infer_schema=False).select(pl.all().str.strip_prefix("'"))
+
+
+def _to_table(frame: pl.DataFrame, plugins: Mapping[str, type[BasePlugin]], path: Path) -> ResultTable:
+    with _as_results(path):
+        site, plugin, window = frame.select("site", "plugin", "window").row(0)
+        if frame["time"].dtype == pl.String:
+            time = _decoded(frame.select("time"), lambda row: parse_instant(row["time"]))
+        else:
+            time = (frame["time"].dt.epoch("us").to_numpy() / 1e6).tolist()
+        columns: dict[str, Column] = {}
+        for output in plugins[plugin].all_outputs() if plugin in plugins else ():
+            if (cells := frame.get_column(column_of(output.name), default=None)) is None:
+                continue
+            if cells.dtype == pl.String and output.array:
+                columns[output.name] = [cell and msgspec.json.decode(cell) for cell in cells]
+            else:
+                plain = output.text or output.array
+                columns[output.name] = cells.to_list() if plain else cells.cast(pl.Float64).to_numpy()
+        verdicts = _decoded(frame.select("quality", "flags"), lambda x: (x["quality"], (*(x["flags"] or "").split(),)))
+        labels = _decoded(
+            frame.select("plugin", "^label_.*$"),
+            lambda row: {key[6:]: cell for key, cell in row.items() if key != "plugin" and cell is not None},
+        )
+        assets = _decoded(frame.select("asset"), itemgetter("asset"))
+        return ResultTable(site, plugin, float(window), time, assets, labels, verdicts, columns)
+
+
+def _decoded(frame: pl.DataFrame, decode: Callable[[dict[str, Any]], T]) -> list[T]:
+    """`decode` of each row. It is called once for those that are equal."""
+    kinds = frame.unique().with_row_index("_kind")
+    found = np.empty(len(kinds), object)
+    for place, row in enumerate(kinds.drop("_kind").iter_rows(named=True)):
+        found[place] = decode(row)
+    places = frame.join(kinds, frame.columns, "left", nulls_equal=True, maintain_order="left")["_kind"]
+    return list(found[places.to_numpy()].tolist())

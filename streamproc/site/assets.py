@@ -16,6 +16,7 @@ from streamproc.site.fields import (
     Positive,
     RelativePath,
     SettingError,
+    StatusCategories,
 )
 from streamproc.site.iea43 import complete_mast
 
@@ -36,6 +37,8 @@ class Turbine(Asset):
     """A key of `turbine_types`."""
     north_offset: float | dict[str, float] | None = None
     """Degrees that its directions read too high, for `wake`: one number, or one from each date on."""
+    status_categories: StatusCategories = Field(default_factory=dict)
+    """As the site's, for this turbine. Its own entries come first."""
 
     default_rate = 1.0
 

@@ -18,6 +18,7 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
+from streamproc.core.categories import check_category
 from streamproc.core.times import parse_duration
 from streamproc.site.channels import status_code
 
@@ -108,6 +109,8 @@ Positive = Annotated[float, Field(gt=0)]
 Altitude = Annotated[float, Field(ge=-450, le=6000)]
 Status = Annotated[float, BeforeValidator(status_code), WithJsonSchema({"type": ["number", "string"]})]
 """A value of a turbine's `status` channel, given as a number or in words."""
+StatusCategories = dict[str, Annotated[str, AfterValidator(check_category)]]
+"""A category of IEC 61400-26-1 for each of a vendor's codes or messages."""
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Name = Annotated[str, AfterValidator(_name)]
 Encoding = Annotated[str, AfterValidator(check_encoding)]

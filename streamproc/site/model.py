@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from streamproc.core.errors import suggest
+from streamproc.core.errors import InputError, suggest
 from streamproc.core.results import FARM
 from streamproc.site.assets import Asset, Mast, Screening, Sonic, Turbine
-from streamproc.site.channels import power_limits
+from streamproc.site.calendar import Calendar
+from streamproc.site.channels import power_limits, status_code
 from streamproc.site.fields import (
     Altitude,
     Duration,
@@ -21,6 +22,7 @@ from streamproc.site.fields import (
     PositiveDuration,
     RelativePath,
     SettingError,
+    StatusCategories,
     Zone,
     raise_all,
 )
@@ -28,7 +30,8 @@ from streamproc.site.geography import to_plane
 from streamproc.site.layout import Layout, apply_layout
 from streamproc.site.lidar import Lidar
 from streamproc.site.opcua import OpcUaServer, check_nodes
-from streamproc.site.service import History, Http, Mqtt, Retention, SparkplugHost
+from streamproc.site.prices import Price, Prices, read_prices
+from streamproc.site.service import History, Http, Mqtt, Receiver, Retention, SparkplugHost
 from streamproc.site.turbine_types import TurbineType as TurbineType
 
 AnyAsset = Annotated[Turbine | Mast | Sonic | Lidar, Field(discriminator="kind")]
@@ -66,7 +69,15 @@ class Site(Model):
     screening: Screening = Field(default_factory=Screening)
     """Which samples are dropped, unless an asset's own screening says otherwise."""
     display_timezone: Zone = "UTC"
-    """In which the page and the report give times and days. Assets' own times have their `timezone`."""
+    """That of the days and months of ledger, page and report. Assets' own times have their `timezone`."""
+    price: Price | None = None
+    """What a MWh earns: one number, one from each time on, or a CSV file of times and prices."""
+    currency: Annotated[str, Field(max_length=10)] = ""
+    """That of `price`, like EUR."""
+    status_categories: StatusCategories = Field(default_factory=dict)
+    """The category of IEC 61400-26-1 for a code or message of a status log, or a value of `status`."""
+    notify: tuple[Receiver, ...] = ()
+    """Who is told of events."""
     altitude: Altitude | None = None
     """Metres of the ground above the sea. It gives the air's pressure where there is no barometer."""
     turbine_types: dict[str, TurbineType] = Field(default_factory=dict)
@@ -117,10 +128,25 @@ class Site(Model):
 
     @property
     def files(self) -> list[Path]:
-        """The curves, layout, descriptions of masts and plugins that the site file names."""
+        """The curves, layout, prices, descriptions of masts and plugins that the site file names."""
         curves = [make.curve for make in self.turbine_types.values() if make.curve]
+        curves += [self.price] if isinstance(self.price, Path) else []
         described = filter(None, (getattr(asset, "iea43", None) for asset in self.assets.values()))
         return [*curves, *described, *([self.layout.file] if self.layout else []), *self.plugin_files]
+
+    @property
+    def calendar(self) -> Calendar:
+        """Its days and months."""
+        return Calendar(self.display_timezone)
+
+    def prices(self) -> Prices | None:
+        """`price` over time. A file is read at each call, since it grows."""
+        return None if self.price is None else read_prices(self.price, self.calendar)
+
+    def categories_of(self, asset: Asset) -> dict[object, str]:
+        """A turbine's `status_categories`, by the number that stands for each code or message."""
+        given = self.status_categories | getattr(asset, "status_categories", {})
+        return {status_code(code): category for code, category in given.items()}
 
     def screening_of(self, asset: Asset) -> Screening:
         """The site's screening with the asset's own settings laid over it, and power's limits by its type."""
@@ -195,6 +221,10 @@ class Site(Model):
             check_nodes(self.opcua_servers, self.assets)
         except SettingError as fault:
             yield fault
+        try:
+            self.prices()
+        except (ValueError, InputError) as fault:
+            yield SettingError(str(fault), "price")
         placed = {name for name, a in self.assets.items() if a.x is not None or a.latitude is not None}
         if others := sorted(placed - set(self.positions)):
             yield SettingError(

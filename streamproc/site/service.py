@@ -1,5 +1,6 @@
 """The site file's settings for the service: broker, HTTP and storage."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Annotated, Self
@@ -37,6 +38,16 @@ def _broker_url(url: str) -> str:
         raise ValueError(
             "this is not a broker's URL. Write it like mqtt://127.0.0.1:1883, mqtts://broker or wss://broker/mqtt."
         )
+    return url
+
+
+def _apprise_url(url: SecretStr) -> SecretStr:
+    import apprise  # only sites that notify need its memory
+
+    for name in "apprise", "urllib3":  # their lines can hold a URL
+        logging.getLogger(name).propagate = False
+    if not apprise.Apprise.instantiate(url.get_secret_value()):
+        raise ValueError("Apprise knows no such URL. Write it like json://127.0.0.1:8000/hook.")
     return url
 
 
@@ -146,7 +157,7 @@ class SparkplugHost(Model):
 
 
 class Http(Model):
-    """The read-only server for metrics, health and the live page."""
+    """The server for metrics, health, the API and the page."""
 
     listen: Address = "127.0.0.1:9470"
     """Where it listens."""
@@ -154,16 +165,37 @@ class Http(Model):
     """Required for all but /healthz and /readyz: as a bearer token, or as the password in a browser."""
     token_file: File | None = None
     """A file that holds the token."""
+    operator_token: Secret | None = None
+    """The bearer token with which notes are written. Left out, the API is read-only."""
+    operator_token_file: File | None = None
+    """A file that holds that token."""
 
     def secret(self) -> str | None:
         """The token, from wherever it was given."""
         return reveal(self.token, self.token_file)
 
+    def operator_secret(self) -> str | None:
+        """The operator's token, from wherever it was given."""
+        return reveal(self.operator_token, self.operator_token_file)
+
     @model_validator(mode="after")
-    def _token_is_not_empty(self) -> Self:
-        if self.secret() == "":
+    def _check(self) -> Self:
+        if "" in (self.secret(), self.operator_secret()):
             raise SettingError("the token is empty. Give one, or remove the setting.")
+        if self.secret() and self.secret() == self.operator_secret():
+            raise SettingError("every reader could write with it. Choose another.", "operator_token")
         return self
+
+
+class Receiver(Model):
+    """Where notifications go, and which."""
+
+    url: Annotated[Secret, AfterValidator(_apprise_url)]
+    """Any URL of Apprise, like json://host/hook or mailto://…. Give a secret in it as ${NAME}."""
+    kinds: tuple[str, ...] | None = None
+    """The kinds of event. By default, all."""
+    min_energy: Annotated[float, Field(ge=0)] = 0.0
+    """The kWh that an event must have cost before it is told. One whose cost is unknown is told at once."""
 
 
 class Retention(Model):

@@ -8,9 +8,8 @@ Format 3. Format 2 lacks the blocks and the column `first`, and format 1 also th
 - `outbox` has the results that the broker has not acknowledged: a MessagePack array of `[topic, payload]`.
 - `events` has a row for each event, as it stood at the last checkpoint. Times are epoch seconds.
 - `facts` has JSON by name: the session's `identity`, the `checkpoint`, the topic filters that the session
-  may have (`subscriptions`), the last group whose results have been `posted`, and the `history holes` that
-  could not be written to the history. Earlier checkpoints are `point <group>`, and `points` lists them.
-  Any may be absent.
+  may have (`subscriptions`), and the last group whose results have been `posted`. Earlier checkpoints are
+  `point <group>`, and `points` lists them. Any may be absent.
 """
 
 import errno
@@ -115,6 +114,21 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     ):
         _check_format(database, path)
         yield database
+
+
+@contextmanager
+def small_database(path: Path, schema: str) -> Iterator[sqlite3.Connection]:
+    """One durable transaction on a file of format 1 beside the store, which is made if need be."""
+    with _guarding(path):
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with closing(sqlite3.connect(path, timeout=10)) as database:
+            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > 1:
+                raise StoreError(f"{path} has format {version}, and this release reads 1. Upgrade streamproc.")
+            if not version:
+                tables = schema.replace("CREATE TABLE", "CREATE TABLE IF NOT EXISTS")
+                database.executescript(f"BEGIN IMMEDIATE; {tables}; PRAGMA user_version = 1; COMMIT")
+            with database:
+                yield database
 
 
 def read_events(

@@ -6,6 +6,7 @@ from streamproc.physics.turbine.alarm.decision import CLEARS
 from streamproc.plugin import EventKind, Result, Sign, Spell
 from streamproc_plugins.power_curve import ledger, states
 
+_UNPRICED = "time_without_potential"
 _SCATTER = 0.15  # of a hop's potential: a smaller shortfall after a stop is no part of the stop
 _NOTABLE = 5  # per cent of power against the neighbours', which wanders by less
 _CUPS_TURN = 3.0  # m/s, under which the anemometer of a stopped turbine must have been out
@@ -39,7 +40,8 @@ def _curtailed(result: Result) -> Sign | None:
 
 def _underperforming(result: Result) -> Sign | None:
     alarm = result.values.get("alarm")
-    return None if alarm is None else Sign(float(_number(result, "evidence") >= CLEARS), bool(alarm))
+    onset = _number(result, "onset") if alarm else 0.0
+    return None if alarm is None else Sign(float(_number(result, "evidence") >= CLEARS), bool(alarm), onset or None)
 
 
 def _below_curve(result: Result) -> Sign | None:
@@ -97,6 +99,7 @@ EVENTS = (
         lasts="3min",
         clears="5min",
         cost=ledger.STOPPED,
+        unpriced=_UNPRICED,
         means=("wind_speed",),
         read=_stopped,
         say=_say_stopped,
@@ -107,10 +110,11 @@ EVENTS = (
         lasts="5min",
         clears="15min",
         cost=ledger.CURTAILED,
+        unpriced=_UNPRICED,
         read=_curtailed,
         say=_say_curtailed,
     ),
-    EventKind(states.ICED, "the blades carry ice", lasts=0, clears="1h", cost=ledger.ICED, say=_say_iced),
+    EventKind(states.ICED, "the blades carry ice", lasts=0, clears="1h", cost=ledger.ICED, unpriced=_UNPRICED, say=_say_iced),
     EventKind(
         states.UNDERPERFORMING,
         "power is lower than usual",

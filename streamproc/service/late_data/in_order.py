@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from streamproc.core.samples import Batch, Floats
-from streamproc.service.arrears import Note
+from streamproc.service.arrears import Arrear
 from streamproc.site import Asset
 
 _ROWS = 1024  # of one piece in the file
@@ -40,7 +40,7 @@ class InOrder:
         self.size = 0
         """Bytes in the file."""
 
-    def add(self, group: int, batch: Batch, notes: Sequence[Note], until: float) -> None:
+    def add(self, group: int, batch: Batch, notes: Sequence[Arrear], until: float) -> None:
         """Take samples that came in this group or later. Refused ones are left out after `until`."""
         ranks = np.where(batch.time >= 0, 0, -1)
         for cause, rank in _RANKS.items():
@@ -68,7 +68,7 @@ class InOrder:
             cuts = ((name, max(start, low), min(end, high)) for name, (low, high) in spans.items())
             yield [batch for cut in cuts if (batch := self._read(*cut)[0])]
 
-    def gains(self, note: Note, length: float) -> Iterator[bool]:
+    def gains(self, note: Arrear, length: float) -> Iterator[bool]:
         """For each slice of a note's time: whether its refused samples add anything."""
         spans = {note.asset: (note.first - 1e-3, note.last + 1e-3)}
         return (self._read(note.asset, *step)[1] for step in self._steps(spans, length))
@@ -126,7 +126,7 @@ class InOrder:
         return Batch(asset, time, dict(zip(piece.names, columns, strict=True)))
 
 
-def _within(time: Floats, note: Note) -> np.typing.NDArray[np.bool_]:
+def _within(time: Floats, note: Arrear) -> np.typing.NDArray[np.bool_]:
     return (time >= note.first - 1e-6) & (time <= note.last + 1e-6)
 
 

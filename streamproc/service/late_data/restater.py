@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from streamproc.core.results import FARM, Result
 from streamproc.core.times import format_instant
-from streamproc.service.arrears import Note
+from streamproc.service.arrears import Arrear
 from streamproc.service.housekeeping import Housekeeping
 from streamproc.service.late_data.corrections import Corrections
 from streamproc.service.late_data.in_order import InOrder
@@ -63,7 +63,7 @@ class Restater:
                 return self._settle(part, notes, horizons)
         return None
 
-    def _settle(self, part: frozenset[str], notes: list[Note], horizons: dict[str, float]) -> Iterator[None]:
+    def _settle(self, part: frozenset[str], notes: list[Arrear], horizons: dict[str, float]) -> Iterator[None]:
         since = max(min(note.first for note in notes), self._live.arrears.began)
         if max(horizons.values()) - since > self._site.history.recent:
             since -= (since - 1) % HOUR + 1 - 1e-3  # a thinned result can only be replaced whole
@@ -84,7 +84,7 @@ class Restater:
     def _restate(
         self,
         part: frozenset[str],
-        notes: list[Note],
+        notes: list[Arrear],
         horizons: Mapping[str, float],
         point: Point,
         since: float,
@@ -95,8 +95,8 @@ class Restater:
         for name, horizon in horizons.items():
             if (live.engine.clock(name) or 0.0) > horizon:
                 claimed = live.engine.claimed_time(name)
-                live.arrears.add(Note(name, "ahead", horizon, claimed, last, last, is_open=False))
-        known = [note for note in live.arrears.notes if note.asset in part and note.cause != "unjoined"]
+                live.arrears.add(Arrear(name, "ahead", horizon, claimed, last, last, is_open=False))
+        known = [note for note in live.arrears.notes if note.asset in part and note.is_of_refusal]
         for first, final, batches in twin.read(
             last, {edge for n in known for edge in (n.since, n.until + 1)}
         ):
@@ -108,7 +108,7 @@ class Restater:
             yield
         self._check_journal(point)
         samples.finish()
-        length, gains = twin.engine.turn / 10, any(note.cause == "unjoined" for note in notes)
+        length, gains = twin.engine.turn / 10, not all(note.is_of_refusal for note in notes)
         for gain in (gain for note in notes for gain in samples.gains(note, length)):
             if gains := gains or gain:
                 break
@@ -116,7 +116,7 @@ class Restater:
         if not gains:
             return
 
-        log.info("%s came out of turn, as a backlog does, and are being worked in", _in_words(notes))
+        log.info("%s, and are being worked in", _in_words(notes))
         clocks = twin.saved_clocks
         with twin.engine.rebuilding():
             for batches in samples.slices(
@@ -157,17 +157,18 @@ class Restater:
             raise _Limit("the journal no longer reaches back so far. Raise retention")
 
 
-def _starts(notes: Sequence[Note]) -> dict[str, float]:
+def _starts(notes: Sequence[Arrear]) -> dict[str, float]:
     return {note.asset: note.first for note in sorted(notes, key=lambda note: -note.first)}
 
 
-def _in_words(notes: Sequence[Note]) -> str:
+def _in_words(notes: Sequence[Arrear]) -> str:
     names = sorted({note.asset for note in notes})
     first, last = min(note.first for note in notes), max(note.last for note in notes)
     who = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-    return f"samples of {who} from {format_instant(first)} to {format_instant(last)}"
+    how = "have a new note" if all(note.cause == "noted" for note in notes) else "came as a backlog"
+    return f"samples of {who} from {format_instant(first)} to {format_instant(last)} {how}"
 
 
-def _say_limit(notes: Sequence[Note], reason: str) -> None:
-    message = "%s came as a backlog, and the history and the events cannot be worked out anew: %s"
+def _say_limit(notes: Sequence[Arrear], reason: str) -> None:
+    message = "%s, and the history and the events cannot be worked out anew: %s"
     log.warning(message, _in_words(notes), reason, extra={"limit": ("backlog", notes[0].asset)})

@@ -27,6 +27,8 @@ _HEADINGS = {
     "message": rf"{_WHAT}(message|text|description|reason|meldung)|remark",
     "code": rf"{_WHAT}(code|number|no|nr)|(alarm|event|error|fault) id",
     "status": r"status|state|(event |alarm |log )?(type|class|severity)",
+    "category": r"iec( 61400( 26( 1)?)?)?( information)? (category|class|state)|iec",
+    "own category": r"(information |availability )?category",
 }
 
 
@@ -44,6 +46,8 @@ def log_columns(table: Table) -> dict[str, str] | None:
     if "start" not in found and "time" in found:
         found["start"] = found["time"]
     found.pop("time", None)
+    if "own category" in found:
+        found.setdefault("category", found.pop("own category"))
     if not (found.keys() >= {"start", "message"} or ({"start", "end"} < found.keys())):
         return None
     # Some logs give the wind at each entry. Samples, on the other hand, have no messages with codes or ends.
@@ -83,7 +87,7 @@ class StatusLog:
         else:
             later = np.append(np.unique(starts[~np.isnan(starts)]), np.nan)
             ends = later[np.minimum(later[:-1].searchsorted(starts, "right"), len(later) - 1)]
-        texts = [self._text(rows, key) for key in ("status", "code", "message")]
+        texts = [self._text(rows, key) for key in ("status", "code", "message", "category")]
         for start, end, *words in zip(starts.tolist(), ends.tolist(), *texts, strict=True):
             if not math.isnan(start):
                 yield StatusEntry(name, start, end if end >= start else None, *words)

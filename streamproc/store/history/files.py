@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from streamproc.store.database import StoreError
-from streamproc.store.history.tables import DAY_SCHEMA, HOLES, HOLES_SCHEMA, NEW_SCHEMA, Row, Table
+from streamproc.store.history.tables import DAY_SCHEMA, NEW_SCHEMA, Row, Table
 
 FORMAT = 2
 HOUR, DAY = 3600, 86_400
@@ -104,9 +104,9 @@ class Folder:
         database = sqlite3.connect(path, timeout=10, check_same_thread=False)
         try:
             if (version := _version(database, path)) < FORMAT:
-                steps = (NEW_SCHEMA, HOLES_SCHEMA) if path == self.new else (DAY_SCHEMA, "")
+                schema = "" if version else NEW_SCHEMA if path == self.new else DAY_SCHEMA
                 database.executescript(
-                    f"PRAGMA auto_vacuum = INCREMENTAL; BEGIN IMMEDIATE; {''.join(steps[version:])} "
+                    f"PRAGMA auto_vacuum = INCREMENTAL; BEGIN IMMEDIATE; {schema} "
                     f"PRAGMA user_version = {FORMAT}; COMMIT"
                 )
             if path == self.new:
@@ -129,12 +129,7 @@ def select(path: Path, query: str, *parameters: object) -> list[Any]:
 def rows_of(path: Path, table: Table, where: str = "1", *parameters: object) -> list[Row]:
     """Some whole rows of a table, each of which has been checked."""
     with blaming(path), reading(path) as database:
-        return table.get(database, where, *parameters) if database and has_table(database, table) else []
-
-
-def has_table(database: sqlite3.Connection, table: Table) -> bool:
-    """Whether the format of this file has it."""
-    return table is not HOLES or database.execute("PRAGMA user_version").fetchone()[0] > 1
+        return table.get(database, where, *parameters) if database else []
 
 
 @contextmanager

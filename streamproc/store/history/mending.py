@@ -1,22 +1,20 @@
-"""Putting a sound file in the place of a damaged one, and making the sums agree with what is left."""
+"""Putting a sound file in the place of a damaged one, with the sums that the results still give."""
 
 import copy
 import logging
-import math
 import sqlite3
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
 import msgspec
 
-from streamproc.store.history.files import DAY, HOUR, Damage, Folder, blaming, has_table, reading, rows_of
-from streamproc.store.history.holes import add_holes
+from streamproc.store.history.files import DAY, HOUR, Damage, Folder, blaming, reading, rows_of
 from streamproc.store.history.packs import Pack
 from streamproc.store.history.reading import HistoryReader, Series
-from streamproc.store.history.tables import HOLES, PACKS, RESULTS, SERIES, SUMS, Row, Table, from_row
+from streamproc.store.history.tables import PACKS, RESULTS, SERIES, SUMS, Row, Table, from_row
 
 log = logging.getLogger(__name__)
 
@@ -30,13 +28,10 @@ def find_damage(folder: Folder, path: Path, pause: Callable[[], object] = float)
         with blaming(path), reading(path) as database:
             for table in _tables(folder, path) if database else ():
                 assert database
-                if has_table(database, table):
-                    for count, row in enumerate(
-                        database.execute(f"SELECT {table.columns} FROM {table.name}")
-                    ):
-                        table.checked(row)
-                        if not count % _ROWS_A_PAUSE:
-                            pause()
+                for count, row in enumerate(database.execute(f"SELECT {table.columns} FROM {table.name}")):
+                    table.checked(row)
+                    if not count % _ROWS_A_PAUSE:
+                        pause()
             if database and database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
                 raise ValueError("it fails SQLite's check")
     except Damage as damage:
@@ -69,35 +64,29 @@ def mend(folder: Folder, site: str, path: Path) -> None:
     spare.replace(path)
 
 
-def compare_sums(folder: Folder, site: str, days: Iterable[int]) -> None:
-    """For these days: add up the hours that lack their sums, and mark those that lack results as holes."""
+def add_up(folder: Folder, site: str, days: Iterable[int], anew: bool = False) -> None:
+    """Add up the hours of these days that lack their sums, or with `anew` all that have results."""
     reader = HistoryReader(folder, site, patience=0)
     counted = [series for series in reader.series() if series.counters]
     with blaming(folder.new), closing(folder.connect(folder.new)) as database:
-        for day, series in ((day, series) for day in days for series in counted):
-            found, key = reader.hourly_sums(series, day), series[:2]
-            stored = {row[0]: row[2] for row in reader.sums_by(HOUR, key[1], day, day + DAY, key[0])}
-            total: Counter[str] = Counter()
-            for amounts in (found | stored).values():
-                total.update(amounts)
-            sums = [(HOUR, hour, x) for hour, x in found.items()] + [(DAY, day, total)] * bool(
-                found or stored
-            )
-            short = [hour for hour, amounts in stored.items() if not _agree(amounts, found.get(hour))]
+        for day in days:
+            stored, rows = defaultdict[tuple[str, str], dict[int, dict[str, float]]](dict), list[Row]()
+            for plugin in {series.plugin for series in counted}:
+                for start, asset, amounts in reader.sums_by(HOUR, plugin, day, day + DAY):
+                    stored[asset, plugin][start] = amounts
+            for series in counted:
+                found, total = reader.hourly_sums(series, day), Counter[str]()
+                hours = stored[series[:2]] | found if anew else found | stored[series[:2]]
+                for amounts in hours.values():
+                    total.update(amounts)
+                sums = [*((HOUR, hour, x) for hour, x in hours.items()), *[(DAY, day, total)] * bool(hours)]
+                rows += [(span, start, *series[:2], msgspec.json.encode(x)) for span, start, x in sums]
             with database:
-                rows = ((span, start, *key, msgspec.json.encode(x)) for span, start, x in sums)
-                SUMS.put(database, rows, replace=False)
-                add_holes(database, key, [(hour, hour + HOUR) for hour in short], is_summed=True)
-
-
-def _agree(stored: dict[str, float], found: dict[str, float] | None) -> bool:
-    if found is None:
-        return False
-    return all(math.isclose(stored.get(n, 0), found.get(n, 0), abs_tol=1e-6) for n in {*stored, *found})
+                SUMS.put(database, rows, replace=anew)
 
 
 def _tables(folder: Folder, path: Path) -> tuple[Table, ...]:
-    return (RESULTS, SUMS, SERIES, HOLES) if path == folder.new else (PACKS,)
+    return (RESULTS, SUMS, SERIES) if path == folder.new else (PACKS,)
 
 
 def _copy_rows(path: Path, table: Table, target: sqlite3.Connection) -> bool:
@@ -133,15 +122,12 @@ def _restore_sums(draft: Folder, site: str, lost: set[Table]) -> None:
         if lost and find_damage(draft, path):
             mend(draft, site, path)
     reader = HistoryReader(draft, site, patience=0)
-    if SERIES in lost or {RESULTS, SUMS} <= lost:
-        found, known = _series_in_results(draft), {series[:2]: series for series in reader.series()}
+    if SERIES in lost:
         with closing(draft.connect(draft.new)) as database, database:
-            SERIES.put(database, (series.row() for series in found.values()), replace=False)
-            for key, series in (known | found).items() if {RESULTS, SUMS} <= lost else ():
-                add_holes(database, key, [(series.newest if key in found else series.oldest, math.inf)])
-    if lost - {HOLES}:
+            SERIES.put(database, (one.row() for one in _series_in_results(draft).values()), replace=False)
+    if lost:
         summed = {row[1] for row in rows_of(draft.new, SUMS, "span = ?", DAY)}
-        compare_sums(draft, site, sorted({*reader.days(), *summed}))
+        add_up(draft, site, sorted({*reader.days(), *summed}))
 
 
 def _series_in_results(folder: Folder) -> dict[tuple[str, str], Series]:

@@ -4,7 +4,8 @@ import heapq
 import math
 import time as clock
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,18 +15,11 @@ import numpy as np
 
 from streamproc.core.results import Result
 from streamproc.store.history.files import ALL, DAY, HOUR, THINNED, Damage, Folder, rows_of, select, start_of
-from streamproc.store.history.holes import seconds_within
 from streamproc.store.history.packs import Pack
 from streamproc.store.history.site_time import believed_times
-from streamproc.store.history.tables import HOLES, PACKS, RESULTS, SERIES, SUMS, Row, from_row
-
-NOT_KEPT = "time not kept"
-"""Among the sums: the seconds whose results the history has lost. No output can have this name."""
+from streamproc.store.history.tables import PACKS, RESULTS, SERIES, SUMS, Row, from_row
 
 _decode = msgspec.json.Decoder().decode
-
-Sums = dict[str, Counter[str]]
-"""By asset, the sum of each counter."""
 
 
 class Series(NamedTuple):
@@ -102,36 +96,28 @@ class HistoryReader:
             each = (self._of_day(one, day, since, until, step, new.get(one[:2], [])) for one in series)
             yield from heapq.merge(*each, key=lambda result: result.time)
 
-    def sums(self, plugin: str, since: float, until: float, asset: str | None = None) -> Sums:
-        """Over the results after `since` and up to `until`.
+    def packs(self, plugin: str, day: int, asset: str | None = None) -> Iterator[tuple[str, Pack]]:
+        """All results of a plugin on the day that begins then, one asset after another, in time order."""
+        new = self._new(math.nextafter(day, math.inf), day + DAY, asset, plugin)
+        where = "plugin = ? AND asset = coalesce(?, asset)"
+        rows = self._read(rows_of, self._folder.day(THINNED, day), PACKS, where, plugin, asset)
+        thinned = {row[0]: [row] for row in rows}
+        for one in self.series(asset, plugin):
+            for pack in self._packs(one, day, day, day + DAY, new[one[:2]], thinned.get(one.asset, [])):
+                yield one.asset, pack
 
-        Whole hours and days have been added up before. Where results are lost, `NOT_KEPT` is among the sums.
-        """
-        sums: Sums = defaultdict(Counter)
-        series = self.series(asset, plugin)
-        since, newest = max(since, 0.0), max((one.newest for one in series), default=0.0)
-        asked, until = until, max(start_of(newest, DAY) + DAY, since) if until >= newest else until
-        hours, days = ((math.ceil(since / span) * span, int(until // span) * span) for span in (HOUR, DAY))
-        whole = [(DAY, *days), (HOUR, hours[0], days[0]), (HOUR, days[1], hours[1])]
-        for span, first, stop in whole if days[0] < days[1] else [(HOUR, *hours)]:
-            for _, name, amounts in self.sums_by(span, plugin, first, stop, asset):
-                sums[name].update(amounts)
-        edges = [(since, hours[0]), (hours[1], until)] if hours[0] <= hours[1] else [(since, until)]
-        for edge in edges:
-            for one, part in self.part_sums(series, *edge) if edge[0] < edge[1] else ():
-                sums[one.asset].update(part)
-        where = "plugin = ? AND asset = coalesce(?, asset) AND until > ? AND since < ?"
-        holes = defaultdict(list)
-        for name, _, first, last, is_summed, _ in self._read(
-            rows_of, self._folder.new, HOLES, where, plugin, asset, since, asked
-        ):
-            last = newest if last == math.inf else last
-            for low, high in edges if is_summed else [(since, asked)]:
-                holes[name].append((max(first, low), min(last, high)))
-        for name, spans in holes.items():
-            if seconds := seconds_within(spans):
-                sums[name].update({NOT_KEPT: seconds})
-        return dict(sums)
+    def versions(self, days: Iterable[int]) -> dict[int, Hashable]:
+        """For each of these days, something that changes whenever its results do."""
+        query = "SELECT count(*), max(id) FROM results WHERE time > ? AND time <= ?"
+        fresh, found = {day for day, has_new in self._days(0, math.inf) if has_new}, dict[int, Hashable]()
+        for day in days:
+            parts = self._read(select, self._folder.new, query, day, day + DAY) if day in fresh else []
+            for shelf in (ALL, THINNED):
+                with suppress(OSError):
+                    status = self._folder.day(shelf, day).stat()
+                    parts.append((status.st_mtime_ns, status.st_size))
+            found[day] = tuple(parts)
+        return found
 
     def sums_by(
         self, span: int, plugin: str, first: float, stop: float, asset: str | None = None
@@ -141,18 +127,13 @@ class HistoryReader:
         rows = self._read(rows_of, self._folder.new, SUMS, where, span, first, stop, plugin, asset)
         return [(start, name, _decode(amounts)) for _, start, name, _, amounts in rows]
 
-    def part_sums(
-        self, series: list[Series], since: float, until: float
-    ) -> Iterator[tuple[Series, Counter[str]]]:
-        """Sums within one day, from the results themselves."""
-        if not series:
-            return
-        new = self._new(since, until, series[0].asset if len(series) == 1 else None, series[0].plugin)
-        for one in series:
-            sums: Counter[str] = Counter()
-            for pack in self._packs(one, start_of(until, DAY), since, until, new[one[:2]]):
-                sums.update(pack.sums(since, until))
-            yield one, sums
+    def sums_of_hour(self, series: Series, start: int) -> Counter[str]:
+        """From the results themselves."""
+        sums, end = Counter[str](), start + HOUR
+        new = self._new(start, end, series.asset, series.plugin)[series[:2]]
+        for pack in self._packs(series, start_of(end, DAY), start, end, new):
+            sums.update(pack.sums(start, end))
+        return sums
 
     def hourly_sums(self, series: Series, day: int) -> dict[int, dict[str, float]]:
         """By the start of each hour of a day that has results: their sums, from the results themselves."""
@@ -222,7 +203,13 @@ class HistoryReader:
             pack = following if step else next(packs, None)
 
     def _packs(
-        self, series: Series, day: int, since: float, until: float, new: list[tuple[float, bytes]]
+        self,
+        series: Series,
+        day: int,
+        since: float,
+        until: float,
+        new: list[tuple[float, bytes]],
+        thinned_rows: list[Row] | None = None,
     ) -> Iterator[Pack]:
         """Those of one day, in time order and without overlap."""
         folder, key = self._folder, series[:2]
@@ -232,8 +219,9 @@ class HistoryReader:
         where = "asset = ? AND plugin = ? AND start >= ? AND start < ?"
         rows = self._read(rows_of, folder.day(ALL, day), PACKS, where, *key, max(since, day) - HOUR, until)
         packed = {start: blob for _, _, start, blob in rows}
-        rows = self._read(rows_of, folder.day(THINNED, day), PACKS, where, *key, day, day + 1)
-        thinned = [Pack.decode(row[-1]) for row in rows]
+        if thinned_rows is None:
+            thinned_rows = self._read(rows_of, folder.day(THINNED, day), PACKS, where, *key, day, day + 1)
+        thinned = [Pack.decode(row[-1]) for row in thinned_rows]
         hours = sorted(fresh.keys() | packed.keys())
         self._pause()
         if thinned and not hours:

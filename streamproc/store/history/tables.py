@@ -24,12 +24,6 @@ NEW_SCHEMA = """
         asset TEXT, plugin TEXT, newest REAL, counters TEXT, oldest REAL, PRIMARY KEY (asset, plugin)
     );
 """
-HOLES_SCHEMA = """
-    CREATE TABLE holes (
-        asset TEXT, plugin TEXT, since REAL, until REAL, is_summed INTEGER, checksum BLOB,
-        PRIMARY KEY (asset, plugin, since, is_summed)
-    );
-"""
 DAY_SCHEMA = (
     "CREATE TABLE packs (asset TEXT, plugin TEXT, start INTEGER, pack BLOB, UNIQUE (asset, plugin, start));"
 )
@@ -94,5 +88,4 @@ SUMS = Table(
     msgspec.json.Decoder(dict[str, float]).decode,
 )
 SERIES = Table("series", "asset, plugin, newest, oldest, counters", tuple[str, str, float, float, str], str)
-HOLES = Table("holes", "asset, plugin, since, until, is_summed, checksum", None, str)  # none has format 1
 PACKS = Table("packs", "asset, plugin, start, pack", tuple[str, str, int, bytes], zlib.decompress)

@@ -6,7 +6,7 @@ import sqlite3
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from streamproc.core.results import Result
@@ -24,7 +24,7 @@ from streamproc.store.history.files import (
     select,
     start_of,
 )
-from streamproc.store.history.mending import compare_sums, find_damage, mend
+from streamproc.store.history.mending import find_damage, mend
 from streamproc.store.history.packs import Pack, thinned
 from streamproc.store.history.reading import HistoryReader, Series, still_standing
 from streamproc.store.history.tables import PACKS, RESULTS, SERIES, from_row
@@ -91,7 +91,7 @@ class Upkeep:
     def _mend(self, pause: Callable[[], object]) -> None:
         """The files in which damage was met, and now and then another, since most are seldom read."""
         folder, now = self._folder, time.monotonic()
-        days = {path: day for day, path in folder.day_files()}
+        days = [path for _, path in folder.day_files()]
         paths = {request.with_suffix(".db") for request in folder.path.rglob("*.check")}
         if now > self._next_check:
             self._checked = {path: self._checked.get(path, now - 2 * DAY) for path in (folder.new, *days)}
@@ -107,7 +107,6 @@ class Upkeep:
                     mend(folder, self._site, path)
             elif path in days and find_damage(folder, path, pause):
                 mend(folder, self._site, path)
-                compare_sums(folder, self._site, [days[path]])
             path.with_suffix(".check").unlink(missing_ok=True)
 
     def _is_disk_low(self) -> bool:
@@ -135,12 +134,10 @@ class Upkeep:
 
     def _delete_oldest(self) -> bool:
         """Returns whether there was a day to delete. Its hourly sums stay."""
-        for day, path in self._folder.day_files()[:1]:
+        for _, path in self._folder.day_files()[:1]:
             path.unlink(missing_ok=True)
             message = "the history of %s is deleted, to make room"
             log.warning(message, path.stem, extra={"limit": "history room"})
-            with suppress(*FAULTS):  # the disk may still be full
-                compare_sums(self._folder, self._site, [day])
             return True
         return False
 
@@ -194,7 +191,6 @@ class Upkeep:
         oldest = oldest // DAY * DAY
         with folder.lock, closing(folder.connect(folder.new)) as new, new:
             new.execute("DELETE FROM sums WHERE span IN (?, ?) AND start < ?", (HOUR, DAY, oldest))
-            new.execute("DELETE FROM holes WHERE until < ?", (oldest,))
             older = map(Series.of, SERIES.get(new, "oldest < ?", oldest))
             SERIES.put(new, [series._replace(oldest=oldest).row() for series in older])
 

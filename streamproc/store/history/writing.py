@@ -15,7 +15,6 @@ import msgspec
 from streamproc.core.results import Result
 from streamproc.site.service import History
 from streamproc.store.history.files import DAY, FAULTS, HOUR, Damage, Folder, blaming, start_of
-from streamproc.store.history.holes import Span, add_holes, fill_holes, joined
 from streamproc.store.history.mending import mend
 from streamproc.store.history.reading import HistoryReader, Series
 from streamproc.store.history.tables import RESULTS, SERIES, SUMS
@@ -26,8 +25,6 @@ log = logging.getLogger(__name__)
 _MOST_HELD = 5000
 _MOST_WAITING = 50_000  # results, while the upkeep mends a file
 _EVERY = 1.0  # seconds between writes
-_SUMMED = """SELECT max(since, ?3), min(until, ?4) FROM holes
-    WHERE asset = ?1 AND plugin = ?2 AND is_summed AND until > ?3 AND since < ?4"""
 _Hour = tuple[str, str, int]
 
 
@@ -40,13 +37,8 @@ class HistoryWriter:
         self.upkeep = Upkeep(self._folder, site, settings)
         self.counters: Mapping[str, Sequence[str]] = {}
         """By plugin, the outputs that are added up."""
-        self.hops: Mapping[tuple[str, str], float] = {}
-        """By asset and plugin, the seconds from one result to the next. By default, its window."""
-        self.holes: dict[tuple[str, str], list[Span]] = {}
-        """The times whose results were lost, until the history itself can say so."""
         self._database: sqlite3.Connection | None = None
         self._file: os.stat_result | None = None
-        self._newest: dict[tuple[str, str], float] = {}
         self._held: list[tuple[Result, bytes, bool]] = []
         self._written, self._fault = 0.0, ""
         self.lost = 0
@@ -83,11 +75,10 @@ class HistoryWriter:
         """Write what it holds. That outlives the process; with `durably`, a power cut too."""
         held, self._held = self._held, []
         if self.upkeep.is_full:
-            self._lose(held)
-            held = []
+            self.lost, held = self.lost + len(held), []
         try:
             with self._folder.lock, blaming(self._folder.new):
-                if held or self.holes:
+                if held:
                     self._written = time.monotonic()
                     self._insert(self._open(), held)
                     self._fault = ""
@@ -100,7 +91,7 @@ class HistoryWriter:
                 if not durably and len(held) < _MOST_WAITING:
                     self._held = held
                     return
-            self._lose(held)
+            self.lost += len(held)
             self._fault = f"the history in {self._folder.path} cannot be written: {error}"
             message = "%s. Samples and results go on, but are not kept there."
             log.error(message, self._fault, extra={"limit": "history"})
@@ -124,35 +115,19 @@ class HistoryWriter:
         if folder.lacks_new():
             mend(folder, self._site, folder.new)
         self._database, self._file = folder.connect(folder.new), folder.new.stat()
-        self._newest = {series[:2]: series.newest for series in self._reader.series()}
         return self._database
-
-    def _hop_of(self, result: Result) -> Span:
-        return result.time - self.hops.get((result.asset, result.plugin), result.window), result.time
-
-    def _lose(self, held: list[tuple[Result, bytes, bool]]) -> None:
-        """A result also accounts for any gap before it, so its hole begins at the newest that is kept."""
-        self.lost += len(held)
-        for result, _, replace in held:
-            if replace and self.counters.get(result.plugin):
-                (since, until), key = self._hop_of(result), (result.asset, result.plugin)
-                self.holes.setdefault(key, []).append((min(since, self._newest.get(key, since)), until))
-        self.holes = {key: joined(spans) for key, spans in self.holes.items()}
 
     def _insert(self, database: sqlite3.Connection, held: list[tuple[Result, bytes, bool]]) -> None:
         added, changed = defaultdict[_Hour, Counter[str]](Counter), set[_Hour]()
         known = {row[:2]: Series.of(row) for row in SERIES.get(database)}
         newest, oldest = {key: one.newest for key, one in known.items()}, dict[tuple[str, str], float]()
-        filled = defaultdict[tuple[str, str], list[Span]](list)
         for result, _, _ in held:
             key = result.asset, result.plugin
-            oldest[key] = min(result.time - result.window, oldest.get(key, math.inf))
+            oldest[key] = min(first_second(result), oldest.get(key, math.inf))
             if names := self.counters.get(result.plugin):
                 hour = *key, start_of(result.time, HOUR)
-                filled[key].append(self._hop_of(result))
-                if result.time <= newest.get(
-                    key, -math.inf
-                ):  # it may replace one, so its hour is added up anew
+                # It may replace one, so its hour is added up anew.
+                if result.time <= newest.get(key, -math.inf):
                     changed.add(hour)
                 added[hour].update(
                     {n: x for n in names if isinstance(x := result.values.get(n), int | float)}
@@ -176,19 +151,19 @@ class HistoryWriter:
                 )
                 RESULTS.put(database, rows, replace)
             SERIES.put(database, (one.row() for one in series.values()))
-            for key, spans in self.holes.items():
-                add_holes(database, key, spans)
-            fill_holes(database, filled)
             for hour in added.keys() - changed:
                 _add_to_sums(database, hour, added[hour])
-        self._newest, self.holes = newest, {}
         with database:
             for asset, plugin, start in changed:
-                ((_, amounts),) = self._reader.part_sums([series[asset, plugin]], start, start + HOUR)
+                amounts = self._reader.sums_of_hour(series[asset, plugin], start)
                 amounts.subtract(_sums_of(database, HOUR, (asset, plugin, start)))
                 _add_to_sums(database, (asset, plugin, start), amounts)
-                if unsummed := database.execute(_SUMMED, (asset, plugin, start, start + HOUR)).fetchall():
-                    add_holes(database, (asset, plugin), unsummed)
+
+
+def first_second(result: Result) -> float:
+    """Where its samples begin, if it is the first of a series. That one's window is filled from its end."""
+    coverage = result.values.get("coverage")
+    return result.time - (isinstance(coverage, float) and round(result.window * coverage) or result.window)
 
 
 def _sums_of(database: sqlite3.Connection, span: int, key: _Hour) -> Counter[str]:

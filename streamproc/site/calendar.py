@@ -1,13 +1,14 @@
-"""Days and times as the pages show them, in the site's `display_timezone`."""
+"""Days and times in the site's `display_timezone`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Literal
 
-from streamproc.plugin import Chart
+from streamproc.core.times import parse_instant
 from streamproc.site.fields import to_zone
 
-Unit = Literal["hour", "day", "week", "month"]
+Unit = Literal["hour", "day", "week", "month", "year"]
+SECONDS = {"hour": 3600, "day": 86_400, "week": 7 * 86_400, "month": 30.5 * 86_400, "year": 365 * 86_400}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Calendar:
         """The day that a window which ends at this instant lies in."""
         return self.local(end - 1e-3).date()
 
+    def parse(self, text: str) -> float:
+        """An instant from ISO 8601 or epoch seconds. A time without a zone is in this one."""
+        return parse_instant(text, to_zone(self.zone))
+
     def date_text(self, day: date) -> str:
         """Like `3 Jan 2026`."""
         return f"{day.day} {day:%b %Y}"
@@ -38,12 +43,22 @@ class Calendar:
         return f"{self.date_text(moment)}, {moment.strftime('%H:%M:%S' if seconds else '%H:%M')}"
 
     def unit_start(self, instant: float, unit: Unit) -> float:
-        """The start of the hour, day, week or month that an instant lies in."""
+        """The start of the hour, day, week, month or year that an instant lies in."""
         if unit == "hour":
-            return instant // 3600 * 3600
+            return self.local(instant).replace(minute=0, second=0, microsecond=0).timestamp()
         day = self.local(instant).date()
-        back = {"day": 0, "week": day.weekday(), "month": day.day - 1}[unit]
-        return self.midnight(day - timedelta(back))
+        back = {"day": 0, "week": day.weekday(), "month": day.day - 1}
+        return self.midnight(day - timedelta(back[unit]) if unit in back else date(day.year, 1, 1))
+
+    def edges(self, since: float, until: float, unit: Unit | None) -> list[float]:
+        """`since`, the start of each unit after it, and `until`."""
+        edges = [since]
+        while unit:
+            edge = self.unit_start(self.unit_start(edges[-1], unit) + 1.25 * SECONDS[unit], unit)
+            if edge >= until:
+                break
+            edges.append(edge)
+        return [*edges, until]
 
     def unit_text(self, start: float, unit: Unit) -> str:
         """Like `in December 2014` or `on 3 Jan 2026`."""
@@ -53,20 +68,11 @@ class Calendar:
             "day": f"on {self.date_text(moment)}",
             "week": f"in the week from {self.date_text(moment)}",
             "month": f"in {moment:%B %Y}",
+            "year": f"in {moment:%Y}",
         }[unit]
-
-    def localized(self, chart: Chart) -> Chart:
-        """A chart over time, with the zone's own clock on its axis."""
-        if chart.x_axis != "time" or self.zone == "UTC":
-            return chart
-        traces = [replace(trace, x=[self._on_clock(x) for x in trace.x]) for trace in chart.traces]
-        return replace(chart, x_label=f"Time ({self.zone})", traces=traces)
-
-    def _on_clock(self, instant: float | None) -> float | None:
-        return instant and instant + (self.local(instant).utcoffset() or timedelta()).total_seconds()
 
 
 def unit_for(seconds: float) -> Unit:
     """That in which a time of this length makes a readable number of bars."""
     days = seconds / 86_400
-    return "hour" if days < 3 else "day" if days < 50 else "week" if days < 150 else "month"
+    return "hour" if days < 3 else "day" if days < 50 else "month"
