@@ -36,6 +36,7 @@ from streamproc_plugins.disturbances import UNSTEADY
 T = TypeVar("T")
 
 _SONIC = ("sonic",)
+_SLOW, _WINDY, _STEEPEST = 0.72, 4.0, 0.8  # of what the other heights allow; m/s; a shear exponent
 _WIND_WIDTH = 6  # of `moments.summarize_winds`
 _VELOCITY_WIDTH = 13  # of `moments.summarize` for u, v and w
 _SHARED = ("wind_speed", "wind_speed_std", "ti", "ti_detrended", "unsteadiness", "wind_direction")
@@ -88,6 +89,7 @@ class WindStats(BulkPlugin):
             "suspect",
             "A height gave a direction and no speed: it has only a vane, or its cup failed",
         ),
+        Flag("slow_cup", "suspect", "This cup reads far less than those above or below it, as when iced"),
         Flag("no_heat_flux", "good", "Too few valid temperatures for an Obukhov length"),
         UNSTEADY,
     )
@@ -127,7 +129,7 @@ class WindStats(BulkPlugin):
     @classmethod
     def charts(cls, results: Sequence[Result]) -> Iterable[Chart]:
         yield time_series(results, "wind_speed", "Mean wind speed", "m/s")
-        yield time_series(results, "ti", "Turbulence intensity", "σ / U")
+        yield time_series(results, "ti", "Turbulence intensity", "%")
 
     def required(self) -> tuple[str, ...]:
         return () if isinstance(self.asset, Mast | Lidar) else super().required()
@@ -160,8 +162,23 @@ class WindStats(BulkPlugin):
         if len(each) == 1:
             return Columns(_OF_LEVEL, *each[0], labels)
         tables, flags, standings = zip(*each, strict=True)
+        if isinstance(self.asset, Mast):
+            self._doubt_slow_cups(np.array(tables)[..., 0], flags, standings)
         table = np.stack(tables, axis=1).reshape(-1, len(_OF_LEVEL))
         return Columns(_OF_LEVEL, table, _in_turn(flags), _in_turn(standings), labels)
+
+    def _doubt_slow_cups(
+        self, speeds: Floats, flags: Sequence[list[tuple[str, ...]]], standings: Sequence[list[Standing]]
+    ) -> None:
+        """By level and window. Wind may fall steeply towards the ground, and hardly with height."""
+        enough = np.array([[one.coverage for one in own] for own in standings]) >= self.settings.min_coverage
+        heights = np.array([float(level.labels["height"]) for level in self._levels])
+        factors = np.minimum(heights[:, None] / heights.clip(0.01), 1.0) ** _STEEPEST
+        least = (factors[..., None] * np.nan_to_num(speeds * enough)).max(axis=1)
+        for level, window in zip(
+            *np.nonzero(enough & (speeds < _SLOW * least) & (least > _WINDY)), strict=True
+        ):
+            flags[level][window] += ("slow_cup",)
 
     def _level(
         self, windows: Windows | Block, parts: Floats, bounds: Ints, level: _Level, timed: int

@@ -26,7 +26,9 @@ Sources = Annotated[
 ]
 OfSite = Annotated[
     Path | None,
-    typer.Option("--site", metavar="SITE.yaml", help="With results: the site file, for its types, zone and price."),
+    typer.Option(
+        "--site", metavar="SITE.yaml", help="With results: the site file, for its types, zone and price."
+    ),
 ]
 EventsFile = Annotated[
     Path | None,

@@ -21,6 +21,9 @@ def check(
         list[str] | None, typer.Argument(metavar="[ASSET=]FILE", help="Show how these would be read.")
     ] = None,
     start: Start = None,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Send a test to each receiver under notify.")
+    ] = False,
 ) -> None:
     """Check a site file, and show what would run where, and which column of a file is which channel."""
     from streamproc.connection import Endpoint
@@ -35,12 +38,34 @@ def check(
     for name in plan.site.plugins or ():
         if name not in plan.plugins:
             say(f"{name} fits no asset of this site. `streamproc plugins {name}` says what it needs.")
+    _check_receivers(plan, notify)
     if files:
         _show_files(plan, files, start)
     if compile:
         from streamproc.service.precompile import warm
 
         warm(plan)
+
+
+def _check_receivers(plan: "Plan", send: bool) -> None:
+    from streamproc.service.notifying import receiver_name, send_to
+
+    if send and not plan.site.notify:
+        raise InputError("--notify: the site file has no receiver. Add one under notify.")
+    failed = []
+    for place, receiver in enumerate(plan.site.notify):
+        name = receiver_name(place, receiver)
+        print(
+            f"  {name}: {', '.join(receiver.kinds or ['all events'])}{'' if send else '. --notify sends a test.'}"
+        )
+        if send and not send_to(receiver, f"{plan.site.site}: a test", "streamproc can reach this receiver."):
+            failed.append(name)
+    if failed:
+        raise OSError(
+            f"the test did not reach {', '.join(failed)}. Check the URL, and that the receiver is up."
+        )
+    if send:
+        print("The test was sent.")
 
 
 def _show_files(plan: "Plan", files: list[str], start: str | None) -> None:

@@ -22,7 +22,9 @@ Start = Annotated[
 ]
 Notes = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="The operator's notes: asset, kind, start, and any of end, event, text, by."),
+    typer.Option(
+        metavar="FILE", help="The operator's notes: asset, kind, start, and any of end, event, text, by."
+    ),
 ]
 Speed = Annotated[
     float, typer.Option(min=0, help="With --publish: times real time. 0 is as fast as it goes.")

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import secrets
 import tempfile
 import time
 from collections.abc import Iterator
@@ -34,6 +35,7 @@ def run_demo(duration: float | None, http: str | None) -> int:
     """Returns the exit status. `duration` counts from when every plugin runs."""
     say("Starting. The first time, the kernels take a while to compile.")
     addresses = {"mqtt": {"listen": _address(1883)}, "http": {"listen": http or _address(9470)}}
+    addresses["http"]["operator_token"] = f"demo-{secrets.token_hex(4)}"
     with (
         tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder,
         closing(Stages(Path(folder), addresses | {"retention": {"age": "1h"}})) as stages,
@@ -53,7 +55,8 @@ async def _play(service: Service, stages: Stages, duration: float | None) -> Non
         await asyncio.sleep(0.05)
     simulation = await asyncio.to_thread(Simulation, "demo", start=time.time() // 10 * 10 - _PAST)
     print(
-        f"Live page: {service.url}/\nMetrics:   {service.url}/metrics\nBroker:    {service.endpoint}",
+        f"Live page: {service.url}/\nMetrics:   {service.url}/metrics\nBroker:    {service.endpoint}\n"
+        f"Token:     {service.plan.site.http.operator_secret()} (to write notes on the page)",
         flush=True,
     )
     async with asyncio.TaskGroup() as tasks:
@@ -125,7 +128,6 @@ def _table(service: Service) -> Table:
     )
     table = Table("Asset", "Latest results (synthetic wind)", title=newest, title_justify="left")
     for asset in ["farm", *service.plan.site.assets]:
-        own = {r.plugin: r for r in results if r.asset == asset and r.quality != "bad"}
-        if texts := in_words(own, plugins):
+        if texts := in_words([result for result in results if result.asset == asset], plugins):
             table.add_row(asset, " · ".join(texts))
     return table

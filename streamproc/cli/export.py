@@ -22,7 +22,9 @@ def export(
     asset: Annotated[str | None, typer.Option(help="Only this asset.")] = None,
     plugin: Annotated[str | None, typer.Option(help="Only this plugin.")] = None,
     events: Annotated[Path | None, typer.Option(help="Also write the events to such a file.")] = None,
-    notes: Annotated[Path | None, typer.Option(help="Also write the operator's notes to such a file.")] = None,
+    notes: Annotated[
+        Path | None, typer.Option(help="Also write the operator's notes to such a file.")
+    ] = None,
 ) -> None:
     """Copy results from the service's history. The service may be running."""
     from streamproc.ledger.stored import stored_ledger
@@ -59,5 +61,7 @@ def export(
             write_events(events, stored_ledger(plan, history).restated(stored))
         if notes:  # one from before --from may still bear on these results
             every = Notebook(plan.site.state_dir).read(withdrawn_too=True)
-            write_notes(notes, [x for x in every if asset in (None, x.asset) and not (until and x.start > last)])
+            write_notes(
+                notes, [x for x in every if asset in (None, x.asset) and not (until and x.start > last)]
+            )
     say(f"Wrote {count} results to {out}.")

@@ -38,7 +38,10 @@ def open_history(site: Path) -> Iterator[tuple["Plan", "HistoryReader", tuple[fl
 
 
 def span_of(
-    since: str | None, until: str | None, held: tuple[float, float], parse: Callable[[str], float] = parse_instant
+    since: str | None,
+    until: str | None,
+    held: tuple[float, float],
+    parse: Callable[[str], float] = parse_instant,
 ) -> tuple[float, float]:
     """What `--from` and `--to` ask for, by default all that is `held`. It must have a part of that."""
     first = time_option("--from", since, parse) if since else held[0]
@@ -46,5 +49,7 @@ def span_of(
     if since and until and first > last:
         raise InputError("--from is later than --to. Swap them.")
     if first > held[1] or last < held[0]:
-        raise InputError(f"the results run from {' to '.join(map(format_instant, held))}. Choose a time within that.")
+        raise InputError(
+            f"the results run from {' to '.join(map(format_instant, held))}. Choose a time within that."
+        )
     return first, last

@@ -22,7 +22,9 @@ def ledger(
     notes: Notes = None,
     since: From = None,
     until: To = None,
-    by: Annotated[Literal["day", "month", "year"] | None, typer.Option(help="By default, one period.")] = None,
+    by: Annotated[
+        Literal["day", "month", "year"] | None, typer.Option(help="By default, one period.")
+    ] = None,
 ) -> None:
     """Account for each turbine's hours and energy: by cause, by IEC 61400-26-1, and as availability."""
     import msgspec
@@ -58,8 +60,12 @@ def uplift(
     date: Annotated[str, typer.Option("--since", metavar="TIME", help="When it was.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     site: OfSite = None,
-    since: Annotated[str | None, typer.Option("--from", metavar="TIME", help="By default, a year before.")] = None,
-    until: Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default, a year after.")] = None,
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="By default, a year before.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="By default, a year after.")
+    ] = None,
 ) -> None:
     """Give the change in a turbine's energy since a date, against its neighbours, with a 90 % interval."""
     import msgspec

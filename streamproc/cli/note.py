@@ -39,7 +39,15 @@ def note(
             return
         start = time_option("--at", at or "now", own.calendar.parse)
         end = until and time_option("--until", until, own.calendar.parse)
-        given = {"asset": asset, "kind": kind, "start": start, "end": end, "event": event, "text": text, "by": by}
+        given = {
+            "asset": asset,
+            "kind": kind,
+            "start": start,
+            "end": end,
+            "event": event,
+            "text": text,
+            "by": by,
+        }
         print(notebook.add(make_note(given, own.assets, float)).id)
     except ValueError as error:
         raise InputError(str(error)) from None

@@ -6,8 +6,16 @@ from typing import Any
 
 import msgspec
 
+from streamproc.core.categories import OF_STOPS
 from streamproc.core.times import format_instant
 
+OWN_KINDS = {
+    "silent": "An asset sends no samples",
+    "clock": "An asset's clock is stuck, behind or ahead",
+    "sensor": "A sensor gives stuck or faulty values",
+    **dict.fromkeys(OF_STOPS, "A status log puts this time into that category"),
+}
+"""The kinds that no plugin declares."""
 _WITHDRAWN = "Withdrawn: what became known later shows that it was not so."
 
 

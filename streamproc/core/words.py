@@ -24,7 +24,9 @@ def energy_in_words(kilowatt_hours: float) -> str:
 
 def cost_in_words(kilowatt_hours: float | None) -> str:
     """How the sentence of an event ends: like `: 412 kWh lost.`, or for None that it is unknown."""
-    return ": the loss is unknown." if kilowatt_hours is None else f": {energy_in_words(kilowatt_hours)} lost."
+    return (
+        ": the loss is unknown." if kilowatt_hours is None else f": {energy_in_words(kilowatt_hours)} lost."
+    )
 
 
 def with_cost(message: str, kilowatt_hours: float | None) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Protocol
 
-from streamproc.core.categories import OF_STOPS
 from streamproc.core.events import Event
 from streamproc.core.results import FARM, Result, ResultTable
 from streamproc.events.ahead import Ahead
@@ -12,13 +11,6 @@ from streamproc.events.spells import Spells
 from streamproc.plan import Plan
 
 VERSION = 2  # version 1 lacks `ahead`, and each run's `unpriced`
-OWN_KINDS = {
-    "silent": "An asset sends no samples",
-    "clock": "An asset's clock is stuck, behind or ahead",
-    "sensor": "A sensor gives stuck or faulty values",
-    **{name: "A status log puts this time into that category" for name in OF_STOPS},
-}
-"""The kinds that no plugin declares."""
 
 
 class Clocks(Protocol):

@@ -82,7 +82,9 @@ class Ledger:
         """For each period, a row for each turbine and one for the farm."""
         edges = self.fleet.calendar.edges(since, min(until, since + _LONGEST), by)
         if until - since > _LONGEST or len(edges) * len(self.fleet.names) > _MOST_ROWS:
-            raise InputError("that is too long a time for one ledger. Choose a shorter one, or longer periods.")
+            raise InputError(
+                "that is too long a time for one ledger. Choose a shorter one, or longer periods."
+            )
         return list(columns.to_rows(self.totals(edges), edges, self.fleet))
 
     def totals(self, edges: Sequence[float]) -> Floats:
@@ -108,7 +110,10 @@ class Ledger:
             for identity, cost in day.costs.items():
                 costs.setdefault(identity, []).append(cost)
         closed = (closed_by_notes(event, self.notes, newest) for event in events)
-        return [_priced(new, costs.get(new.id, ()), new is not old) for old, new in zip(events, closed, strict=True)]
+        return [
+            _priced(new, costs.get(new.id, ()), new is not old)
+            for old, new in zip(events, closed, strict=True)
+        ]
 
     def slots(self, since: float, until: float) -> Iterator[Slots]:
         """Of the days that overlap a time and have results."""
@@ -124,14 +129,20 @@ class Ledger:
         versions = self.source.versions(range(days[0] - REACH * DAY, days[-1] + REACH * DAY + 1, DAY))
         prices = self.fleet.prices and zlib.crc32(np.array(self.fleet.prices).tobytes())
         every = self.events(days[0], days[-1] + DAY)
-        starts, ends = np.array([[e.start for e in every], [math.inf if e.end is None else e.end for e in every]])
+        starts, ends = np.array(
+            [[e.start for e in every], [math.inf if e.end is None else e.end for e in every]]
+        )
         for day in days:
-            around = {d: versions[d] for d in range(day - REACH * DAY, day + REACH * DAY + 1, DAY) if d in versions}
+            around = {
+                d: versions[d] for d in range(day - REACH * DAY, day + REACH * DAY + 1, DAY) if d in versions
+            }
             events = [every[i] for i in np.flatnonzero((starts < day + DAY) & (ends > day))]
             spans = tuple((event.id, event.start, event.end) for event in events)
             cuts = self._cuts(day, edges)
             version = hash((tuple(around.items()), spans, self.notes, prices, tuple(self.fleet.names)))
-            packed, costs = self._memory.days.of((day, cuts), version, partial(self._book, day, cuts, around, events))
+            packed, costs = self._memory.days.of(
+                (day, cuts), version, partial(self._book, day, cuts, around, events)
+            )
             totals = np.frombuffer(zlib.decompress(packed)).reshape(len(cuts) + 1, -1, len(TOTALS))
             yield [day, *cuts], Day(totals, costs)
         self._memory.slots.trim(3)
@@ -146,7 +157,9 @@ class Ledger:
         self, day: int, cuts: tuple[float, ...], around: dict[int, Hashable], events: list[Event]
     ) -> tuple[bytes, dict[str, Cost]]:
         names = tuple(self.fleet.names)
-        lessons = [self._memory.lessons.of(d, (v, names), partial(self._lesson, d, v)) for d, v in around.items()]
+        lessons = [
+            self._memory.lessons.of(d, (v, names), partial(self._lesson, d, v)) for d, v in around.items()
+        ]
         slots = self._slots(day, cuts, around.get(day))
         totals, costs = book(slots, cuts, Context(lessons, self.fleet), self.fleet, events, self.notes)
         return zlib.compress(totals.tobytes(), 1), costs

@@ -57,7 +57,12 @@ class Day(NamedTuple):
 
 
 def book(
-    slots: Slots, cuts: Sequence[float], context: Context, fleet: Fleet, events: Sequence[Event], notes: Sequence[Note]
+    slots: Slots,
+    cuts: Sequence[float],
+    context: Context,
+    fleet: Fleet,
+    events: Sequence[Event],
+    notes: Sequence[Note],
 ) -> Day:
     """A day in parts that begin at its start and at `cuts`, with the events that overlap it."""
     edges, places = slots.edges, {name: i for i, name in enumerate(fleet.names)}
@@ -73,7 +78,10 @@ def book(
         own[f"held_{cause}"] = held(own, cause)
     _categorize(own, told, potential.power)
     _weigh(own, slots, potential.basis, context, fleet)
-    starts, totals = edges.searchsorted([edges[0], *cuts]), np.zeros((len(cuts) + 1, len(places), len(TOTALS)))
+    starts, totals = (
+        edges.searchsorted([edges[0], *cuts]),
+        np.zeros((len(cuts) + 1, len(places), len(TOTALS))),
+    )
     for column, name in enumerate(TOTALS):
         if name in own:
             totals[..., column] = np.add.reduceat(own[name], starts, axis=1).T
@@ -81,7 +89,11 @@ def book(
 
 
 def _explanations(
-    own: dict[str, Floats], edges: Floats, places: dict[str, int], events: Sequence[Event], notes: Sequence[Note]
+    own: dict[str, Floats],
+    edges: Floats,
+    places: dict[str, int],
+    events: Sequence[Event],
+    notes: Sequence[Note],
 ) -> tuple[Ints, Floats]:
     """The category that a note, or else a log, or else `status` gives each slot; and the seconds of logged stops."""
     told, logged = own["told"].astype(int), np.zeros(own["told"].shape)
@@ -91,11 +103,21 @@ def _explanations(
         longest = np.zeros(told.shape)
         for one in group:
             start, end = _span_of(one, spans) if isinstance(one, Note) else (one.start, one.end)
-            which = [*places.values()] if one.asset == FARM else [places[one.asset]] if one.asset in places else []
+            which = (
+                [*places.values()]
+                if one.asset == FARM
+                else [places[one.asset]]
+                if one.asset in places
+                else []
+            )
             seconds = overlap(edges, start, end)
             for i in which:
                 # The start that follows a stop is a part of it.
-                follows = (own["produced"][i] > 0) & (overlap(edges, start, end and end + SLOT) > 0) & (told[i] == 0)
+                follows = (
+                    (own["produced"][i] > 0)
+                    & (overlap(edges, start, end and end + SLOT) > 0)
+                    & (told[i] == 0)
+                )
                 told[i, ((seconds > 0) & (seconds >= longest[i])) | follows] = _PLACES[one.kind]
                 longest[i] = np.maximum(longest[i], seconds)
         logged = longest if group is entries else logged
@@ -189,7 +211,9 @@ def _weigh(own: dict[str, Floats], slots: Slots, bases: Ints, context: Context, 
     """What the losses rest on and how sure that is, what they are worth, and the type's curve."""
     lost = own["lost_stopped"] + own["lost_curtailed"] + own["lost_iced"]
     estimated = np.minimum(own["estimated"], lost)
-    published = np.where(own["by_neighbours"], NEIGHBOURS_POWER, np.where(own["given"], TYPE_CURVE, OWN_CURVE))
+    published = np.where(
+        own["by_neighbours"], NEIGHBOURS_POWER, np.where(own["given"], TYPE_CURVE, OWN_CURVE)
+    )
     own["error"], own["without_error"] = np.zeros((2, *lost.shape))
     for place, basis in enumerate(BASES):
         energy = own[f"by_{basis}"] = estimated * (bases == place) + (lost - estimated) * (published == place)
@@ -212,7 +236,9 @@ def _weigh(own: dict[str, Floats], slots: Slots, bases: Ints, context: Context, 
             own["measured"][chosen] = own["curve_power"][chosen] / 3600 * ~np.isnan(power)
 
 
-def _costs(own: dict[str, Floats], slots: Slots, places: dict[str, int], events: Sequence[Event]) -> dict[str, Cost]:
+def _costs(
+    own: dict[str, Floats], slots: Slots, places: dict[str, int], events: Sequence[Event]
+) -> dict[str, Cost]:
     """Events of one kind that share a slot share its loss, by their time in it."""
     groups = defaultdict[tuple[int, str], list[Event]](list)
     for event in events:
@@ -222,7 +248,9 @@ def _costs(own: dict[str, Floats], slots: Slots, places: dict[str, int], events:
     for (i, cause), group in groups.items():
         seconds = np.array([overlap(slots.edges, event.start, event.end) for event in group])
         lost, unknown = own[f"lost_{cause}"][i], own[f"unknown_{cause}"][i]
-        amounts = np.array([lost, own[f"held_{cause}"][i], unknown, np.abs(lost - slots[f"lost_{cause}"][i]) + unknown])
+        amounts = np.array(
+            [lost, own[f"held_{cause}"][i], unknown, np.abs(lost - slots[f"lost_{cause}"][i]) + unknown]
+        )
         found = ratio(seconds, seconds.sum(axis=0), 0.0) @ amounts.T
         costs |= {e.id: Cost(*x[:3], x[3] > 1e-6) for e, x in zip(group, found.tolist(), strict=True)}
     return costs

@@ -49,7 +49,11 @@ def measured_curves(ledger: Ledger, since: float, until: float) -> tuple[list[Me
         if is_given:
             usual = np.where(own[3, full] > 0.9 * own[0, full], ratio(own[4], own[3])[full], usual)
         below, above = curve[:, curve[0] < speed[0] - 0.25], curve[:, curve[0] > speed[-1] + 0.25]
-        energy, of_type = (annual_energy(*np.hstack([below, [speed, x], above]), mean_wind) for x in (power, usual))  # type: ignore[call-arg]
+        energy, of_type = (
+            annual_energy(*np.hstack([below, [speed, x], above]), mean_wind) for x in (power, usual)
+        )  # type: ignore[call-arg]
         if of_type > 0:
-            found.append(Measured(name, own[0].sum() / 3600, speed, power, usual, is_given, energy, energy / of_type))
+            found.append(
+                Measured(name, own[0].sum() / 3600, speed, power, usual, is_given, energy, energy / of_type)
+            )
     return sorted(found, key=lambda one: -one.share), mean_wind

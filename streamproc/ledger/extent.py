@@ -21,7 +21,9 @@ class Extent:
     def add(self, table: ResultTable) -> None:
         """A first window is filled from its end."""
         times, places = np.asarray(table.time), {name: i for i, name in enumerate(dict.fromkeys(table.asset))}
-        filled = np.round(table.window * np.nan_to_num(np.asarray(table.columns.get("coverage", 1), float), nan=1))
+        filled = np.round(
+            table.window * np.nan_to_num(np.asarray(table.columns.get("coverage", 1), float), nan=1)
+        )
         which = np.fromiter(map(places.__getitem__, table.asset), int, len(table))
         first, last = np.full(len(places), math.inf), np.full(len(places), -math.inf)
         np.minimum.at(first, which, times - np.where(filled, filled, table.window))
@@ -46,5 +48,7 @@ class Extent:
         judged = {name for name, first, last in spans if (first < high and last > low) or last > now}
         firsts = [first for name, first, _ in spans if name not in judged or low - DAY <= first <= high]
         lasts = [last for name, _, last in spans if name not in judged or low <= last <= high]
-        strays = {name for name, first, last in spans if name in judged and (first < low - DAY or last > high)}
+        strays = {
+            name for name, first, last in spans if name in judged and (first < low - DAY or last > high)
+        }
         return min(firsts, default=low), max(lasts, default=high), strays

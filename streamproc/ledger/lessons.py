@@ -60,7 +60,13 @@ class Lesson:
         shared = energy @ known.T  # [i, j] is what i made while j was known
         pairs = np.array([np.take_along_axis(x, fleet.neighbours, 1) for x in (shared, shared.T)])
         fit = np.array([slots[name].sum(axis=1) / 3600 for name in ("measured", "expected")])
-        return cls(by_bins(slots, ("on_curve", "curve_wind", "curve_power")), pairs, fit, slots.changes, slots.endings)
+        return cls(
+            by_bins(slots, ("on_curve", "curve_wind", "curve_power")),
+            pairs,
+            fit,
+            slots.changes,
+            slots.endings,
+        )
 
 
 class Context:
@@ -111,7 +117,9 @@ class Context:
         own = _scatter(fit[:, 0], fit[:, 1])
         by_power = _scatter(self._pairs[:, 0].sum(axis=2), np.nansum(self._pairs[:, 1] * self.ratios, axis=2))
         together = self._fleet.alike @ self.bins
-        levels = ratio(self.bins[2].sum(axis=1), (self.bins[0] * ratio(together[2], together[0], 0.0)).sum(axis=1))
+        levels = ratio(
+            self.bins[2].sum(axis=1), (self.bins[0] * ratio(together[2], together[0], 0.0)).sum(axis=1)
+        )
         apart = np.nanstd(levels, ddof=1) if np.isfinite(levels).sum() > 1 else 0.0
         is_new = self._pairs[:, 1].sum(axis=(0, 2)) <= _LEAST_SHARED
         return _Z * np.array([own, np.hypot(own, apart), np.hypot(by_power, apart * is_new)])

@@ -31,7 +31,9 @@ def by_neighbours(slots: Slots, context: Context, fleet: Fleet) -> Floats:
     near = ratio(np.where(used, each, 0.0).sum(axis=1), used.sum(axis=1))
     like = 1.0 * (fleet.alike & ~np.eye(len(power), dtype=bool))
     far = ratio(like @ np.nan_to_num(power), like @ ~np.isnan(power))
-    return np.asarray(np.minimum(np.where(np.isnan(near), far, near), np.nan_to_num(fleet.rated, nan=np.inf)[:, None]))
+    return np.asarray(
+        np.minimum(np.where(np.isnan(near), far, near), np.nan_to_num(fleet.rated, nan=np.inf)[:, None])
+    )
 
 
 def estimate(slots: Slots, context: Context, fleet: Fleet) -> Potential:

@@ -53,7 +53,11 @@ def book_from_onsets(own: dict[str, Floats], slots: Slots, context: Context) -> 
 
 
 def apply_notes(
-    own: dict[str, Floats], edges: Floats, places: dict[str, int], notes: Iterable[Note], events: Sequence[Event]
+    own: dict[str, Floats],
+    edges: Floats,
+    places: dict[str, int],
+    notes: Iterable[Note],
+    events: Sequence[Event],
 ) -> None:
     """A note changes what plugins do only from when it is known. This takes back what they booked till then."""
     for note in notes:
@@ -76,7 +80,9 @@ def is_about(note: Note, event: Event) -> bool:
     if event.kind not in _OF_ALARM:
         return note.event == event.id
     if note.kind == "anemometer":
-        return abs(event.start - note.start) < _SAME_CHANGE or (event.kind != "underperforming" and _during(note, event))
+        return abs(event.start - note.start) < _SAME_CHANGE or (
+            event.kind != "underperforming" and _during(note, event)
+        )
     return note.kind in ("false_alarm", "repair", "upgrade") and _during(note, event)
 
 

@@ -23,10 +23,25 @@ STATES = {
 AFTER_CALM, FROM_NEIGHBOURS, DRIFT, STUCK, WHOLE_WINDOW = (1 << bit for bit in range(5))
 """The bits of `marks`. With the last, the energies are those of the whole window."""
 
-_MARKS = {"after_calm": AFTER_CALM, "from_neighbours": FROM_NEIGHBOURS, "anemometer_drift": DRIFT, "stuck": STUCK}
+_MARKS = {
+    "after_calm": AFTER_CALM,
+    "from_neighbours": FROM_NEIGHBOURS,
+    "anemometer_drift": DRIFT,
+    "stuck": STUCK,
+}
 _EXACT = ("onset", "status", "energy_produced", "time_without_data", *LOSSES)
 _ROUNDED = (
-    *("power", "wind_speed", "air_density", "expected_power", "coverage", "waked", "learned", "alarm", "loss"),
+    *(
+        "power",
+        "wind_speed",
+        "air_density",
+        "expected_power",
+        "coverage",
+        "waked",
+        "learned",
+        "alarm",
+        "loss",
+    ),
     *("energy_consumed", "time_without_potential"),
 )
 ROW = np.dtype(
@@ -59,7 +74,9 @@ def to_rows(
 
 def _add_counters(rows: Rows, chosen: NDArray[np.bool_], columns: Mapping[str, Any]) -> None:
     """Release 0.1.0 gave no counters, but what was lost over each whole window."""
-    lost, wakes = (np.asarray(columns.get(name, np.nan), float) for name in ("energy_lost", "wake_energy_lost"))
+    lost, wakes = (
+        np.asarray(columns.get(name, np.nan), float) for name in ("energy_lost", "wake_energy_lost")
+    )
     amounts = {
         "energy_produced": rows["power"].clip(0) * rows["window"] * rows["coverage"] / 3600,
         "lost_stopped": lost * (rows["state"] == STOPPED),

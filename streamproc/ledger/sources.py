@@ -73,7 +73,8 @@ class FromHistory:
         packs = (found for found in self.history.packs(PLUGIN, day) if found[0] in wanted)
         for name, own in groupby(packs, itemgetter(0)):
             parts = [
-                to_rows(0, p.time, [x[0] for x in p.about], [x[3] for x in p.about], p.columns) for _, p in own
+                to_rows(0, p.time, [x[0] for x in p.about], [x[3] for x in p.about], p.columns)
+                for _, p in own
             ]
             yield name, self._completed(name, day, np.concatenate(parts), sums.pop(name, {}))
         for name, amounts in sums.items():

@@ -99,11 +99,15 @@ def _sums(slots: Slots, own: int, others: Ints, sectors: Ints, chosen: np.typing
     """Seconds, the turbine's kWh and the neighbour's, by neighbour and by cell of sector and level."""
     length, power = np.diff(slots.edges), 3600 * slots.mean("produced", "seen")
     runs = slots["free"][own] + slots["alarmed"][own] > 0.9 * length
-    which, slot = np.nonzero((slots["free"][others] + slots["alarmed"][others] > 0.9 * length) & runs & chosen)
+    which, slot = np.nonzero(
+        (slots["free"][others] + slots["alarmed"][others] > 0.9 * length) & runs & chosen
+    )
     theirs, cells = power[others[which], slot], (_SECTORS + 1) * (len(_LEVELS) + 1)
     place = which * cells + sectors[slot] * (len(_LEVELS) + 1) + _LEVELS.searchsorted(theirs)
     amounts = length[slot] * np.array([np.ones(len(slot)), power[own, slot] / 3600, theirs / 3600])
-    return np.array([np.bincount(place, x, len(others) * cells) for x in amounts]).reshape(3, len(others), cells)
+    return np.array([np.bincount(place, x, len(others) * cells) for x in amounts]).reshape(
+        3, len(others), cells
+    )
 
 
 def _usable(before: Floats, after: Floats, count: int) -> np.typing.NDArray[np.bool_]:
@@ -112,7 +116,9 @@ def _usable(before: Floats, after: Floats, count: int) -> np.typing.NDArray[np.b
         return np.zeros(count, bool)
     usable = np.isfinite(_changes(before.sum(axis=0), after.sum(axis=0)))
     for seconds in before[:, 0].sum(axis=2), after[:, 0].sum(axis=2):
-        usable &= ((seconds > 0).sum(axis=0) >= _FEWEST_BLOCKS) & (3 * seconds.sum(axis=0) >= seconds.sum(axis=0).max())
+        usable &= ((seconds > 0).sum(axis=0) >= _FEWEST_BLOCKS) & (
+            3 * seconds.sum(axis=0) >= seconds.sum(axis=0).max()
+        )
     return usable
 
 

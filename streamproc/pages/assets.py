@@ -21,7 +21,7 @@ def static_files() -> dict[str, Path]:
     """The live page's files by their URL. Plotly's comes from its installed package."""
     package = find_spec("plotly")
     assert package and package.origin
-    names = ("style.css", "charts.js", "findings.js", "live.js", "map.js", "now.js")
+    names = ("style.css", "charts.js", "findings.js", "live.js", "map.js", "now.js", "notes.js")
     own = {f"/page/{name}": STATIC / name for name in names}
     plotly = Path(package.origin).parent / "package_data" / "plotly.min.js"
     return {"/": STATIC / "live.html", "/page/plotly.min.js": plotly, **own}

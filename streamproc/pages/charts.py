@@ -7,7 +7,10 @@ from datetime import timedelta
 from streamproc.plugin import Chart
 from streamproc.site.calendar import Calendar
 
-_PLACES = (re.compile(r"\bheight ([\d.]+)(?! m)\b"), r"\1 m"), (re.compile(r"\brange ([\d.]+)(?! m)\b"), r"range \1 m")
+_PLACES = (
+    (re.compile(r"\bheight ([\d.]+)(?! m)\b"), r"\1 m"),
+    (re.compile(r"\brange ([\d.]+)(?! m)\b"), r"range \1 m"),
+)
 
 
 def for_people(chart: Chart, calendar: Calendar) -> Chart:

@@ -71,9 +71,13 @@ def event_lines(
             lines.append((rank(event), _line(event, seconds(event), notes, calendar, since, until)))
     for own in lesser.values():
         assets = dict.fromkeys(event.asset for event in own)
-        for group in [own] if len(assets) > _MOST_ASSETS else ([e for e in own if e.asset == a] for a in assets):
+        for group in (
+            [own] if len(assets) > _MOST_ASSETS else ([e for e in own if e.asset == a] for a in assets)
+        ):
             if len(group) > 2:
-                lines.append((-1 / (1 + sum(map(rank, group))), _gathered(group, sum(map(seconds, group)), calendar)))
+                lines.append(
+                    (-1 / (1 + sum(map(rank, group))), _gathered(group, sum(map(seconds, group)), calendar))
+                )
             else:
                 lines += [(rank(e), _line(e, seconds(e), notes, calendar, since, until)) for e in group]
     return [line for _, line in sorted(lines, key=lambda line: -line[0])], len(every)
@@ -102,7 +106,9 @@ def _gathered(events: Sequence[Event], seconds: float, calendar: Calendar) -> di
     counts, kind = Counter(event.asset for event in events), events[0].kind
     costs = [event.energy_lost for event in events if event.energy_lost is not None]
     cost = f": {energy_in_words(sum(costs))} lost" if costs else ""
-    cost += f", and {len(events) - len(costs)} of unknown cost" * (kind in COSTLY and len(costs) < len(events))
+    cost += f", and {len(events) - len(costs)} of unknown cost" * (
+        kind in COSTLY and len(costs) < len(events)
+    )
     ((name, count),) = counts.most_common(1)
     who = name if len(counts) == 1 else f"{len(counts)} assets ({name} {count} times)"
     first, last = (calendar.date_text(calendar.local(pick(e.start for e in events))) for pick in (min, max))

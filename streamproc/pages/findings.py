@@ -46,7 +46,9 @@ class Findings:
         self._calendar, self._edges = fleet.calendar, fleet.calendar.edges(since, until, self._unit)
         chosen = [i for i, name in enumerate(fleet.names) if asset in (None, name) and since < until]
         self._totals = ledger.totals(self._edges)[:, chosen] if chosen else np.zeros((0, 0, 0))
-        self._turbines = {fleet.names[i]: self._row(x) for i, x in zip(chosen, self._totals.sum(0), strict=True)}
+        self._turbines = {
+            fleet.names[i]: self._row(x) for i, x in zip(chosen, self._totals.sum(0), strict=True)
+        }
         self._all = self._row(self._totals.sum(axis=(0, 1))) if chosen else {}
         self._in_megawatt_hours = self._all.get("energy_produced", 0) + _lost(self._all) >= 1e6
 
@@ -56,7 +58,9 @@ class Findings:
         events = [e for e in ledger.events(*span) if self._asset in (None, e.asset) and e.start < self._until]
         notes = [note for note in ledger.notes if self._asset in (None, note.asset) or note.asset == FARM]
         lines, count = event_lines(ledger.restated(events), notes, self._calendar, *span, most_events)
-        within = [note for note in notes if note.start <= self._until and (note.end or note.start) >= self._since]
+        within = [
+            note for note in notes if note.start <= self._until and (note.end or note.start) >= self._since
+        ]
         turbines = sorted(self._turbines.items(), key=lambda item: (_is_told(item[1]), -_own_loss(item[1])))
         return {
             "sentences": [*self._sentences(), *self._upgrades()],
@@ -64,6 +68,8 @@ class Findings:
                 {"cause": name, "energy": self._all[key] or 0.0, "text": _in_words(self._all[key])}
                 for key, name in (CAUSE_NAMES if self._all else {}).items()
             ],
+            "has_data": self._all.get("availability_time") is not None,
+            "unseen": [self._unobserved(self._all)] if self._all and _has_gaps(self._all) else [],
             "heads": list(self._cells(self._all)) if self._all else [],
             "unit": "MWh" if self._in_megawatt_hours else "kWh",
             "turbines": [self._turbine(name, row) for name, row in turbines],
@@ -119,7 +125,11 @@ class Findings:
         for month in sorted(set(months)) if self._all and len(set(months)) > 1 else ():
             row = self._row(self._totals[np.equal(months, month)].sum(axis=(0, 1)))
             start = self._calendar.local(month)
-            yield {"name": f"{start:%B %Y}", "day": str(start.date()), "cells": list(self._cells(row).values())}
+            yield {
+                "name": f"{start:%B %Y}",
+                "day": str(start.date()),
+                "cells": list(self._cells(row).values()),
+            }
 
     def _categories(self) -> Iterator[list[str]]:
         for key, name in CATEGORIES.items() if self._all else ():
@@ -140,7 +150,7 @@ class Findings:
                 f"{_share(row['availability_energy'])} by energy. Technical availability was "
                 f"{_share(row['technical_availability_time'])} and {_share(row['technical_availability_energy'])}."
             )
-        if row["hours_unobserved"] >= 0.001 * row["hours"]:
+        if _has_gaps(row):
             yield self._unobserved(row)
         for name in [name for name, own in self._turbines.items() if not _is_told(own)][:3]:
             yield f"{name} stood or was held back, and nothing tells what it could have made."
@@ -157,9 +167,11 @@ class Findings:
         if not (potential := row["energy_potential"]):
             return f"{made}. {'What it lost is unknown' if potential is None else 'It lost nothing'}."
         least = "at least " * (not all(map(_is_told, self._turbines.values())))
-        worth = "" if row["money_lost"] is None else f", worth {self._money(row)} {self._ledger.fleet.currency}"
+        worth = (
+            "" if row["money_lost"] is None else f", worth {self._money(row)} {self._ledger.fleet.currency}"
+        )
         lost = f"{least}{self._energy(_lost(row), True)}{worth.rstrip()}"
-        seen = " in the time with data" * (row["hours_unobserved"] >= 0.001 * row["hours"])
+        seen = " in the time with data" * _has_gaps(row)
         return f"{made} and lost {lost}: {share_in_words(_lost(row) / potential)} of its potential{seen}."
 
     def _unobserved(self, row: Row) -> str:
@@ -186,11 +198,17 @@ class Findings:
 
     def _upgrades(self) -> Iterator[str]:
         for note in self._ledger.notes:
-            if note.kind == "upgrade" and note.asset in self._turbines and 0 < self._until - note.start < LONGEST:
+            if (
+                note.kind == "upgrade"
+                and note.asset in self._turbines
+                and 0 < self._until - note.start < LONGEST
+            ):
                 day = self._calendar.date_text(self._calendar.local(note.start))
                 if self._asset or self._until - self._since > 8 * 86_400:  # it reads up to two years
                     try:
-                        found = uplift(self._ledger, note.asset, note.start, note.start - LONGEST, self._until)
+                        found = uplift(
+                            self._ledger, note.asset, note.start, note.start - LONGEST, self._until
+                        )
                         yield uplift_in_words(note.asset, f"its upgrade on {day}", found)
                     except InputError as error:
                         yield f"The uplift of the upgrade on {day} is not known yet. {error}"
@@ -205,7 +223,11 @@ class Findings:
             if any(row[key] for row in rows)
         ]
         if traces and len(rows) > 1:
-            axis = ("", unit, traces, "category") if self._unit == "month" else ("Time (UTC)", unit, traces, "time")
+            axis = (
+                ("", unit, traces, "category")
+                if self._unit == "month"
+                else ("Time (UTC)", unit, traces, "time")
+            )
             yield Chart(f"Energy lost in each {self._unit}", *axis)  # type: ignore[arg-type]
 
     def _places(self) -> Sequence[float | str]:
@@ -223,6 +245,10 @@ def _lost(row: Row) -> float:
 def _own_loss(row: Row) -> float:
     """Without wakes, which nobody can mend."""
     return _lost(row) - float(row["lost_wakes"] or 0.0)
+
+
+def _has_gaps(row: Row) -> bool:
+    return bool(row["hours_unobserved"] >= 0.001 * row["hours"])
 
 
 def _is_told(row: Row) -> bool:

@@ -58,11 +58,26 @@ def of_history(plan: Plan, history: HistoryReader, notes: Sequence[Note] = ()) -
 
     def sample(since: float, until: float) -> Iterator[Result]:
         step = (min(until, high) - max(since, low)) * len(series) / MOST
-        return (replace(r, window=max(r.window, 2 * step)) for r in history.results(since, until, step=max(step, 0)))
+        return (
+            replace(r, window=max(r.window, 2 * step))
+            for r in history.results(since, until, step=max(step, 0))
+        )
 
     strays = {one.asset for one in series if one.newest > high or one.oldest < low - DAY}
     ledger, winds = stored_ledger(plan, history, more=notes), partial(Winds.of_history, history, plan.site)
-    return Gathered(ledger, plan, plan.plugins, [plan.site.site], plan.site.assets, whole, low, high, strays, sample, winds)
+    return Gathered(
+        ledger,
+        plan,
+        plan.plugins,
+        [plan.site.site],
+        plan.site.assets,
+        whole,
+        low,
+        high,
+        strays,
+        sample,
+        winds,
+    )
 
 
 def of_tables(

@@ -1,17 +1,28 @@
 """What the live page shows, as plain data. Its shape is private to the page."""
 
-import time
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from streamproc.core.events import Event
+from streamproc.core.notes import Note
 from streamproc.core.results import FARM, QUALITIES, Result
 from streamproc.core.words import duration_in_words
 from streamproc.pages.assets import safe_charts
-from streamproc.pages.calendar import Calendar
-from streamproc.pages.findings import by_cost, event_row
-from streamproc.pages.wording import facts, farm_in_words, place_of, title_of, turbine_in_words, unit_text
-from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin, Output
+from streamproc.pages.charts import for_people
+from streamproc.pages.event_lists import NOTE_NAMES
+from streamproc.pages.instruments import headlines, is_main
+from streamproc.pages.present import Present
+from streamproc.pages.wording import (
+    facts,
+    farm_in_words,
+    place_of,
+    remarks,
+    title_of,
+    turbine_in_words,
+    unit_text,
+)
+from streamproc.pages.wrong_now import wrong_now
+from streamproc.plugin import BasePlugin, FarmPlugin, Output
 from streamproc.sinks.latest import Latest
 
 _FOR_ANALYSTS = ("turbine_response",)  # shown only in the asset's own view
@@ -38,21 +49,22 @@ def value_text(result: Result, output: Output) -> str | None:
     return f"{text} [{_number(low)}, {_number(high)}]" if bounded else text  # type: ignore[arg-type]
 
 
-def in_words(usable: Mapping[str, Result], plugins: Mapping[str, type[BasePlugin]]) -> list[str]:
-    """An asset in a few phrases, from its newest usable results by plugin."""
+def in_words(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]]) -> list[str]:
+    """An asset in a few phrases, from its newest results. One that is in doubt says so."""
+    usable = _usable(results)
     texts = turbine_in_words(usable)
     told = ("power_curve", "wake", "wind_stats") if "power_curve" in usable else ("wake",) if texts else ()
     for name in (name for name in plugins if name in usable and name not in (*told, *_FOR_ANALYSTS)):
         where = f" at {place}" if (place := place_of(usable[name].labels)) else ""
+        where += " (in doubt)" * (usable[name].quality != "good")
         texts += [f"{label} {text}{where}" for label, text in facts(usable[name], plugins[name])][:1]
     return texts
 
 
-def _remarks(result: Result, plugin: type[BasePlugin], least: int = 0) -> list[str]:
-    flags = plugin.flags + ENGINE_FLAGS
-    return [
-        flag.help for flag in flags if flag.name in result.flags and QUALITIES.index(flag.quality) >= least
-    ]
+def _usable(results: Sequence[Result]) -> dict[str, Result]:
+    """By plugin, the last of those with the best quality."""
+    ranked = sorted(results, key=lambda result: -QUALITIES.index(result.quality))
+    return {result.plugin: result for result in ranked if result.quality != "bad"}
 
 
 def overview(
@@ -62,32 +74,35 @@ def overview(
     silent: Collection[str],
     aside: list[str],
     events: Sequence[Event] = (),
-    notes: Sequence[str] = (),
+    mends: Sequence[str] = (),
+    clocks: Mapping[str, float] = {},
+    notes: Sequence[Note] = (),
+    provisional: Collection[str] = (),
 ) -> dict[str, Any]:
-    """The site at a glance, with its open `events`, and `notes` on what else needs mending."""
-    site, plugins, now = latest.plan.site, latest.plan.plugins, time.time()
-    by_asset: dict[str, list[Result]] = {}
-    for result in latest.current():
-        by_asset.setdefault(result.asset, []).append(result)
-    rows, usable_of, calendar = [], {}, Calendar(site.display_timezone)
-    for name in [*([FARM] if FARM in by_asset else []), *site.assets]:
-        results = [result for result in by_asset.get(name, ()) if result.plugin not in _FOR_ANALYSTS]
-        asset = site.assets.get(name)
-        usable = usable_of[name] = {result.plugin: result for result in results if result.quality != "bad"}
-        make = site.turbine_types.get(getattr(asset, "type", None) or "")
+    """The site at a glance, with its open `events`, and what else needs mending."""
+    site, plugins, present = latest.plan.site, latest.plan.plugins, Present(latest, heard, silent, clocks)
+    rows, usable_of, calendar = [], {}, site.calendar
+    for name in [*([FARM] if FARM in present.results else []), *site.assets]:
+        results = [result for result in present.results.get(name, ()) if result.plugin not in _FOR_ANALYSTS]
+        asset, usable = site.assets.get(name), _usable(results)
+        make, usable_of[name] = site.turbine_types.get(getattr(asset, "type", None) or ""), usable
+        doubts = (
+            f"{place_of(r.labels)}: {text}".removeprefix(": ")
+            for r in results
+            for text in remarks(r, plugins[r.plugin], least=1)
+            if r.plugin == "wind_stats" or (r is usable.get(r.plugin, r) and not r.labels)
+        )
         rows.append(
             {
                 "name": name,
                 "kind": asset.kind if asset else FARM,
                 "place": site.positions.get(name),
                 "diameter": make.rotor_diameter if make else None,
-                "age": now - heard[name] if name in heard else None,
-                "silent": name in silent,
+                "age": present.ages.get(name),
+                "lack": present.lacks.get(name),
                 "quality": max((result.quality for result in results), key=QUALITIES.index, default=None),
-                "headlines": in_words(usable, plugins),
-                "remarks": list(
-                    dict.fromkeys(t for r in results for t in _remarks(r, plugins[r.plugin], least=1))
-                ),
+                "headlines": in_words(results, plugins),
+                "remarks": list(dict.fromkeys(doubts)),
                 "values": {
                     p: {k: usable[p].values.get(k) for k in keys}
                     for p, keys in _ON_THE_MAP.items()
@@ -95,24 +110,29 @@ def overview(
                 },
             }
         )
-    newest = max((result.time for results in by_asset.values() for result in results), default=None)
     turbines = sum(task.plugin.name == "power_curve" for task in latest.plan.tasks)
     return {
         "site": site.site,
         "problem": problem,
         "aside": aside,
-        "notes": notes,
-        "time": newest,
-        "time_text": newest and f"{calendar.time_text(newest, seconds=True)} {calendar.zone}",
+        "mends": mends,
+        "stale": present.warning(),
+        "time_text": present.newest and f"{calendar.time_text(present.newest, seconds=True)} {calendar.zone}",
+        "local_time": f"{calendar.local(present.now):%Y-%m-%dT%H:%M}",
+        "zone": calendar.zone,
         "summary": farm_in_words(usable_of, turbines),
-        "events": [event_row(event, calendar, newest or now) for event in by_cost(events)],
+        "wrong": wrong_now(latest, present, events, notes, provisional),
+        "note_kinds": NOTE_NAMES if site.http.operator_secret() else None,
         "assets": rows,
     }
 
 
 def details(latest: Latest, asset: str, plugins: Mapping[str, BasePlugin]) -> list[dict[str, Any]]:
-    """For each plugin of one asset, its newest values and its charts. Its own plugins come first."""
-    history, sections, calendar = latest.history(asset), [], Calendar(latest.plan.site.display_timezone)
+    """For each plugin of one asset, its newest values and its charts. Its own plugins come first.
+
+    An instrument's begin with one that has no plugin, for its main values and their charts.
+    """
+    history, sections, calendar = latest.history(asset), list[dict[str, Any]](), latest.plan.site.calendar
     for name, plugin in sorted(
         plugins.items(), key=lambda x: (x[0] in _FOR_ANALYSTS, isinstance(x[1], FarmPlugin))
     ):
@@ -125,7 +145,7 @@ def details(latest: Latest, asset: str, plugins: Mapping[str, BasePlugin]) -> li
                 "time": result.time,
                 "window": result.window,
                 "quality": result.quality,
-                "remarks": _remarks(result, type(plugin)),
+                "remarks": remarks(result, type(plugin)),
                 "values": [
                     (output.name, text, output.help)
                     for output in (*plugin.outputs, plugin.all_outputs()[-1])
@@ -140,7 +160,16 @@ def details(latest: Latest, asset: str, plugins: Mapping[str, BasePlugin]) -> li
                 "plugin": name,
                 "title": title_of(name),
                 "series": series,
-                "charts": [*map(calendar.localized, charts)],
+                "charts": [for_people(chart, calendar) for chart in charts],
             }
         )
+    if (own := latest.plan.site.assets.get(asset)) and own.kind != "turbine":
+        main = [
+            chart for section in sections for chart in section["charts"] if is_main(section["plugin"], chart)
+        ]
+        for section in sections:
+            section["charts"] = [
+                chart for chart in section["charts"] if not is_main(section["plugin"], chart)
+            ]
+        sections.insert(0, {"plugin": None, "headlines": headlines(history, plugins, own), "charts": main})
     return sections

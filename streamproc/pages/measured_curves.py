@@ -29,7 +29,12 @@ def curves_section(ledger: Ledger, since: float, until: float) -> dict[str, Any]
     if absent := sorted(set(ledger.fleet.names) - {one.asset for one in found}):
         sentences.append(f"Too little running for a curve: {', '.join(absent)}.")
     rows = [
-        [f"{rank}. {one.asset}", f"{one.annual_energy / 1000:,.0f}", share_in_words(one.share), f"{one.hours:,.0f}"]
+        [
+            f"{rank}. {one.asset}",
+            f"{one.annual_energy / 1000:,.0f}",
+            share_in_words(one.share),
+            f"{one.hours:,.0f}",
+        ]
         for rank, one in enumerate(found, 1)
     ]
     return {"sentences": sentences, "rows": rows, "charts": list(map(_chart, found))}

@@ -1,67 +1,88 @@
-"""What the page shows of a day, a week or a year, as plain data."""
+"""What the page shows of today, or of a day, week, month or year, as plain data."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
-from streamproc.core.events import Event
-from streamproc.pages import ledger
+from streamproc.ledger import Ledger
+from streamproc.ledger.rows import PLUGIN
 from streamproc.pages.assets import safe_charts
-from streamproc.pages.calendar import Calendar
+from streamproc.pages.charts import for_people
+from streamproc.pages.event_lists import event_lines, note_row
 from streamproc.pages.findings import Findings
-from streamproc.pages.turbine_charts import turbine_charts
+from streamproc.pages.present import longest_age
+from streamproc.pages.turbine_charts import alarm_chart, turbine_charts
 from streamproc.plan import Plan
 from streamproc.plugin import Chart
 from streamproc.store.history import HistoryReader
 
-DAYS = {"day": 1, "week": 7, "year": 365}
-_EVENTS = 50
+RANGES = "now", "day", "week", "month", "year"
+_EVENTS, _NOTES = 15, 10
 _TURBINE_RESULTS, _OTHER_RESULTS = 4500, 400
 
 
 def period(
-    plan: Plan,
-    history: HistoryReader,
-    events: Callable[[float, float], list[Event]],
-    length: str,
-    last_day: date | None,
-    asset: str | None,
-    with_charts: bool = True,
+    plan: Plan, history: HistoryReader, ledger: Ledger, length: str, day: date | None, asset: str | None
 ) -> dict[str, Any]:
-    """The farm or one asset, over the days that end with `last_day`: by default, the newest."""
-    calendar, days = Calendar(plan.site.display_timezone), timedelta(DAYS[length])
-    first, newest = history.site_span() or (time.time(),) * 2
-    newest = min(newest, time.time() + 3600)  # whatever a clock that is ahead may say
-    today = calendar.day_of(newest)
-    last_day = last_day or today
-    first_day = last_day - days + timedelta(1)
-    start, stop = calendar.midnight(first_day), calendar.midnight(last_day + timedelta(1))
-    since, until = max(start, first), min(stop, newest)
-    findings = Findings.of_history(history, events(start, stop), since, max(until, since), calendar, asset)
-    page = findings.to_page(_EVENTS)
-    if asset and with_charts and since < until:
-        page["charts"] = [
-            *map(calendar.localized, _charts(plan, history, asset, since, until)),
-            *page["charts"],
-        ]
-    title = calendar.date_text(last_day)
+    """The farm or one asset, in the time that `day` lies in: by default the newest day that has results.
+
+    A week ends with that day. `now` is this server's today, with the events that have ended since yesterday.
+    """
+    site, calendar, now = plan.site, plan.site.calendar, time.time()
+    first, newest = history.site_span() or (now, now)
+    is_current = newest > now - min(longest_age(site, one) for one in site.assets.values())
+    today, present = calendar.local(now).date(), min(newest, now + 3600) if is_current else now
+    day = today if length == "now" else day or min(calendar.day_of(newest), today)
+    first_day, next_day = _days(length, day)
+    start, stop = calendar.midnight(first_day), calendar.midnight(next_day)
+    since, until = max(start, first), min(stop, present)
+    page = Findings(ledger, since, max(until, since), asset).to_page(_EVENTS * (length != "now"))
+    if length == "now":
+        since_yesterday = ledger.restated(ledger.events(calendar.midnight(today - timedelta(1)), now + 3600))
+        ended = [event for event in since_yesterday if event.end is not None and asset in (None, event.asset)]
+        page["events"], page["event_count"] = event_lines(ended, ledger.notes, calendar, 0, stop, _EVENTS)
+        notes = sorted(
+            (n for n in ledger.notes if asset in (None, n.asset)), key=lambda note: -(note.made or 0)
+        )
+        page["notes"] = [note_row(note, calendar) for note in notes[:_NOTES]]
+    if asset and since < until and (length != "now" or asset in ledger.spans):
+        charts = _charts(plan, history, ledger, asset, since, until)
+        page["charts"] = [*(for_people(chart, calendar) for chart in charts), *page["charts"]]
+    titles = {
+        "week": f"{calendar.date_text(first_day)} to {calendar.date_text(day)}",
+        "month": f"{day:%B %Y}",
+    }
+    later = day + timedelta(7) if length == "week" else next_day
     return page | {
-        "title": title if length == "day" else f"{calendar.date_text(first_day)} to {title}",
-        "earlier": str(last_day - days) if first < start else None,
-        "later": str(min(last_day + days, today)) if last_day < today else None,
+        "title": (titles | {"year": str(day.year)}).get(length, calendar.date_text(day)),
+        "date": str(day),
+        "earlier": str(first_day - timedelta(1)) if first < start else None,
+        "later": str(min(later, today)) if next_day <= today else None,
         "is_empty": since >= until,
     }
 
 
-def _charts(plan: Plan, history: HistoryReader, asset: str, since: float, until: float) -> Iterator[Chart]:
+def _days(length: str, day: date) -> tuple[date, date]:
+    """The first day, and the one after the last."""
+    if length == "month":
+        return day.replace(day=1), (day.replace(day=1) + timedelta(31)).replace(day=1)
+    if length == "year":
+        return date(day.year, 1, 1), date(day.year + 1, 1, 1)
+    return day - timedelta(6 * (length == "week")), day + timedelta(1)
+
+
+def _charts(
+    plan: Plan, history: HistoryReader, ledger: Ledger, asset: str, since: float, until: float
+) -> Iterator[Chart]:
     names = [series.plugin for series in history.series(asset) if series.plugin in plan.plugins]
-    if ledger.PLUGIN in names:
+    if PLUGIN in names:
+        alarms = [e for e in ledger.events(since, until) if e.asset == asset and e.kind == "underperforming"]
+        if (chart := alarm_chart(ledger, asset, since, until, alarms)).traces:
+            yield chart
         step = (until - since) / _TURBINE_RESULTS
-        yield from turbine_charts(
-            list(history.results(since, until, asset, ledger.PLUGIN, step)), since, until
-        )
+        yield from turbine_charts(list(history.results(since, until, asset, PLUGIN, step)), since, until)
         return
     step = (until - since) / _OTHER_RESULTS
     for name in names:

@@ -43,7 +43,10 @@ def write_page(found: Gathered, out: Path) -> int:
         "findings": Findings(found.ledger, since, until).to_page(_EVENTS),
         "curves": curves_section(found.ledger, since, until),
     }
-    kept, grouped = sorted(found.sample(since, until), key=lambda r: r.time), dict[str, dict[str, list[Result]]]()
+    kept, grouped = (
+        sorted(found.sample(since, until), key=lambda r: r.time),
+        dict[str, dict[str, list[Result]]](),
+    )
     for result in kept:
         grouped.setdefault(result.plugin, {}).setdefault(result.asset, []).append(result)
     sections = [_section(name, plugins.get(name), assets) for name, assets in sorted(grouped.items())]

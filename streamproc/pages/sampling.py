@@ -32,9 +32,14 @@ class Sample:
         times, kept = np.asarray(table.time), self._plugins.setdefault(table.plugin, _Kept(table.window))
         if kept.stride == 1:
             kept.hop = float(np.diff(np.unique(times)).min(initial=kept.hop))
-        while len(kept.results) + len(rows := np.flatnonzero(np.rint(times / kept.hop) % kept.stride == 0)) > _OF_A_PLUGIN:
+        while (
+            len(kept.results) + len(rows := np.flatnonzero(np.rint(times / kept.hop) % kept.stride == 0))
+            > _OF_A_PLUGIN
+        ):
             kept.stride *= 2
-            kept.results = {k: r for k, r in kept.results.items() if round(r.time / kept.hop) % kept.stride == 0}
+            kept.results = {
+                k: r for k, r in kept.results.items() if round(r.time / kept.hop) % kept.stride == 0
+            }
         kept.results |= {(result.series, result.time): result for result in table.take(rows)}
 
     def between(self, since: float, until: float) -> Iterator[Result]:

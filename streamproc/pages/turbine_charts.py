@@ -6,12 +6,17 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
+import numpy as np
+
+from streamproc.core.events import Event
 from streamproc.core.results import Result
+from streamproc.ledger import Ledger
 from streamproc.pages.wording import STATE_NAMES
 from streamproc.plugin import Chart, Trace
 
 _POINTS, _BARS, _STEPS = 2000, 60, 370
 _NO_DATA = "No data"
+_LONGEST = 400 * 86_400
 
 
 def turbine_charts(results: Sequence[Result], since: float, until: float) -> Iterator[Chart]:
@@ -24,6 +29,38 @@ def turbine_charts(results: Sequence[Result], since: float, until: float) -> Ite
         yield _curve([values for _, values in usable[:: -(-len(usable) // _POINTS)]])
         yield _states(results, spacing * max((until - since) / _BARS // spacing, 2))
         yield _power(usable, max((until - since) / _STEPS, spacing))
+
+
+def alarm_chart(ledger: Ledger, asset: str, since: float, until: float, alarms: Sequence[Event]) -> Chart:
+    """Its power in free running against its neighbours' and its curve, from before the `alarms`' onsets."""
+    onsets = [event.start for event in alarms if event.start > until - _LONGEST]
+    since = min([since, *(onset - max((until - onset) / 2, 7200) for onset in onsets)])
+    since, own = max(since, ledger.spans[asset][0]), ledger.fleet.names.index(asset)
+    step = next(
+        step for step in (600, 3600, 6 * 3600, 86_400, 7 * 86_400) if until - since < 100 * step or step > 1e5
+    )
+    sums, others = np.zeros((4, int((until - since) // step) + 1)), ledger.fleet.neighbours[own, :4]
+    for slots in ledger.slots(since, until):
+        runs = slots["free"] + slots["alarmed"] > 0.9 * np.diff(slots.edges)
+        energy, both = slots["produced"] * runs, runs[others] & runs[own] & (slots["produced"][others] > 0)
+        theirs = (energy[others] * both).sum(axis=0) / both.sum(axis=0).clip(1)
+        inside = (slots.edges[:-1] >= since) & (slots.edges[:-1] <= until)
+        places = ((slots.edges[:-1] - since) // step).astype(int)[inside]
+        parts = (
+            energy[own] * (theirs > 0),
+            theirs,
+            slots["measured"][own] / 3600,
+            slots["expected"][own] / 3600,
+        )
+        sums += [np.bincount(places, part[inside], sums.shape[1]) for part in parts]
+    x, traces = (since + step * (np.arange(sums.shape[1]) + 0.5)).tolist(), []
+    for name, (above, below) in ("Against its neighbours", sums[:2]), ("Against its curve", sums[2:]):
+        enough = below > 0.2 * below.mean()  # in little wind, the ratio says little
+        y = [round(100 * a / b, 1) if ok else None for a, b, ok in zip(above, below, enough, strict=True)]
+        traces += [Trace(name, x, y)] * bool(enough.any())
+    shown = [y for trace in traces for y in trace.y if y is not None]
+    traces += [Trace("Onset", [t, t], [min(shown) - 2, max(shown) + 2], "dashed") for t in onsets if shown]
+    return Chart("Power against its neighbours and its curve", "Time (UTC)", "%", traces, "time")
 
 
 def _curve(rows: list[dict[str, Any]]) -> Chart:

@@ -26,7 +26,9 @@ class Winds:
         self._site, self._parts = site, defaultdict[Place, list[Floats]](list)
 
     @classmethod
-    def of_history(cls, history: HistoryReader, site: Site, since: float, until: float, only: str | None = None) -> Self:
+    def of_history(
+        cls, history: HistoryReader, site: Site, since: float, until: float, only: str | None = None
+    ) -> Self:
         """Of all such assets, or of one."""
         winds, days = cls(site), [day for day in history.days() if since - DAY < day < until]
         for name in (n for n, asset in site.assets.items() if asset.kind != "turbine" and only in (None, n)):
@@ -55,7 +57,11 @@ class Winds:
         """
         tables = {place: np.hstack(parts) for place, parts in self._parts.items()}
         counts = {place: np.isfinite(table[2]).sum() for place, table in tables.items()}
-        hubs = [make.hub_height for make in self._site.turbine_types.values() if make.hub_height] if self._site else []
+        hubs = (
+            [make.hub_height for make in self._site.turbine_types.values() if make.hub_height]
+            if self._site
+            else []
+        )
         places = sorted(tables, key=lambda place: abs(float(place[1] or 0) - max(hubs, default=1000)))
         if not (place := next((p for p in places if 2 * counts[p] > max(counts.values())), None)):
             return None
@@ -76,7 +82,10 @@ class Winds:
     ) -> None:
         if window != _WINDOW or not columns.keys() >= {*_VALUES}:
             return
-        rows, table = defaultdict[Place, list[int]](list), np.array([time, *(columns[n] for n in _VALUES)], float)
+        rows, table = (
+            defaultdict[Place, list[int]](list),
+            np.array([time, *(columns[n] for n in _VALUES)], float),
+        )
         for row in np.flatnonzero(time % _WINDOW == 0).tolist():
             asset = self._site and self._site.assets.get(assets[row])
             if (asset.kind != "turbine" if asset else labels[row]) and _DOUBTS.isdisjoint(flags[row]):

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from streamproc.core.results import Result
+from streamproc.core.results import QUALITIES, Result
 from streamproc.core.words import power_in_words
 from streamproc.ledger.uplift import Uplift
-from streamproc.plugin import BasePlugin, Output
+from streamproc.plugin import ENGINE_FLAGS, BasePlugin, Output
 
 STATE_NAMES = {
     "normal": "Running",
@@ -77,6 +77,14 @@ def unit_text(unit: str) -> str:
     return _UNITS.get(unit, unit)
 
 
+def remarks(result: Result, plugin: type[BasePlugin], least: int = 0) -> list[str]:
+    """What its flags say. `least` is a place in `QUALITIES`, before which a flag is left out."""
+    flags = plugin.flags + ENGINE_FLAGS
+    return [
+        flag.help for flag in flags if flag.name in result.flags and QUALITIES.index(flag.quality) >= least
+    ]
+
+
 def place_of(labels: Mapping[str, str]) -> str:
     """Like `80 m` or `beam 2, range 100 m`."""
     words = {"height": "{} m", "range": "range {} m"}
@@ -91,11 +99,12 @@ def facts(result: Result, plugin: type[BasePlugin]) -> Iterator[tuple[str, str]]
     labels = _LABELS.get(result.plugin) or {name: outputs[name].help for name in list(outputs)[:3]}
     for name, label in labels.items():
         if (value := result.values.get(name)) is not None and name in outputs:
-            yield label, value if isinstance(value, str) else _quantity(value, outputs[name])
+            yield label, value if isinstance(value, str) else quantity(value, outputs[name])
 
 
-def _quantity(value: Any, output: Output) -> str:
-    if output.name in _PER_CENT:
+def quantity(value: Any, output: Output) -> str:
+    """A number with its unit."""
+    if output.name in _PER_CENT or (output.name.startswith("ti_") and output.unit == "1"):
         return f"{100 * value:.{int(abs(value) < 0.1)}f} %"
     if output.unit == "kW":
         return power_in_words(value)
@@ -137,25 +146,26 @@ def turbine_in_words(usable: Mapping[str, Result]) -> list[str]:
 
 
 def farm_in_words(usable: Mapping[str, Mapping[str, Result]], turbines: int) -> list[str]:
-    """How the farm is, from the newest usable results by asset and plugin."""
+    """How the farm is, from the current usable results by asset and plugin."""
     found: list[Mapping[str, Any]] = [
         of["power_curve"].values for of in usable.values() if "power_curve" in of
     ]
     known = [values for values in found if values.get("power") is not None]
     if not known:
-        return []
+        return ["No turbine has current data, so what the farm makes is unknown."] * bool(turbines)
     made = sum(max(values["power"], 0.0) for values in known)
     expected = sum(
         max(x["power"], 0.0) if x["expected_power"] is None else x["expected_power"] for x in known
     )
-    against = ""
-    if any(values["expected_power"] is not None for values in known) and expected >= 1:
+    states, against = [values["state"] for values in known], ""
+    unpriced = [x["state"] for x in known if x["expected_power"] is None]
+    if len(unpriced) < len(known) and expected >= 1 and {"stopped", "curtailed", "iced"}.isdisjoint(unpriced):
         against = f", {100 * made / expected:.0f} % of the {power_in_words(expected)} expected in this wind"
-    states = [values["state"] for values in known]
     running = sum(values["power"] >= 1 and values["state"] != "stopped" for values in known)
     counts = [f"{running} of {turbines} turbines running"]
     counts += [
         f"{states.count(s)} {s}" for s in ("stopped", "curtailed", "iced", "underperforming") if s in states
     ]
     counts += [f"{turbines - len(known)} without data"] * (len(known) < turbines)
-    return [f"The farm makes {power_in_words(made)}{against}.", f"{', '.join(counts)}."]
+    who = "The farm makes" if len(known) == turbines else "The turbines with data make"
+    return [f"{who} {power_in_words(made)}{against}.", f"{', '.join(counts)}."]

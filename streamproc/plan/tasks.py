@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from streamproc.core.errors import suggest
+from streamproc.core.events import OWN_KINDS
 from streamproc.core.notes import Note
 from streamproc.core.results import FARM
 from streamproc.core.times import MICROSECONDS, format_duration, microseconds
 from streamproc.plan.discovery import (
     check_declaration,
+    event_kinds,
     installed_plugins,
     load_plugin,
     load_plugin_file,
@@ -151,8 +153,19 @@ def make_plan(
             tasks += _tasks(plugin, validate(plugin.Settings, raw, ("plugins", name), folder), site)
         except SettingError as fault:
             faults.append(fault)
-    raise_all(faults)
+    raise_all(faults or list(_kind_faults(site, plugins)))
     return Plan(site, tuple(tasks))
+
+
+def _kind_faults(site: Site, plugins: Mapping[str, type[BasePlugin]]) -> Iterator[SettingError]:
+    """A receiver of a misspelt kind would never be told."""
+    for place, receiver in enumerate(site.notify):
+        kinds = [
+            *OWN_KINDS,
+            *(k.name for p in (installed_plugins() | plugins).values() for k in event_kinds(p)),
+        ]
+        for kind in sorted(set(receiver.kinds or ()) - set(kinds)):
+            yield SettingError(f'no kind of event "{kind}". {suggest(kind, kinds)}', "notify", place, "kinds")
 
 
 def _check_leader(plugin: type[BasePlugin], known: Mapping[str, type[BasePlugin]]) -> None:

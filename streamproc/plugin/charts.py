@@ -49,15 +49,19 @@ def by_labels(results: Sequence[Result]) -> dict[str, list[Result]]:
 def time_series(
     results: Sequence[Result], value: str, title: str, unit: str, y_axis: Literal["linear", "log"] = "linear"
 ) -> Chart:
-    """A value over time, with its interval where it has one. Only good results are joined by a line."""
-    traces = []
+    """A value over time, with its interval where it has one. Only good results are joined by a line.
+
+    With the unit `%`, the value is taken as a share, and drawn a hundred times as large.
+    """
+    traces, factor = [], 100 if unit == "%" else 1
     for name, series in by_labels(results).items():
         rows: list[tuple[Any, ...]] = []
         for result in series:
             if rows and result.time - rows[-1][0] > result.window:
                 rows.append((result.time - result.window, None, None, None, False))
             values = result.values if result.quality != "bad" else {}
-            bounded = (values.get(value + end) for end in ("", "_low", "_high"))
+            found = (values.get(value + end) for end in ("", "_low", "_high"))
+            bounded = (factor * x if isinstance(x, int | float) else x for x in found)
             rows.append((result.time, *bounded, result.quality == "suspect"))
         x, y, low, high, doubt = zip(*rows, strict=True)
         banded = any(bound is not None for bound in low)

@@ -44,7 +44,9 @@ class Outcome:
         if self._events and self._spool:
             events = explained(self._plan.site, self._log.all(), self.files)
             with closing(self._spool):
-                write_events(self._events, Ledger(self._spool, self._plan, events, self._plan.notes).restated(events))
+                write_events(
+                    self._events, Ledger(self._spool, self._plan, events, self._plan.notes).restated(events)
+                )
         elif statuses:
             notes.append("A status log gives the causes of stops in the events. Add --events events.csv.")
         lacks = list(missing_channels(self._plan, self.files))

@@ -17,6 +17,7 @@ from streamproc.core.errors import InputError
 from streamproc.plan import Plan, load_plan
 from streamproc.service import memory
 from streamproc.service.http import http_server
+from streamproc.service.notifying import Notifier
 from streamproc.service.short_path import ShortPath
 from streamproc.service.worker import Worker
 from streamproc.sinks.delivery import Delivery
@@ -43,6 +44,7 @@ class Service:
         self.intake: Intake | None = None
         self.delivery: Delivery | None = None
         self.short_path: ShortPath | None = None
+        self.notifier: Notifier | None = None
         try:
             self.worker = Worker(plan, self.inbox, AppendingFile(out) if out else None, self._hand_over)
         except OSError as error:
@@ -107,6 +109,7 @@ class Service:
                 self.worker.aside = self._hung.read_text(encoding="utf-8").split()
                 log.error("set aside until a reload, after a hang: %s", ", ".join(self.worker.aside))
             self.worker.start()
+            self.notifier = stack.enter_context(closing(Notifier(self.worker)))
             jobs = [self._watch(), self._connect(), self._stopping.wait()]
             tasks = [asyncio.create_task(job) for job in jobs]
             guests = [asyncio.create_task(beside(self))] if beside else []

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from streamproc.events.log import OWN_KINDS
+from streamproc.core.categories import OF_STOPS
+from streamproc.core.events import OWN_KINDS
 from streamproc.plan.discovery import event_kinds
 from streamproc.service.status import Status
 from streamproc.sinks.exposition import Family, FamilyCollector, labelled
@@ -22,6 +23,7 @@ HEALTH_METRICS = {
     "results_total": ((), "Results given"),
     "history_size_bytes": ((), "Size of the history"),
     "history_failing": ((), "1 while history is being lost, as on a disk that is nearly full"),
+    "notifications_waiting": ((), "Notifications that their receivers have not taken yet"),
     "history_lost_results_total": ((), "Results that the history could not keep"),
     "events_total": (("kind",), "Events that have opened"),
     "event_open": (("asset", "kind"), "How many events of this kind last now"),
@@ -132,7 +134,11 @@ class HealthMetrics(FamilyCollector):
         yield "history_size_bytes", {(): records.history.upkeep.size}
         yield "history_failing", {(): records.history.problem is not None}
         yield "history_lost_results_total", {(): records.history.lost}
-        kinds = [*OWN_KINDS, *(kind.name for plugin in plugins for kind in event_kinds(plugin))]
+        yield "notifications_waiting", {(): self._service.notifier.waiting if self._service.notifier else 0}
+        kinds = [
+            *(k for k in OWN_KINDS if k not in OF_STOPS),
+            *(k.name for p in plugins for k in event_kinds(p)),
+        ]
         yield "events_total", {(kind,): records.opened[kind] for kind in kinds}
         events = sorted(records.open_events, key=lambda event: -event.start)
         yield "event_open", Counter((event.asset, event.kind) for event in events)

@@ -1,4 +1,4 @@
-"""The read-only HTTP server: metrics, health, the API and the page."""
+"""The HTTP server: metrics, health, the API and the page."""
 
 import asyncio
 import time
@@ -9,11 +9,14 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import ProcessCollector, generate_latest
 
+from streamproc.core.errors import InputError
 from streamproc.pages import assets, live
 from streamproc.service.health import HealthMetrics
 from streamproc.service.listener import METRICS_TYPE, listening
+from streamproc.service.note_taking import NoteTaking
 from streamproc.service.openapi import openapi
-from streamproc.service.queries import Queries, Query, Refusal
+from streamproc.service.parameters import Query, Refusal
+from streamproc.service.queries import Queries
 from streamproc.service.status import Status
 from streamproc.sinks.exposition import FamilyCollector
 from streamproc.sinks.prometheus import ResultMetrics
@@ -39,7 +42,7 @@ def scrape(collectors: Iterable[FamilyCollector], wait_for_lull: Callable[[float
 
 def _routes(service: Status) -> list[web.RouteDef]:
     collectors = ResultMetrics(service.worker.latest), HealthMetrics(service)
-    process, queries = ProcessCollector(registry=None), Queries(service)
+    process, queries, notes = ProcessCollector(registry=None), Queries(service), NoteTaking(service)
     querying = asyncio.Semaphore(2)  # so that threads stay free for the metrics and the connections
 
     def computed(make: Callable[[web.Request], bytes], content_type: str) -> Handler:
@@ -56,6 +59,8 @@ def _routes(service: Status) -> list[web.RouteDef]:
                 return 200, assets.to_json(make(query))
             except Refusal as refusal:
                 return refusal.status, assets.to_json({"error": str(refusal)})
+            except InputError as error:
+                return 400, assets.to_json({"error": str(error)})
             except FAULTS as error:
                 return 503, assets.to_json({"error": f"the history cannot be read: {error}"})
 
@@ -79,8 +84,18 @@ def _routes(service: Status) -> list[web.RouteDef]:
         aside = (
             [name for name, c in pipeline.engine.plugin_counters().items() if c.set_aside] if pipeline else []
         )
-        notes = [*(worker.watch.misfits.values() if worker.watch else ()), worker.records.history.problem]
-        more = worker.records.open_events, list(filter(None, notes))
+        mends = [*(worker.watch.misfits.values() if worker.watch else ()), worker.records.history.problem]
+        mends += [service.notifier.problem if service.notifier else None]
+        clocks = {
+            n: c for n in service.plan.site.assets if pipeline and (c := pipeline.engine.clock(n)) is not None
+        }
+        more = (
+            queries.open_events(),
+            list(filter(None, mends)),
+            clocks,
+            worker.notes,
+            worker.records.provisional,
+        )
         return assets.to_json(
             live.overview(worker.latest, service.problem, heard, worker.silent, aside, *more)
         )
@@ -101,6 +116,10 @@ def _routes(service: Status) -> list[web.RouteDef]:
         web.get("/api/v1/results", queried(queries.results)),
         web.get("/api/v1/events", queried(queries.events)),
         web.get("/api/v1/energy", queried(queries.energy)),
+        web.get("/api/v1/ledger", queried(queries.ledger)),
+        web.get("/api/v1/notes", queried(queries.notes)),
+        web.post("/api/v1/notes", notes.add),
+        web.delete("/api/v1/notes/{id}", notes.withdraw),
         web.get("/api/v1/openapi.json", queried(lambda _: openapi(service.plan.plugins))),
         *(web.get(path, static) for path in assets.static_files()),
     ]
@@ -109,4 +128,6 @@ def _routes(service: Status) -> list[web.RouteDef]:
 def http_server(service: Status) -> AbstractAsyncContextManager[str]:
     """Serve within this block. Gives the server's URL."""
     http, probes = service.plan.site.http, (lambda: service.health_problem, lambda: service.problem)
-    return listening(http.listen, "http.listen", http.secret(), _routes(service), *probes)
+    return listening(
+        http.listen, "http.listen", http.secret(), _routes(service), *probes, http.operator_secret()
+    )

@@ -92,6 +92,11 @@ def _offered_token(request: web.Request) -> bytes:
         return b""
 
 
+def offers(request: web.Request, token: str | None) -> bool:
+    """Whether a request comes with this token."""
+    return bool(token and hmac.compare_digest(_offered_token(request), token.encode()))
+
+
 def _probe(problem: Problem, is_secret: bool) -> Handler:
     async def answer(_: web.Request) -> web.Response:
         if found := problem():
@@ -110,8 +115,12 @@ async def listening(
     routes: Iterable[web.RouteDef],
     health: Problem,
     ready: Problem,
+    other_token: str | None = None,
 ) -> AsyncIterator[str]:
-    """Serve these routes and the two probes within this block. Gives the server's URL."""
+    """Serve these routes and the two probes within this block. Gives the server's URL.
+
+    If there is a `token`, the routes need it, or `other_token`.
+    """
     host, port = split_address(address)
     port, clients = free_port(host, port, setting), _Clients()
 
@@ -119,7 +128,7 @@ async def listening(
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         with clients.answering(request.protocol):
             is_open = not token or request.path in _OPEN_PATHS
-            if not (is_open or hmac.compare_digest(_offered_token(request), (token or "").encode())):
+            if not (is_open or offers(request, token) or offers(request, other_token)):
                 raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="streamproc"'})
             response = await handler(request)
         response.headers.update(_HEADERS)

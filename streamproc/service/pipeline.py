@@ -129,7 +129,9 @@ class Pipeline:
         noted = {note.id: (note.asset, note.start) for note in notes if note.kind in CHANGES}
         for name, start in ((noted | self._noted)[key] for key in noted.keys() ^ self._noted.keys()):
             if name in self.engine.plan.site.assets and start < (clock := self.engine.clock(name) or 0.0):
-                self.arrears.add(Arrear(name, "noted", start, clock, self.group + 1, self.group + 1, True, time.time()))
+                self.arrears.add(
+                    Arrear(name, "noted", start, clock, self.group + 1, self.group + 1, True, time.time())
+                )
         self._noted = noted
 
     def twin(self, part: Collection[str], checkpoint: dict[str, Any]) -> "Pipeline":

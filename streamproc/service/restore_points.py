@@ -30,6 +30,13 @@ class Point:
     """By asset, the time before which a sample would have changed it. It is of no use to assets not here."""
 
 
+def forget_points(store: Store) -> None:
+    """What they hold no longer leads to the checkpoint."""
+    for point in store.fact("points") or ():
+        store.delete_fact(f"point {point['group']}")
+    store.delete_fact("points")
+
+
 class Points:
     """The older they are, the further apart they lie."""
 

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from streamproc.plan import Plan
+from streamproc.service.notifying import Notifier
 from streamproc.service.worker import Worker
 from streamproc.sources.mqtt import Inbox, Intake
 
@@ -13,6 +14,7 @@ class Status(Protocol):
     worker: Worker
     inbox: Inbox
     intake: Intake | None
+    notifier: Notifier | None
     health_problem: str | None
 
     @property

@@ -84,6 +84,8 @@ class Worker(threading.Thread):
         self.notes: Sequence[Note] = ()
         """The operator's, as of the last look."""
         self._notes_version: object = None
+        self.imported_to = 0.0
+        """The end of the archives from which its events go on."""
 
     @property
     def results(self) -> int:
@@ -182,6 +184,7 @@ class Worker(threading.Thread):
 
     def _recover(self, store: Store) -> Housekeeping:
         pipeline = self.pipeline = Pipeline(self.plan, store, self.aside)
+        self.imported_to = (store.fact("imported") or {}).get("until", 0.0)
         self._read_notes()
         pipeline.engine.expect_notes(self.notes)
         house = Housekeeping(store, pipeline, self._posting, self.store_bytes)

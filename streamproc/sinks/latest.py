@@ -146,9 +146,10 @@ class Latest:
         with self._lock:
             return [entry.newest for entry in self._entries.values() if entry.expires >= now]
 
-    def history(self, asset: str) -> list[Result]:
-        """The recent results of one asset's current series, in time order."""
+    def history(self, asset: str, plugin: str | None = None) -> list[Result]:
+        """The recent results of one asset's current series, or of one plugin's, in time order."""
         now = self._clock()
         with self._lock:
             entries = [e for key, e in self._entries.items() if key[0] == asset and e.expires >= now]
+            entries = [entry for entry in entries if plugin in (None, entry.newest.plugin)]
             return sorted((result for entry in entries for result in entry.results()), key=lambda r: r.time)

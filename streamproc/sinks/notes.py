@@ -27,7 +27,9 @@ def write_notes(path: Path, notes: Sequence[Note]) -> None:
     elif suffix == ".csv":
         plain_frame(rows, _NAMES, _NAMES).write_csv(path)
     else:
-        pl.DataFrame(rows, dict.fromkeys(_NAMES, pl.String)).write_parquet(path, metadata={"streamproc.notes": "1"})
+        pl.DataFrame(rows, dict.fromkeys(_NAMES, pl.String)).write_parquet(
+            path, metadata={"streamproc.notes": "1"}
+        )
 
 
 def read_notes(path: Path, assets: Collection[str], calendar: Calendar) -> list[Note]:
@@ -36,7 +38,9 @@ def read_notes(path: Path, assets: Collection[str], calendar: Calendar) -> list[
     for number, cells in enumerate(_rows(path), 1):
         row = {name.strip().lower(): cell for name, cell in cells.items()}
         try:
-            note = make_note({k: x for k, x in row.items() if k in FIELDS or k not in _NAMES}, assets, calendar.parse)
+            note = make_note(
+                {k: x for k, x in row.items() if k in FIELDS or k not in _NAMES}, assets, calendar.parse
+            )
         except ValueError as error:
             raise InputError(f"{path}, note {number}: {error}") from None
         if not row.get("withdrawn"):
@@ -60,4 +64,6 @@ def _rows(path: Path) -> list[dict[str, Any]]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     except (msgspec.DecodeError, pl.exceptions.PolarsError):
-        raise InputError(f"{path}: these are not notes. Give a table with the columns asset, kind and start.") from None
+        raise InputError(
+            f"{path}: these are not notes. Give a table with the columns asset, kind and start."
+        ) from None

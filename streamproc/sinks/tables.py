@@ -117,7 +117,9 @@ def events_frame(events: Sequence[Event], csv: bool) -> pl.DataFrame:
     )
 
 
-def plain_frame(rows: Sequence[Mapping[str, Any]], names: Sequence[str], texts: Collection[str]) -> pl.DataFrame:
+def plain_frame(
+    rows: Sequence[Mapping[str, Any]], names: Sequence[str], texts: Collection[str]
+) -> pl.DataFrame:
     """For a CSV file: these columns, which are numbers unless they are among `texts`."""
     frame = pl.DataFrame(rows, {name: pl.String if name in texts else pl.Float64 for name in names})
     return frame.with_columns(_as_text(pl.col(name)) for name in names if name in texts)
@@ -146,9 +148,18 @@ def read_tables(path: Path, plugins: Mapping[str, type[BasePlugin]]) -> Iterator
 def _as_results(path: Path) -> Iterator[None]:
     try:
         yield
-    except (pl.exceptions.PolarsError, msgspec.DecodeError, KeyError, ValueError, TypeError, AttributeError) as error:
+    except (
+        pl.exceptions.PolarsError,
+        msgspec.DecodeError,
+        KeyError,
+        ValueError,
+        TypeError,
+        AttributeError,
+    ) as error:
         cause = f"it has no column {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
-        raise InputError(f"{path}: not a table of results: {cause}. Give what replay wrote with --out.") from None
+        raise InputError(
+            f"{path}: not a table of results: {cause}. Give what replay wrote with --out."
+        ) from None
 
 
 def _frames(path: Path) -> Iterator[pl.DataFrame]:
@@ -186,7 +197,9 @@ def _to_table(frame: pl.DataFrame, plugins: Mapping[str, type[BasePlugin]], path
             else:
                 plain = output.text or output.array
                 columns[output.name] = cells.to_list() if plain else cells.cast(pl.Float64).to_numpy()
-        verdicts = _decoded(frame.select("quality", "flags"), lambda x: (x["quality"], (*(x["flags"] or "").split(),)))
+        verdicts = _decoded(
+            frame.select("quality", "flags"), lambda x: (x["quality"], (*(x["flags"] or "").split(),))
+        )
         labels = _decoded(
             frame.select("plugin", "^label_.*$"),
             lambda row: {key[6:]: cell for key, cell in row.items() if key != "plugin" and cell is not None},

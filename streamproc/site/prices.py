@@ -33,7 +33,9 @@ def read_prices(price: float | dict[str, float] | Path, calendar: Calendar) -> P
         from streamproc.tables.small_tables import column_numbers, read_table
 
         if (table := read_table(price)).width != 2:
-            raise ValueError(f"{price} has {table.width} columns. Give two: the time, and the price from then.")
+            raise ValueError(
+                f"{price} has {table.width} columns. Give two: the time, and the price from then."
+            )
         times = table[:, 0].fill_null("").to_list()
         pairs = list(zip(times, column_numbers(table, table.columns[1], price).tolist(), strict=True))
     elif isinstance(price, dict):

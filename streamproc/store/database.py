@@ -9,7 +9,8 @@ Format 3. Format 2 lacks the blocks and the column `first`, and format 1 also th
 - `events` has a row for each event, as it stood at the last checkpoint. Times are epoch seconds.
 - `facts` has JSON by name: the session's `identity`, the `checkpoint`, the topic filters that the session
   may have (`subscriptions`), and the last group whose results have been `posted`. Earlier checkpoints are
-  `point <group>`, and `points` lists them. Any may be absent.
+  `point <group>`, and `points` lists them. `imported` has the `seconds` of archives that the plugins have
+  learned from, and `until` when. Any may be absent.
 """
 
 import errno
@@ -123,7 +124,9 @@ def small_database(path: Path, schema: str) -> Iterator[sqlite3.Connection]:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with closing(sqlite3.connect(path, timeout=10)) as database:
             if (version := database.execute("PRAGMA user_version").fetchone()[0]) > 1:
-                raise StoreError(f"{path} has format {version}, and this release reads 1. Upgrade streamproc.")
+                raise StoreError(
+                    f"{path} has format {version}, and this release reads 1. Upgrade streamproc."
+                )
             if not version:
                 tables = schema.replace("CREATE TABLE", "CREATE TABLE IF NOT EXISTS")
                 database.executescript(f"BEGIN IMMEDIATE; {tables}; PRAGMA user_version = 1; COMMIT")
@@ -176,7 +179,7 @@ def _groups(database: sqlite3.Connection, first: int, last: int) -> Iterator[tup
             first = number + 1
 
 
-def lock_folder(folder: Path) -> sqlite3.Connection:
+def lock_folder(folder: Path, mend: str = "Stop it, or change state_dir.") -> sqlite3.Connection:
     """Claim a `state_dir` until the returned handle is closed, or the process ends."""
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -184,9 +187,7 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
         lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
     except (OSError, sqlite3.Error) as error:
         if _code(error) == sqlite3.SQLITE_BUSY:
-            raise InputError(
-                f"{folder} is in use by another streamproc. Stop it, or change state_dir."
-            ) from None
+            raise InputError(f"{folder} is in use by another streamproc. {mend}") from None
         raise InputError(
             f"{folder} cannot be written: {error}. Check its rights, or change state_dir."
         ) from None

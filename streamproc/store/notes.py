@@ -47,8 +47,12 @@ class Notebook:
 
         A ValueError says that its asset has no such event.
         """
-        if note.event and note.event not in {e.id for e in read_events(self._path.parent, 0, math.inf, note.asset)}:
-            raise ValueError(f'event: {note.asset} has no event "{note.event}". Give the id of one of its own.')
+        if note.event and note.event not in {
+            e.id for e in read_events(self._path.parent, 0, math.inf, note.asset)
+        }:
+            raise ValueError(
+                f'event: {note.asset} has no event "{note.event}". Give the id of one of its own.'
+            )
         note = replace(note, id=secrets.token_hex(8), made=round(time.time(), 3))
         with small_database(self._path, _SCHEMA) as database:
             database.execute("INSERT INTO notes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", astuple(note))

@@ -285,7 +285,7 @@ def without_curve(site, seed, **make):
     rng, described = (
         np.random.default_rng(seed),
         site(extra=dict.fromkeys(ROW, {"period": 600, "stamp": "start"})),
-    )  # noqa: RUF024
+    )
     described["turbine_types"]["a"], described["backlog"] = {"rotor_diameter": 90} | make, "4d"
     free, batches = 9.5 + 4 * np.sin(np.arange(432) / 20), []
     for name in ROW:

@@ -10,13 +10,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
+from streamproc.pages.calendar import Calendar
 
 from streamproc.cli.report import report
 from streamproc.core.events import Event
 from streamproc.core.messages import Message
 from streamproc.core.results import Result
 from streamproc.pages import ledger
-from streamproc.pages.calendar import Calendar
 from streamproc.pages.findings import Findings
 from streamproc.plan import load_plan
 from streamproc.service.history_writer import Records

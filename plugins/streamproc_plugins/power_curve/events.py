@@ -41,7 +41,11 @@ def _curtailed(result: Result) -> Sign | None:
 def _underperforming(result: Result) -> Sign | None:
     alarm = result.values.get("alarm")
     onset = _number(result, "onset") if alarm else 0.0
-    return None if alarm is None else Sign(float(_number(result, "evidence") >= CLEARS), bool(alarm), onset or None)
+    return (
+        None
+        if alarm is None
+        else Sign(float(_number(result, "evidence") >= CLEARS), bool(alarm), onset or None)
+    )
 
 
 def _below_curve(result: Result) -> Sign | None:
@@ -114,7 +118,15 @@ EVENTS = (
         read=_curtailed,
         say=_say_curtailed,
     ),
-    EventKind(states.ICED, "the blades carry ice", lasts=0, clears="1h", cost=ledger.ICED, unpriced=_UNPRICED, say=_say_iced),
+    EventKind(
+        states.ICED,
+        "the blades carry ice",
+        lasts=0,
+        clears="1h",
+        cost=ledger.ICED,
+        unpriced=_UNPRICED,
+        say=_say_iced,
+    ),
     EventKind(
         states.UNDERPERFORMING,
         "power is lower than usual",

@@ -1,12 +1,13 @@
 "use strict";
-// The page's address says what is shown: an asset or the farm, and now or a day, week or year up to a date.
+// The page's address says what is shown: an asset or the farm, and now or the day, week, month or year of a date.
 
 const REFRESH_MS = 2000;
-const PERIOD_REFRESH_MS = { now: 10000, day: 60000, week: 300000, year: 3600000 };
-const RANGES = { now: "Now", day: "Day", week: "Week", year: "Year" };
+const PERIOD_REFRESH_MS = { now: 20000, day: 60000, week: 300000, month: 300000, year: 3600000 };
+const RANGES = { now: "Now", day: "Day", week: "Week", month: "Month", year: "Year" };
 const byId = (id) => document.getElementById(id);
 let lastAnswer = null;
-let shown = {};
+let overview = null;
+let past = {};
 
 function view() {
   const parameters = new URLSearchParams(location.hash.slice(1));
@@ -23,19 +24,22 @@ function address(changes) {
 
 class Refusal extends Error {}
 
-async function fetchData(path, parameters = {}) {
-  // From the origin, because fetch refuses an address that was opened with a password in it.
-  const target = new URL(`${path}?${toQuery(parameters)}`, location.origin + location.pathname);
-  const response = await fetch(target, { signal: AbortSignal.timeout(20000) });
+// From the origin, because fetch refuses an address that was opened with a password in it.
+const fromOrigin = (path) => new URL(path, location.origin + location.pathname);
+
+async function fetchData(path, parameters = {}, patience = 8000) {
+  const response = await fetch(fromOrigin(`${path}?${toQuery(parameters)}`), { signal: AbortSignal.timeout(patience) });
   if (response.ok) return response.json();
   throw new Refusal((await response.json()).error);
 }
 
-function showBanner(text, stale) {
-  byId("banner").hidden = !text;
-  byId("banner").textContent = text;
-  document.body.classList.toggle("stale", stale);
+function showBanner(texts, isLost) {
+  byId("banner").textContent = texts.filter(Boolean).join(" ");
+  byId("banner").hidden = !byId("banner").textContent;
+  document.body.classList.toggle("lost", isLost);
 }
+
+const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1).replace(/([^.?])$/, "$1.")}`;
 
 function show(id, visible) {
   byId(id).hidden = !visible;
@@ -48,10 +52,10 @@ function fill(id, ...children) {
   if (draft.innerHTML !== byId(id).innerHTML) byId(id).replaceChildren(...draft.childNodes);
 }
 
-function showHeader(overview, wanted) {
+function showHeader(wanted) {
   document.title = `${wanted.asset ? `${wanted.asset}, ` : ""}${overview.site}: streamproc`;
   byId("site").textContent = overview.site;
-  byId("clock").textContent = overview.time ? `Newest result: ${overview.time_text}` : "No current results";
+  byId("clock").textContent = overview.time_text ? `Newest data: ${overview.time_text}` : "No data";
   showChoice(wanted);
 }
 
@@ -65,20 +69,32 @@ function showChoice({ asset, range }) {
   }));
 }
 
-function showNow(overview, { asset, range }) {
-  const lines = asset ? [assetWords(overview.assets.find((one) => one.name === asset))] : overview.summary;
-  const notes = overview.notes.map((note) => `${note[0].toUpperCase()}${note.slice(1)}.`);
-  if (show("now-words", range === "now" && lines.length + notes.length > 0)) {
+const answerButton = ({ id, asset, kind }) => (overview.note_kinds && id ? [noteButton("Answer", { id, asset, kind })] : []);
+
+function showNow({ asset, range }, own) {
+  const lines = !asset ? overview.summary : own?.lack ? [own.lack] : own?.kind === "turbine" ? [assetWords(own)] : [];
+  if (show("now-words", range === "now" && lines.length + overview.mends.length > 0)) {
     fill("summary", ...paragraphs(lines));
-    fill("notes", ...paragraphs(notes, "suspect"));
+    fill("mends", ...paragraphs(overview.mends.map(sentence), "suspect"));
   }
-  if (show("open", range === "now")) {
-    const events = overview.events.filter((event) => !asset || event.asset === asset);
-    const toAsset = (event) => !asset && address({ asset: event.asset });
-    fill("open-events", eventList(events, "Nothing is known to be wrong.", toAsset));
+  if (show("open", range === "now" && (!asset || Boolean(own)))) {
+    const wrong = overview.wrong.filter((one) => !asset || one.asset === asset);
+    const toAsset = (one) => !asset && address({ asset: one.asset });
+    const isTold = (own ? [own] : overview.assets).every((one) => one.quality && one.quality !== "bad" || one.headlines.length);
+    const none = isTold ? "Nothing is known to be wrong." : "Some results are still to come, so it is too early to tell.";
+    fill("open-events", eventList(wrong, none, toAsset, answerButton));
   }
   const assets = overview.assets.filter((one) => one.kind !== "farm");
-  if (show("all-assets", !asset)) showAssets(byId("assets"), assets, (one) => address({ asset: one.name }));
+  if (show("all-assets", !asset && range === "now")) showAssets(byId("assets"), assets, (one) => address({ asset: one.name }));
+}
+
+function showAsset(name, sections) {
+  const main = sections.find((section) => !section.plugin);
+  if (show("instrument", Boolean(main))) {
+    fill("headlines", ...main.headlines.map(headlineTile));
+    drawCharts(byId("main-charts"), main.charts);
+  }
+  showDetails(byId("details"), name, sections.filter((section) => section.plugin));
 }
 
 function showPeriod(period, { asset, range }) {
@@ -89,24 +105,30 @@ function showPeriod(period, { asset, range }) {
     fill("findings", ...paragraphs(period.is_empty ? ["The history has nothing from this time."] : period.sentences));
   }
   if (show("lost", period.causes.length > 0)) {
-    byId("lost-title").textContent = now ? "Energy lost today" : "Energy lost";
-    fill("causes", causeBars(period.causes));
+    byId("lost-title").textContent = now ? `Energy lost today, ${period.title}` : "Energy lost";
+    fill("causes", ...(period.has_data ? [causeBars(period.causes)] : []), ...paragraphs(period.unseen, "soft"));
   }
-  const events = period.costliest;
-  const count = period.event_count > events.length ? ` (${events.length} of ${period.event_count})` : "";
-  const toDay = (event) => !(range === "day" && asset) && address({ asset: event.asset, range: "day", date: event.day });
-  byId("events-title").textContent = now ? "Earlier today and yesterday" : `Events, the costliest first${count}`;
+  const toDay = (event) => event.day && !(range === "day" && asset) && address({ asset: event.asset, range: "day", date: event.day });
+  byId("events-title").textContent = now ? "Ended today or yesterday" : `Events by cost (${period.event_count})`;
   show("earlier", true);
-  fill("events", eventList(events, "No events.", toDay));
-  if (show("by-turbine", !asset && period.turbines.length > 0)) {
+  fill("events", eventList(period.events, "No events.", toDay, answerButton));
+  if (show("noted", period.notes.length > 0 || Boolean(overview.note_kinds))) {
+    const withdrawal = (note) => (overview.note_kinds ? [noteButton("Withdraw", { withdraw: note.id, asset: note.asset })] : []);
+    fill("add-note", ...(overview.note_kinds ? [noteButton("Add a note", { asset: asset ?? "farm" })] : []));
+    fill("notes", noteList(period.notes, withdrawal));
+  }
+  if (show("by-turbine", !asset && !now && period.turbines.length > 0)) {
+    byId("turbines-title").textContent = `By turbine, ${period.title}`;
     fill("turbines", turbineTable(period, (row) => address({ asset: row.asset })));
   }
+  if (show("by-month", period.months.length > 0)) fill("months", monthTable(period, (row) => address({ range: "month", date: row.day })));
+  if (show("by-category", !now && period.categories.length > 0)) fill("categories", categoryTable(period));
   const charts = now && !asset ? [] : period.charts;
   show("plots", charts.length > 0);
   drawCharts(byId("charts"), charts);
 }
 
-async function showMap(overview, period, { asset, range }) {
+async function showMap(period, { asset, range }) {
   const visible = !asset && overview.assets.some((one) => one.place);
   byId("farm").parentNode.classList.toggle("alone", !visible);
   if (!show("farm", visible)) return;
@@ -122,53 +144,69 @@ async function showMap(overview, period, { asset, range }) {
   map.on("plotly_click", (event) => (location.hash = address({ asset: event.points[0].customdata })));
 }
 
-// For the present: today, with the events that have ended today or yesterday.
-async function fetchPeriod({ asset, range, date }) {
+// The past can take long, so the present does not wait for it.
+async function refreshPeriod() {
+  const [wanted, asked] = [view(), past];
+  asked.due = Infinity;
   try {
-    if (range !== "now") return { period: await fetchData("page/period", { asset, range, date }) };
-    const today = await fetchData("page/period", { asset });
-    const before = today.earlier && (await fetchData("page/period", { asset, date: today.earlier, brief: "1" }));
-    const events = new Map([...(before?.costliest ?? []), ...today.costliest].map((event) => [event.id, event]));
-    const costliest = [...events.values()].filter((event) => !event.is_open).sort((a, b) => b.cost - a.cost);
-    return { period: { ...today, costliest } };
+    const period = await fetchData("page/period", wanted, 120000);
+    if (asked !== past) return;
+    if (wanted.range !== "now" && !wanted.date) history.replaceState(null, "", address({ date: period.date }));
+    Object.assign(past, { period, refusal: null, due: Date.now() + PERIOD_REFRESH_MS[wanted.range] });
+    showPeriod(period, wanted);
+    await showMap(period, wanted);
   } catch (error) {
-    if (error instanceof Refusal) return { refusal: error.message };
-    throw error;
+    Object.assign(asked, { refusal: error instanceof Refusal ? error.message : null, due: Date.now() + REFRESH_MS });
   }
+  if (asked === past) showWarnings();
+}
+
+function showWarnings() {
+  if (document.body.classList.contains("lost")) return;
+  const aside = overview.aside.length && `Set aside after failing: ${overview.aside.join(", ")}.`;
+  showBanner([overview.problem && `Not ready: ${overview.problem}.`, aside, sentence(past.refusal), overview.stale], false);
 }
 
 async function refresh() {
-  const [hash, wanted] = [location.hash, view()];
-  const due = shown.hash !== hash || Date.now() > shown.time + PERIOD_REFRESH_MS[wanted.range];
-  let overview, past, details;
+  const [wanted, asked] = [view(), past];
+  let details;
   try {
-    [overview, past, details] = await Promise.all([
-      fetchData("page/overview"),
-      due && fetchPeriod(wanted),
-      wanted.asset && wanted.range === "now" ? fetchData("page/asset", { name: wanted.asset }) : [],
-    ]);
+    const isLive = wanted.asset && wanted.range === "now";
+    [overview, details] = await Promise.all([fetchData("page/overview"), isLive ? fetchData("page/asset", { name: wanted.asset }) : []]);
   } catch {
-    const since = lastAnswer ? ` What you see is from ${lastAnswer.toLocaleTimeString()}.` : "";
-    showBanner(`The connection to the service is lost; trying again.${since}`, true);
+    const since = lastAnswer ? ` Its last answer came at ${lastAnswer.toLocaleTimeString()}, and nothing here is current.` : "";
+    showBanner([`The connection to the service is lost; trying again.${since}`], true);
     return;
   }
-  if (hash !== location.hash) return;
   lastAnswer = new Date();
-  shown = past ? { hash, time: Date.now(), ...past } : shown;
-  const aside = overview.aside.length ? `Set aside after failing: ${overview.aside.join(", ")}. ` : "";
-  showBanner(`${overview.problem ? `Not ready: ${overview.problem}. ` : ""}${aside}${shown.refusal ?? ""}`, false);
-  showHeader(overview, wanted);
-  showNow(overview, wanted);
-  await showMap(overview, shown.period, wanted);
-  if (past.period) showPeriod(past.period, wanted);
-  if (past.refusal) ["past-words", "lost", "earlier", "by-turbine", "plots"].forEach((id) => show(id, false));
-  showDetails(byId("details"), wanted.asset, details);
+  document.body.classList.remove("lost");
+  if (asked !== past) return;
+  const own = overview.assets.find((one) => one.name === wanted.asset);
+  showWarnings();
+  showHeader(wanted);
+  showNow(wanted, own);
+  showAsset(wanted.asset, own?.lack ? [] : details);
+  if (!(Date.now() < past.due)) refreshPeriod();
+  await showMap(past.period, wanted);
 }
 
+// At once, so that one view's values never stand under another's name.
 addEventListener("hashchange", () => {
-  showChoice(view()); // at once, or a second click while the view loads would undo the first
-  refresh().then(() => scrollTo(0, 0));
+  past = {};
+  showChoice(view());
+  document.querySelectorAll("main section[id]").forEach((section) => (section.hidden = true));
+  showAsset(null, []);
+  placeColours.clear();
+  scrollTo(0, 0);
+  refresh();
 });
+
+addEventListener("noted", () => {
+  past = { period: past.period };
+  refresh();
+});
+
+addEventListener("click", ({ target }) => target.dataset?.about && openNote(JSON.parse(target.dataset.about), overview));
 
 (function poll() {
   refresh().finally(() => setTimeout(poll, REFRESH_MS));

@@ -41,6 +41,7 @@ function drawMap(node, assets, wind, lost) {
     text: chosen.map((asset) => {
       const share = deviationShare(asset);
       const state = lost ? null : asset.values.power_curve?.state;
+      if (!lost && asset.lack) return `${plain(asset.name)} no data`;
       if (["stopped", "curtailed", "iced"].includes(state)) return `${plain(asset.name)} ${state}`;
       return plain(asset.name) + (share === null ? "" : ` ${share >= 0.5 ? "+" : ""}${Math.round(share)} %`);
     }),

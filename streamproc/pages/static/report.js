@@ -4,42 +4,59 @@ const report = JSON.parse(document.getElementById("data").textContent);
 const main = element("main");
 document.body.append(element("header", "", element("h1", "", report.title), element("span", "", report.span)), main);
 
-const { findings } = report;
-const titled = (title, ...children) => element("section", "", element("h2", "", title), ...children);
-const scrolling = (child) => element("div", "scrolls short", child);
-const eventSection = (title, list) => titled(title, scrolling(eventList(list, "None.")));
-const energy = findings.turbines.length ? [titled("Losses by turbine", scrolling(turbineTable(findings)))] : [];
-const overTime = element("div", "charts");
-if (findings.sentences.length) main.append(element("section", "lead", ...paragraphs(findings.sentences)));
-main.append(element(
-  "div", "side-by-side wide-left",
-  element("div", "stack", ...energy, titled("Data, and what could not be judged", ...paragraphs(report.doubts))),
-  element(
-    "div", "stack",
-    eventSection(`Costliest of ${findings.event_count} events`, findings.costliest),
-    eventSection("Longest events", findings.longest),
-  ),
-));
-if (findings.charts.length) main.append(element("section", "", overTime));
-drawCharts(overTime, findings.charts);
+function addSection(title, ...children) {
+  return main.appendChild(element("section", "", element("h2", "", title), ...children));
+}
 
-for (const plugin of report.plugins) {
-  const together = element("div", "charts");
-  const section = element("section", "", element("h2", "", plugin.name), element("p", "soft", plugin.summary));
-  main.append(section);
-  plugin.assets.forEach((asset, i) => {
+function addCharts(parent, charts) {
+  drawCharts(parent.appendChild(element("div", "charts")), charts);
+}
+
+function addOwnersPart({ findings, curves, turbulence, doubts }) {
+  if (findings.sentences.length) main.append(element("section", "lead", ...paragraphs(findings.sentences)));
+  if (findings.turbines.length) addSection("By turbine", turbineTable(findings));
+  if (findings.months.length) addSection("By month", monthTable(findings));
+  if (findings.charts.length) addCharts(main.appendChild(element("section")), findings.charts);
+  if (findings.categories.length) addSection("Time by category", categoryTable(findings));
+  addSection(`Events by cost (${findings.event_count} in all)`, eventList(findings.events, "None."));
+  if (findings.notes.length) addSection("The operator's notes", noteList(findings.notes));
+  if (curves) {
+    const table = figureTable(["Rank", "Annual energy, MWh", "Of its type's", "Hours measured"], curves.rows);
+    addCharts(addSection("Measured power curves", ...paragraphs(curves.sentences), table), curves.charts);
+  }
+  if (turbulence) addCharts(addSection("The site's turbulence", ...paragraphs(turbulence.sentences)), turbulence.charts);
+  addSection("Data, and what could not be judged", ...paragraphs(doubts));
+}
+
+function addPlugin(plugin, isOpen) {
+  const section = addSection(plugin.name, element("p", "soft", plugin.summary));
+  section.classList.toggle("for-screen", report.findings.turbines.length > 0);
+  const parts = [...plugin.assets, { name: "All assets", charts: plugin.charts }];
+  parts.forEach((part, i) => {
     const charts = element("div", "charts");
-    const details = element("details", "", element("summary", "", asset.name), charts);
+    const details = section.appendChild(element("details", "", element("summary", "", part.name), charts));
     // A hundred turbines' charts would take long to draw, so each is drawn when it is opened.
-    details.addEventListener("toggle", () => details.open && drawCharts(charts, asset.charts));
-    section.append(details);
-    details.open = i < (plugin.assets.length > 3 ? 2 : 3);
+    details.addEventListener("toggle", () => details.open && drawCharts(charts, part.charts));
+    details.open = isOpen && (i < 3 - (plugin.assets.length > 3) || i === plugin.assets.length);
   });
-  section.append(element("h2", "", "All assets"), together);
-  drawCharts(together, plugin.charts);
   if (plugin.flags.length) {
     const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-    const rows = plugin.flags.map((flag) => row("td", flag));
-    section.append(element("table", "", row("th", ["Flag", "Results", "Meaning"]), ...rows));
+    section.append(element("table", "", row("th", ["Flag", "Results", "Meaning"]), ...plugin.flags.map((flag) => row("td", flag))));
   }
 }
+
+// A chart keeps the size that it was drawn in, so for paper each is drawn anew: two side by side, or one across.
+function sizeCharts(forPaper) {
+  for (const node of document.querySelectorAll(".chart")) {
+    const width = node.parentNode.children.length > 1 ? 335 : 680;
+    Object.assign(node.style, forPaper ? { width: `${width}px`, height: "250px" } : { width: "", height: "" });
+    node.parentNode.style.display = forPaper ? "block" : "";
+    node.style.display = forPaper ? "inline-block" : "";
+    Plotly.relayout(node, forPaper ? { width, height: 250 } : { width: null, height: null, autosize: true });
+  }
+}
+
+addOwnersPart(report);
+report.plugins.forEach((plugin) => addPlugin(plugin, !report.curves));
+addEventListener("beforeprint", () => sizeCharts(true));
+addEventListener("afterprint", () => sizeCharts(false));

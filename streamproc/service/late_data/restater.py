@@ -63,7 +63,9 @@ class Restater:
                 return self._settle(part, notes, horizons)
         return None
 
-    def _settle(self, part: frozenset[str], notes: list[Arrear], horizons: dict[str, float]) -> Iterator[None]:
+    def _settle(
+        self, part: frozenset[str], notes: list[Arrear], horizons: dict[str, float]
+    ) -> Iterator[None]:
         since = max(min(note.first for note in notes), self._live.arrears.began)
         if max(horizons.values()) - since > self._site.history.recent:
             since -= (since - 1) % HOUR + 1 - 1e-3  # a thinned result can only be replaced whole

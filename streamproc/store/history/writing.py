@@ -163,7 +163,7 @@ class HistoryWriter:
 def first_second(result: Result) -> float:
     """Where its samples begin, if it is the first of a series. That one's window is filled from its end."""
     coverage = result.values.get("coverage")
-    return result.time - (isinstance(coverage, float) and round(result.window * coverage) or result.window)
+    return result.time - ((isinstance(coverage, float) and round(result.window * coverage)) or result.window)
 
 
 def _sums_of(database: sqlite3.Connection, span: int, key: _Hour) -> Counter[str]:
