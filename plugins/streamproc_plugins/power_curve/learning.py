@@ -87,6 +87,11 @@ class Learner:
         if self.due is None and len(self._records) >= self._goal:
             self.due, self._count = end + self._delay, len(self._records)
 
+    def drop_records(self) -> None:
+        """Forget the records that no frozen curve holds yet, since later ones will not match them."""
+        self._records, self.due, self._fit = [], None, None
+        self._goal = _EXTENSION if self.frozen else min(_DRAFT, self._needed)
+
     def work(self, now: float) -> None:
         """Start a fit if one is wanted, and take it up when it is due."""
         _warm_up()

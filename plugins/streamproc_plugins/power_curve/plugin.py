@@ -16,6 +16,7 @@ from streamproc.plugin import (
     Columns,
     Floats,
     Ints,
+    Note,
     Result,
     Site,
     Standing,
@@ -166,6 +167,20 @@ class PowerCurve(RecordPlugin):
         if not np.isnan(values[:-1]).all():
             learner.work(end)
             values[-1] = learner.progress
+
+    def take_note(self, note: Note) -> None:
+        monitor = self._monitor
+        self._memory["block_seconds"] = 0.0  # a block does not span the change
+        if note.kind == "repair":
+            monitor.repaired()
+        elif note.kind == "false_alarm":
+            monitor.false_alarm()
+        elif note.kind == "anemometer":
+            monitor.new_anemometer()
+        else:
+            monitor.upgraded()
+        if self._learner and note.kind in ("anemometer", "upgrade"):
+            self._learner.drop_records()
 
     def save(self) -> dict[str, Any]:
         seconds = self._memory["block_seconds"].item()

@@ -218,8 +218,12 @@ class Monitor:
         now["drift_onset"] = now["time"]
 
     def false_alarm(self) -> None:
-        """End the alarm and any drift, and make the present level the usual one."""
-        self.upgraded()
+        """End the alarm and any drift, and make the present level the usual one.
+
+        With nothing found, the note is about an event that is over or of another kind, and changes nothing.
+        """
+        if any(self.finding[name] for name in ("on", "drift", "below_curve")):
+            self.upgraded()
 
     def new_anemometer(self) -> None:
         """Take the wind to be on a new scale from now on. Power against the neighbours' still counts."""
