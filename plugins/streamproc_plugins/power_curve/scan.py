@@ -138,7 +138,7 @@ def scan(
             spared = math.nan
             if low and temperature < machine.THAWED:
                 neighbours.find_running(setup, models, lines, w, record, rated, rows)
-                spared = _spared(rows)
+                spared = _spared(rows, alarm.table)
             low = machine.may_be_ice(now, low, temperature, spared, tells * (end - since))
             machine.follow_ice(now, low, temperature, tells * (end - since))
             if slowed and temperature <= FREEZING:  # cups that slow in frost are iced too
@@ -219,12 +219,21 @@ def _is_low(
 
 
 @kernel_part
-def _spared(rows: Floats) -> float:
+def _looks_iced(rows: Floats, i: int, table: Floats) -> bool:
+    """Whether the neighbour in this row is far under what is usual for it."""
+    power, expected = rows[i, baseline.POWER], rows[i, baseline.EXPECTED]
+    return power == power and machine.looks_iced(
+        power, expected * baseline.neighbour_level(table, i - 1, expected)
+    )
+
+
+@kernel_part
+def _spared(rows: Floats, table: Floats) -> float:
     """The share of the running neighbours that do not look iced; NaN if none runs."""
     running = iced = 0
     for i in range(1, len(rows)):
         running += rows[i, baseline.POWER] == rows[i, baseline.POWER]
-        iced += machine.looks_iced(rows[i, baseline.POWER], rows[i, baseline.EXPECTED])
+        iced += _looks_iced(rows, i, table)
     return 1 - iced / running if running else math.nan
 
 
@@ -242,8 +251,7 @@ def _weigh(
     """Gather windows into the alarm's blocks. A neighbour counts in one only if it ran freely throughout."""
     sums, seconds = alarm.block, setup.window + now.block_seconds
     for i in range(len(rows)):
-        power, expected = rows[i, baseline.POWER], rows[i, baseline.EXPECTED]
-        iced = i > 0 and temperature <= FREEZING and machine.looks_iced(power, expected)
+        iced = i > 0 and temperature <= FREEZING and _looks_iced(rows, i, alarm.table)
         for column in range(sums.shape[1]):
             value = math.nan if iced else rows[i, column]
             total = value * setup.window + (sums[i, column] if now.block_seconds else 0.0)

@@ -20,10 +20,10 @@ class PowerSettings(WindowSettings):
     running_status: tuple[Status, ...] = ()
     """The values of `status` that mean normal running. Left out, stops are told from power and pitch."""
     alarm_loss: Annotated[float, Field(ge=0.005, le=0.5)] = 0.03
-    """The share of power whose loss the alarm looks for. A loss of less than half of it raises none."""
+    """The smallest loss that the alarm looks for, as a share of power. `detectable_loss` says what it can find."""
     alarm_evidence: Positive = 10.0
-    """The log-likelihood ratio that raises the alarm within hours. More makes it slower and rarer."""
-    neighbours: Annotated[int, Field(ge=0, le=12)] = 3
+    """The alarm's threshold, as a log-likelihood ratio; longer means need less. More is slower and rarer."""
+    neighbours: Annotated[int, Field(ge=0, le=12)] = 6
     """How many of the nearest turbines each is compared with. Its results wait for their samples."""
     cross_wind: Annotated[float, Field(ge=0, le=1.5)] | None = None
     """σ_v over σ_u, for the alarm to allow for gusts across the rotor. By default from a 1 Hz vane, or 0."""

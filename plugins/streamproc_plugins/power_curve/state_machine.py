@@ -81,9 +81,9 @@ def may_be_ice(now: Any, low: bool, temperature: float, spared: float, seconds: 
 
 
 @kernel_part
-def looks_iced(power: float, expected: float) -> bool:
-    """`suggests_ice` for a neighbour, of which only the curve is at hand."""
-    return suggests_ice(power, expected, _LEAST_LOSS * expected)
+def looks_iced(power: float, usual: float) -> bool:
+    """`suggests_ice` for a neighbour, whose scatter is not at hand."""
+    return suggests_ice(power, usual, _LEAST_LOSS * usual)
 
 
 @kernel_part

@@ -28,10 +28,9 @@ LEAST = 0.05
 
 _LEVELS, _SECTORS = 13, 36  # the last level is rated power, and a further sector is for no direction
 _WEIGHT, _SUM, _COUNT, _SQUARES = range(4)
-_CLIP, _NARROWEST_CLIP = 2.0, 0.05  # standard deviations of what is learned, and the same as a share
-_HEAVIEST = 4.0  # times the mean weight
+_CLIP, _NARROWEST_CLIP = 3.0, 0.05  # standard deviations of what is learned, and the same as a share
+_HEAVIEST = 8.0  # times the mean weight
 _GAIN, _HASTE = 0.06, 8.0  # after a gain of this share, the past is forgotten so many times as fast
-_ODD = 0.03  # of power
 _METER_ERROR = 0.005
 _MEMORY, _OWN_MEMORY = 3500.0, 6000.0  # blocks
 
@@ -79,11 +78,7 @@ def compare(
     unit = 1.0 if row > neighbours else max(1 + table[0, _level(block[0, EXPECTED]), 0], 0.5)
     if variance > 0 and level < _LEVELS - 1:
         # Where scatter is large it also lasts longer, so weights fall faster than 1 / variance.
-        weight = 1 / (variance * variance)
-        weights[row, 0] = min(weights[row, 0] + 1, _MEMORY)
-        usual = weights[row, 1] or weight
-        weights[row, 1] = usual + (min(weight, _HEAVIEST * usual) - usual) / weights[row, 0]
-        weight = min(weight / weights[row, 1], _HEAVIEST)
+        weight = min(1 / (variance * variance * weights[row]), _HEAVIEST)
     if learn:
         reach = max(_CLIP * math.sqrt(variance), _NARROWEST_CLIP) if variance > 0 else math.inf
         away = min(max(residual - unit * centre, -reach), reach)
@@ -107,6 +102,14 @@ def own_level(table: Floats, expected: float) -> tuple[float, float]:
 
 
 @kernel_part
+def neighbour_level(table: Floats, neighbour: int, expected: float) -> float:
+    """The usual power over the curve's of a neighbour, counted from 0; 1 at first."""
+    level = _level(expected)
+    is_known = table[1 + neighbour, level, 1] > 0
+    return float(1 + table[0, level, 0] - table[1 + neighbour, level, 0]) if is_known else 1.0
+
+
+@kernel_part
 def beside(table: Floats, neighbour: int, row: Floats) -> float:
     """The turbine's usual share of rated power while a neighbour, counted from 0, has this block row."""
     own = table[1 + len(table) // 2 + neighbour]
@@ -119,6 +122,14 @@ def _beyond_chance(mean: Floats, variance: Floats) -> Floats:
     return mean * np.maximum(1 - 4 * variance / (mean * mean + 1e-300), 0.0)
 
 
+def _mean_weight(variance: Floats, count: Floats) -> Floats:
+    """Of each column's cells, with none counted as over `_HEAVIEST` times that mean."""
+    weight, mean = variance**-2, np.full(variance.shape[1], np.inf)
+    for _ in range(4):
+        mean = (np.minimum(weight, _HEAVIEST * mean) * count).sum(axis=0) / count.sum(axis=0)
+    return mean
+
+
 class Baseline:
     """The mean and variance of each comparison. New blocks wait until they are accepted or dropped."""
 
@@ -126,22 +137,16 @@ class Baseline:
         self._neighbours, rows = neighbours, 1 + 2 * neighbours
         self._accepted = np.zeros((rows, _LEVELS + _SECTORS + 1, 4))
         self.waiting = np.zeros_like(self._accepted)
-        self.weights = np.zeros((rows, 2))  # the mean weight's count, and that mean
+        self.weights = np.ones(rows)  # each comparison's mean weight, by the table as it is now
         self.table = np.zeros((*self._accepted.shape[:2], 2))
         self.known = np.zeros(rows, np.bool_)
         """Which comparisons have a usual value. Until then the curve stands in for it."""
 
-    def accept(
-        self, blocks: float, span: float, scatter: Floats, new_anemometer: bool, offsets: Floats
-    ) -> None:
+    def accept(self, blocks: float, span: float, scatter: Floats, new_anemometer: bool) -> None:
         """Take in the waiting `blocks`, which came `span` at a time with the variance `scatter` between them.
 
-        With a `new_anemometer`, they replace all that was learned with the old one. A neighbour with large
-        `offsets` from the others counts for little: it has a fault, whose end is no loss of this turbine.
+        With a `new_anemometer`, they replace all that was learned with the old one.
         """
-        odd = np.append(False, np.tile(np.abs(offsets[1 : 1 + self._neighbours]) > _ODD, 2)) & self.known
-        odd[: 1 + self._neighbours] &= not new_anemometer
-        self.waiting[odd] *= 0.1
         first = self.waiting[~self.known]
         # Departures from the curve hold its error too, which is no scatter.
         first[..., _SQUARES] = first[..., _COUNT] * scatter[~self.known, None]
@@ -152,7 +157,6 @@ class Baseline:
         keep[0] = math.exp(-blocks / _OWN_MEMORY)
         keep[: 1 + self._neighbours] *= 0.0 if new_anemometer else 1.0
         keep[self._gained()] **= _HASTE
-        keep[odd] **= 0.1
         keep[~self.waiting.any(axis=(1, 2))] = 1  # nothing is forgotten of a silent neighbour
         self._accepted = keep[:, None, None] * self._accepted + self.waiting
         self.waiting[:] = 0
@@ -185,24 +189,21 @@ class Baseline:
         spread = np.maximum(((departure**2 - chance) * count).sum(axis=0) / count.sum(axis=0), 0.0) + 1e-12
         self.table[rows, :_LEVELS, 0] = (means + departure * spread / (spread + chance)).T
         self.table[rows, :_LEVELS, 1] = variance.T + _METER_ERROR**2
+        self.weights[rows] = _mean_weight(self.table[rows, : _LEVELS - 1, 1].T, count[:-1])
         rows = rows[(self._accepted[rows, _LEVELS:][..., [_WEIGHT, _SQUARES]].sum(axis=1) > 0).all(axis=1)]
         weight, total, count, squares = self._accepted[rows, _LEVELS:].T
         doubt = np.where(rows > self._neighbours, 20, 120)  # wakes make power ratios depend on direction
         overall, scatter = total.sum(axis=0) / weight.sum(axis=0), squares.sum(axis=0) / count.sum(axis=0)
         self.table[rows, _LEVELS:, 0] = ((total - weight * overall) / (weight + doubt)).T
         self.table[rows, _LEVELS:, 1] = ((squares / scatter + 20) / (count + 20)).T
+        self.weights[rows] *= _mean_weight(self.table[rows, _LEVELS:, 1].T, count)
 
     def save(self) -> dict[str, Any]:
         """All that it has learned."""
-        return {
-            "accepted": self._accepted.copy(),
-            "waiting": self.waiting.copy(),
-            "weights": self.weights.copy(),
-        }
+        return {"accepted": self._accepted.copy(), "waiting": self.waiting.copy()}
 
     def restore(self, state: dict[str, Any], rows: list[tuple[int, int]]) -> None:
         """Take back what `save` gave. `rows` pairs each comparison that still exists with its saved row."""
         for row, saved in rows:
             self._accepted[row], self.waiting[row] = state["accepted"][saved], state["waiting"][saved]
-            self.weights[row] = state["weights"][saved][:2]
         self._tabulate()

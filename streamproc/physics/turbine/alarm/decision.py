@@ -1,7 +1,7 @@
 """Whether power has stepped down, since when, by how much, and why.
 
-It is the window-limited generalised likelihood ratio test for detection and isolation (Lai 2000). Each cause
-moves the three signals in its own pattern:
+It is the generalised likelihood ratio test for a change in the mean (Siegmund and Venkatraman 1995), over a
+dozen onsets. Each cause moves the three signals in its own pattern:
 
 | Cause          | `OWN` | `BY_CURVES` | `BY_POWER` |
 |----------------|-------|-------------|------------|
@@ -24,6 +24,7 @@ CAUSES = "", "turbine", "farm", "anemometer"
 NONE, TURBINE, FARM, ANEMOMETER = range(4)
 CLEARS, CEILING = 0.2, 1.3
 """The evidence at which an alarm ends, and the most that is shown. It rises at 1."""
+_ALMOST = 0.99
 
 FINDING = np.dtype(
     [
@@ -80,7 +81,8 @@ def _mean(now: Any, table: Floats, k: int, signal: int) -> _Mean:
     )
     value = table[k, signal, means.SUM] / weight
     value = as_share(value) if signal == BY_POWER else value
-    return _Mean(value, table[k, signal, means.CLIPPED] / weight, precision)
+    before = constants.RECENT * table[k, signal, means.BEFORE]
+    return _Mean(value - before, table[k, signal, means.CLIPPED] / weight - before, precision)
 
 
 @kernel_part
@@ -123,7 +125,7 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
         cause, size = TURBINE, both.value
         evidence = _ratio(-both.clipped, both.precision, least) / (needed if curves.precision else single)
         sure /= min((size / constants.LARGE_LOSS) ** 2, 2.0) + 1e-9
-        sure *= own.value <= 0  # neighbours that have gained are no loss
+        sure *= own.value <= constants.MOVED * size or not own.precision  # or the neighbours have gained
     else:
         cause, size = ANEMOMETER, curves.value
         evidence = _ratio(abs(curves.clipped), curves.precision, least) / needed
@@ -132,7 +134,7 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
     fall = max(-own.clipped, -own.value * min(steps / constants.DEEP_STEPS, 1.0) / 2)
     shared = _ratio(fall, own.precision, least) / (min(needed, single) if clean else single)
     shared *= now.known[OWN] > 0 or not table[0, BY_CURVES, means.PAIRS]  # until then `standing` judges
-    if shared > evidence and (curves.value > own.value / 2 or not curves.precision):
+    if shared > evidence and (curves.value > constants.MOVED * own.value or not curves.precision):
         evidence, cause, size, sure = shared, FARM, own.value, math.inf
     return min(evidence, steps / constants.FEWEST_STEPS), cause, sure, size
 
@@ -186,17 +188,21 @@ def _take_levels(now: Any, table: Floats, k: int) -> None:
 def decide(now: Any, table: Floats, test: Test, time: float) -> None:
     """Update the finding after a step, which ended at this `time`."""
     best, row, cause, size = 0.0, DURATIONS, NONE, 0.0
-    now.suspicion = 0.0
+    now.suspicion = strength = of_anemometer = 0.0
     for k in range(DURATIONS if now.on else 0, DURATIONS + 1):
         evidence, likeliest, sure, found = _weigh(now, table, k, test)
         now.suspicion = max(now.suspicion, evidence)
+        of_anemometer = max(of_anemometer, evidence * (likeliest == ANEMOMETER and found < 0))
         if min(evidence, sure) > best:
-            best, row, cause, size = min(evidence, sure), k, likeliest, found
+            best, strength, row, cause, size = min(evidence, sure), evidence, k, likeliest, found
+    if cause != ANEMOMETER and of_anemometer > strength:  # another onset explains more without a loss
+        best = min(best, _ALMOST)
     over, end = _ended(now, table, test) if now.on or now.drift else (0.0, 0)
     if now.on:
         mean = _of_cause(now, table, DURATIONS)
         now.loss = -mean.value if mean.precision else now.loss
         lasting = _ratio(now.loss, mean.precision, test.least) / threshold(test, table[row, OWN, STEPS])
+        lasting = 1 - (1 - CLEARS) * (1 - lasting) / (1 - constants.FADED)
         now.evidence = min(lasting if mean.precision else 1.0, CEILING - (CEILING - CLEARS) * over)
         if now.evidence > CLEARS and not (cause == ANEMOMETER and best >= 1):
             return

@@ -1,8 +1,9 @@
 """Each signal's means since a dozen possible onsets, and how far such means wander in a healthy turbine.
 
 The mean in row k starts afresh every 2^k steps, and the rows take turns, so there is an onset of about every
-age. The change from one full mean to the next gives the Allan variance (Allan 1966) at that duration, which a
-lasting loss enters only once. Half the sum of those from a duration on is the variance of a mean that long.
+age. The change from one full mean to the next gives the Allan variance at that duration, which a lasting loss
+enters only once. Half the sum of those from a duration on is the variance of a mean that long (Schlossberger
+and Howe, NIST, "Analysis of powers-of-two calculations of the Allan variance").
 """
 
 import math
@@ -17,15 +18,19 @@ OWN, BY_CURVES, BY_POWER = range(3)
 """The signals: the comparison with the turbine's own curve, and the neighbours' median of the other two."""
 DURATIONS = 12
 """The rows of the table. One more, at this index, holds the likeliest onset so that it is not lost."""
-ONSET, STEPS, WEIGHT, SUM, CLIPPED, LAST, _PENDING, PAIRS, ALLAN, VARIANCE, COLUMNS = range(11)
+ONSET, STEPS, WEIGHT, SUM, CLIPPED, BEFORE, LAST, _PENDING, PAIRS, ALLAN, VARIANCE, RECENT, COLUMNS = range(
+    13
+)
 """The table is indexed by row, signal and these. The columns before `LAST` belong to the onset.
 
-The `VARIANCE` of the last row is that of the signal's baseline.
+The `VARIANCE` of the last row is that of the signal's baseline. `RECENT`, in the first row only, is the
+signal's level in the last days without a finding, and `BEFORE` is what that was at the onset.
 """
 
 _FLOOR = 0.003  # no mean is surer than this
 _MEMORY, _FEWEST_PAIRS = 4096.0, 16.0  # of an Allan variance: steps, but at least so many pairs
 _BY_CHANCE = 2.0  # over the root of the pairs: the share by which scatter alone may raise an Allan variance
+_RECENT_STEPS = 256.0  # the time constant of `RECENT`
 _OUTLIER = 9.0  # times the Allan variance
 
 
@@ -47,15 +52,24 @@ def add(table: Floats, signal: int, value: float, clipped: float, weight: float)
 
 
 @kernel_part
+def follow_recent(table: Floats, signal: int, clipped: float) -> None:
+    """Put one step of a signal into its level of the last days."""
+    table[0, signal, RECENT] += (clipped - table[0, signal, RECENT]) / _RECENT_STEPS
+
+
+@kernel_part
 def _start(table: Floats, k: int, signal: int, onset: float, last: float) -> None:
     for column in range(LAST):
         table[k, signal, column] = 0.0
     table[k, signal, ONSET], table[k, signal, LAST] = onset, last
+    table[k, signal, BEFORE] = table[0, signal, RECENT]
 
 
 @kernel_part
 def restart(table: Floats, onset: float, rows: int) -> None:
-    """Forget the onsets of the first `rows`, but not the wander."""
+    """Forget the onsets of the first `rows`, but not the wander. If the likeliest stays, so does its `BEFORE`."""
+    for signal in range(3):
+        table[0, signal, RECENT] = 0.0 if rows > DURATIONS else table[DURATIONS, signal, BEFORE]
     for k in range(rows):
         for signal in range(3):
             _start(table, k, signal, onset, math.nan)
@@ -102,15 +116,16 @@ def renew(table: Floats, count: int, onset: float, learn: bool) -> None:
 
 
 @kernel_part
-def tabulate(table: Floats, cautious: bool) -> None:
+def tabulate(table: Floats) -> None:
     """Fill the column of variances. A duration that has seldom been seen leans on the one below.
 
-    If `cautious`, some wander is assumed there even if none has shown at shorter durations.
+    Some wander is assumed there even if none has shown at shorter durations.
     """
     for signal in range(3):
         white = table[0, signal, ALLAN]
         chance, wander = white, 0.0
-        least = constants.UNSEEN_WANDER * white * min(white / constants.CLEAN**2, 1.0) * cautious
+        least = constants.POWER_WANDER if signal == BY_POWER else constants.WANDER
+        least = (least * min(white / constants.CLEAN**2, 1.0)) ** 2
         table[0, signal, VARIANCE] = white / 2
         for k in range(1, DURATIONS):
             chance, pairs = chance / 2, table[k, signal, PAIRS]

@@ -27,13 +27,12 @@ VALUES = (
 
 _FIRST_STAGE, _STAGE = 18.0, 500.0  # blocks that wait together to join the baseline
 _SUSPECT = 0.4  # the evidence at which they wait up to three times as long
-_OFFSET_BLOCKS = 150.0  # the time constant of a neighbour's offset
 _MOST_AT_RATED = 108.0  # blocks
 _Z_90, _Z_95 = 1.282, 1.645
 
 
 class Arrays(NamedTuple):
-    """Those of `Baseline`, `means` and `standing`, the neighbours' offsets, the block, and room to work."""
+    """Those of `Baseline`, `means` and `standing`, the block, and room to work."""
 
     table: Floats
     weights: Floats
@@ -41,42 +40,26 @@ class Arrays(NamedTuple):
     known: NDArray[np.bool_]
     means: Floats
     like: NDArray[np.bool_]
-    offsets: Floats
     block: Floats
     work: Floats
 
 
 @kernel_part
-def _signal(now: Any, own: Arrays, signal: int, span: float) -> tuple[float, float]:
-    """A signal's value in the block, and its weight.
-
-    A neighbour with a fault of its own lies off the others. That offset is followed, and taken out.
-    """
-    neighbours, offsets, found, work = len(own.block) - 1, own.offsets, own.work[0], own.work[1]
+def _signal(now: Any, own: Arrays, signal: int) -> tuple[float, float]:
+    """A signal's value in the block, and its weight."""
+    neighbours, work = len(own.block) - 1, own.work
     first, count = (1 + (signal - 1) * neighbours, neighbours) if signal else (0, 1)
     centre = now.level[signal] if now.drift and signal != BY_POWER else 0.0
     total, used, has_baseline = 0.0, 0, signal > 0 and now.known[signal] > 0
     for i in range(count):
         row = first + i
         value, weight = baseline.compare(
-            own.block, row, centre + offsets[row], own.table, own.weights, own.waiting, not now.on
+            own.block, row, centre, own.table, own.weights, own.waiting, not now.on
         )
         counts = weight > 0 and (own.known[row] or not has_baseline)
-        work[i] = found[i] = value - offsets[row] if counts else math.nan
+        work[i] = value if counts else math.nan
         total, used = total + weight * counts, used + counts
-    value = median(work[:count])
-    if has_baseline and used > 1:
-        reach = constants.CLIP * math.sqrt(own.means[0, signal, means.VARIANCE])
-        for i in range(count):
-            if found[i] == found[i]:
-                offsets[first + i] += min(max(found[i] - value, -reach), reach) * min(
-                    span / _OFFSET_BLOCKS, 0.5
-                )
-            work[i] = offsets[first + i] if own.known[first + i] else math.nan
-        middle = median(work[:count])
-        for i in range(count):
-            offsets[first + i] -= middle * own.known[first + i]
-    return value, total / count if used else 0.0
+    return median(work[:count]), total / count if used else 0.0
 
 
 @kernel_part
@@ -89,7 +72,7 @@ def add(now: Any, own: Arrays, span: float, test: Test, time: float) -> None:
     if untried and not (at_rated and now.steps):
         means.forget(own.means, time - span * BLOCK)
     for signal in range(3):
-        value, weight = _signal(now, own, signal, span)
+        value, weight = _signal(now, own, signal)
         if signal == OWN and at_rated:
             # Most losses hide at rated power, so a healthy block there only makes up for a short one.
             short = value < -test.least / 2
@@ -102,7 +85,7 @@ def add(now: Any, own: Arrays, span: float, test: Test, time: float) -> None:
     if gathered[OWN, 0] >= 1:
         _step(now, own.means, test, time, untried or not at_rated)
     if not (at_rated or now.drift or (now.on and now.age)):  # what came later is the alarm's to report
-        standing.follow(now, own.block, own.like, own.means, span, own.work[0])
+        standing.follow(now, own.block, own.like, own.means, span, own.work)
     if state != (now.on, now.drift):  # what waits is from before the change
         for i in range(own.waiting.size):
             own.waiting.flat[i] = 0.0
@@ -130,10 +113,11 @@ def _step(now: Any, table: Floats, test: Test, time: float, learn: bool) -> None
                 level, now.level_steps[signal], now.run[signal] = value, 0.0, 0.0
             clipped, away = min(max(value, -reach), reach), min(max(value - level, -reach), reach)
             means.add(table, signal, level + away, clipped if now.age else level + away, weight)
+            if now.age and not (now.on or now.drift):
+                means.follow_recent(table, signal, clipped)
             now.level_steps[signal] = steps = min(now.level_steps[signal] + 1, RECENT_STEPS)
             now.level[signal] = level + away / steps
-    # A lone turbine has no other signal, and would be blind for weeks if it were as cautious.
-    means.tabulate(table, now.known[BY_CURVES] > 0 or not now.age)
+    means.tabulate(table)
     for signal in range(3):  # a young baseline is a short mean itself, and at first the curve stands in
         doubt = means.variance(table, signal, max(now.age / 2, 1.0))
         unknown = (
@@ -189,22 +173,20 @@ class Monitor:
         self._signals = np.repeat([OWN, BY_CURVES, BY_POWER], [1, count, count])
         self.finding = np.zeros(1, FINDING)
         learned = usual.table, usual.weights, usual.waiting, usual.known, means.new_table()
-        block, work = np.zeros((1 + count, baseline.COLUMNS)), np.zeros((2, 1 + count))
-        self.arrays = Arrays(*learned, np.array(like, np.bool_), np.zeros(1 + 2 * count), block, work)
+        block, work = np.zeros((1 + count, baseline.COLUMNS)), np.zeros(1 + count)
+        self.arrays = Arrays(*learned, np.array(like, np.bool_), block, work)
 
     def accept(self) -> None:
         """Take the waiting blocks into the baseline, if that is due."""
         now, usual, table = self.finding[0], self._baseline, self.arrays.means
         if not (span := now["accepts"]):
             return
-        usual.accept(
-            now["waiting"], span, table[0, self._signals, means.ALLAN], now["drift"], self.arrays.offsets
-        )
+        usual.accept(now["waiting"], span, table[0, self._signals, means.ALLAN], now["drift"])
         known = np.bincount(self._signals, usual.known, 3) > 0
         renewed = (known & (now["known"] == 0)) | (now["drift"] & (np.arange(3) != BY_POWER))
         # Their departures so far were from another baseline.
         table[:, renewed, means.STEPS : means.LAST], table[:, renewed, means.LAST] = 0.0, math.nan
-        now["level"][renewed], now["known"] = 0.0, known
+        table[0, renewed, means.RECENT], now["level"][renewed], now["known"] = 0.0, 0.0, known
         now["age"] = (now["age"] * (not now["drift"]) + now["waiting"]) * known[OWN]
         now["waiting"], now["accepts"], now["drift"], now["shift"] = 0, 0, False, 0
 
@@ -240,7 +222,6 @@ class Monitor:
     def _forget(self, rows: NDArray[np.bool_]) -> None:
         now = self.finding[0]
         self._baseline.forget(rows)
-        self.arrays.offsets[rows] = 0
         now["known"] = np.bincount(self._signals, self._baseline.known, 3) > 0
         now["age"], now["waiting"], now["drift"], now["shift"], now["rescaled"] = 1, 0, False, 0, True
 
@@ -252,7 +233,6 @@ class Monitor:
             "finding": {name: x.copy() if x.ndim else x.item() for name, x in finding.items()},
             "usual": self._baseline.save(),
             "means": self.arrays.means.copy(),
-            "offsets": self.arrays.offsets.copy(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -266,6 +246,4 @@ class Monitor:
             self.finding[name] = value
         self._baseline.restore(state["usual"], rows)
         self.arrays.means[:] = state["means"]
-        for row, was in rows:
-            self.arrays.offsets[row] = state["offsets"][was]
         self.finding["known"] = np.bincount(self._signals, self._baseline.known, 3) > 0

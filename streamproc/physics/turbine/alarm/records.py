@@ -100,7 +100,7 @@ def power_alarm(
 
     References
     ----------
-    Lai (2000), IEEE Transactions on Information Theory 46, 595–608; Allan (1966), Proc. IEEE 54, 221–230.
+    Siegmund and Venkatraman (1995), Annals of Statistics 23, 255–271.
     """
     rated, span = (
         as_number("rated_power", rated_power, 1, 1e5, "kW"),
