@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.farm_scores import DAY, YEAR, Tables, rises, wrap
 from benchmarks.la_haute_borne import LEARNING, ROTOR, Farm
+from benchmarks.validation_page import write_table
 
 TURNED = 282 * DAY  # about 10 October, when all four directions turn
 COMMON = np.where(np.arange(YEAR) < TURNED, -26.5, -17.5)  # degrees from the bearings to the dips in power
@@ -49,7 +50,5 @@ def wakes(farm: Farm, tables: Tables) -> Rows:
 if __name__ == "__main__":
     gc.set_threshold(1_000_000)  # it holds half a million results
     with tempfile.TemporaryDirectory() as scratch:
-        print("| Figure | Value |\n|---|---|")
         farm = Farm(Path(sys.argv[1]), Path(scratch))
-        for name, value in wakes(farm, farm.replay(["wake"])):
-            print(f"| {name} | {value} |", flush=True)
+        write_table("wake", "A real year", ("Figure", "Value"), wakes(farm, farm.replay(["wake"])))

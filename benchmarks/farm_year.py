@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.farm_scores import DAY, PERIOD, YEAR, Tables, days_until, rises, wrap
+from benchmarks.validation_page import write_table
 from streamproc.testing import run
 from streamproc_simulators import Simulation
 
@@ -61,6 +62,5 @@ def figures(seed: int) -> dict[str, str]:
 
 if __name__ == "__main__":
     years = [figures(seed) for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 3)]
-    print(f"| Seed | {' | '.join(map(str, range(len(years))))} |\n" + "|---" * (len(years) + 1) + "|")
-    for name in years[0]:
-        print(f"| {name} | {' | '.join(year[name] for year in years)} |")
+    rows = [(name, *(year[name] for year in years)) for name in years[0]]
+    write_table("power_curve", "A synthetic year", ("Seed", *range(len(years))), rows)

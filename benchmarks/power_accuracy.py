@@ -6,6 +6,7 @@ python -m benchmarks.power_accuracy
 import numpy as np
 
 from benchmarks.power_records import RATED, K, records, true_power
+from benchmarks.validation_page import write_table
 from streamproc.physics.turbine.energy import annual_energy, method_of_bins
 from streamproc.physics.turbine.power import expected_power
 from streamproc.physics.turbine.power_fit import fit_power_curve
@@ -59,10 +60,12 @@ def main():
         gap: ("Curve with a gap, % of rated", "The same by bins"),
         one_day: ("Curve from 144 records, % of rated", "The same by bins"),
     }
-    print("| Error | Median | Largest |\n|---|---|---|")
-    for study, titles in studies.items():
-        for title, errors in zip(titles, np.transpose([study(seed) for seed in range(20)]), strict=True):
-            print(f"| {title} | {np.median(errors):.2f} | {errors.max():.2f} |")
+    rows = [
+        (title, f"{np.median(errors):.2f}", f"{errors.max():.2f}")
+        for study, titles in studies.items()
+        for title, errors in zip(titles, np.transpose([study(seed) for seed in range(20)]), strict=True)
+    ]
+    write_table("power_curve", "The fit on synthetic records", ("Error", "Median", "Largest"), rows)
 
 
 if __name__ == "__main__":

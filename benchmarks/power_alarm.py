@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.power_farm import HOUR, NAMES, scenario
+from benchmarks.validation_page import write_table
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.physics.turbine.energy import method_of_bins
@@ -79,15 +80,15 @@ def main():
         faulty = [
             alarms(studied, folder, [scenario(seed, LOSS_HOURS, LOSS_FROM)]) for seed in (11, 12, 13, 14)
         ]
-    print("| Case | False alarms | Losses found in 12 h | Median hours | Longest |\n" + "|---" * 5 + "|")
+    rows = []
     for i, (title, _, _) in enumerate(studied):
         # An alarm that rose before the loss began has not found it.
         first = [rises[0] - LOSS_FROM if rises else np.inf for day in faulty for rises in day[i].values()]
         hours = np.where(np.array(first) > 0, first, np.inf)
-        longest = f"{hours.max():.1f}" if hours.max() < np.inf else "not found"
         found = f"{(hours <= 12).sum()} of {len(hours)}"
-        false = sum(map(len, healthy[i].values()))
-        print(f"| {title} | {false} | {found} | {np.median(hours):.1f} | {longest} |")
+        rows.append((title, sum(map(len, healthy[i].values())), found, f"{np.median(hours):.1f}"))
+    headings = "Case", "False alarms", "Losses found in 12 h", "Median hours"
+    write_table("power_curve", "The alarm on clean 1 Hz data", headings, rows)
 
 
 if __name__ == "__main__":

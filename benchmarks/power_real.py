@@ -12,6 +12,7 @@ import fastexcel
 import numpy as np
 import polars as pl
 
+from benchmarks.validation_page import write_table
 from streamproc.core.samples import Batch
 from streamproc.physics.turbine.energy import method_of_bins
 from streamproc.physics.turbine.power import density_factor, expected_power
@@ -119,18 +120,21 @@ def main():
     training = nrel(folder)
     speed, std, power, _ = training.table[:, training.fit.weights > 0]
     error = np.sqrt(np.mean((training.curve.expected(speed, std) - power) ** 2))
-    print("| Data | Figure | Value |\n|---|---|---|")
-    print(f"| Marge | k | {k:.2f} |")
-    print(f"| Marge | RMS error on held-out days, fit and bins | {rms[0]:.1f} and {rms[1]:.1f} kW |")
-    print(f"| Marge | Mean absolute error, likewise | {mean[0]:.1f} and {mean[1]:.1f} kW |")
-    print(f"| Marge | Alarms at alarm_loss 0.03, 0.06, 0.1 | {marge_alarms(folder, (0.03, 0.06, 0.1))} |")
-    print(f"| NREL | k, highest power | {training.fit.k:.2f}, {training.fit.power.max():.0f} kW |")
-    print(f"| NREL | RMS error of the {len(speed)} records used | {error:.0f} kW |")
-    print(f"| PCWG | Energy change from turbulence | {pcwg_energy_change(folder):+.6f} |")
+    rows = [
+        ("Marge", "k", f"{k:.2f}"),
+        ("Marge", "RMS error on held-out days, fit and bins", f"{rms[0]:.1f} and {rms[1]:.1f} kW"),
+        ("Marge", "Mean absolute error, likewise", f"{mean[0]:.1f} and {mean[1]:.1f} kW"),
+        ("NREL", "k, highest power", f"{training.fit.k:.2f}, {training.fit.power.max():.0f} kW"),
+        ("NREL", f"RMS error of the {len(speed)} records used", f"{error:.0f} kW"),
+        ("PCWG", "Energy change from turbulence", f"{pcwg_energy_change(folder):+.6f}"),
+    ]
     titles = ("from its zero-turbulence curve", "from our inversion", "with no correction")
     for title, misses in zip(titles, pcwg_rows(folder), strict=True):
         figures = f"{np.sqrt(np.mean(misses**2)):.2f} and {np.abs(misses).max():.1f} kW"
-        print(f"| PCWG | RMS and largest difference from {len(misses)} workbook rows, {title} | {figures} |")
+        rows.append(
+            ("PCWG", f"RMS and largest difference from {len(misses)} workbook rows, {title}", figures)
+        )
+    write_table("power_curve", "The fit on real data", ("Data", "Figure", "Value"), rows)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.validation_page import write_table
 from streamproc.testing import batch, run
 
 RATE, SECONDS, SETTLING = 10, 3600, 200
@@ -51,14 +52,17 @@ def main(python, folder):
     power, pitch, _ = driven(python, folder, "turbulent", winds[1])
     table = np.array([winds[0].reshape(-1, RATE).mean(axis=1), power, pitch])
     hours = table.reshape(3, len(WINDS), -1)[:, :, SETTLING:].swapaxes(0, 1)
-    print("| Window | Channels | Windows | Not normal |\n" + "|---" * 4 + "|")
+    rows = []
     for window in (60, 600):
         for channels in (("wind_speed", "power", "pitch"), ("wind_speed", "power")):
             plugins = {"plugins": {"power_curve": {"window": window, "every": window}}}
             samples = (batch("T", 1, **dict(zip(channels, hour, strict=False))) for hour in hours)
             states = Counter(r.values["state"] for one in samples for r in run(site | plugins, [one]))
             others = ", ".join(f"{count} {state}" for state, count in states.items() if state != "normal")
-            print(f"| {window} s | {', '.join(channels)} | {states.total()} | {others or 'none'} |")
+            rows.append((f"{window} s", ", ".join(channels), states.total(), others or "none"))
+    write_table(
+        "power_curve", "States under a real controller", ("Window", "Channels", "Windows", "Not normal"), rows
+    )
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from benchmarks.validation_page import write_table
 from streamproc.core.times import format_instant
 from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
 from streamproc.testing import run
@@ -124,8 +125,7 @@ def main():
         ("15 s", {"window": 15}, {}),
     ]
     farms = cache(lambda *keys: [simulate(scenario(seed, **dict(keys))) for seed in range(first, first + 4)])
-    print("| Case | F1 | Direction: mean, 95 % (°) | Right source | Short turbine called waked |", end="")
-    print(" In 90 % interval | Power lost / true | Layout or jump flags |\n" + "|---" * 8 + "|")
+    rows = []
     for name, keys, settings in cases:
         pairs = [pair for farm in farms(*keys.items()) for pair in detect(farm, **settings)]
         own = [(r.values, t) for r, t in pairs if r.asset != "farm" and r.quality != "bad"]
@@ -135,20 +135,23 @@ def main():
         inside = np.mean([v["deficit_low"] <= t["deficit"] <= v["deficit_high"] for v, t in waked])
         lost = sum(v["power_lost"] for v, _ in own) / sum(t["wake_power_lost"] for _, t in own)
         alarms = sum(bool({"layout_mismatch", "north_jump"} & set(r.flags)) for r, _ in pairs)
-        print(
-            f"| {name} | {f1(pairs):.3f} | {errors.mean():.1f}, {np.quantile(errors, 0.95):.1f} "
-            f"| {np.mean([v['source'] == t['source'] for v, t in waked]):.0%} | {sum(short)} of {len(short)} "
-            f"| {inside:.0%} | {lost:.2f} | {alarms} |",
-            flush=True,
-        )
-    print("\n| F1 | Geometry alone | Anemometers alone | Fitted model alone | Joined |\n" + "|---" * 5 + "|")
+        right = np.mean([v["source"] == t["source"] for v, t in waked])
+        direction = f"{errors.mean():.1f}, {np.quantile(errors, 0.95):.1f}"
+        verdicts = f"{f1(pairs):.3f}", direction, f"{right:.0%}", f"{sum(short)} of {len(short)}"
+        rows.append((name, *verdicts, f"{inside:.0%}", f"{lost:.2f}", alarms))
+    headings = "Case", "F1", "Direction: mean, 95 % (°)", "Right source", "Short turbine called waked"
+    headings += "In 90 % interval", "Power lost / true", "Layout or jump flags"
+    write_table("wake", "The bundled simulator", headings, rows)
+    rows = []
     for name, keys in (("10 min", ()), ("60 s", (("window", 60),))):
         table = np.hstack([_alone(farm) for farm in farms(*keys)])
         *found, true = table[:, (table[2] <= 0.03) | (table[2] >= 0.07)] >= 0.05
         pairs = [pair for farm in farms(*keys) for pair in detect(farm)]
         scores = [2 * (one & true).sum() / (one.sum() + true.sum()) for one in found]
         scores += [f1(pairs, _deep("model_deficit")), f1(pairs)]
-        print(f"| {name} | " + " | ".join(f"{score:.3f}" for score in scores) + " |")
+        rows.append((name, *(f"{score:.3f}" for score in scores)))
+    headings = "F1", "Geometry alone", "Anemometers alone", "Fitted model alone", "Joined"
+    write_table("wake", "Each source of evidence alone", headings, rows)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.validation_page import write_table
 from streamproc.testing import batch, run
 from streamproc.testing.driving import START
 
@@ -58,24 +59,20 @@ def verdicts(data, folder, window):
 def main(python, folder, count):
     folder.mkdir(exist_ok=True)
     flows = [flow(python, folder, seed) for seed in range(count)]
-    print(
-        "| Window | F1 | In the 90 % interval | Each half of the flows | Mean width | RMS error |\n"
-        + "|---" * 6
-        + "|"
-    )
+    rows = []
     for window in (600, 60, 15):
         tables = [verdicts(data, folder, window) for data in flows]
         true, called, deficit, low, high = np.vstack(tables).T
-        half = np.repeat(np.arange(len(flows)) >= count // 2, [len(table) for table in tables])
         clear, waked = (true <= 0.03) | (true >= 0.07), true >= 0.05
         f1 = 2 * (called * waked)[clear].sum() / (called + waked)[clear].sum()
         # A turbine with nothing upstream is always inside its interval, and would flatter the figure.
         counted, inside = waked | (called > 0), (low <= true) & (true <= high)
-        print(
-            f"| {window} s | {f1:.2f} | {inside[counted].mean():.0%} "
-            f"| {inside[counted & ~half].mean():.0%}, {inside[counted & half].mean():.0%} "
-            f"| {(high - low)[counted].mean():.3f} | {np.sqrt(np.mean((deficit - true)[counted] ** 2)):.3f} |"
+        width, error = (high - low)[counted].mean(), np.sqrt(np.mean((deficit - true)[counted] ** 2))
+        rows.append(
+            (f"{window} s", f"{f1:.2f}", f"{inside[counted].mean():.0%}", f"{width:.2f}", f"{error:.3f}")
         )
+    headings = "Window", "F1", "In the 90 % interval", "Mean width", "RMS error of `deficit`"
+    write_table("wake", "Meandering wakes from dynamiks", headings, rows)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.validation_page import write_table
 from streamproc.engine import Engine
 from streamproc.physics.wake.fit import expansions_of
 from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
@@ -66,8 +67,7 @@ def in_sector(results, yaw, turbine, low, high):
 
 
 def _marge(data, folder):
-    print("| Marge | Windows below rated | Mean fit error | With layout_mismatch | With north_jump |")
-    print("|---" * 5 + "|")
+    rows = []
     for name, settings in (
         ("Coordinates as published", {"turned": False}),
         ("Frandsen", {"model": "frandsen"}),
@@ -78,30 +78,31 @@ def _marge(data, folder):
         results, yaw = replay_marge(data, folder, **settings)
         errors, farm = fit_errors(results), [r for r in results if r.asset == "farm"]
         flags = Counter(flag for r in farm for flag in r.flags)
-        print(
-            f"| {name} | {len(errors)} | {np.mean(errors):.3f} | {flags['layout_mismatch']} of {len(farm)} "
-            f"| {flags['north_jump']} |"
-        )
-    print("\n| Turbine | Sector | Windows | Waked | By the expected turbine |\n" + "|---" * 5 + "|")
+        mismatch = f"{flags['layout_mismatch']} of {len(farm)}"
+        rows.append((name, len(errors), f"{np.mean(errors):.3f}", mismatch, flags["north_jump"]))
+    headings = "Case", "Windows below rated", "Mean fit error", "With `layout_mismatch`", "With `north_jump`"
+    write_table("wake", "Marge", headings, rows)
+    rows = []
     for turbine, low, high, source in SECTORS:
         own = in_sector(results, yaw, turbine, low, high)
         right = sum(values["source"] == f"MRG_T0{source}" for values in own)
         waked = sum(values["waked"] for values in own)
-        print(f"| T0{turbine} | {low}–{high}° | {len(own)} | {waked} | {right} (T0{source}) |")
+        rows.append((f"T0{turbine}", f"{low}–{high}°", len(own), waked, f"{right} (T0{source})"))
+    write_table(
+        "wake", "Marge by sector", ("Turbine", "Sector", "Windows", "Waked", "By the expected turbine"), rows
+    )
 
 
 def _lillgrund(data):
     """Each row alone at 9 m/s, over ±2.5°, with a thrust coefficient of 0.85 and power as speed cubed."""
-    print(
-        "\n| Lillgrund row | Model | Best expansion | P/P₁ along the row | Mean error |\n" + "|---" * 5 + "|"
-    )
+    rows = []
     for row, spacing in (("222_RowB", 400), ("222_RowD", 400), ("120_Row6", 307), ("120_Row4", 307)):
         table = np.loadtxt(data / f"wake/pywake_validation/Lillgrund_WFdata_wd{row}.dat")
         place, measured = table[~np.isnan(table[:, 1]), :2].T
         places = np.array([(spacing * i, 0, 65, 46.3) for i in place])
         farm = Farm(places, np.zeros(len(place), np.int64), np.full((1, len(SPEEDS)), 0.85))
-        print(
-            f"| {row.replace('_Row', '°, ')} | measured | | {' '.join(f'{p:.2f}' for p in measured[1:])} | |"
+        rows.append(
+            (row.replace("_Row", "°, "), "measured", "", " ".join(f"{p:.2f}" for p in measured[1:]), "")
         )
         for model in ("jensen", "frandsen", "frandsen_semilinear"):
             expansions = expansions_of(model, 40)
@@ -110,7 +111,10 @@ def _lillgrund(data):
             error = np.abs(power - measured)[:, 1:].mean(axis=1)
             best = error.argmin()
             along = " ".join(f"{p:.2f}" for p in power[best, 1:])
-            print(f"| | {model} | {expansions[best]:.3f} | {along} | {error[best]:.3f} |")
+            rows.append(("", model, f"{expansions[best]:.3f}", along, f"{error[best]:.3f}"))
+    write_table(
+        "wake", "Lillgrund", ("Row", "Model", "Best expansion", "P/P₁ along the row", "Mean error"), rows
+    )
 
 
 if __name__ == "__main__":

@@ -123,7 +123,9 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
     sure, single = abs(isolation) / (constants.ISOLATION * needed), constants.SINGLE * test.threshold
     if isolation >= 0:
         cause, size = TURBINE, both.value
-        evidence = _ratio(-both.clipped, both.precision, least) / (needed if curves.precision else single)
+        evidence = _ratio(-both.clipped, both.precision, least) / (
+            needed if curves.precision else test.threshold
+        )
         sure /= min((size / constants.LARGE_LOSS) ** 2, 2.0) + 1e-9
         sure *= own.value <= constants.MOVED * size or not own.precision  # or the neighbours have gained
     else:
@@ -162,7 +164,7 @@ def _ended(now: Any, table: Floats, test: Test) -> tuple[float, int]:
             if power.value > size / 4:
                 ratio = max(ratio, (size / 2 - power.value) * size * power.precision)
         if ratio > 0:
-            found = ratio / (constants.RECOVERY * threshold(test, steps))
+            found = ratio / (constants.RECOVERY * (1.0 if now.on else 2.0) * threshold(test, steps))
             found = min(found, steps / constants.FEWEST_STEPS)
             best, row = (found, k) if found > best else (best, row)
     return best, row
@@ -202,6 +204,7 @@ def decide(now: Any, table: Floats, test: Test, time: float) -> None:
         mean = _of_cause(now, table, DURATIONS)
         now.loss = -mean.value if mean.precision else now.loss
         lasting = _ratio(now.loss, mean.precision, test.least) / threshold(test, table[row, OWN, STEPS])
+        lasting = min(lasting, 2 * now.loss / test.least - 1)  # nor does one well under the least
         lasting = 1 - (1 - CLEARS) * (1 - lasting) / (1 - constants.FADED)
         now.evidence = min(lasting if mean.precision else 1.0, CEILING - (CEILING - CLEARS) * over)
         if now.evidence > CLEARS and not (cause == ANEMOMETER and best >= 1):

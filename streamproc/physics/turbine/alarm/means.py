@@ -31,6 +31,7 @@ _FLOOR = 0.003  # no mean is surer than this
 _MEMORY, _FEWEST_PAIRS = 4096.0, 16.0  # of an Allan variance: steps, but at least so many pairs
 _BY_CHANCE = 2.0  # over the root of the pairs: the share by which scatter alone may raise an Allan variance
 _RECENT_STEPS = 256.0  # the time constant of `RECENT`
+_HOURS = 5  # the row of some hours
 _OUTLIER = 9.0  # times the Allan variance
 
 
@@ -116,16 +117,20 @@ def renew(table: Floats, count: int, onset: float, learn: bool) -> None:
 
 
 @kernel_part
-def tabulate(table: Floats) -> None:
+def tabulate(table: Floats, alone: bool) -> None:
     """Fill the column of variances. A duration that has seldom been seen leans on the one below.
 
-    Some wander is assumed there even if none has shown at shorter durations.
+    Some wander is assumed there even if none has shown at shorter durations. A turbine that is
+    `alone` has no other signal, so it drops that assumption as its means over hours come in.
     """
     for signal in range(3):
         white = table[0, signal, ALLAN]
         chance, wander = white, 0.0
         least = constants.POWER_WANDER if signal == BY_POWER else constants.WANDER
-        least = (least * min(white / constants.CLEAN**2, 1.0)) ** 2
+        least = min(least**2, constants.MOST_WANDER**2 * white * min(white / constants.CLEAN**2, 1.0))
+        if alone:
+            pairs = table[_HOURS, signal, PAIRS]
+            least = constants.WANDER**2 * (not is_clean(table, signal)) / (1 + pairs / constants.PRIOR_PAIRS)
         table[0, signal, VARIANCE] = white / 2
         for k in range(1, DURATIONS):
             chance, pairs = chance / 2, table[k, signal, PAIRS]

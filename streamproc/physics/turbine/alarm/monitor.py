@@ -113,11 +113,11 @@ def _step(now: Any, table: Floats, test: Test, time: float, learn: bool) -> None
                 level, now.level_steps[signal], now.run[signal] = value, 0.0, 0.0
             clipped, away = min(max(value, -reach), reach), min(max(value - level, -reach), reach)
             means.add(table, signal, level + away, clipped if now.age else level + away, weight)
-            if now.age and not (now.on or now.drift):
+            if now.known[BY_CURVES] and not (now.on or now.drift):  # alone, it would hide a slow loss
                 means.follow_recent(table, signal, clipped)
             now.level_steps[signal] = steps = min(now.level_steps[signal] + 1, RECENT_STEPS)
             now.level[signal] = level + away / steps
-    means.tabulate(table)
+    means.tabulate(table, now.age > 0 and not now.known[BY_CURVES])
     for signal in range(3):  # a young baseline is a short mean itself, and at first the curve stands in
         doubt = means.variance(table, signal, max(now.age / 2, 1.0))
         unknown = (
