@@ -1,4 +1,4 @@
-"""The alarm of a saved state of an earlier version, in today's form."""
+"""The alarm of a saved state of version 3, which held running means at five time scales, in today's form."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,17 +11,10 @@ _NEXT, _SEEN = 1, 0  # columns of its changes from block to block: half their me
 _HOURS = 1  # its time scale of some hours
 
 
-def upgraded(state: Mapping[str, Any], version: int, time: float) -> Mapping[str, Any]:
-    """From version 3 on. `time` is the end of the last block."""
-    if version == 4:  # it kept no level of the last days
-        return {**state, "means": np.insert(state["means"], [means.BEFORE, means.RECENT - 1], 0.0, axis=2)}
-    return _from_running_means(state, time) if version == 3 else state
-
-
-def _from_running_means(state: Mapping[str, Any], time: float) -> dict[str, Any]:
+def upgraded(state: Mapping[str, Any], time: float) -> dict[str, Any]:
     """The baseline, the scatter and an alarm that is on are kept. Wander over days is learned anew.
 
-    Version 3 kept no onset, so the `time` stands in.
+    That version kept no onset, so the `time` of its last block stands in.
     """
     old, changes, count = state["finding"], np.asarray(state["wander"]["changes"]), len(state["neighbours"])
     level = np.asarray(state["wander"]["signals"])[0, :, _HOURS]

@@ -201,6 +201,6 @@ class PowerCurve(RecordPlugin):
         # Earlier versions held evidence against the curve alone, which says nothing of wander.
         if holds and state["version"] >= 3:
             saved, time = state["monitor"], self._memory["weighed"].item()
-            self._monitor.restore(earlier_alarm.upgraded(saved, state["version"], time))
+            self._monitor.restore(earlier_alarm.upgraded(saved, time) if state["version"] == 3 else saved)
             if np.shape(state["blocks"]["sums"]) == (block := self._monitor.arrays.block).shape:
                 block[:], self._memory["block_seconds"] = state["blocks"]["sums"], state["blocks"]["seconds"]

@@ -30,7 +30,7 @@ _LEVELS, _SECTORS = 13, 36  # the last level is rated power, and a further secto
 _WEIGHT, _SUM, _COUNT, _SQUARES = range(4)
 _CLIP, _NARROWEST_CLIP = 3.0, 0.05  # standard deviations of what is learned, and the same as a share
 _HEAVIEST = 8.0  # times the mean weight
-_GAIN, _HASTE = 0.06, 8.0  # after a gain of this share, the past is forgotten so many times as fast
+_GAIN, _HASTE = 0.03, 8.0  # after a gain of this share, the past is forgotten so many times as fast
 _METER_ERROR = 0.005
 _MEMORY, _OWN_MEMORY = 3500.0, 6000.0  # blocks
 

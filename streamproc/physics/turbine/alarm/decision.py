@@ -81,8 +81,7 @@ def _mean(now: Any, table: Floats, k: int, signal: int) -> _Mean:
     )
     value = table[k, signal, means.SUM] / weight
     value = as_share(value) if signal == BY_POWER else value
-    before = constants.RECENT * table[k, signal, means.BEFORE]
-    return _Mean(value - before, table[k, signal, means.CLIPPED] / weight - before, precision)
+    return _Mean(value, table[k, signal, means.CLIPPED] / weight, precision)
 
 
 @kernel_part

@@ -18,19 +18,15 @@ OWN, BY_CURVES, BY_POWER = range(3)
 """The signals: the comparison with the turbine's own curve, and the neighbours' median of the other two."""
 DURATIONS = 12
 """The rows of the table. One more, at this index, holds the likeliest onset so that it is not lost."""
-ONSET, STEPS, WEIGHT, SUM, CLIPPED, BEFORE, LAST, _PENDING, PAIRS, ALLAN, VARIANCE, RECENT, COLUMNS = range(
-    13
-)
+ONSET, STEPS, WEIGHT, SUM, CLIPPED, LAST, _PENDING, PAIRS, ALLAN, VARIANCE, COLUMNS = range(11)
 """The table is indexed by row, signal and these. The columns before `LAST` belong to the onset.
 
-The `VARIANCE` of the last row is that of the signal's baseline. `RECENT`, in the first row only, is the
-signal's level in the last days without a finding, and `BEFORE` is what that was at the onset.
+The `VARIANCE` of the last row is that of the signal's baseline.
 """
 
 _FLOOR = 0.003  # no mean is surer than this
 _MEMORY, _FEWEST_PAIRS = 4096.0, 16.0  # of an Allan variance: steps, but at least so many pairs
 _BY_CHANCE = 2.0  # over the root of the pairs: the share by which scatter alone may raise an Allan variance
-_RECENT_STEPS = 256.0  # the time constant of `RECENT`
 _HOURS = 5  # the row of some hours
 _OUTLIER = 9.0  # times the Allan variance
 
@@ -53,24 +49,15 @@ def add(table: Floats, signal: int, value: float, clipped: float, weight: float)
 
 
 @kernel_part
-def follow_recent(table: Floats, signal: int, clipped: float) -> None:
-    """Put one step of a signal into its level of the last days."""
-    table[0, signal, RECENT] += (clipped - table[0, signal, RECENT]) / _RECENT_STEPS
-
-
-@kernel_part
 def _start(table: Floats, k: int, signal: int, onset: float, last: float) -> None:
     for column in range(LAST):
         table[k, signal, column] = 0.0
     table[k, signal, ONSET], table[k, signal, LAST] = onset, last
-    table[k, signal, BEFORE] = table[0, signal, RECENT]
 
 
 @kernel_part
 def restart(table: Floats, onset: float, rows: int) -> None:
-    """Forget the onsets of the first `rows`, but not the wander. If the likeliest stays, so does its `BEFORE`."""
-    for signal in range(3):
-        table[0, signal, RECENT] = 0.0 if rows > DURATIONS else table[DURATIONS, signal, BEFORE]
+    """Forget the onsets of the first `rows`, but not the wander."""
     for k in range(rows):
         for signal in range(3):
             _start(table, k, signal, onset, math.nan)

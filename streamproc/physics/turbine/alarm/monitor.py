@@ -113,8 +113,6 @@ def _step(now: Any, table: Floats, test: Test, time: float, learn: bool) -> None
                 level, now.level_steps[signal], now.run[signal] = value, 0.0, 0.0
             clipped, away = min(max(value, -reach), reach), min(max(value - level, -reach), reach)
             means.add(table, signal, level + away, clipped if now.age else level + away, weight)
-            if now.known[BY_CURVES] and not (now.on or now.drift):  # alone, it would hide a slow loss
-                means.follow_recent(table, signal, clipped)
             now.level_steps[signal] = steps = min(now.level_steps[signal] + 1, RECENT_STEPS)
             now.level[signal] = level + away / steps
     means.tabulate(table, now.age > 0 and not now.known[BY_CURVES])
@@ -186,7 +184,7 @@ class Monitor:
         renewed = (known & (now["known"] == 0)) | (now["drift"] & (np.arange(3) != BY_POWER))
         # Their departures so far were from another baseline.
         table[:, renewed, means.STEPS : means.LAST], table[:, renewed, means.LAST] = 0.0, math.nan
-        table[0, renewed, means.RECENT], now["level"][renewed], now["known"] = 0.0, 0.0, known
+        now["level"][renewed], now["known"] = 0.0, known
         now["age"] = (now["age"] * (not now["drift"]) + now["waiting"]) * known[OWN]
         now["waiting"], now["accepts"], now["drift"], now["shift"] = 0, 0, False, 0
 
