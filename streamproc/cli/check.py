@@ -56,7 +56,8 @@ def _check_receivers(plan: "Plan", send: bool) -> None:
     for place, receiver in enumerate(plan.site.notify):
         name = receiver_name(place, receiver)
         print(
-            f"  {name}: {', '.join(receiver.kinds or ['all events'])}{'' if send else '. --notify sends a test.'}"
+            f"  {name}: {', '.join(receiver.kinds or ['all events'])}"
+            + ". --notify sends a test." * (not send)
         )
         if send and not send_to(receiver, f"{plan.site.site}: a test", "streamproc can reach this receiver."):
             failed.append(name)

@@ -19,7 +19,7 @@ def report(
     site: OfSite = None,
     notes: Notes = None,
 ) -> None:
-    """Make one self-contained page for an owner: what was made and lost, the curves, the events, and plots."""
+    """Make one self-contained page for an owner: what was made and lost, curves, events and plots."""
     from streamproc.pages.report import write_page
 
     request = Request(results, site, events, notes, since, until)

@@ -80,12 +80,12 @@ def run_part(
             drafts[key].replace(path)
         ending = Ending.of(engine, tally, part.assets)
         needs = {name: engine.needs_from(name) for name in part.assets if engine.clock(name) is not None}
-        notes = {f"{file.path}: {note}": count for file in files for note, count in file.notes.items()}
+        remarks = {f"{file.path}: {note}": count for file in files for note, count in file.notes.items()}
         receipt = {
             "state": engine.state() if part.chained else None,
             "needs": needs,
             **vars(ending),
-            "notes": notes,
+            "notes": remarks,
         }
         (draft := Path(scratch) / "receipt").write_bytes(encoded := msgspec.json.encode(receipt))
         draft.replace(folder / WORK / f"{part.name}.json")

@@ -7,7 +7,7 @@ import numpy as np
 from streamproc.core.samples import Ints
 
 Cause = Literal["late", "ahead", "unjoined", "noted"]
-"""Behind the asset's clock; ahead of it and not believed; in windows too far from the others' to join; or used
+"""Behind the asset's clock; ahead of it and not believed; too far from the others' windows to join; or used
 before an operator's note on their time was known."""
 
 

@@ -86,8 +86,12 @@ class EventLog:
 
     def state(self) -> dict[str, Any]:
         """As plain data. Call `note_gaps` and `take` first."""
-        parts = {"spells": self._spells, "outages": self.outages, "ahead": self._ahead}
-        return {"version": VERSION} | {name: part.state() for name, part in parts.items()}
+        parts = {
+            "spells": self._spells.state(),
+            "outages": self.outages.state(),
+            "ahead": self._ahead.state(),
+        }
+        return {"version": VERSION, **parts}
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:

@@ -136,7 +136,7 @@ class Ledger:
             around = {
                 d: versions[d] for d in range(day - REACH * DAY, day + REACH * DAY + 1, DAY) if d in versions
             }
-            events = [every[i] for i in np.flatnonzero((starts < day + DAY) & (ends > day))]
+            events = [every[i] for i in np.flatnonzero((starts < day + DAY) & (ends > day)).tolist()]
             spans = tuple((event.id, event.start, event.end) for event in events)
             cuts = self._cuts(day, edges)
             version = hash((tuple(around.items()), spans, self.notes, prices, tuple(self.fleet.names)))

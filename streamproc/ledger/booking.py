@@ -27,7 +27,7 @@ TOTALS = (
     *(f"by_{basis}" for basis in BASES),
     *("error", "without_error", "money", "without_price"),
 )
-"""Seconds and kWh. `unknown` are the seconds of `held` that could not be priced, and `unpriced` of `costly`."""
+"""Seconds and kWh. `unknown` are the seconds of `held` with no price, and `unpriced` those of `costly`."""
 
 _PLACES = {name: place for place, name in enumerate(CATEGORIES)}
 _USABLE = 0.02  # of rated power, from which the neighbours' power shows usable wind
@@ -78,10 +78,8 @@ def book(
         own[f"held_{cause}"] = held(own, cause)
     _categorize(own, told, potential.power)
     _weigh(own, slots, potential.basis, context, fleet)
-    starts, totals = (
-        edges.searchsorted([edges[0], *cuts]),
-        np.zeros((len(cuts) + 1, len(places), len(TOTALS))),
-    )
+    starts = edges.searchsorted([edges[0], *cuts])
+    totals = np.zeros((len(starts), len(places), len(TOTALS)))
     for column, name in enumerate(TOTALS):
         if name in own:
             totals[..., column] = np.add.reduceat(own[name], starts, axis=1).T
@@ -95,7 +93,7 @@ def _explanations(
     events: Sequence[Event],
     notes: Sequence[Note],
 ) -> tuple[Ints, Floats]:
-    """The category that a note, or else a log, or else `status` gives each slot; and the seconds of logged stops."""
+    """Each slot's category by a note, else a log, else `status`; and the seconds of logged stops."""
     told, logged = own["told"].astype(int), np.zeros(own["told"].shape)
     entries = sorted((e for e in events if e.kind in OF_STOPS), key=lambda event: _PLACES[event.kind])
     spans = {event.id: event for event in events}
@@ -103,21 +101,9 @@ def _explanations(
         longest = np.zeros(told.shape)
         for one in group:
             start, end = _span_of(one, spans) if isinstance(one, Note) else (one.start, one.end)
-            which = (
-                [*places.values()]
-                if one.asset == FARM
-                else [places[one.asset]]
-                if one.asset in places
-                else []
-            )
-            seconds = overlap(edges, start, end)
-            for i in which:
-                # The start that follows a stop is a part of it.
-                follows = (
-                    (own["produced"][i] > 0)
-                    & (overlap(edges, start, end and end + SLOT) > 0)
-                    & (told[i] == 0)
-                )
+            seconds, with_restart = overlap(edges, start, end), overlap(edges, start, end and end + SLOT) > 0
+            for i in (i for name, i in places.items() if one.asset in (name, FARM)):
+                follows = with_restart & (own["produced"][i] > 0) & (told[i] == 0)
                 told[i, ((seconds > 0) & (seconds >= longest[i])) | follows] = _PLACES[one.kind]
                 longest[i] = np.maximum(longest[i], seconds)
         logged = longest if group is entries else logged
@@ -244,7 +230,7 @@ def _costs(
     for event in events:
         if event.kind in COSTLY and event.asset in places:
             groups[places[event.asset], event.kind].append(event)
-    costs = {}
+    costs: dict[str, Cost] = {}
     for (i, cause), group in groups.items():
         seconds = np.array([overlap(slots.edges, event.start, event.end) for event in group])
         lost, unknown = own[f"lost_{cause}"][i], own[f"unknown_{cause}"][i]
@@ -252,5 +238,6 @@ def _costs(
             [lost, own[f"held_{cause}"][i], unknown, np.abs(lost - slots[f"lost_{cause}"][i]) + unknown]
         )
         found = ratio(seconds, seconds.sum(axis=0), 0.0) @ amounts.T
-        costs |= {e.id: Cost(*x[:3], x[3] > 1e-6) for e, x in zip(group, found.tolist(), strict=True)}
+        for event, (energy, time, unpriced, change) in zip(group, found.tolist(), strict=True):
+            costs[event.id] = Cost(energy, time, unpriced, change > 1e-6)
     return costs

@@ -49,9 +49,8 @@ def measured_curves(ledger: Ledger, since: float, until: float) -> tuple[list[Me
         if is_given:
             usual = np.where(own[3, full] > 0.9 * own[0, full], ratio(own[4], own[3])[full], usual)
         below, above = curve[:, curve[0] < speed[0] - 0.25], curve[:, curve[0] > speed[-1] + 0.25]
-        energy, of_type = (
-            annual_energy(*np.hstack([below, [speed, x], above]), mean_wind) for x in (power, usual)
-        )  # type: ignore[call-arg]
+        curves = (np.hstack([below, [speed, x], above]) for x in (power, usual))
+        energy, of_type = (annual_energy(speeds, powers, mean_wind) for speeds, powers in curves)
         if of_type > 0:
             found.append(
                 Measured(name, own[0].sum() / 3600, speed, power, usual, is_given, energy, energy / of_type)

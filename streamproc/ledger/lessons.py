@@ -36,7 +36,7 @@ def by_bins(slots: Slots, names: Sequence[str], chosen: ArrayLike = True) -> Flo
     count, wind = len(slots["seen"]), np.nan_to_num(slots.mean("curve_wind", "on_curve"))
     place = (np.arange(count)[:, None] * BINS + np.rint(wind / BIN).clip(0, BINS - 1).astype(int)).ravel()
     sums = [np.bincount(place, np.where(chosen, slots[name], 0.0).ravel(), count * BINS) for name in names]
-    return np.array(sums).reshape(len(names), count, BINS)
+    return np.array(sums, float).reshape(len(names), count, BINS)
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Context:
         return np.where(other > _LEAST_SHARED, ratio(own, other), self.nominal(self._fleet.neighbours))
 
     def nominal(self, others: Ints) -> Floats:
-        """Each turbine's rated power over that of some others; NaN where they are unlike and it is unknown."""
+        """Each turbine's rated power over that of some others; NaN for unlike ones where it is unknown."""
         fleet = self._fleet
         is_like = np.take_along_axis(fleet.alike, others, 1)
         return np.where(is_like, 1.0, fleet.rated[:, None] / fleet.rated[others])
@@ -122,7 +122,7 @@ class Context:
         )
         apart = np.nanstd(levels, ddof=1) if np.isfinite(levels).sum() > 1 else 0.0
         is_new = self._pairs[:, 1].sum(axis=(0, 2)) <= _LEAST_SHARED
-        return _Z * np.array([own, np.hypot(own, apart), np.hypot(by_power, apart * is_new)])
+        return np.multiply(_Z, [own, np.hypot(own, apart), np.hypot(by_power, apart * is_new)], dtype=float)
 
     @cached_property
     def changes(self) -> list[Change]:
@@ -154,7 +154,7 @@ def power_by_bins(bins: Floats, wind: Floats, rated: float) -> Floats:
 
 
 def _scatter(actual: Floats, estimate: Floats) -> Floats:
-    """Over days, of one over the other, each day weighted by its energy. The others' serves where none shows."""
+    """Of one over the other, with days weighted by energy. Where none shows, the others' median serves."""
     level = ratio(actual.sum(axis=0), estimate.sum(axis=0), 0.0)
     days = (estimate > 0).sum(axis=0)
     squares = ratio((actual - level * estimate) ** 2, estimate, 0.0).sum(axis=0)

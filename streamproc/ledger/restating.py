@@ -59,7 +59,7 @@ def apply_notes(
     notes: Iterable[Note],
     events: Sequence[Event],
 ) -> None:
-    """A note changes what plugins do only from when it is known. This takes back what they booked till then."""
+    """A note changes what plugins do only once it is known. This takes back what they booked till then."""
     for note in notes:
         if (i := places.get(note.asset)) is None:
             continue

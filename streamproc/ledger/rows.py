@@ -31,18 +31,8 @@ _MARKS = {
 }
 _EXACT = ("onset", "status", "energy_produced", "time_without_data", *LOSSES)
 _ROUNDED = (
-    *(
-        "power",
-        "wind_speed",
-        "air_density",
-        "expected_power",
-        "coverage",
-        "waked",
-        "learned",
-        "alarm",
-        "loss",
-    ),
-    *("energy_consumed", "time_without_potential"),
+    *("power", "wind_speed", "air_density", "expected_power", "coverage", "waked", "learned"),
+    *("alarm", "loss", "energy_consumed", "time_without_potential"),
 )
 ROW = np.dtype(
     [
@@ -94,4 +84,5 @@ def in_order(rows: Rows) -> Rows:
     """By turbine and time. Of two for one time, the later stands."""
     order = np.lexsort((rows["time"], rows["turbine"]))
     time, turbine = rows["time"][order], rows["turbine"][order]
-    return rows[order[np.append((np.diff(time) != 0) | (np.diff(turbine) != 0), True)[: len(rows)]]]
+    is_last = np.append((np.diff(time) != 0) | (np.diff(turbine) != 0), True)
+    return rows.take(order[is_last[: len(rows)]])

@@ -36,7 +36,7 @@ SUMS = (
     *("given", "with_wakes", "by_neighbours"),
 )
 LARGEST = "open_state", "told", "onset"
-"""The state of `open`; the place in `CATEGORIES` that `status` gives; and the onset of the alarm. 0 is none."""
+"""The state of `open`, the place in `CATEGORIES` that `status` gives, and the alarm's onset. 0 is none."""
 
 
 class Change(NamedTuple):
@@ -53,7 +53,7 @@ class Change(NamedTuple):
 
 @dataclass
 class Slots:
-    """`slots[name]` has a row for each turbine and a column for each slot, for each of `SUMS` and `LARGEST`."""
+    """For each name in `SUMS` and `LARGEST`, `slots[name]` has a row by turbine and a column by slot."""
 
     edges: Floats
     arrays: dict[str, Floats]
@@ -189,6 +189,7 @@ def _note_changes(rows: Rows, slots: Slots) -> None:
     drift = (rows["marks"] & row.DRIFT > 0) & ~alarm
     begins = (alarm & (is_first | ~np.roll(alarm, 1))) | (drift & (is_first | ~np.roll(drift, 1)))
     for i in np.flatnonzero(begins & ~np.isnan(rows["onset"])):
-        slots.changes.append(Change(*rows[["turbine", "time", "onset", "loss"]][i].tolist(), is_first[i]))
+        turbine, time, onset, loss = rows[["turbine", "time", "onset", "loss"]][i].tolist()
+        slots.changes.append(Change(turbine, time, onset, loss, is_first[i]))
     for i in np.flatnonzero(np.roll(is_first, -1)):
         slots.endings[int(rows["turbine"][i])] = alarm[i], drift[i]

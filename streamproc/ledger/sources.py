@@ -178,4 +178,4 @@ def _directions(time: Any, columns: Any, of_farm: Any) -> NDArray[np.void]:
     found = np.empty(len(time), DIRECTION)
     found["time"], found["of_farm"] = time, of_farm
     found["degrees"] = np.asarray(columns.get("wind_direction", np.nan), np.float64)
-    return found[~np.isnan(found["degrees"])]
+    return found.compress(~np.isnan(found["degrees"]))

@@ -74,16 +74,14 @@ def uplift(ledger: Ledger, asset: str, date: float, since: float, until: float) 
     wander = np.var(each, ddof=1) * (1 + 1 / count) if count > 1 else weather
     freedom = (weather + wander) ** 2 / (weather**2 / (fewest - 1) + wander**2 / max(count - 1, 1) + 1e-300)
     half, middle = stdtrit(max(freedom, 1), 0.95) * math.sqrt(weather + wander), float(_middle(each))
-    return Uplift(
-        *(math.expm1(middle + side * half) for side in (0, -1, 1)),
-        {names[i]: math.expm1(x) for i, x in zip(others[usable], each.tolist(), strict=True)},
-        *(float(side[:, 0].sum(axis=(0, 2)).max()) / 3600 for side in (before, after)),
-        by_direction,
-    )  # type: ignore[call-arg]
+    best, low, high = (math.expm1(middle + side * half) for side in (0, -1, 1))
+    alone = {names[i]: math.expm1(x) for i, x in zip(others[usable], each.tolist(), strict=True)}
+    earlier, later = (float(side[:, 0].sum(axis=(0, 2)).max()) / 3600 for side in (before, after))
+    return Uplift(best, low, high, alone, earlier, later, by_direction)
 
 
 def _sectors(ledger: Ledger, slots: Slots) -> Ints:
-    """Of each slot, by `wake`'s direction, or else by the mean of all vanes. `_SECTORS` where none is known."""
+    """Of each slot, by `wake`'s direction, or else the mean of all vanes. `_SECTORS` where none is known."""
     found, count = ledger.source.directions(int(slots.edges[0])), len(slots.edges) - 1
     found = found[found["of_farm"]] if found["of_farm"].any() else found
     slot, angle = (slots.edges.searchsorted(found["time"]) - 1).clip(0), np.radians(found["degrees"])
@@ -105,9 +103,8 @@ def _sums(slots: Slots, own: int, others: Ints, sectors: Ints, chosen: np.typing
     theirs, cells = power[others[which], slot], (_SECTORS + 1) * (len(_LEVELS) + 1)
     place = which * cells + sectors[slot] * (len(_LEVELS) + 1) + _LEVELS.searchsorted(theirs)
     amounts = length[slot] * np.array([np.ones(len(slot)), power[own, slot] / 3600, theirs / 3600])
-    return np.array([np.bincount(place, x, len(others) * cells) for x in amounts]).reshape(
-        3, len(others), cells
-    )
+    sums = np.array([np.bincount(place, x, len(others) * cells) for x in amounts], float)
+    return sums.reshape(3, len(others), cells)
 
 
 def _usable(before: Floats, after: Floats, count: int) -> np.typing.NDArray[np.bool_]:

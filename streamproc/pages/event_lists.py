@@ -50,7 +50,7 @@ def notes_on(event: Event, notes: Iterable[Note], calendar: Calendar) -> list[di
 def event_lines(
     events: Iterable[Event], notes: Sequence[Note], calendar: Calendar, since: float, until: float, most: int
 ) -> tuple[list[dict[str, Any]], int]:
-    """A line for each of the `most` costliest, and one for the lesser ones of each kind. Also how many there are."""
+    """A line for each of the `most` costliest, and one for the lesser of each kind; and their number."""
 
     def seconds(event: Event) -> float:
         return max((until if event.end is None else event.end) - event.start, 0.0)

@@ -148,7 +148,8 @@ class Findings:
             yield (
                 f"Availability was {_share(row['availability_time'])} by time and "
                 f"{_share(row['availability_energy'])} by energy. Technical availability was "
-                f"{_share(row['technical_availability_time'])} and {_share(row['technical_availability_energy'])}."
+                f"{_share(row['technical_availability_time'])} and "
+                f"{_share(row['technical_availability_energy'])}."
             )
         if _has_gaps(row):
             yield self._unobserved(row)
@@ -178,7 +179,8 @@ class Findings:
         name, most = max(self._turbines.items(), key=lambda item: item[1]["hours_unobserved"])
         hours = duration_in_words(3600 * most["hours_unobserved"])
         whose = f" ({name} most, {hours})" if len(self._turbines) > 1 else f" ({hours})"
-        text = f"For {share_in_words(row['hours_unobserved'] / row['hours'])} of the time there are no data{whose}. "
+        share = share_in_words(row["hours_unobserved"] / row["hours"])
+        text = f"For {share} of the time there are no data{whose}. "
         if (energy := row["energy_unobserved"]) is None:
             return text + "What could have been made in it is unknown."
         return text + f"By the neighbours, {self._energy(energy, True)} could have been made in it."

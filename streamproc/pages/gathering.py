@@ -44,10 +44,11 @@ class Gathered:
     def remarks(self) -> Iterator[str]:
         """What the reader should know of the input."""
         if not self.plan and len(self.ledger.fleet.names) > 1:
-            yield "No site file was given, so the turbines count as one type, and days are those of UTC. Add --site."
+            yield "With no site file, the turbines count as one type, and days are those of UTC. Add --site."
         if self.strays:
             yield (
-                f"Some results of {', '.join(sorted(self.strays))} are dated far from the others, as by a wrong "
+                f"Some results of {', '.join(sorted(self.strays))} are dated far from the others, "
+                "as by a wrong "
                 "clock, and are left out. Give --from and --to to see them."
             )
 
@@ -96,8 +97,8 @@ def of_tables(
         sites += [table.site] * (table.site not in sites)
         if table.site != sites[0]:
             table = replace(table, asset=[f"{table.site}/{name}" for name in table.asset])
-        for part in (spool, extent, *((sample, winds) if for_report else ())):
-            part.add(table)
+        for add in (spool.add, extent.add, *((sample.add, winds.add) if for_report else ())):
+            add(table)
         assets.update(table.asset)
         if spells:
             for name in set(table.asset):

@@ -8,7 +8,8 @@ from streamproc.ledger.curves import Measured, measured_curves
 from streamproc.plugin import Chart, Trace
 
 _NO_WARRANTY = (
-    "The wind is that of each turbine's nacelle anemometer, which stands behind the rotor and is not calibrated. "
+    "The wind is that of each turbine's nacelle anemometer, which stands behind the rotor "
+    "and is not calibrated. "
     "So this is no warranty test: an anemometer that reads 1 % high costs about 2 % here."
 )
 
@@ -21,7 +22,8 @@ def curves_section(ledger: Ledger, since: float, until: float) -> dict[str, Any]
     given = {one.is_given for one in found}
     against = {True: "its type's given curve", False: "all turbines of its type together"}
     sentences = [
-        f"Each turbine's unwaked running, in bins of 0.5 m/s and in standard air as in IEC 61400-12-1, against "
+        "Each turbine's unwaked running, in bins of 0.5 m/s and in standard air as in IEC 61400-12-1, "
+        "against "
         f"{', or '.join(against[key] for key in sorted(given, reverse=True))}. Annual energy is that in a "
         f"Rayleigh wind with this time's mean of {mean_wind:.1f} m/s, without stops or wakes.",
         _NO_WARRANTY,

@@ -121,7 +121,8 @@ def uplift_in_words(asset: str, since: str, found: Uplift) -> str:
     middle, low, high = (f"{100 * x:+.1f} %" for x in found[:3])
     verdict = "That could be chance." if found.low <= 0 <= found.high else "That is more than chance."
     return (
-        f"Since {since}, the energy of {asset} has changed by {middle} against {len(found.neighbours)} of its "
+        f"Since {since}, the energy of {asset} has changed by {middle} "
+        f"against {len(found.neighbours)} of its "
         f"neighbours (90 % interval {low} to {high}, from {found.hours_after:,.0f} h of running). {verdict}"
     )
 

@@ -160,10 +160,8 @@ def make_plan(
 def _kind_faults(site: Site, plugins: Mapping[str, type[BasePlugin]]) -> Iterator[SettingError]:
     """A receiver of a misspelt kind would never be told."""
     for place, receiver in enumerate(site.notify):
-        kinds = [
-            *OWN_KINDS,
-            *(k.name for p in (installed_plugins() | plugins).values() for k in event_kinds(p)),
-        ]
+        every = {**installed_plugins(), **plugins}.values()
+        kinds = [*OWN_KINDS, *(kind.name for plugin in every for kind in event_kinds(plugin))]
         for kind in sorted(set(receiver.kinds or ()) - set(kinds)):
             yield SettingError(f'no kind of event "{kind}". {suggest(kind, kinds)}', "notify", place, "kinds")
 

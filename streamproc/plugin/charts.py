@@ -65,6 +65,6 @@ def time_series(
             rows.append((result.time, *bounded, result.quality == "suspect"))
         x, y, low, high, doubt = zip(*rows, strict=True)
         banded = any(bound is not None for bound in low)
-        bounds = (low, high) if banded else (None, None)
-        traces.append(Trace(name, x, y, "line", *bounds, doubt=doubt if any(doubt) else None))
+        below, above = (low, high) if banded else (None, None)
+        traces.append(Trace(name, x, y, "line", below, above, doubt=doubt if any(doubt) else None))
     return Chart(title, "Time (UTC)", unit, traces, x_axis="time", y_axis=y_axis)

@@ -16,7 +16,7 @@ import numpy as np
 from streamproc.core.errors import InputError
 from streamproc.core.events import Event
 from streamproc.core.notes import CHANGES
-from streamproc.core.times import format_instant
+from streamproc.core.times import MICROSECONDS, format_instant
 from streamproc.engine import Engine
 from streamproc.events import EventLog
 from streamproc.events.log import in_order
@@ -38,11 +38,8 @@ class _Run:
 
     def __init__(self, plan: Plan, checkpoint: dict[str, Any], since: float, until: float) -> None:
         self.engine, self._span, self.tally = Engine(plan, checkpoint.get("engine")), (since, until), Tally()
-        self.log, self.first, self.last = (
-            EventLog(plan, self.engine, checkpoint.get("events")),
-            math.inf,
-            -math.inf,
-        )
+        self.log = EventLog(plan, self.engine, checkpoint.get("events"))
+        self.first, self.last = math.inf, -math.inf
         counters = {
             name: [o.name for o in plugin.outputs if o.counter] for name, plugin in plan.plugins.items()
         }
@@ -55,14 +52,11 @@ class _Run:
             asset = self.engine.plan.site.assets[batch.asset]
             begins = batch.time - (asset.period or 0.0) * (asset.stamp == "end")
             if len(own := batch.take((begins >= self._span[0]) & (begins < self._span[1]))):
-                self.first, self.last = (
-                    min(self.first, float(np.min(own.time))),
-                    max(self.last, float(np.max(own.time))),
-                )
+                self.first = min(self.first, float(np.min(own.time)))
+                self.last = max(self.last, float(np.max(own.time)))
                 batches.append(own)
-        for results in run_steps(
-            self.engine, [step._replace(batches=batches)] if step else [], finish=not step
-        ):
+        steps = [step._replace(batches=batches)] if step else []
+        for results in run_steps(self.engine, steps, finish=not step):
             self.tally.add(results)
             self.log.add(results)
             self.filling.add(results)
@@ -77,19 +71,11 @@ def import_archives(plan: Plan, inputs: Inputs, progress: Callable[[float], obje
     _refuse_future(inputs)
     plan = replace(plan, notes=tuple(Notebook(site.state_dir).read()))
     with closing(Store(site.state_dir)) as store:
-        saved, imported = (
-            store.fact("checkpoint") or {},
-            store.fact("imported") or {"seconds": 0.0, "until": 0.0},
-        )
-        ends = (
-            entry.get("last_end", 0) / 1e6
-            for own in saved.get("engine", {}).values()
-            for entry in own.values()
-        )
-        # After a crash, the journal holds samples that the state has yet to take.
-        reached = (
-            max([0.0, imported["until"], *ends]) if saved.get("group", 0) == store.last_group else math.inf
-        )
+        saved = store.fact("checkpoint") or {}
+        imported = store.fact("imported") or {"seconds": 0.0, "until": 0.0}
+        reached = max(imported["until"], _reach(saved.get("engine", {})))
+        if saved.get("group", 0) != store.last_group:
+            reached = math.inf  # after a crash, the journal holds samples that the state has yet to take
         earlier, later = _Run(plan, {}, -math.inf, reached), _Run(plan, saved, reached, math.inf)
         for step in inputs.steps():
             earlier.take(step)
@@ -113,6 +99,12 @@ def import_archives(plan: Plan, inputs: Inputs, progress: Callable[[float], obje
             f"To keep all of this, set history: {{age: {math.ceil(days / 365 + 1) * 365}d}}."
         )
     return lines
+
+
+def _reach(state: dict[str, Any]) -> float:
+    """The end of the last window that an engine has worked out."""
+    ends = (entry.get("last_end", 0) for own in state.values() for entry in own.values())
+    return float(max(ends, default=0)) / MICROSECONDS
 
 
 def _refuse_future(inputs: Inputs) -> None:
@@ -140,9 +132,8 @@ def _store(
     store.delete_events([event for event in stored if _is_filled(event, earlier.filling.own[event.asset])])
     store.save_events(events)
     yield f"{len({event.id for event in events} - {event.id for event in stored})} events are new."
-    live = max(saved.get("clocks", {}).values(), default=0.0) - (
-        saved.get("arrears", {}).get("began") or math.inf
-    )
+    began = saved.get("arrears", {}).get("began") or math.inf
+    live = max(saved.get("clocks", {}).values(), default=0.0) - began
     seen, taught = imported["seconds"] + max(live, 0.0), earlier.last - earlier.first
     if later.tally.results:
         noted = {
@@ -150,8 +141,10 @@ def _store(
         }
         state = {"engine": later.engine.state(), "events": later.log.state(), "noted": noted}
         store.set_fact("checkpoint", state | {"group": store.last_group})
-        ends = (entry.get("last_end", 0) / 1e6 for own in state["engine"].values() for entry in own.values())
-        imported = {"seconds": seen + later.last - later.first, "until": max(later.last, *ends)}
+        imported = {
+            "seconds": seen + later.last - later.first,
+            "until": max(later.last, _reach(state["engine"])),
+        }
     elif saved and taught > max(2 * seen, _WORTH_LEARNING) and not _has_alarm(stored):
         for plugin, owners in earlier.engine.state().items():
             for owner, entry in ((owner, entry) for owner, entry in owners.items() if "learned" in entry):
@@ -159,9 +152,8 @@ def _store(
         store.set_fact("checkpoint", saved)
         imported = imported | {"seconds": taught}
     else:
-        yield from ["Curves, baselines and north stay as the site has learned them."] * bool(
-            earlier.tally.results
-        )
+        if earlier.tally.results:
+            yield "Curves, baselines and north stay as the site has learned them."
         return
     store.set_fact("imported", imported)
     forget_points(store)
@@ -173,7 +165,7 @@ def _has_alarm(events: Iterable[Event]) -> bool:
 
 
 def _in_gaps(events: Iterable[Event], stored: Sequence[Event], run: _Run) -> Iterator[Event]:
-    """Those that begin where the history has this run's results, and that no stored event tells of already."""
+    """Those that begin where the history has this run's results, and that no stored event tells of."""
     spans: dict[tuple[str, str], list[Event]] = {}
     for event in stored:
         spans.setdefault((event.asset, event.kind), []).append(event)
@@ -192,8 +184,6 @@ def _is_filled(event: Event, spans: Sequence[Span]) -> bool:
         return False
     reach, filled = event.start, 0.0
     for first, last in sorted(spans):
-        filled, reach = (
-            filled + max(min(last, event.end) - max(first, reach), 0.0),
-            max(reach, min(last, event.end)),
-        )
+        filled += max(min(last, event.end) - max(first, reach), 0.0)
+        reach = max(reach, min(last, event.end))
     return filled >= 0.9 * (event.end - event.start) > 0

@@ -52,13 +52,8 @@ class NoteTaking:
             )
             headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}.get(status)
             return web.json_response({"error": str(error)}, status=status, headers=headers)
-        log.info(
-            "the note %s on %s (%s) is %s",
-            note.id,
-            note.asset,
-            note.kind,
-            "withdrawn" if note.withdrawn else "stored",
-        )
+        done = "withdrawn" if note.withdrawn else "stored"
+        log.info("the note %s on %s (%s) is %s", note.id, note.asset, note.kind, done)
         worker, loop, taken = self._service.worker, asyncio.get_running_loop(), asyncio.Event()
         worker.call(worker.look_at_notes)
         worker.call(lambda: loop.is_closed() or loop.call_soon_threadsafe(taken.set))

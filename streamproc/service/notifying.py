@@ -1,4 +1,4 @@
-"""Telling people of events, through Apprise. Each receiver has a thread, which only reads what the worker has."""
+"""Telling people of events, through Apprise. Each receiver has a thread, which only reads from the worker."""
 
 import hashlib
 import logging
@@ -93,9 +93,8 @@ class _Line(threading.Thread):
                     self._look(time.monotonic())
                 if self.waiting and time.monotonic() > self._retry_at:
                     self._send()
-            except (
-                Exception
-            ) as error:  # that of a service's library may hold the URL, so only its type is told
+            except Exception as error:
+                # The text of a library's error may hold the URL, so only its type is told.
                 cause = error if isinstance(error, StoreError) else type(error).__name__
                 self._fail(f"{self.name} cannot be notified: {cause}")
 
@@ -106,7 +105,7 @@ class _Line(threading.Thread):
         if self._is_catching_up(now) or not notices:
             self._seen, self._first = set(), math.inf
             return
-        if (seen := {(stage, event.id) for stage, event in notices}) - self._seen:
+        if (seen := {(str(stage), event.id) for stage, event in notices}) - self._seen:
             self._first, self._last = min(self._first, now) if self._seen else now, now
         self._seen = seen
         if now > min(self._last + GATHER, self._first + LONGEST_GATHER):

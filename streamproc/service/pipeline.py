@@ -124,7 +124,7 @@ class Pipeline:
         self.arrears.take(self.engine, group, messages[-1].received)
 
     def take_notes(self, notes: Sequence[Note]) -> None:
-        """Go by these of the operator's. The past that a new or a withdrawn one bears on is worked out anew."""
+        """Go by these notes. The past that a new or a withdrawn one bears on is worked out anew."""
         self.engine.expect_notes(notes)
         noted = {note.id: (note.asset, note.start) for note in notes if note.kind in CHANGES}
         for name, start in ((noted | self._noted)[key] for key in noted.keys() ^ self._noted.keys()):

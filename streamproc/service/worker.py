@@ -209,7 +209,7 @@ class Worker(threading.Thread):
         return house
 
     def _read_notes(self) -> bool:
-        """Returns whether they have changed. If they cannot be read, results go on with those that are known."""
+        """Returns whether they have changed. If they cannot be read, those already known serve."""
         if (version := self.notebook.version()) == self._notes_version:
             return False
         try:

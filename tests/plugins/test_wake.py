@@ -282,10 +282,8 @@ def test_the_middle_direction_is_the_nearest_to_all_others_round_the_circle(vote
 
 def without_curve(site, seed, **make):
     """Three days of statistics in a west wind, in which B has 25 % less of it. C stands on the second."""
-    rng, described = (
-        np.random.default_rng(seed),
-        site(extra=dict.fromkeys(ROW, {"period": 600, "stamp": "start"})),
-    )
+    rng = np.random.default_rng(seed)
+    described = site(extra={name: {"period": 600, "stamp": "start"} for name in ROW})
     described["turbine_types"]["a"], described["backlog"] = {"rotor_diameter": 90} | make, "4d"
     free, batches = 9.5 + 4 * np.sin(np.arange(432) / 20), []
     for name in ROW:
