@@ -21,6 +21,7 @@ PARTS = {
         reference.reference_live,
         archives.reference_replay,
         farms.farms,
+        farms.report,
         windows.sliding,
         live.intake,
         live.demo,

@@ -57,7 +57,7 @@ class Stream:
         self._totals = np.zeros((len(asset.channels), TALLY_WIDTH), np.int64)
         self._main = self._timeline(self._counters, self._totals)
         self._earlier: Timeline | None = None
-        self._alone_since = self._main_was = self._told = NEVER
+        self._alone_since = self._main_was = self._told = self._had = NEVER
         self.is_silent = self._finished = False
 
     def counters(self) -> AssetCounters:
@@ -111,8 +111,12 @@ class Stream:
         return self._main.clock.until_closing / MICROSECONDS
 
     def take_gaps(self) -> list[tuple[float, float]]:
-        """The times on either side of each long gap between samples, since the last call."""
-        jumps, self._main.clock.jumps = self._main.clock.jumps, []
+        """The times on either side of each long gap between samples, since the last call.
+
+        When the present goes on after samples of long ago, the gap begins where the present had stopped.
+        """
+        jumps = [(self._had if a < self._had <= b else a, b) for a, b in self._main.clock.jumps]
+        self._main.clock.jumps = []
         return [((a + self.shift) / MICROSECONDS, (b + self.shift) / MICROSECONDS) for a, b in jumps]
 
     def needs_from(self) -> float:
@@ -147,6 +151,8 @@ class Stream:
             for job in self._joins:
                 job.wake(self._asset.name)
         self._counters.samples += len(batch)
+        if self._main.clock.now == NEVER:  # a saved state may have come further than these samples
+            self._had = max((job.runner.last_end - self.layout.pane for job in self.jobs), default=NEVER)
         for start in range(0, len(batch), _CHUNK):
             time, values = self._arrays(batch, slice(start, start + _CHUNK))
             self.pace.note(time)
@@ -245,6 +251,7 @@ class Stream:
             self._counters.late -= earlier.taken
             earlier.published = old.published
         else:
+            self._had = clock.now
             old.close(self._deliver_earlier)
             earlier.published = np.vstack((old.published[-64:], clock.past, [[clock.began, clock.now]]))
         self._totals += earlier.totals

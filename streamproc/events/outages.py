@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from streamproc.core.events import Event, event_id
+from streamproc.core.events import Event, event_id, withdrawn
 from streamproc.core.words import duration_in_words
 from streamproc.site import Asset, Site
 
@@ -50,10 +50,13 @@ class Outages:
         """
         waiting, self._gaps = self._gaps + gaps, []
         for name, last, back in waiting:
-            if (
-                back - last < shortest_silence(self._site, self._site.assets[name])
-                or clocks.get(name, back) < back
-            ):
+            shortest, event = (
+                shortest_silence(self._site, self._site.assets[name]),
+                self._open.get((name, "silent")),
+            )
+            if event and event.start < last - shortest and clocks.get(name, back) >= back > last:
+                self._close(withdrawn(event))  # it was dated by samples that were not the newest
+            if back - last < shortest or clocks.get(name, back) < back:
                 continue
             others = max((clock for other, clock in clocks.items() if other != name), default=back)
             if ended or others >= back - _SHORTEST or (name, "silent") in self._open:

@@ -117,9 +117,8 @@ class Context:
         own = _scatter(fit[:, 0], fit[:, 1])
         by_power = _scatter(self._pairs[:, 0].sum(axis=2), np.nansum(self._pairs[:, 1] * self.ratios, axis=2))
         together = self._fleet.alike @ self.bins
-        levels = ratio(
-            self.bins[2].sum(axis=1), (self.bins[0] * ratio(together[2], together[0], 0.0)).sum(axis=1)
-        )
+        usual = (self.bins[0] * ratio(together[2], together[0], 0.0)).sum(axis=1)
+        levels = ratio(self.bins[2].sum(axis=1), usual * (usual > 3600 * _LEAST_SHARED))
         apart = np.nanstd(levels, ddof=1) if np.isfinite(levels).sum() > 1 else 0.0
         is_new = self._pairs[:, 1].sum(axis=(0, 2)) <= _LEAST_SHARED
         return np.multiply(_Z, [own, np.hypot(own, apart), np.hypot(by_power, apart * is_new)], dtype=float)

@@ -123,8 +123,8 @@ async def test_a_wrong_request_is_refused_with_the_cause(served, query, status, 
 async def test_the_answers_meet_a_valid_openapi_description(served):
     (description,) = await pages(served, "/api/v1/openapi.json")
     validate(description)
-    assert len(description["paths"]) == 3
-    for path, route in description["paths"].items():
+    assert len(readable := {path: x for path, x in description["paths"].items() if "get" in x}) == 5
+    for path, route in readable.items():
         schema = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(
             (await pages(served, path))[0], schema | {"components": description["components"]}

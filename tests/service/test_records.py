@@ -7,23 +7,20 @@ import shutil
 import time
 from contextlib import closing
 from dataclasses import replace
-from itertools import pairwise
 
 import pytest
-from streamproc.pages.calendar import Calendar
 
 from streamproc.cli.report import report
 from streamproc.core.events import Event
 from streamproc.core.messages import Message
 from streamproc.core.results import Result
-from streamproc.pages import ledger
-from streamproc.pages.findings import Findings
 from streamproc.plan import load_plan
 from streamproc.service.history_writer import Records
 from streamproc.sinks.events import read_events, write_events
 from streamproc.store import Store
 from streamproc.store.history import HistoryReader
 from streamproc.testing.driving import START
+from tests.farm import command
 from tests.processes import Mosquitto, Peer
 from tests.service.in_process import get, serving, until
 
@@ -64,8 +61,9 @@ def test_results_that_could_not_be_written_are_unobserved_also_after_a_restart(t
     history.unlink()
     shutil.move(tmp_path / "away", history)
     run_once(tmp_path, energies(9000, 9600))
-    book = ledger.entry(HistoryReader(tmp_path / "state", "t").sums("power_curve", 0, 2e11)["A"])
-    assert (book["produced"], book["time_without_data"]) == (700, 5400)
+    command("ledger", tmp_path / "site.yaml", "--out", tmp_path / "ledger.jsonl")
+    row = json.loads((tmp_path / "ledger.jsonl").read_text().splitlines()[0])
+    assert (row["asset"], row["energy_produced"], row["hours_unobserved"]) == ("A", 700, 1.5)
 
 
 @pytest.mark.asyncio
@@ -120,16 +118,3 @@ async def test_after_a_crash_the_counters_leave_out_what_the_last_process_counte
         await until(lambda: service.worker.results == 12)
         assert produced() == pytest.approx(200)
         assert 'data_age_limit_seconds{asset="A",site="t"} 1200.0' in (await get(service, "/metrics"))[1]
-
-
-@pytest.mark.parametrize(
-    ("hours", "stop", "wanted"), [((0, 1, 2, 3), (2, 4), "50.0 %"), ((0, 1, 2, 9), (2, 10), "50.0 %")]
-)
-def test_availability_counts_only_the_time_in_which_a_turbine_had_data(hours, stop, wanted):
-    own = [r for hour in hours for r in energies(3600 * hour, 3600 * hour + 3600, "B")]
-    for before, result in pairwise(own):
-        result.values = result.values | {"time_without_data": result.time - before.time - 600}
-    event = Event("e", "t", "B", "stopped", *(START + 3600 * hour for hour in stop), 1.0, "")
-    results = sorted(energies(0, DAY, "A") + own, key=lambda result: result.time)
-    rows = Findings.of_results(results, [event], Calendar("UTC")).to_page(1)["turbines"]
-    assert {row["asset"]: row["availability"] for row in rows}["B"] == wanted

@@ -10,9 +10,8 @@ import pytest
 
 from streamproc.store.history import HistoryReader
 from streamproc.store.history.files import Damage
-from streamproc.store.history.reading import NOT_KEPT
 from streamproc.testing.driving import START
-from tests.store.test_history import DAY, FOREVER, history, result, write
+from tests.store.test_history import DAY, FOREVER, history, result, summed, write
 
 END = 2 * DAY + 9000
 RESULTS = [result(second, asset=name) for second in range(600, END + 1, 600) for name in "AB"]
@@ -36,15 +35,13 @@ def go_on(folder, name):
     writer.close()
     left = list(reader.results(*FOREVER))
     assert left[-2:] == added and all(one in RESULTS for one in left[:-2])
-    for since, until in (0, END + 600), (DAY - 4200, DAY + 4200), (END - 1200, END):
-        for sums in map(reader.sums("p", START + since, START + until).get, "AB"):
-            # Each result has an amount of 1 for its 600 s.
-            assert sums["amount"] + sums[NOT_KEPT] / 600 >= (until - since) / 600 >= sums["amount"]
+    for name in "AB":  # an hour's sum may outlive its results
+        assert sum(one.asset == name for one in left) <= summed(reader, asset=name) <= END / 600 + 1
     return writer, left[:-2]
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_after_a_wrong_bit_anywhere_each_second_has_its_energy_or_is_unobserved(sound, tmp_path, name):
+def test_after_a_wrong_bit_anywhere_no_energy_is_wrong(sound, tmp_path, name):
     rng, raw = random.Random(1), (sound / "history" / name).read_bytes()
     # Not the format number, since a higher one means a later release; nor unused room.
     places = [i for i, byte in enumerate(raw) if byte and not 60 <= i < 64]
@@ -87,7 +84,7 @@ def test_a_wrong_digit_is_never_read_and_a_reader_waits_for_the_service_to_set_i
     (upkeep := threading.Thread(target=writer.upkeep.run)).start()
     assert list(reader.results(*FOREVER)) == RESULTS[:-1]
     upkeep.join()
-    assert reader.sums("p", *FOREVER)["B"] == {"amount": END / 600}
+    assert summed(reader, asset="B") == END / 600
 
 
 def test_a_file_of_a_later_release_is_left_as_it_is(sound, tmp_path):
@@ -97,4 +94,4 @@ def test_a_file_of_a_later_release_is_left_as_it_is(sound, tmp_path):
     writer, _ = history(folder)
     write(writer, [result(END + 600)])
     assert "Upgrade streamproc" in writer.problem and not (folder / "history/damaged").exists()
-    assert writer.holes == {("A", "p"): [(START + END, START + END + 600)]}
+    assert writer.lost == 1

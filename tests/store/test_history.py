@@ -11,7 +11,6 @@ from streamproc.core.results import Result
 from streamproc.site.service import History
 from streamproc.store.history import HistoryReader, HistoryWriter
 from streamproc.store.history.packs import Pack
-from streamproc.store.history.reading import NOT_KEPT
 from streamproc.testing.driving import START
 
 DAY, FOREVER = 86_400, (0, 2e11)
@@ -20,6 +19,11 @@ DAY, FOREVER = 86_400, (0, 2e11)
 def result(second, amount=1.0, asset="A", window=600.0, **values):
     values = {"amount": amount, "mean": second / 7, "state": "normal", "count": 3, "none": None} | values
     return Result(START + second, "t", asset, "p", window, {}, "good", [], values)
+
+
+def summed(reader, since=0, until=2e11, asset="A"):
+    """By the sums of the hours that begin in this time."""
+    return sum(amounts["amount"] for *_, amounts in reader.sums_by(3600, "p", since, until, asset))
 
 
 def history(folder, **settings):
@@ -77,11 +81,10 @@ def test_in_any_order_a_later_result_replaces_an_earlier_and_the_sums_follow(rou
         assert list(reader.results(since, until)) == [
             r for _, r in sorted(latest.items()) if since <= r.time <= until
         ]
+        since, until = since // 3600 * 3600, until // 3600 * 3600
         for asset in "AB":
-            own = [
-                r.values["amount"] for r in latest.values() if r.asset == asset and since < r.time <= until
-            ]
-            assert reader.sums("p", since, until).get(asset, {}).get("amount", 0) == sum(own)
+            own = (r for r in latest.values() if r.asset == asset and since < r.time <= until)
+            assert summed(reader, since, until, asset) == sum(r.values["amount"] for r in own)
         writer.close()
 
 
@@ -92,7 +95,7 @@ def test_old_results_are_thinned_to_one_a_window_with_their_counters_added_and_l
     old, recent = ([r for r in kept if (r.time <= START + 4 * DAY) == is_old] for is_old in (True, False))
     assert old == [result(second, 10.0) for second in range(2 * DAY + 600, 4 * DAY + 600, 600)]
     assert recent == [result(second) for second in range(4 * DAY + 60, 5 * DAY + 3660, 60)]
-    assert reader.sums("p", START + 2 * DAY + 1200, START + 5 * DAY + 120)["A"]["amount"] == 3 * 1440 - 18
+    assert summed(reader, START + 2 * DAY + 3600, START + 5 * DAY + 3600) == 3 * 1440
     assert reader.span() == (START + 2 * DAY, START + 5 * DAY + 3600)
     assert [r.time - START for r in reader.results(*FOREVER, step=DAY)] == [
         3 * DAY,
@@ -139,7 +142,7 @@ def test_on_a_disk_that_is_nearly_full_history_goes_first_and_says_so(tmp_path, 
     assert (writer.problem, list(reader.results(*FOREVER))[-1]) == (None, result(3 * DAY + 600))
 
 
-def test_a_day_that_the_disk_had_no_room_for_is_unobserved_until_its_results_come(tmp_path, monkeypatch):
+def test_a_day_that_the_disk_had_no_room_for_is_absent_until_its_results_come(tmp_path, monkeypatch):
     writer, reader = history(tmp_path)
     write(writer, [result(600)])
     with monkeypatch.context() as patch:
@@ -148,10 +151,9 @@ def test_a_day_that_the_disk_had_no_room_for_is_unobserved_until_its_results_com
         write(writer, [result(second) for second in range(1200, DAY + 1200, 600)])
     writer.upkeep.run()
     write(writer, [result(DAY + 1200)])
-    assert reader.sums("p", *FOREVER)["A"] == {"amount": 2, NOT_KEPT: DAY}
-    assert reader.sums("p", START + 3600, START + 9000)["A"] == {NOT_KEPT: 5400}
+    assert (summed(reader), summed(reader, START + 3600, START + 10_800)) == (2, 0)
     write(writer, [result(3600), result(4200)])
-    assert reader.sums("p", *FOREVER)["A"] == {"amount": 4, NOT_KEPT: DAY - 1200}
+    assert summed(reader) == 4
 
 
 @pytest.mark.parametrize("part", ["history", "history/new.db"])
@@ -162,8 +164,7 @@ def test_what_is_moved_away_starts_anew(tmp_path, part):
         path.rename(tmp_path / f"away-{path.name}")
     write(writer, [result(9600)])
     # The first two hours had been packed, and the half hour after them had not.
-    expected = {"amount": 1} if part == "history" else {"amount": 13, NOT_KEPT: 1800}
-    assert (reader.sums("p", *FOREVER)["A"], writer.problem, writer.lost) == (expected, None, 0)
+    assert (summed(reader), writer.problem, writer.lost) == (1 if part == "history" else 13, None, 0)
 
 
 @pytest.mark.parametrize("assets", ["A", "AB", "ABC"])
@@ -197,7 +198,7 @@ def test_a_history_of_format_1_opens_whole_and_goes_on(tmp_path):
     thinned = [result(s, 2.0, window=3600.0) for s in range(3600, DAY + 1, 3600)]
     recent = [result(s, window=3600.0) for s in range(DAY + 1800, 2 * DAY + 5401, 1800)]
     assert list(reader.results(*FOREVER)) == thinned + recent
-    assert reader.sums("p", *FOREVER) == {"A": {"amount": 99}}
+    assert summed(reader) == 99
     write(writer, [result(s, window=3600.0) for s in range(2 * DAY + 7200, 4 * DAY + 1, 1800)])
-    assert reader.sums("p", *FOREVER) == {"A": {"amount": 192}}
+    assert summed(reader) == 192
     assert (sum(r.values["amount"] for r in reader.results(*FOREVER)), writer.problem) == (192, None)
