@@ -1,5 +1,7 @@
 """A small synthetic farm in 10-minute records, with a known truth, and the commands that read it."""
 
+import json
+
 import numpy as np
 import polars as pl
 import yaml
@@ -60,6 +62,13 @@ class Farm:
     def rows(self, name, first=0, last=np.inf):
         columns = {"time": self.time, "power": self.power[name], "wind_speed": self.wind[name]}
         return pl.DataFrame(columns | self.more[name]).filter(self.kept[name] & self.during(first, last))
+
+    def messages(self, first, last):
+        """The records of these days, as a `Peer` sends them."""
+        rows = [(name, row) for name in self.names for row in self.rows(name, first, last).to_dicts()]
+        return [
+            (0, f"wind/t/{n}/data", json.dumps(row)) for n, row in sorted(rows, key=lambda x: x[1]["time"])
+        ]
 
     def write(self, first=0, last=np.inf):
         """The site file, and a folder with the records of these days."""

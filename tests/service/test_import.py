@@ -74,13 +74,6 @@ def test_samples_of_the_future_are_refused(tmp_path):
         command("import", *Farm(tmp_path, 1, start=START + 36_500 * DAY).write())
 
 
-def messages(farm, first, last):
-    rows = (
-        (row["time"], name, row) for name in farm.names for row in farm.rows(name, first, last).to_dicts()
-    )
-    return [(0, f"wind/t/{name}/data", json.dumps(row)) for _, name, row in sorted(rows, key=lambda x: x[:2])]
-
-
 @pytest.mark.asyncio
 async def test_a_service_goes_on_from_an_import_and_days_of_long_ago_do_it_no_harm(tmp_path, keep):
     farm, broker = Farm(tmp_path, 102), keep(Mosquitto(tmp_path).start())
@@ -94,7 +87,7 @@ async def test_a_service_goes_on_from_an_import_and_days_of_long_ago_do_it_no_ha
         with pytest.raises((InputError, OSError), match="stop it for the import"):
             command("import", tmp_path / "site.yaml", tmp_path / "days_90_101")
         for days in (101, 101.5), (0, 2), (101.5, 102):
-            await asyncio.to_thread(peer.send, messages(farm, *days))
+            await asyncio.to_thread(peer.send, farm.messages(*days))
         await until(lambda: any(r["time"].startswith("2026-04-13T00:00") for r in peer.results().values()))
         assert {r["values"]["learned"] for r in peer.results().values() if r["asset"] == "A"} == {1}
         (stop,) = [event for event in await events() if event["kind"] != "clock"]

@@ -10,7 +10,6 @@ import pytest
 
 from streamproc.store.history import HistoryReader
 from streamproc.store.history.files import Damage
-from streamproc.testing.driving import START
 from tests.store.test_history import DAY, FOREVER, history, result, summed, write
 
 END = 2 * DAY + 9000
