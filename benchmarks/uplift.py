@@ -32,7 +32,7 @@ PEER = ROOT / ".venv-windup/bin/python"
 
 
 def trials(folder, farm):
-    """By span and turbine, each date's uplift. Dates lie a month apart, or more where the spans are short."""
+    """By span and turbine, each date's uplift. Dates lie one month apart, or two on the larger farm."""
     write, start = FARMS[farm]
     if not (out := folder / f"{farm}.parquet").exists():
         write(folder / farm)
@@ -74,15 +74,14 @@ def main(folder):
     ]
     write_table("uplift", "Dates when nothing happened", ("Farm", "Days before and after", *headings), rows)
     if PEER.exists():
-        chosen = [x for x in found["lhb"] if x[0] == SPANS[-1]]
-        asked = json.dumps([x[2] for x in chosen])
-        done = subprocess.run(
-            [PEER, PEERS / "wind_up_dates.py", folder / "lhb", asked], stdout=subprocess.PIPE, check=True
-        )
-        theirs = json.loads(done.stdout.splitlines()[-1])
-        rows = [("streamproc", *scores([x[3] for x in chosen])), ("res-wind-up", *scores(theirs))]
-        write_table("uplift", "Beside res-wind-up", ("Program", *headings), rows)
-        print("Correlation:", np.corrcoef([x[3].uplift for x in chosen], [x[0] for x in theirs])[0, 1])
+        times = next(x[2][1:] for x in found["lhb"] if x[0] == SPANS[-1])
+        command = PEER, PEERS / "wind_up_dates.py", folder / "lhb", json.dumps(times)
+        theirs = json.loads(subprocess.check_output(command).splitlines()[-1])
+        ours = {x[2][0]: x[3][:3] for x in found["lhb"] if x[2][1:] == times}
+        rows = [
+            (name, *("{:.1%} ({:.1%} to {:.1%})".format(*x[name]) for x in (ours, theirs))) for name in ours
+        ]
+        write_table("uplift", "Beside res-wind-up", ("Turbine", "streamproc", "res-wind-up"), rows)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ NAMES = {"power": "ActivePowerMean", "wind_speed": "WindSpeedMean", "pitch": "Pi
 NAMES |= {"nacelle_direction": "YawAngleMean", "temperature": "AmbientTemp"}
 ABSENT = ["ActivePowerSD", "WindSpeedSD", "YawAngleMin", "YawAngleMax", "GenRpmMean", "ShutdownDuration"]
 TYPE = {"turbine_type": "MM82", "rotor_diameter_m": 82, "rated_power_kw": 2050}
+TYPE |= {"cutout_ws_mps": 17}  # it needs data from 3 m/s below that, and the site has none above 17 m/s
 TYPE |= {"normal_operation_pitch_range": (-10, 35), "normal_operation_genrpm_range": (0, 2000)}
 
 
@@ -43,6 +44,7 @@ def records(folder, names):
 
 
 def uplift(places, rows, hourly, name, times, scratch):
+    """Of the turbine under test, and of each reference against the other references."""
     date, first, stop = (pd.Timestamp(x, unit="s", tz="UTC") for x in times)
     turbines, step = {n: {"name": n, "turbine_type": TYPE} for n in places}, pd.Timedelta("10min")
     before = {"first_dt_utc_start": first, "last_dt_utc_start": date - step}
@@ -77,17 +79,14 @@ def uplift(places, rows, hourly, name, times, scratch):
         reanalysis_datasets=[ReanalysisDataset(id="farm", data=hourly)],
     )
     found = combine_results(run_wind_up_analysis(inputs), auto_choose_refs=False).set_index("test_wtg")
-    middle, *ends = found.loc[name, ["p50_uplift", "p95_uplift", "p5_uplift"]].astype(float)
-    return middle, min(ends), max(ends)
+    return {n: (x["p50_uplift"], *sorted(x[["p95_uplift", "p5_uplift"]])) for n, x in found.iterrows()}
 
 
-def main(folder, asked):
+def main(folder, times):
     places = yaml.safe_load((folder / "site.yaml").read_text())["assets"]
     rows, hourly = records(folder, places)
     with tempfile.TemporaryDirectory() as scratch:
-        print(
-            json.dumps([uplift(places, rows, hourly, name, times, Path(scratch)) for name, *times in asked])
-        )
+        print(json.dumps(uplift(places, rows, hourly, next(iter(places)), times, Path(scratch))))
 
 
 main(Path(sys.argv[1]), json.loads(sys.argv[2]))

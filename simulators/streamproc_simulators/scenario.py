@@ -191,11 +191,11 @@ _FOUR_BEAMS = tuple(VirtualBeam(azimuth=a, elevation=e) for e in (12.5, -12.5) f
 
 
 class VirtualNacelleLidar(VirtualAsset):
-    """A lidar that looks ahead through a rotor of its own, whose turbine sends nothing."""
+    """A lidar that looks ahead through a rotor. It has its own turbulence, and sees no wakes."""
 
     kind: Literal["nacelle_lidar"]
     turbine: Name
-    """What to call that turbine in the site file."""
+    """One of the turbines; or a new name, for one that sends nothing."""
     type: str
     """The turbine's: a key of `turbine_types`."""
     rate: Rate = 1.0
@@ -379,8 +379,11 @@ class Scenario(Model):
                 mend = suggest(asset.type, self.turbine_types)
                 raise SettingError(f'no turbine type "{asset.type}". {mend}', "assets", name, "type")
             if isinstance(asset, VirtualNacelleLidar):
-                if asset.turbine in names:
-                    message = "this name is taken. The lidar brings a turbine of its own: give it a new name."
+                host = self.assets.get(asset.turbine)
+                if asset.turbine in names and not (
+                    isinstance(host, VirtualTurbine) and host.type == asset.type
+                ):
+                    message = "this name is taken. Name a turbine of this type, or give a new name."
                     raise SettingError(message, "assets", name, "turbine")
                 names.add(asset.turbine)
             if isinstance(asset, VirtualTurbine):

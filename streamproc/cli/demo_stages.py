@@ -95,7 +95,10 @@ def _simulation() -> Simulation:
 def _site(stage: int) -> dict[str, Any]:
     site = _simulation().site
     chosen = {key: names for key, names in _STAGES[stage]._asdict().items() if names}
-    return site | {key: {name: site[key][name] for name in names} for key, names in chosen.items()}
+    own = site | {key: {name: site[key][name] for name in names} for key, names in chosen.items()}
+    if "assets" in chosen:  # a plugin may name assets that come later
+        own["plugins"] = {n: {k: x for k, x in p.items() if k != "assets"} for n, p in own["plugins"].items()}
+    return own
 
 
 @cache

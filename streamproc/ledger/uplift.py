@@ -15,11 +15,13 @@ LONGEST = 365 * DAY
 """On either side of the date, unless it is told otherwise."""
 
 _SECTORS = 12
-_LEVELS = np.array([50.0, 150, 400, 800, 1400, 2200, 3500, 6000])  # kW of the neighbour
+_LEVELS = np.array([50.0, 150, 400, 800, 1400, 2200, 3500, 6000])  # kW
 _BLOCK = 5 * DAY  # the weather of one is taken to be independent of the next's
 _FEWEST_BLOCKS = 3
 _FEWEST_SECONDS = 3600.0  # before the date, in one sector at one level
 _DRAWS = 200
+_WANDER, _WANDER_WEIGHT = 0.015, 6  # of a usual turbine, and for how many neighbours that counts
+_FARTHEST = 8  # median deviations. A neighbour beyond them has changed itself
 
 
 class Uplift(NamedTuple):
@@ -39,7 +41,7 @@ class Uplift(NamedTuple):
 def uplift(ledger: Ledger, asset: str, date: float, since: float, until: float) -> Uplift:
     """From the free running between `since` and `until`. Too little of that is an InputError.
 
-    Before the date, the ratio of its energy to each neighbour's is learned by sector and by that one's power.
+    Before the date, the ratio of its energy to each neighbour's is learned by sector and by their mean power.
     After it, the ratios give what it would have made. The interval has two parts: the weather's, from
     drawing blocks of days again; and the slow wander of any turbine, from how the neighbours disagree.
     """
@@ -68,16 +70,27 @@ def uplift(ledger: Ledger, asset: str, date: float, since: float, until: float) 
     before, after, rng = before[:, :, usable], after[:, :, usable], np.random.default_rng(0)
     each = _changes(before.sum(axis=0), after.sum(axis=0))
     drawn = np.array([_changes(_redrawn(before, rng), _redrawn(after, rng)) for _ in range(_DRAWS)])
-    drawn, count = np.where(np.isfinite(drawn), drawn, each), len(each)
+    drawn = np.where(np.isfinite(drawn), drawn, each)
     weather = np.var(_middle(drawn)) * (fewest := min(len(before), len(after))) / (fewest - 1)
-    # What all neighbours share with it is its own wander, which is taken to be as large as one of theirs.
-    wander = np.var(each, ddof=1) * (1 + 1 / count) if count > 1 else weather
-    freedom = (weather + wander) ** 2 / (weather**2 / (fewest - 1) + wander**2 / max(count - 1, 1) + 1e-300)
+    wander, weight = _wander(each)
+    freedom = (weather + wander) ** 2 / (weather**2 / (fewest - 1) + wander**2 / weight)
     half, middle = stdtrit(max(freedom, 1), 0.95) * math.sqrt(weather + wander), float(_middle(each))
     best, low, high = (math.expm1(middle + side * half) for side in (0, -1, 1))
     alone = {names[i]: math.expm1(x) for i, x in zip(others[usable], each.tolist(), strict=True)}
     earlier, later = (float(side[:, 0].sum(axis=(0, 2)).max()) / 3600 for side in (before, after))
     return Uplift(best, low, high, alone, earlier, later, by_direction)
+
+
+def _wander(each: Floats) -> tuple[float, int]:
+    """The variance that slow wander adds, and its degrees of freedom.
+
+    What all neighbours share is the turbine's own wander, which is taken to be as large as one of theirs.
+    """
+    count, apart = len(each), each - np.median(each)
+    if count >= 5:
+        apart = apart.clip(-(limit := _FARTHEST * np.median(np.abs(apart))), limit)
+    weight = _WANDER_WEIGHT + count - 1
+    return float(_WANDER_WEIGHT * _WANDER**2 + count * np.var(apart)) / weight * (1 + 1 / count), weight
 
 
 def _sectors(ledger: Ledger, slots: Slots) -> Ints:
@@ -101,7 +114,9 @@ def _sums(slots: Slots, own: int, others: Ints, sectors: Ints, chosen: np.typing
         (slots["free"][others] + slots["alarmed"][others] > 0.9 * length) & runs & chosen
     )
     theirs, cells = power[others[which], slot], (_SECTORS + 1) * (len(_LEVELS) + 1)
-    place = which * cells + sectors[slot] * (len(_LEVELS) + 1) + _LEVELS.searchsorted(theirs)
+    # Levels of one's power alone would select by its scatter, and a calmer season would read as a loss.
+    level = _LEVELS.searchsorted((theirs + power[own, slot]) / 2)
+    place = which * cells + sectors[slot] * (len(_LEVELS) + 1) + level
     amounts = length[slot] * np.array([np.ones(len(slot)), power[own, slot] / 3600, theirs / 3600])
     sums = np.array([np.bincount(place, x, len(others) * cells) for x in amounts], float)
     return sums.reshape(3, len(others), cells)

@@ -7,6 +7,8 @@ from itertools import pairwise, takewhile
 from statistics import median
 from typing import Any
 
+import numpy as np
+
 from streamproc.core.events import Event
 from streamproc.core.notes import Note
 from streamproc.core.results import Result
@@ -123,39 +125,48 @@ def _states(latest: Latest, present: Present) -> Iterator[_Wrong]:
                 )
             elif kind := _kind(result.values):
                 yield _state(name, kind, latest.history(name, PLUGIN) or [result])
+            elif (result.values["deviation"] or 0.0) < 0:
+                yield from _shortfall(name, latest.history(name, PLUGIN) or [result])
 
 
 def _kind(values: Mapping[str, Any]) -> str | None:
     if values["state"] in _DOING:
         return str(values["state"])
-    if values["state"] is None and values["power"] <= 5:
-        return "stopped"
-    short, expected = -(values["deviation"] or 0.0), values["expected_power"] or 0.0
-    is_large = short > max(_LARGE * expected, _LEAST) and (values["deviation_z"] or 0.0) < -_BEYOND_CHANCE
-    return _SHORTFALL if is_large else None
+    return "stopped" if values["state"] is None and values["power"] <= 5 else None
+
+
+def _hop(results: Sequence[Result]) -> float:
+    return min((b.time - a.time for a, b in pairwise(results)), default=results[-1].window)
+
+
+def _shortfall(name: str, results: Sequence[Result]) -> Iterator[_Wrong]:
+    """Over the last stretch of running that is short by most, in standard deviations."""
+    names, hop = ("deviation", "expected_power", "deviation_z"), _hop(results)
+    running = takewhile(lambda r: r.values["state"] == "normal", reversed(results))
+    rows = list(takewhile(lambda row: None not in row, ([r.values[n] for n in names] for r in running)))
+    if rows:
+        counts = np.arange(1, len(rows) + 1)
+        deviation, expected, z = np.cumsum(rows, axis=0).T / counts
+        beyond = -z * np.sqrt(np.maximum(counts * hop / results[-1].window, 1))
+        short = -deviation.item(i := int(beyond.argmax()))
+        if beyond[i] > _BEYOND_CHANCE and short > max(_LARGE * expected[i], _LEAST):
+            message = f"{name} makes {100 * short / expected[i]:.0f} % less than its curve gives."
+            seconds = (i + 1) * hop
+            yield _Wrong(name, _SHORTFALL, message, results[-1].time - seconds, short, short * seconds / 3600)
 
 
 def _state(name: str, kind: str, results: Sequence[Result]) -> _Wrong:
     """From the turbine's latest results, in time order."""
-    newest = results[-1]
-    hop = min((b.time - a.time for a, b in pairwise(results)), default=newest.window)
-    run = list(takewhile(lambda r: r.quality != "bad" and _kind(r.values) == kind, reversed(results))) or [
-        newest
-    ]
-    values: list[Mapping[str, Any]] = [result.values for result in run]
-    if kind == _SHORTFALL:
-        losses = [-own["deviation"] * hop / 3600 for own in values]
-        share = -100 * values[0]["deviation"] / values[0]["expected_power"]
-        message = f"{name} makes {share:.0f} % less than its curve gives."
-    else:
-        losses, message = [own[f"lost_{kind}"] or 0.0 for own in values], f"{name} {_DOING[kind]}."
+    hop, run = (
+        _hop(results),
+        takewhile(lambda r: r.quality != "bad" and _kind(r.values) == kind, results[::-1]),
+    )
+    values: list[Mapping[str, Any]] = [result.values for result in list(run) or results[-1:]]
+    since, message = results[-len(values)].time - hop, f"{name} {_DOING[kind]}."
     if values[0]["state"] is None:
         message = f"{name} makes no power, and its wind is unknown."
     if (values[0]["time_without_potential"] or 0.0) > hop / 2:
-        return _Wrong(name, kind, message, run[-1].time - hop)
-    recent = losses[
-        : max(min(round(_RECENT / hop), len(losses) - 1), 1)
-    ]  # its first hop may be a part of one
-    return _Wrong(
-        name, kind, message, run[-1].time - hop, 3600 * sum(recent) / hop / len(recent), sum(losses)
-    )
+        return _Wrong(name, kind, message, since)
+    losses = [own[f"lost_{kind}"] or 0.0 for own in values]
+    count = max(min(round(_RECENT / hop), len(losses) - 1), 1)  # its first hop may be a part of one
+    return _Wrong(name, kind, message, since, 3600 * sum(losses[:count]) / hop / count, sum(losses))

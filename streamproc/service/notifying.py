@@ -112,9 +112,10 @@ class _Line(threading.Thread):
             self._post(notices)
 
     def _events(self, told: dict[str, Told]) -> list[Event]:
-        """The open ones, and those that it was told of and that have closed. None is from an archive."""
+        """The open ones that are not from an archive alone, and the closed ones that it was told of."""
         worker, site = self._worker, self._worker.plan.site
-        found = {event.id: event for event in worker.records.open_events if event.start > worker.imported_to}
+        lasting = ((e, max(e.start, self._clocks.get(e.asset, 0.0))) for e in worker.records.open_events)
+        found = {event.id: event for event, seen in lasting if seen > worker.imported_to}
         for identity in told.keys() - found.keys():
             asset, kind, start, _ = told[identity]
             stored = (event for event in read_events(site.state_dir, start, start) if event.id == identity)

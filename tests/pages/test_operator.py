@@ -26,7 +26,7 @@ def served(folder, farm, keep):
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    """A has been silent for three days. B is curtailed, C has stopped, D has its alarm, and E has just fallen short."""
+    """A is silent for three days, B curtailed and C stopped. D has its alarm, and E has just fallen short."""
     folder, parts = tmp_path_factory.mktemp("operator"), []
     farm = Farm(
         folder, 38, 4, time.time() // 600 * 600 - 38 * DAY, "ABCDEFGH", True, price=80, currency="AUD"

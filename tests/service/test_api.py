@@ -123,7 +123,8 @@ async def test_a_wrong_request_is_refused_with_the_cause(served, query, status, 
 async def test_the_answers_meet_a_valid_openapi_description(served):
     (description,) = await pages(served, "/api/v1/openapi.json")
     validate(description)
-    assert len(readable := {path: x for path, x in description["paths"].items() if "get" in x}) == 5
+    readable = {path: x for path, x in description["paths"].items() if "get" in x}
+    assert len(readable) == 5
     for path, route in readable.items():
         schema = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(

@@ -139,6 +139,7 @@ def test_a_flood_of_writes_is_slowed(service):
 
 
 def test_without_an_operators_token_the_api_is_read_only(service):
+    service.stop()
     service.write(http={"listen": service.site["http"]["listen"]})
-    service.process.send_signal(signal.SIGHUP)
-    wait_until(lambda: "read-only" in ask(service, "notes", {})[1]["error"])
+    status, answer = ask(service.start().ready(), "notes", {"asset": "A", "kind": "comment"})
+    assert (status, "read-only" in answer["error"]) == (403, True)

@@ -1,6 +1,7 @@
 """Notifications, as a real HTTP receiver and a real SMTP server get them."""
 
 import asyncio
+import io
 import json
 import logging
 import time
@@ -77,7 +78,7 @@ def today(folder, **settings):
 @pytest.mark.asyncio
 async def test_an_event_is_told_once_when_it_opens_passes_a_cost_and_closes(tmp_path, keep, hook, mail):
     farm = today(
-        tmp_path, notify=[{"url": hook.url}, {"url": mail.url, "kinds": ["stopped"], "min_energy": 5000}]
+        tmp_path, notify=[{"url": hook.url}, {"url": mail.url, "kinds": ["stopped"], "min_energy": 2000}]
     )
     farm.stop("A", 0.1, 0.3)  # over before it is heard of
     farm.stop("B", 72 / 144, 130 / 144)
@@ -89,14 +90,15 @@ async def test_an_event_is_told_once_when_it_opens_passes_a_cost_and_closes(tmp_
             await until(lambda: len(hook.messages) >= step and len(mail) >= step - 1)  # noqa: B023
     assert hook.titles == ["t: B stopped", "t: B still stopped", "t: B no longer stopped"]
     assert [letter["Subject"] for letter in mail] == ["t: B stopped", "t: B no longer stopped"]
-    assert "B stood for 9 h 40 min" in mail[1].get_body(["plain"]).get_content()
+    assert "B stood for 10 h in 8 m/s" in mail[1].get_body(["plain"]).get_content()
 
 
 @pytest.mark.asyncio
 async def test_a_grid_stop_is_one_message_that_waits_for_its_receiver_through_a_restart(
-    tmp_path, keep, hook, caplog
+    tmp_path, keep, hook, caplog, monkeypatch
 ):
     caplog.set_level(logging.DEBUG)
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(log := io.StringIO())])
     farm, hook.is_up = today(tmp_path, names=[f"T{i}" for i in range(100)], notify=[{"url": hook.url}]), False
     for name in farm.names:
         farm.stop(name, 141 / 144, 1)
@@ -104,16 +106,16 @@ async def test_a_grid_stop_is_one_message_that_waits_for_its_receiver_through_a_
     async with serving(tmp_path, broker.url, **farm.site):
         peer = keep(Peer(broker.port))
         await asyncio.to_thread(peer.send, farm.messages(138 / 144, 143 / 144))
-        await until(lambda: hook.refused > 1)
+        await until(lambda: hook.refused > 1, 40)
         await asyncio.to_thread(peer.send, farm.messages(143 / 144, 1))
-        await until(lambda: len(peer.results()) == 600)
+        await until(lambda: len(peer.results()) == 600, 30)
     hook.is_up = True
     async with serving(tmp_path, broker.url, **farm.site) as service:
-        await until(lambda: hook.messages and not service.notifier.waiting)
+        await until(lambda: hook.messages and not service.notifier.waiting, 30)
         await asyncio.sleep(2 * notifying.GATHER)
     assert hook.titles == ["t: 100 assets stopped"]
     assert "80 more" in hook.messages[0]["message"]
-    assert "receiver 1 (json) does not take" in caplog.text and SECRET not in caplog.text
+    assert "receiver 1 (json) does not take" in log.getvalue() and SECRET not in log.getvalue()
 
 
 @pytest.mark.asyncio

@@ -23,7 +23,7 @@ def result(second, amount=1.0, asset="A", window=600.0, **values):
 
 def summed(reader, since=0, until=2e11, asset="A"):
     """By the sums of the hours that begin in this time."""
-    return sum(amounts["amount"] for *_, amounts in reader.sums_by(3600, "p", since, until, asset))
+    return sum(amounts.get("amount", 0) for *_, amounts in reader.sums_by(3600, "p", since, until, asset))
 
 
 def history(folder, **settings):

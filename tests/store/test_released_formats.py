@@ -32,6 +32,9 @@ def close(a, b):
 @pytest.mark.parametrize("sample", ["format1", "ba79c6a", "format2"])
 def test_store_learned_state_curve_archive_and_results_of_earlier_formats_open_and_agree(tmp_path, sample):
     folder = Path(shutil.copytree(Path(__file__).with_name(sample), tmp_path / "site"))
+    # Those releases gave T1 no wakes, since it has no given curve.
+    text = (folder / "site.yaml").read_text().replace("wake: {", "wake: {assets: [T0], ")
+    (folder / "site.yaml").write_text(text)
     plan = load_plan(folder / "site.yaml")
     archived = [message for part, _ in read_messages(folder / "archive.parquet") for message in part]
     with closing(Store(folder)) as store:

@@ -55,6 +55,7 @@ class NacelleLidar(Instrument):
     ) -> None:
         super().__init__(scenario, weather)
         self._name, self._settings = name, settings
+        self._is_alone = settings.turbine not in scenario.assets
         make = scenario.turbine_types[settings.type]
         self._radius, self._hub, self._thrust = make.rotor_diameter / 2, make.hub_height, curves(make)[1]
         self._ranges, self._spacing = np.array(settings.ranges, np.float64), make.rotor_diameter / 16
@@ -84,7 +85,8 @@ class NacelleLidar(Instrument):
         lidar |= {"beams": {i: beam.model_dump() for i, beam in enumerate(settings.beams)}}
         lidar |= {"probe": describe_probe(settings.probe), "averaging_time": 0.0}
         lidar |= {} if settings.induction else {"induction": False}
-        return {self._name: lidar, settings.turbine: {"kind": "turbine", "type": settings.type}}
+        host = {settings.turbine: {"kind": "turbine", "type": settings.type}}
+        return {self._name: lidar} | (host if self._is_alone else {})
 
     def memory(self) -> float:
         extent = self._ranges.max() + 600 * max(self.weather.reference_speed.values)

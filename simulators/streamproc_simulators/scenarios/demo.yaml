@@ -16,13 +16,14 @@ assets:
   S1: {kind: sonic, rate: 20, height: 80, path_length: 0.12, noise: 0.01}
   L1: {kind: lidar, mode: stare, rate: 10, azimuth: 255, range: 67.5, probe: {type: cw, length: 11.2},
        noise: 0.03, wind_from: S1, reference: S1}
+  N1: {kind: nacelle_lidar, turbine: T01, type: a90, range: [50, 80, 120], yaw_misalignment: 5}
 timeline:
   - {at: 0s, asset: T03, power_loss: 0.25}  # since demo_past
   - {at: 1815s, over: 30s, wind_direction: 270}
   - {at: 1840s, asset: T04, power_loss: 0.3}
 plugins:  # `demo` runs all that are installed; these are quicker than by default
   wind_stats: {}
-  dissipation: {}
+  dissipation: {assets: [S1, L1]}
   wake: {window: 30s, every: 10s}
   power_curve: {window: 1min}
   length_scale: {}
