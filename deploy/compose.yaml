@@ -1,5 +1,7 @@
-# One site with its broker, Prometheus and Grafana. There is no default password: put MQTT_PASSWORD,
-# LOGGER_PASSWORD, CONTROLLER_PASSWORD and GRAFANA_PASSWORD into a file .env here, then `docker compose up -d`.
+# One site with its broker, Prometheus, Alertmanager and Grafana. There is no default password: put
+# MQTT_PASSWORD, LOGGER_PASSWORD, CONTROLLER_PASSWORD and GRAFANA_PASSWORD into a file .env here,
+# name a receiver in alertmanager/alertmanager.yml, then `docker compose up -d`.
+# With `opcua` in site.yaml, add `--profile opcua`.
 name: streamproc
 
 x-locked-down: &locked-down
@@ -19,10 +21,11 @@ services:
     ports: ["${MQTT_ADDRESS:-127.0.0.1}:1883:1883"]
     volumes: ["./mosquitto:/mosquitto/config:ro", "mosquitto:/mosquitto/data"]
 
-  streamproc:
+  streamproc: &streamproc
     <<: *locked-down
     build: {context: .., dockerfile: deploy/Dockerfile}
     environment:
+      MQTT_USER: streamproc
       MQTT_PASSWORD: ${MQTT_PASSWORD:?choose a password for streamproc}
     depends_on: [mosquitto]
     ports: ["127.0.0.1:9470:9470"]
@@ -31,6 +34,21 @@ services:
     tmpfs: [/tmp]
     stop_grace_period: 40s
     volumes: ["./site.yaml:/etc/streamproc/site.yaml:ro", "state:/var/lib/streamproc"]
+
+  bridge:
+    <<: *streamproc
+    profiles: [opcua]
+    command: [bridge, opcua, /etc/streamproc/site.yaml, --listen, "0.0.0.0:9470"]
+    environment:  # it publishes samples, so it logs in as a logger
+      MQTT_USER: logger
+      MQTT_PASSWORD: ${LOGGER_PASSWORD:?choose a password for the loggers}
+    ports: ["127.0.0.1:9471:9470"]
+
+  alertmanager:
+    <<: *locked-down
+    image: prom/alertmanager:v0.28.1
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
 
   prometheus:
     <<: *locked-down
@@ -50,4 +68,4 @@ services:
       - ./grafana/dashboards:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
 
-volumes: {mosquitto: {}, state: {}, prometheus: {}, grafana: {}}
+volumes: {mosquitto: {}, state: {}, prometheus: {}, alertmanager: {}, grafana: {}}

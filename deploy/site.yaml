@@ -1,6 +1,6 @@
 # The site file of the compose stack. Put in your own site and assets; `streamproc init -` shows more.
 site: ridge
-mqtt: {url: "mqtt://mosquitto:1883", username: streamproc, password: "${MQTT_PASSWORD}"}
+mqtt: {url: "mqtt://mosquitto:1883", username: "${MQTT_USER}", password: "${MQTT_PASSWORD}"}
 http: {listen: "0.0.0.0:9470"}   # within the container; compose publishes it on loopback only
 state_dir: /var/lib/streamproc
 assets:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from streamproc.released.importing import install as _install
 from streamproc.released.importing import old_name as _old_name
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = ["DataWarning", "InputError", "Processor", "Result", "Site", "load_site", "physics", "process"]
 
 _install()

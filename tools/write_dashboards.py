@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from grafana_foundation_sdk.builders import dashboard, prometheus, timeseries
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.common import DataSourceRef
-from grafana_foundation_sdk.models.dashboard import VariableRefresh
+from grafana_foundation_sdk.models.common import LegendDisplayMode, LegendPlacement
+from grafana_foundation_sdk.models.dashboard import DataSourceRef, VariableRefresh
 
 from streamproc.plan.discovery import load_plugin
 from streamproc.service.health import HEALTH_METRICS
@@ -58,7 +58,7 @@ def health(title: str, name: str, unit: str = "short") -> Panel:
 
 
 def ledger(title: str, by: str, where: str) -> Panel:
-    """The energy lost in the last hour, `by` cause or asset."""
+    """The energy lost in the last hour, `by` cause, asset or site."""
     metrics = {}
     for output in load_plugin("power_curve").outputs:
         if output.name.startswith("lost_") and (metric := metric_name("power_curve", output)):
@@ -66,8 +66,8 @@ def ledger(title: str, by: str, where: str) -> Panel:
     if by == "cause":
         queries = [(f"sum({lost}) / 3.6e6", cause) for cause, lost in metrics.items()]
     else:
-        own = " + ".join(f"sum by (asset) ({lost})" for cause, lost in metrics.items() if cause != "wakes")
-        queries = [(f"({own}) / 3.6e6", "{{asset}}")]
+        own = " + ".join(f"sum by ({by}) ({lost})" for cause, lost in metrics.items() if cause != "wakes")
+        queries = [(f"({own}) / 3.6e6", f"{{{{{by}}}}}")]
     return Panel(title, "Energy lost in the hour before each time", "kwatth", queries)
 
 
@@ -90,8 +90,9 @@ def build(title: str, panels: list[Panel], assets_from: str | None = None) -> st
         .time("now-3h", "now")
         .link(dashboard.DashboardLink("streamproc").type("dashboards").tags(["streamproc"]).keep_time(True))
         .with_variable(dashboard.DatasourceVariable("source").type("prometheus"))
-        .with_variable(choice("site", "label_values(streamproc_ready, site)"))
     )
+    if any("$site" in expression for panel in panels for expression, _ in panel.queries):
+        made.with_variable(choice("site", "label_values(streamproc_ready, site)"))
     if assets_from:
         query = f'label_values(streamproc_result_quality{{{SITE}, plugin=~"{assets_from}"}}, asset)'
         made.with_variable(choice("asset", query).multi(True).include_all(True))
@@ -99,6 +100,8 @@ def build(title: str, panels: list[Panel], assets_from: str | None = None) -> st
         drawn = timeseries.Panel().title(panel.title).description(panel.description).unit(panel.unit)
         for letter, (expression, legend) in zip("ABCDEF", panel.queries, strict=False):
             drawn.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend))
+        legend_box = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
+        drawn.legend(legend_box.placement(LegendPlacement.BOTTOM))
         made.with_panel(drawn.datasource(SOURCE).span(12).height(8))
     return str(JSONEncoder(sort_keys=True, indent=1).encode(made.build())) + "\n"
 
@@ -110,6 +113,28 @@ def choice(name: str, query: str) -> dashboard.QueryVariable:
         .query(query)
         .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
     )
+
+
+def fleet() -> list[Panel]:
+    """A line for each site."""
+
+    def by_site(title: str, description: str, unit: str, expression: str) -> Panel:
+        return Panel(title, description, unit, [(expression, "{{site}}")])
+
+    power, cost = "streamproc_power_curve_power_watts", "streamproc_event_energy_lost_joules"
+    opened = "sum by (site) (streamproc_event_open) or 0 * max by (site) (streamproc_ready)"
+    return [
+        by_site("Power", "Of the turbines that have a current result", "watt", f"sum by (site) ({power})"),
+        ledger("Energy lost, wakes aside", "site", 'site!=""'),
+        by_site("Open events", "Of all kinds", "none", opened),
+        by_site(
+            "Cost of open events", "Energy lost since each began", "kwatth", f"sum by (site) ({cost}) / 3.6e6"
+        ),
+        by_site("Ready", HEALTH_METRICS["ready"][1], "none", "min by (site) (streamproc_ready)"),
+        by_site(
+            "Silent assets", "Those that send nothing", "none", "sum by (site) (streamproc_asset_silent)"
+        ),
+    ]
 
 
 def dashboards() -> dict[str, str]:
@@ -157,6 +182,7 @@ def dashboards() -> dict[str, str]:
         health("Store", "store_size_bytes", "bytes"),
     ]
     return {
+        "fleet.json": build("fleet", fleet()),
         "farm.json": build("farm", farm),
         "turbine.json": build("turbine", turbine, "power_curve"),
         "turbulence.json": build("turbulence", turbulence, "dissipation|length_scale"),

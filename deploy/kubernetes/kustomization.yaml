@@ -10,4 +10,4 @@ resources: [streamproc.yaml]
 configMapGenerator:
   - {name: streamproc-site, files: [site.yaml]}
 images:
-  - {name: streamproc, newName: registry.example/streamproc, newTag: "0.1.0"}
+  - {name: streamproc, newName: registry.example/streamproc, newTag: "0.3.0"}

@@ -14,6 +14,8 @@ metadata:
   name: streamproc
 spec:
   serviceName: streamproc
+  # Otherwise a pod that is not ready, as with a wrong site file, is never replaced.
+  podManagementPolicy: Parallel
   replicas: 1  # a second would give every result twice
   selector:
     matchLabels: {app.kubernetes.io/name: streamproc}

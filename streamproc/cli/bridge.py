@@ -25,10 +25,10 @@ def bridge(
     ] = None,
 ) -> None:
     """Subscribe to the OPC UA nodes that the site file names, and publish them as samples. It only reads."""
-    import asyncio
     import logging
     from importlib.util import find_spec
 
+    from streamproc.connection.loop import run_loop
     from streamproc.plan import load_plan
     from streamproc.site.service import split_address
 
@@ -42,7 +42,7 @@ def bridge(
     except ValueError as error:
         raise InputError(f"--listen: {error}") from None
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # the bridge words what it raises
-    asyncio.run(_list(loaded, under) if list_nodes or under else _run(loaded, listen))
+    run_loop(_list(loaded, under) if list_nodes or under else _run(loaded, listen))
 
 
 async def _run(site: "Site", listen: str | None) -> None:

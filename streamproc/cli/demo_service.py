@@ -19,6 +19,7 @@ from rich.table import Table
 from streamproc.cli.console import say
 from streamproc.cli.demo_stages import Stages
 from streamproc.connection import free_port
+from streamproc.connection.loop import run_loop
 from streamproc.core.errors import InputError
 from streamproc.core.samples import Batch
 from streamproc.core.times import format_instant
@@ -40,7 +41,7 @@ def run_demo(duration: float | None, http: str | None) -> int:
         tempfile.TemporaryDirectory(prefix="streamproc-demo-") as folder,
         closing(Stages(Path(folder), addresses | {"retention": {"age": "1h"}})) as stages,
     ):
-        return asyncio.run(Service(stages.site_file).run(lambda service: _play(service, stages, duration)))
+        return run_loop(Service(stages.site_file).run(lambda service: _play(service, stages, duration)))
 
 
 def _address(port: int) -> str:

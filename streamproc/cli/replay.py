@@ -127,11 +127,10 @@ def _check_events_file(events: Path, out: Path | None, inputs: list[Path], publi
 
 
 def _publish(site: "Site", inputs: "Inputs", speed: float) -> None:
-    import asyncio
-
     import numpy as np
 
     from streamproc.connection import Endpoint
+    from streamproc.connection.loop import run_loop
     from streamproc.replay.publishing import Timed, publish, to_messages
 
     def pieces() -> Iterator[list[Timed]]:
@@ -140,6 +139,6 @@ def _publish(site: "Site", inputs: "Inputs", speed: float) -> None:
             progress(step.share)
 
     with progress_bar("Publishing") as progress:
-        count = asyncio.run(publish(Endpoint.of(site.mqtt), pieces(), speed or math.inf))
+        count = run_loop(publish(Endpoint.of(site.mqtt), pieces(), speed or math.inf))
     for line in (*inputs.notes(), f"Published {count} messages."):
         say(line)

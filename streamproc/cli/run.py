@@ -22,6 +22,7 @@ def run(
 
     import asyncio
 
+    from streamproc.connection.loop import run_loop
     from streamproc.core.errors import InputError
     from streamproc.service import Service
 
@@ -35,4 +36,4 @@ def run(
         asyncio.get_running_loop().call_soon(lambda: service.reload() if hung_up else None)
         return await service.run()
 
-    raise typer.Exit(asyncio.run(serve()))
+    raise typer.Exit(run_loop(serve()))

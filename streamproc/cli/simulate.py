@@ -29,9 +29,8 @@ def simulate(
     speed: Speed = 1.0,
 ) -> None:
     """Make synthetic samples with a known truth."""
-    import asyncio
-
     from streamproc.connection import Endpoint
+    from streamproc.connection.loop import run_loop
     from streamproc.replay import publishing as samples
     from streamproc.site import Site
     from streamproc.site.document import validate
@@ -68,7 +67,7 @@ def simulate(
         if out:
             output.write_site(simulation, out, {"mqtt": {"url": str(Endpoint.of(mqtt))}} if broker else {})
         if publish:
-            count = asyncio.run(samples.publish(Endpoint.of(mqtt), pieces(), speed or math.inf))
+            count = run_loop(samples.publish(Endpoint.of(mqtt), pieces(), speed or math.inf))
             say(f"Published {count} messages.")
         elif out:
             output.write_samples(simulation, out, format == "parquet", progress)

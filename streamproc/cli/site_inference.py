@@ -1,6 +1,5 @@
 """`init --from`, and `replay` without a site file."""
 
-import asyncio
 import re
 import tempfile
 from collections import deque
@@ -10,6 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from streamproc.cli.console import say
+from streamproc.connection.loop import run_loop
 from streamproc.core.errors import InputError
 from streamproc.plan import load_plan
 from streamproc.replay.inputs import Inputs, find_files
@@ -53,7 +53,7 @@ def from_broker(url: str, topic: str, seconds: float) -> SiteDraft:
     except SettingError as error:
         raise InputError(f"--from: {error}") from None
     say(f'Listening to "{topic}" on {endpoint} for {seconds:g} s.')
-    draft = draft_from_messages(asyncio.run(listen(endpoint, topic, seconds)), str(endpoint), seconds)
+    draft = draft_from_messages(run_loop(listen(endpoint, topic, seconds)), str(endpoint), seconds)
     choose_plugins(draft, None)
     parts = urlsplit(url)
     draft.settings["mqtt.url"] = Guess(f"{endpoint}{parts.path if endpoint.path else ''}", "as given")

@@ -3,9 +3,11 @@
 import asyncio
 import logging
 import pickle
-from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from subprocess import PIPE, Popen
 
 from streamproc.connection import Endpoint, back_off
 from streamproc.core.children import child_command
@@ -61,29 +63,30 @@ class ShortPath:
         """One process, until it ends or the site file changes. Returns whether it was ever ready."""
         command = child_command("from streamproc.service.urgent import main; main()")
         # In a session of its own, so that a signal to the terminal's processes reaches only the service.
-        process = await asyncio.create_subprocess_exec(
-            *command, stdin=PIPE, stdout=PIPE, start_new_session=True
-        )
-        assert process.stdin
-        process.stdin.write(pickle.dumps((plan.site, self._port, self._client_id, self._aside())))
-        ready = asyncio.Event()
-        tasks = [asyncio.create_task(job) for job in (self._listen(process, ready), self._until_reload(plan))]
+        # asyncio's own subprocesses need another kind of loop on Windows.
+        process, ready = Popen(command, stdin=PIPE, stdout=PIPE, start_new_session=True), asyncio.Event()
+        orders = pickle.dumps((plan.site, self._port, self._client_id, self._aside()))
+        jobs = self._listen(process, orders, ready), self._until_reload(plan)
+        tasks = [asyncio.create_task(job) for job in jobs]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
             for task in tasks:
                 task.cancel()
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
+            process.kill()
+            await asyncio.to_thread(process.wait)
         return ready.is_set()
 
-    async def _listen(self, process: Process, ready: asyncio.Event) -> None:
+    async def _listen(self, process: Popen[bytes], orders: bytes, ready: asyncio.Event) -> None:
         """The process writes several lines a second: its problem, or nothing."""
-        assert process.stdout
-        with suppress(TimeoutError):
+        assert process.stdin and process.stdout
+        pipes = ThreadPoolExecutor(1, "short path")  # its thread ends with the process
+        wait = partial(asyncio.get_running_loop().run_in_executor, pipes)
+        with suppress(OSError):  # a timeout, or a broken pipe
+            await wait(process.stdin.write, orders)
+            await wait(process.stdin.flush)
             while line := await asyncio.wait_for(
-                process.stdout.readline(), _REPORT_TIME if ready.is_set() else None
+                wait(process.stdout.readline), _REPORT_TIME if ready.is_set() else None
             ):
                 problem = line.decode(errors="replace").strip()
                 if not problem:

@@ -36,7 +36,7 @@ def column_of(value: str) -> str:
 
 
 def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]], csv: bool) -> pl.DataFrame:
-    """A table with every value that the plugins declare, so that all parts of a file look alike."""
+    """By time, with every value that the plugins declare, so that all parts of a file look alike."""
     tables = Results.of(results).tables
     edges = [0, *accumulate(map(len, tables))]
     which = np.repeat(np.arange(len(tables)), np.diff(edges))
@@ -84,6 +84,8 @@ def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]],
             )
         columns[column_of(name)] = series
     frame = pl.DataFrame(columns)
+    if (np.diff(times) < 0).any():
+        frame = frame[times.argsort(kind="stable")]
     if csv:
         frame = frame.with_columns(
             _as_text(pl.col(name)) for name, kind in frame.schema.items() if kind == pl.String

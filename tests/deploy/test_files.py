@@ -45,13 +45,16 @@ def test_the_alerts_use_metrics_and_flags_that_exist():
     assert flag in [declared.name for declared in plugins[plugin].flags]
 
 
-def test_systemd_accepts_the_unit():
-    assert (
-        passes(
-            tool("systemd-analyze"), "verify", "--recursive-errors=no", DEPLOY / "systemd/streamproc.service"
-        )
-        == ""
-    )
+@pytest.mark.parametrize("unit", sorted(DEPLOY.glob("systemd/*")), ids=lambda path: path.stem)
+def test_systemd_accepts_the_unit(unit):
+    assert passes(tool("systemd-analyze"), "verify", "--recursive-errors=no", unit) == ""
+
+
+def test_the_dashboards_show_their_legends_and_suit_the_pinned_grafana():
+    assert "grafana/grafana:12.1." in (DEPLOY / "compose.yaml").read_text()  # which reads schemas up to 41
+    dashboards = [json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*.json")]
+    assert [dashboard["schemaVersion"] for dashboard in dashboards] == [41] * 5
+    assert all(panel["options"]["legend"]["showLegend"] for x in dashboards for panel in x["panels"])
 
 
 def test_the_compose_file_meets_its_schema_and_has_no_default_password():
@@ -70,13 +73,14 @@ def test_the_compose_file_meets_its_schema_and_has_no_default_password():
         for key, value in service.get("environment", {}).items()
         if "PASSWORD" in key
     ]
-    assert len(secrets) == 5 and all(re.fullmatch(r"\$\{\w+:\?.*\}", secret) for secret in secrets)
+    assert len(secrets) == 6 and all(re.fullmatch(r"\$\{\w+:\?.*\}", secret) for secret in secrets)
     assert all("127.0.0.1" in port for service in services for port in service["ports"])
 
 
 @pytest.mark.parametrize("name", ["site.yaml", "kubernetes/site.yaml"])
 def test_the_site_files_are_valid(name, monkeypatch):
     monkeypatch.setenv("MQTT_PASSWORD", "x")
+    monkeypatch.setenv("MQTT_USER", "x")
     assert load_plan(DEPLOY / name).tasks
 
 

@@ -77,10 +77,8 @@ def test_the_installed_demo_shows_epsilon_and_the_example_plugins_metric(install
     keep(demo.start())
     wait_until(lambda: "Dissipation rate ε 0.0" in demo.log or demo.process.poll() is not None, 300)
     assert f"http://{address}/metrics" in demo.log
-    assert (
-        'streamproc_gust_factor_gust_factor_ratio{asset="S1",site="demo"} 1.'
-        in fetch(f"http://{address}/metrics")[1]
-    )
+    metric = 'streamproc_gust_factor_gust_factor_ratio{asset="S1",site="demo"} 1.'
+    wait_until(lambda: metric in fetch(f"http://{address}/metrics")[1], 300)
     assert fetch(f"http://{address}/page/plotly.min.js")[0] == 200
     assert demo.stop() == 0
     assert "Traceback" not in demo.log

@@ -148,7 +148,7 @@ async def test_export_gives_the_same_results_and_keeps_names_as_text(served):
         assert {row["asset"] for row in csv.DictReader(file)} == {"A", "'@B"}
     assert pl.read_csv(served.folder / "e.csv")["message"][0] == "'@B gave no samples for 17 min."
     for options, cause in (
-        (("--from", "2027-01-01"), "the history runs from"),
+        (("--from", "2027-01-01"), "the results run from"),
         (("--asset", "X"), 'no asset "X"'),
     ):
         with pytest.raises(InputError, match=cause):
