@@ -7,7 +7,7 @@ RELEASE := 8ccc4b4
 # pip does this for all but an editable install, and Python may be set not to keep its own.
 COMPILE := $(BIN)/python -m compileall -q streamproc plugins simulators
 
-.PHONY: demo test lint bench docs manual clean
+.PHONY: demo test test-slow test-all test-image lint bench docs manual clean
 
 demo: $(VENV)/installed
 	$(COMPILE)
@@ -15,7 +15,16 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(COMPILE)
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+# The rest: against real parts that take long to start. .ci/run installs them.
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
+
+test-all: test test-slow
+
+test-image:
+	sh tools/check_image.sh
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

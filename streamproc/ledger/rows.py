@@ -85,4 +85,5 @@ def in_order(rows: Rows) -> Rows:
     order = np.lexsort((rows["time"], rows["turbine"]))
     time, turbine = rows["time"][order], rows["turbine"][order]
     is_last = np.append((np.diff(time) != 0) | (np.diff(turbine) != 0), True)
-    return np.take(rows, order[is_last[: len(rows)]])
+    standing: Rows = rows[order[is_last[: len(rows)]]]
+    return standing

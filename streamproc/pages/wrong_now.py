@@ -125,7 +125,7 @@ def _states(latest: Latest, present: Present) -> Iterator[_Wrong]:
                 )
             elif kind := _kind(result.values):
                 yield _state(name, kind, latest.history(name, PLUGIN) or [result])
-            elif (result.values["deviation"] or 0.0) < 0:
+            elif isinstance(deviation := result.values["deviation"], float) and deviation < 0:
                 yield from _shortfall(name, latest.history(name, PLUGIN) or [result])
 
 
@@ -146,7 +146,7 @@ def _shortfall(name: str, results: Sequence[Result]) -> Iterator[_Wrong]:
     rows = list(takewhile(lambda row: None not in row, ([r.values[n] for n in names] for r in running)))
     if rows:
         counts = np.arange(1, len(rows) + 1)
-        deviation, expected, z = np.cumsum(rows, axis=0).T / counts
+        deviation, expected, z = np.array(rows, float).cumsum(axis=0).T / counts
         beyond = -z * np.sqrt(np.maximum(counts * hop / results[-1].window, 1))
         short = -deviation.item(i := int(beyond.argmax()))
         if beyond[i] > _BEYOND_CHANCE and short > max(_LARGE * expected[i], _LEAST):

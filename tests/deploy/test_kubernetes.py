@@ -1,6 +1,7 @@
 """The Kubernetes files, on a real API server with its controllers. It has no node, so no pod gets ready."""
 
 import json
+import os
 import shutil
 
 import pytest
@@ -8,9 +9,15 @@ import trustme
 import yaml
 
 from tests.deploy.test_files import DEPLOY, passes
-from tests.processes import Process, free_port, listens, tool, wait_until
+from tests.processes import Process, free_port, listens, wait_until
 
 pytestmark = pytest.mark.slow
+
+
+def tool(name):
+    """From conda-forge, as in .ci/run. Debian's promtool is built without Kubernetes."""
+    folder = os.environ.get("KUBERNETES_PROGRAMS", "")
+    return shutil.which(name, path=folder) or pytest.skip(f"KUBERNETES_PROGRAMS names no folder with {name}")
 
 
 @pytest.fixture
