@@ -19,7 +19,7 @@ test: $(VENV)/installed-dev
 
 # The rest: against real parts that take long to start. .ci/run installs them.
 test-slow: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
+	KUBERNETES_PROGRAMS=$(CURDIR)/.venv-kubernetes/bin $(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
 
 test-all: test test-slow
 

@@ -9,13 +9,13 @@ import trustme
 import yaml
 
 from tests.deploy.test_files import DEPLOY, passes
-from tests.processes import Process, free_port, listens, wait_until
+from tests.processes import Process, fetch, free_port, listens, wait_until
 
 pytestmark = pytest.mark.slow
 
 
 def tool(name):
-    """From conda-forge, as in .ci/run. Debian's promtool is built without Kubernetes."""
+    """From conda-forge, as in .ci/run. Debian's Prometheus is built without Kubernetes."""
     folder = os.environ.get("KUBERNETES_PROGRAMS", "")
     return shutil.which(name, path=folder) or pytest.skip(f"KUBERNETES_PROGRAMS names no folder with {name}")
 
@@ -67,7 +67,7 @@ def kubectl(tmp_path, keep):
 
 
 def test_they_apply_a_pod_that_is_not_ready_gets_a_mended_site_file_and_prometheus_finds_it(
-    kubectl, tmp_path
+    kubectl, tmp_path, keep
 ):
     def site_files():
         pods = json.loads(kubectl("get", "pods", "--output=json"))["items"]
@@ -82,15 +82,19 @@ def test_they_apply_a_pod_that_is_not_ready_gets_a_mended_site_file_and_promethe
     (mended,) = wait_until(lambda: (now := site_files()) != first and now, 60)
     assert "T02" in kubectl("get", "configmap", mended, "--output=yaml")
 
-    address = json.dumps({"status": {"podIP": "127.0.0.1"}})  # promtool lists it, and scrapes nothing
+    address = json.dumps({"status": {"podIP": "127.0.0.1"}})
     kubectl("patch", "pod", "streamproc-ridge-0", "--subresource=status", "--patch", address)
-    settings = yaml.safe_load((own / "prometheus.yml").read_text())
-    settings["scrape_configs"][0]["kubernetes_sd_configs"][0]["kubeconfig_file"] = str(
-        tmp_path / "kubeconfig"
-    )
-    (own / "prometheus.yml").write_text(json.dumps(settings))
-    found = passes(
-        tool("promtool"), "check", "service-discovery", "--timeout=12s", own / "prometheus.yml", "streamproc"
-    )
-    (labels,) = (x["labels"] for x in json.JSONDecoder().raw_decode(found)[0] if x["labels"])
-    assert (labels["job"], labels["instance"]) == ("streamproc", "streamproc-ridge-0")
+    (job,) = yaml.safe_load((own / "prometheus.yml").read_text())["scrape_configs"]
+    job["kubernetes_sd_configs"][0]["kubeconfig_file"] = str(tmp_path / "kubeconfig")
+    listen = f"127.0.0.1:{free_port()}"
+    job["relabel_configs"] += [{"target_label": "__address__", "replacement": listen}]  # no pod runs
+    (own / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
+    keep(Process([tool("prometheus"), f"--web.listen-address={listen}"], own / "log", cwd=own).start())
+
+    def targets():
+        status, text = fetch(f"http://{listen}/api/v1/targets")
+        return status == 200 and json.loads(text)["data"]["activeTargets"]
+
+    (target,) = wait_until(targets)
+    assert target["labels"] == {"job": "streamproc", "instance": "streamproc-ridge-0"}
+    assert target["discoveredLabels"]["__address__"] == "127.0.0.1:9470"
