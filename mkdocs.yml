@@ -25,15 +25,17 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - Ways in:
+      - history.md
+      - ledger.md
+      - control.md
+      - python.md
+      - la_haute_borne.md
   - How to:
       - connecting.md
       - opcua.md
       - files.md
-      - python.md
-      - la_haute_borne.md
       - operating.md
-      - history.md
-      - control.md
       - writing-a-plugin.md
       - simulators.md
   - Understand:
@@ -41,6 +43,7 @@ nav:
       - guarantees.md
       - performance.md
   - Plugins: plugins/
+  - Validation: validation/
   - Look up:
       - site-file.md
       - results.md

@@ -19,10 +19,11 @@ _PAGES = {"README.md": "index.md", "examples/la_haute_borne.ipynb": "la_haute_bo
 
 
 def on_config(config: MkDocsConfig) -> None:
-    """List every plugin's page."""
+    """A section that names a folder lists every page in it."""
     for section in config.nav or ():
-        if isinstance(section, dict) and "Plugins" in section:
-            section["Plugins"] = [f"plugins/{page.name}" for page in sorted(ROOT.glob("docs/plugins/*.md"))]
+        for title, folder in section.items() if isinstance(section, dict) else ():
+            if isinstance(folder, str) and folder.endswith("/"):
+                section[title] = [folder + page.name for page in sorted(ROOT.glob(f"docs/{folder}*.md"))]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.speed [PART...]` prints the table, and writes its rows into the docs."""
+"""`python -m benchmarks.speed [PART...]` prints each figure beside its target, and writes its rows into the docs."""
 
 import gc
 import os
@@ -12,9 +12,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.speed import archives, farms, growth, history, kernels, live, reference, simulators, windows
-from benchmarks.speed.measuring import RELEASE, ROOT
+from benchmarks.speed.measuring import ROOT, Row
 
-_MARK = "<!-- figures -->"
+_PAGES, _END = (ROOT / "docs/performance.md", ROOT / "docs/validation/speed.md"), "\n## Method"
 PARTS = {
     part.__name__: part
     for part in (
@@ -44,27 +44,27 @@ def main(names: list[str]) -> None:
     if not shutil.which("mosquitto_sub"):
         sys.exit("The benchmarks need mosquitto_sub and mosquitto_pub. Install mosquitto-clients.")
     gc.set_threshold(50_000)  # as the commands do, and the peers are given too
-    lines = [f"| Work | Measured | Release {RELEASE} | Target | Met |", "|---|---|---|---|---|"]
-    print(*lines, sep="\n")
+    cpus = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
+    machine = f"{os.cpu_count()} cores of {model[1] if model else platform.machine()}"
     for name in names or PARTS:
         with tempfile.TemporaryDirectory() as folder:
             for row in PARTS[name](Path(folder)):
-                met = {None: "", True: "yes", False: "**no**"}[row.met]
-                lines.append(f"| {row.work} | {row.measured} | {row.released} | {row.target} | {met} |")
-                print(lines[-1], flush=True)
-    page = ROOT / "docs" / "performance.md"
-    before, figures, after = page.read_text("utf-8").split(_MARK)
-    if names:
-        fresh = {line.split("|")[1]: line for line in lines}
-        figures = re.sub(r"(?m)^\|([^|]*)\|.*", lambda row: fresh.pop(row[1], row[0]), figures)
-        figures += "".join(f"{line}\n" for line in fresh.values())
-    else:
-        cpus = Path("/proc/cpuinfo")
-        model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
-        processor = model[1] if model else platform.machine()
-        machine = f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}"
-        figures = "\n".join(["", f"Measured on {machine}.", "", *lines, ""])
-    page.write_text(_MARK.join((before, figures, after)), "utf-8")
+                met = {None: "", True: "met", False: "**not met**"}[row.met]
+                print(row.work, row.measured, row.released, row.target, met, sep=" | ", flush=True)
+                write_row(row, machine)
+
+
+def write_row(row: Row, machine: str) -> None:
+    """In place of the row of that name. Any that is not among the headline figures goes to the other page."""
+    line, old = (
+        f"| {row.work} | {row.measured} | {row.released} |\n",
+        rf"(?m)^\| {re.escape(row.work)} \|.*\n",
+    )
+    page = next((page for page in _PAGES if re.search(old, page.read_text("utf-8"))), _PAGES[-1])
+    text, count = re.subn(old, lambda _: line, page.read_text("utf-8"))
+    text = text if count else text.replace(_END, line + _END)
+    page.write_text(re.sub(r"Measured on [^.]*\.", f"Measured on {machine}.", text), "utf-8")
 
 
 main(sys.argv[1:])

@@ -29,7 +29,7 @@ def service(tmp_path_factory):
     """A is silent for three days, B curtailed and C stopped. D has its alarm, and E has just fallen short."""
     folder, parts = tmp_path_factory.mktemp("operator"), []
     farm = Farm(
-        folder, 38, 4, time.time() // 600 * 600 - 38 * DAY, "ABCDEFGH", True, price=80, currency="AUD"
+        folder, 38, 6, time.time() // 600 * 600 - 38 * DAY, "ABCDEFGH", True, price=80, currency="AUD"
     )
     last = farm.during(38 - 1 / 144, 38)
     farm.kept["A"] = ~farm.during(35, 38)
