@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
+from wind_up import main_analysis
 from wind_up.combine_results import combine_results
 from wind_up.interface import AssessmentInputs
 from wind_up.main_analysis import run_wind_up_analysis
@@ -85,6 +86,8 @@ def uplift(places, rows, hourly, name, times, scratch):
 def main(folder, times):
     places = yaml.safe_load((folder / "site.yaml").read_text())["assets"]
     rows, hourly = records(folder, places)
+    for name in [name for name in vars(main_analysis) if name.startswith("plot_")]:
+        setattr(main_analysis, name, lambda *_, **__: None)  # one of its plots fails on missing values
     with tempfile.TemporaryDirectory() as scratch:
         print(json.dumps(uplift(places, rows, hourly, next(iter(places)), times, Path(scratch))))
 
