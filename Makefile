@@ -7,7 +7,7 @@ RELEASE := 8ccc4b4
 # pip does this for all but an editable install, and Python may be set not to keep its own.
 COMPILE := $(BIN)/python -m compileall -q streamproc plugins simulators
 
-.PHONY: demo test lint bench docs manual clean
+.PHONY: demo test lint bench openfast docs manual clean
 
 demo: $(VENV)/installed
 	$(COMPILE)
@@ -27,6 +27,10 @@ bench: $(VENV)/installed-dev .venv-bench/installed .venv-bench/$(RELEASE)
 	$(COMPILE)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
+# Needs micromamba, a C compiler and Mosquitto too.
+openfast: $(VENV)/installed-dev .venv-peers/installed .venv-openfast/bin/openfast
+	$(BIN)/python -m benchmarks.openfast $(ARGS)
+
 docs: $(VENV)/installed-dev
 	$(BIN)/python -m tools.write_reference
 	$(BIN)/python -m tools.write_dashboards
@@ -35,7 +39,7 @@ manual: $(VENV)/installed-dev
 	$(BIN)/mkdocs build --strict
 
 clean:
-	rm -rf $(VENV) .venv-bench .venv-peers dist site
+	rm -rf $(VENV) .venv-bench .venv-peers .venv-openfast dist site
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("streamproc needs Python 3.11 or later. Try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
@@ -58,3 +62,11 @@ $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
 .venv-bench/$(RELEASE): | .venv-bench/installed
 	git archive --output $@.tar $(RELEASE)
 	.venv-bench/bin/pip install --quiet --disable-pip-version-check --no-deps --target $@ $@.tar
+
+.venv-peers/installed: benchmarks/peers/requirements-rosco.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+.venv-openfast/bin/openfast:
+	micromamba create --yes --quiet --prefix ./.venv-openfast --channel conda-forge openfast=5

@@ -1,28 +1,30 @@
-"""Synthetic wind → lidar → Mosquitto → streamproc → feed-forward pitch added to NREL's ROSCO, in lock step.
+"""Synthetic wind → lidar → streamproc → feed-forward pitch added to NREL's ROSCO, on a rigid rotor.
 
-python -m benchmarks.closed_loop PEERS/bin/python [FIRST_SEED]
+make .venv-peers/installed
+python -m benchmarks.closed_loop loop|faults [FIRST_SEED]
 
-PEERS has benchmarks/peers/requirements-rosco.txt.
+`loop` goes through Mosquitto and the service, in lock step. `faults` calls the engine. Without a first seed
+they write their tables into the manual.
 """
 
 import json
 import subprocess
 import sys
-import tempfile
 from collections import defaultdict
-from contextlib import ExitStack
 from math import ceil
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.live import broker_in, service_on
+from benchmarks.live_preview import live_preview
+from benchmarks.openfast.programs import PEERS
+from benchmarks.validation_page import table, write_table
 from examples.feed_forward import FeedForward
-from streamproc.core.times import parse_instant
+from streamproc.core.samples import Batch
 from streamproc.plan import make_plan
 from streamproc.replay.publishing import to_messages
+from streamproc.testing import run
 from streamproc_simulators import Simulation
-from tests.processes import Peer, wait_until
 
 SPEED, SETTLING, SECONDS, RATE, SEEDS = 18, 150, 750, 10, 6
 INTENSITY = 0.14 * (0.75 + 5.6 / SPEED)  # class B of IEC 61400-1
@@ -30,14 +32,10 @@ TURBINES = {
     "IEA 15 MW": {"rotor_diameter": 240, "hub_height": 150, "rated_power": 15000},
     "NREL 5 MW": {"rotor_diameter": 126, "hub_height": 90, "rated_power": 5000},
 }
-# Chosen on seeds 101 to 104.
-TUNINGS = {
-    "IEA 15 MW": {"gain": 0.4, "smoothing": 3.0, "advance": 7.0},
-    "NREL 5 MW": {"gain": 0.65, "smoothing": 0.1, "advance": 1.5},
-}
+TIMES = np.arange(SECONDS * RATE) / RATE
 
 
-def wind_for(name, seed):
+def wind_for(name, seed, **changes):
     make = TURBINES[name]
     gates = [round(share * make["rotor_diameter"]) for share in (0.4, 0.6, 0.8, 1.0, 1.25)]
     lidar = {"kind": "nacelle_lidar", "turbine": "T", "type": "a", "range": gates, "noise": 0.1}
@@ -48,76 +46,113 @@ def wind_for(name, seed):
             "wind": {"speed": SPEED, "height": make["hub_height"], "shear_exponent": 0.2},
             "turbulence": {"intensity": INTENSITY, "length_scale": 33.6, "gamma": 3.9},
             "turbine_types": {"a": make},
-            "assets": {"L": lidar},
-            "plugins": {"preview": {"lead_time": TUNINGS[name]["advance"] + 1}},
+            "assets": {"L": lidar | changes},
+            "plugins": {"preview": {}},
         }
     )
 
 
-class Turbine:
-    """A turbine under ROSCO, in the peers' environment."""
-
-    def __init__(self, python, name, stack):
-        command = [python, Path(__file__).parent / "peers/rosco_steps.py", name, str(SPEED)]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        self._process = stack.enter_context(subprocess.Popen(command, text=True, **pipes))
-        self.steady_pitch, self._rows = json.loads(self._process.stdout.readline()), []
-
-    def advance(self, winds, offsets):
-        print(json.dumps(np.c_[winds, offsets].tolist()), file=self._process.stdin, flush=True)
-        self._rows += json.loads(self._process.stdout.readline())
-
-    def scores(self):
-        """The standard deviation of rotor speed, pitch travel and mean power."""
-        power, pitch, rpm = np.array(self._rows[SETTLING * RATE :]).T
-        return rpm.std(), np.abs(np.diff(pitch)).sum(), power.mean()
+def _under_rosco(name, steps):
+    command = [PEERS / "bin/python", Path(__file__).parent / "peers/rosco_steps.py", name, str(SPEED)]
+    done = subprocess.run(command, input=json.dumps(steps), text=True, capture_output=True, check=True)
+    return [np.array(json.loads(line)) for line in done.stdout.splitlines()]
 
 
-def messages_by_second(simulation):
-    """What the lidar has sent by each whole second, since the one before."""
-    site, found = make_plan(simulation.site).site, defaultdict(list)
-    for chunk in simulation.chunks(truth=False):
-        for delivery in chunk.deliveries:
-            for message in to_messages(site, delivery.batch, delivery.batch.time - simulation.scenario.start):
-                found[ceil(message[0])].append(message)
-    return found
+def steady_pitch(name):
+    """Rows of wind speed and degrees."""
+    return _under_rosco(name, [])[0]
 
 
-def one_run(python, name, seed, folder):
-    """The scores of ROSCO alone, and with feed-forward."""
-    simulation = wind_for(name, seed)
-    times = simulation.scenario.start + np.arange(SECONDS * RATE) / RATE
-    winds, messages = simulation.rotor_wind("L", times - times[0]), messages_by_second(simulation)
-    with broker_in(folder) as (broker, stack), ExitStack() as turbines:
-        alone, helped = Turbine(python, name, turbines), Turbine(python, name, turbines)
-        service_on(folder, simulation.site, broker, stack)
-        feed_forward = FeedForward(helped.steady_pitch, **TUNINGS[name])
-        peer = Peer(broker.port, topic="wind/+/L/results/preview")
-        stack.callback(peer.stop)
-        for second in range(SECONDS):
-            peer.send(messages[second])
-            if second:  # the turbine waits for the preview, and the lidar for the turbine
-                payload = wait_until(lambda index=second - 1: peer.lines[index:])[0]
-                assert parse_instant(json.loads(payload)["time"]) == times[second * RATE]
-                feed_forward.take(payload)
-            steps = slice(second * RATE, (second + 1) * RATE)
-            helped.advance(winds[steps], [feed_forward.offset(now) for now in times[steps]])
-        alone.advance(winds, 0 * winds)
-        return alone.scores(), helped.scores()
+def scores(name, winds, offsets=0.0):
+    """The standard deviation of rotor speed, pitch travel, mean power and the highest rotor speed."""
+    power, pitch, rpm = _under_rosco(name, np.c_[winds, 0 * winds + offsets].tolist())[1][SETTLING * RATE :].T
+    return rpm.std(), np.abs(np.diff(pitch)).sum(), power.mean(), rpm.max()
 
 
-def main(python, first_seed=1):
-    print("| Turbine | σ of rotor speed, alone | With feed-forward | By seed | Pitch travel | Power |")
-    print("|---" * 6 + "|")
-    for name in TURBINES:
-        with tempfile.TemporaryDirectory() as folder:
-            seeds = range(int(first_seed), int(first_seed) + SEEDS)
-            runs = np.array([one_run(python, name, seed, Path(folder, str(seed))) for seed in seeds])
-        alone, helped = runs.mean(axis=0)
-        (speed, travel, power), each = 100 * (helped / alone - 1), 100 * (runs[:, 1, 0] / runs[:, 0, 0] - 1)
-        row = f"{alone[0]:.3f} rpm | {speed:+.0f} % | {each.min():+.0f} to {each.max():+.0f} %"
-        print(f"| {name} | {row} | {travel:+.0f} % | {power:+.2f} % |".replace("-", "−"), flush=True)
+def offsets_from(payloads, pitch, start):
+    """The example's offset at each step. `payloads` has the results by the second at which they come."""
+    example, offsets = FeedForward(pitch), []
+    for now in TIMES:
+        if now in payloads:
+            example.take(payloads[now])
+        offsets.append(example.offset(start + now))
+    return np.array(offsets)
+
+
+def through_the_service(simulation):
+    """This lidar does not move with the turbine, so its previews can be taken before the turbine runs."""
+    site, start, due = make_plan(simulation.site).site, simulation.scenario.start, defaultdict(list)
+    for batch in simulation.batches():
+        for second, *message in to_messages(site, batch, batch.time - start):
+            due[max(ceil(second), 1)].append(message)
+    with live_preview(simulation.site) as exchange:
+        return {second: exchange(due[second], start + second) for second in range(1, SECONDS)}
+
+
+def changes(runs):
+    """From [seed, alone or helped, score]."""
+    alone, helped = runs.mean(axis=0)
+    (speed, travel, power, top), each = 100 * (helped / alone - 1), 100 * (runs[:, 1, 0] / runs[:, 0, 0] - 1)
+    by_seed = f"{each.min():+.0f} to {each.max():+.0f} %"
+    return [f"{speed:+.1f} %", by_seed, f"{travel:+.1f} %", f"{power:+.2f} %", f"{top:+.1f} %"]
+
+
+CHANGES = ["σ of rotor speed", "By seed", "Pitch travel", "Power", "Highest rotor speed"]
+
+
+def loop(seeds):
+    rows = []
+    for name, evolution in ("IEA 15 MW", 1), ("IEA 15 MW", 0), ("NREL 5 MW", 1):
+        pitch, runs = steady_pitch(name), []
+        for seed in seeds:
+            simulation = wind_for(name, seed, evolution=evolution)
+            winds, start = simulation.rotor_wind("L", TIMES), simulation.scenario.start
+            offsets = offsets_from(through_the_service(simulation), pitch, start)
+            runs.append([scores(name, winds), scores(name, winds, offsets)])
+        rows.append([name, "evolving" if evolution else "frozen", *changes(np.array(runs))])
+    return "With a rigid rotor", ["Turbine", "Wind", *CHANGES], rows
+
+
+def _in_fog(seconds, columns):
+    """The far ranges are gone, half of the nearest's samples too, and for 20 s in every 100 all are."""
+    lucky = np.random.default_rng(0).random(len(seconds)) < 0.5
+    return (columns["range"] > 150) | ~lucky | (seconds % 100 < 20)
+
+
+# Changes to the lidar, and which samples are lost.
+FAULTS = {
+    "None": ({}, lambda seconds, columns: seconds < 0),
+    "A beam is blocked from 200 s on": ({}, lambda seconds, columns: (columns["beam"] == 0) & (seconds > 200)),
+    "Fog": ({}, _in_fog),
+    "10° of yaw": ({"yaw_misalignment": 10}, lambda seconds, columns: seconds < 0),
+    "The lidar is silent from 300 to 500 s": ({}, lambda seconds, columns: np.abs(seconds - 400) < 100),
+}
+
+
+def faults(seeds, name="IEA 15 MW"):
+    pitch, runs, used = steady_pitch(name), defaultdict(list), defaultdict(list)
+    for seed in seeds:
+        winds_and_samples = {}
+        for fault, (change, is_lost) in FAULTS.items():
+            if str(change) not in winds_and_samples:
+                simulation = wind_for(name, seed, **change)
+                winds = simulation.rotor_wind("L", TIMES)
+                winds_and_samples[str(change)] = simulation, winds, scores(name, winds), [*simulation.batches()]
+            simulation, winds, alone, batches = winds_and_samples[str(change)]
+            start, sent = simulation.scenario.start, []
+            for batch in batches:
+                kept = ~is_lost(batch.time - start, batch.columns)
+                sent.append(Batch("L", batch.time[kept], {key: x[kept] for key, x in batch.columns.items()}))
+            results = run(simulation.site, sent)
+            payloads = {result.time - start: result.to_json() for result in results}
+            runs[fault].append([alone, scores(name, winds, offsets_from(payloads, pitch, start))])
+            good = [result.time - start for result in results if result.quality == "good"]
+            used[fault].append(sum(SETTLING < second <= SECONDS for second in good) / (SECONDS - SETTLING))
+    rows = [[fault, f"{100 * np.mean(used[fault]):.0f} %", *changes(np.array(runs[fault]))] for fault in FAULTS]
+    return "When the lidar fails", ["Fault", "Good results", *CHANGES], rows
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    first = int(sys.argv[2]) if sys.argv[2:] else 1
+    heading, *lines = {"loop": loop, "faults": faults}[sys.argv[1]](range(first, first + SEEDS))
+    print(table(*lines)) if sys.argv[2:] else write_table("control", heading, *lines)

@@ -1,17 +1,18 @@
 """The wind that a rotor will feel in some seconds."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from streamproc.physics.lidar import nacelle
-from streamproc.physics.lidar.preview import Geometry, Samples, gate_means, preview
+from streamproc.physics.lidar.preview.predictor import Predictor, View
+from streamproc.physics.lidar.preview.samples import Samples, gate_means
 from streamproc.physics.numerics.intervals import NORMAL_90
 from streamproc.plugin import (
     Asset,
     Flag,
-    Floats,
     Lidar,
     Output,
     Plugin,
@@ -35,7 +36,9 @@ from streamproc_plugins.nacelle import (
 # In sample intervals: within which any beam, half of them, and each must have given a sample.
 _ANY, _HALF, _EACH = 2.0, 4.0, 12.0
 _CALM = 2.0  # m/s
-_SETTLED = 20.0  # s of samples, before which the beams' own means are hardly known
+_SETTLED = 20.0  # s of samples, before which the mean wind is hardly known
+_DOUBT = 0.5  # standard errors by which the expected rise may fall short of a gust
+_VERSION = 1
 
 
 class Preview(Plugin):
@@ -45,11 +48,11 @@ class Preview(Plugin):
     kinds = ("lidar",)
     urgent = True
     outputs = (
-        Output("rotor_wind_speed", "m/s", "Free wind over the rotor, lead_time from now", interval=True),
+        Output("rotor_wind_speed", "m/s", "The expected free wind over the rotor, lead_time from now", interval=True),
         Output("lead_time", "s", "Time from the window's end until that wind reaches the rotor"),
-        Output("gust", "1", "1 if the wind in sight rises by gust_rise or more, else 0"),
-        Output("rise", "m/s", "By how much the strongest wind of the next 15 s exceeds the present one"),
-        Output("smoothing", "s", "Standard deviation of the Gaussian that keeps eddies which span the rotor"),
+        Output("gust", "1", "1 if the wind may well rise by gust_rise within 15 s, else 0"),
+        Output("rise", "m/s", "The expected rise from the present wind to the strongest of the next 15 s"),
+        Output("smoothing", "s", "Standard deviation of a Gaussian that smooths as the learned filter does"),
     )
     flags = (
         TOO_FEW_BEAMS,
@@ -65,7 +68,7 @@ class Preview(Plugin):
 
     class Settings(WindowSettings):
         window: PositiveDuration = 120.0
-        """Over which the mean wind, the induction and the smoothing are worked out."""
+        """Over which the mean wind and its variance are worked out."""
         every: PositiveDuration = 1.0
         """Time between results."""
         lead_time: PositiveDuration = 5.0
@@ -82,7 +85,8 @@ class Preview(Plugin):
         if self._mounting.radius is None:
             message = "preview needs the rotor's size. Name a turbine whose type gives rotor_diameter."
             raise SettingError(message, "assets", asset.name)
-        self._radius, self._interval = self._mounting.radius, asset.interval or 1.0
+        self._interval = asset.interval or 1.0
+        self._predictor = Predictor(self._mounting.radius, self._mounting.heights, self._interval)
 
     @classmethod
     def fits(cls, asset: Asset, site: Site) -> bool:
@@ -95,26 +99,28 @@ class Preview(Plugin):
         return ()
 
     def process(self, window: Window) -> Reading:
-        series, places = self._mounting.gates(window)
+        series, (azimuth, elevation, ranges) = self._mounting.gates(window)
         if not series:
             return Reading(flags=["too_few_beams"])
+        nominal = nacelle.beam_vectors(azimuth, elevation)
+        along = self._mounting.along_beam(ranges, nominal)
+        # Rounded, since angles that come with the samples are never twice the same.
+        used = self._predictor.choose(np.rint(np.array([azimuth, elevation, along * nominal[:, 0], ranges]).T))
+        series, azimuth, elevation = [series[i] for i in used], azimuth[used], elevation[used]
         samples = _samples(series, window.end)
-        means, newest = gate_means(*samples)
-        beams = np.unique(places[0] + 1j * places[1], return_inverse=True)[1]
+        means, variances, newest = gate_means(*samples)
+        beams = np.unique(azimuth + 1j * elevation, return_inverse=True)[1]
         waited = np.full(max(self._beams, beams.max() + 1), math.inf)
         np.fmin.at(waited, beams, -newest / self._interval)
         if waited.min() > _ANY or (waited <= _HALF).sum() < max(len(waited) / 2, 2):
             return Reading(flags=["too_few_beams"])
         if (speed := float(np.median(means[means == means]))) < _CALM:
             return Reading(flags=["reversed_sign" if speed < -_CALM else "calm"])
-        used = (means > speed / 3) & (-newest / self._interval <= 2 * _EACH)
-        if not used.all():
-            series = [one for one, is_used in zip(series, used, strict=True) if is_used]
-            samples = _samples(series, window.end)
-        gates = self._geometry(places[:, used], beams[used], series)
-        induction, wanted = self._mounting.induction(speed / gates.along.mean()), self.settings.lead_time
-        found = preview(samples, gates, means[used], newest[used], self._radius, induction, wanted)
-        if found is None:
+        vectors = nacelle.beam_vectors(azimuth, elevation, *lean(series))
+        means[means < speed / 3] = math.nan  # a hard target
+        view = View(window.end, samples, means, variances, newest, vectors, along[used])
+        induction, wanted = self._mounting.induction(speed / vectors[:, 0].mean()), self.settings.lead_time
+        if (found := self._predictor.preview(view, induction, wanted)) is None:
             return Reading(flags=["no_lead"])
         remarks = {
             "beams_missing": waited.max() > _EACH,
@@ -127,27 +133,18 @@ class Preview(Plugin):
             rotor_wind_speed_low=found.speed - NORMAL_90 * found.error,
             rotor_wind_speed_high=found.speed + NORMAL_90 * found.error,
             lead_time=found.lead,
-            gust=int(found.rise >= self.settings.gust_rise),
+            gust=int(found.rise + _DOUBT * found.error >= self.settings.gust_rise),
             rise=found.rise,
             smoothing=found.smoothing,
         )
 
-    def _geometry(self, places: Floats, beams: Any, series: list[Window]) -> Geometry:
-        azimuth, elevation, ranges = places
-        nominal = nacelle.beam_vectors(azimuth, elevation)
-        vectors = nacelle.beam_vectors(azimuth, elevation, *lean(series))
-        along = self._mounting.along_beam(ranges, nominal)
-        # Every other beam around the axis, so that each half is spread over the rotor.
-        around = np.zeros(beams.max() + 1)
-        around[beams] = np.arctan2(nominal[:, 2], nominal[:, 1])
-        present = np.unique(beams)
-        halves = np.zeros(len(around), np.int64)
-        halves[present[around[present].argsort()][1::2]] = 1
-        offsets = along * np.hypot(vectors[:, 1], vectors[:, 2])
-        planes = np.unique(ranges, return_inverse=True)[1]
-        height, hub = self._mounting.heights
-        levels = np.log(np.maximum((height + along * vectors[:, 2]) / hub, 0.05))
-        return Geometry(planes, halves[beams], vectors[:, 0], along * vectors[:, 0], offsets, levels)
+    def save(self) -> dict[str, Any]:
+        return {"version": _VERSION} | self._predictor.save()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if state["version"] > _VERSION:
+            raise ValueError(f"this state has version {state['version']}. Upgrade streamproc.")
+        self._predictor.restore(state)
 
 
 def _samples(series: list[Window], end: float) -> Samples:

@@ -98,7 +98,7 @@ def check_declaration(plugin: type[BasePlugin]) -> None:
         raise ValueError('its `inputs` must give the channels by kind, like {"turbine": ("power",)}')
     if not issubclass(plugin.Settings, WindowSettings):
         raise ValueError("its Settings are not a subclass of WindowSettings")
-    for name in ("save", "partners", "follows") if getattr(plugin, "urgent", False) is True else ():
+    for name in ("partners", "follows") if getattr(plugin, "urgent", False) is True else ():
         if getattr(plugin, name) != getattr(Plugin, name):
             raise ValueError(f"it is `urgent`, and so cannot define `{name}`")
     outputs = [output.name for output in plugin.all_outputs()]

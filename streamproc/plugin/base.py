@@ -123,7 +123,8 @@ class Plugin(BasePlugin):
     """Whether its results are of use only at once, as for a controller.
 
     The service then publishes them from a process of their own, which waits for no disk and no other
-    plugin. They are sent once and not kept for the broker. It cannot define `save`, `partners` or `follows`.
+    plugin. They are sent once and not kept for the broker. It cannot define `partners` or `follows`.
+    That process starts from what the service's own instance saved last.
     """
 
     def __init__(self, settings: Any, asset: Asset, site: Site) -> None:

@@ -63,6 +63,7 @@ class Pipeline:
         self._restated: int = self._saved.get("restated", 0)  # the last group that was put in order
         self.urgent = {(task.plugin.name, task.owner) for task in plan.tasks if task.is_urgent}
         """The plugins and assets whose results are published by the short path."""
+        self._engine_state: dict[str, Any] = self._saved.get("engine") or {}
         self.events = EventLog(plan, self.engine, self._saved.get("events"))
         self.group: int = self._saved.get("group", 0)
         """The last group that has been processed."""
@@ -162,6 +163,14 @@ class Pipeline:
         firsts = (marks[0][0] for name, marks in self._marks.items() if self._last[name] >= oldest)
         return min(firsts, default=self.group + 1)
 
+    def learned_by_urgent(self) -> dict[str, Any]:
+        """What the urgent plugins had learned at the last checkpoint, as an engine's state. For any thread."""
+        state, learned = self._engine_state, dict[str, Any]()
+        for plugin, asset in self.urgent:
+            if "learned" in (entry := state.get(plugin, {}).get(asset, {})):
+                learned.setdefault(plugin, {})[asset] = {"learned": entry["learned"]}
+        return learned
+
     def checkpoint(self) -> int:
         """Write a checkpoint into the store's open transaction. Returns the oldest group that it needs."""
         assets = {}
@@ -171,7 +180,8 @@ class Pipeline:
                 marks.popleft()
             assets[name] = marks[0][0], self._last[name]
         oldest = self.needs_from(0)
-        state = {"group": self.group, "assets": assets, "engine": self.engine.state()} | self._of_site
+        self._engine_state = self.engine.state()
+        state = {"group": self.group, "assets": assets, "engine": self._engine_state} | self._of_site
         state["events"] = self.events.state()
         state["memory"] = {name: self.engine.memory(name) for name in assets}
         state["clocks"] = {name: clock for name in assets if (clock := self.engine.clock(name)) is not None}

@@ -6,6 +6,7 @@ import pickle
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from streamproc.connection import Endpoint, back_off
 from streamproc.core.children import child_command
@@ -21,8 +22,9 @@ class ShortPath:
     """A thread would not do: it would wait for the GIL while the worker computes."""
 
     def __init__(
-        self, plan: Callable[[], Plan], endpoint: Endpoint, client_id: str, aside: Callable[[], Sequence[str]]
+        self, plan: Callable[[], Plan], endpoint: Endpoint, client_id: str, aside: Callable[[], Sequence[str]], learned: Callable[[], dict[str, Any]],
     ) -> None:
+        self._learned = learned
         self._aside = aside  # the plugins that hung
         self._plan, self._port, self._client_id = plan, endpoint.port, client_id
         self._reported, self._running = _STARTING, plan()
@@ -65,7 +67,8 @@ class ShortPath:
             *command, stdin=PIPE, stdout=PIPE, start_new_session=True
         )
         assert process.stdin
-        process.stdin.write(pickle.dumps((plan.site, self._port, self._client_id, self._aside())))
+        orders = plan.site, self._port, self._client_id, self._aside(), self._learned()
+        process.stdin.write(pickle.dumps(orders))
         ready = asyncio.Event()
         tasks = [asyncio.create_task(job) for job in (self._listen(process, ready), self._until_reload(plan))]
         try:

@@ -1,6 +1,7 @@
 """The process for urgent plugins: from the broker through an engine of its own, and straight back.
 
-It keeps nothing. The service's own engine makes the same results for the page, the metrics and the history.
+It keeps nothing. The service's own engine works on the same samples for the page, the metrics and the history,
+and this process starts from what that one has learned.
 """
 
 import gc
@@ -35,11 +36,11 @@ _MOST_AT_ONCE = 1000  # messages
 class UrgentEngine:
     """Messages in, results out. While an asset is silent, each hop gives a result without values."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, learned: dict[str, Any] | None = None) -> None:
         tasks = tuple(task for task in plan.tasks if task.is_urgent)
         assets = {task.owner: plan.site.assets[task.owner] for task in tasks}
         self.plan = Plan(plan.site.model_copy(update={"assets": assets}), tasks)
-        self._decoder, self._engine = Decoder(self.plan.site), Engine(self.plan)
+        self._decoder, self._engine = Decoder(self.plan.site), Engine(self.plan, learned)
         self.topics = [
             topic for wide, narrow in self._decoder.filters().items() for topic in narrow or [wide]
         ]
@@ -127,10 +128,11 @@ class _Connection:
             self._messages.append(Message(time.time(), message.topic, bytes(message.payload), False))
 
 
-def _serve(site: Site, port: int, client_id: str, aside: Sequence[str]) -> None:
+def _serve(site: Site, port: int, client_id: str, aside: Sequence[str], learned: dict[str, Any]) -> None:
     reports = take_standard_output()
     logging.disable()  # the service meets the same faults of samples and plugins, and logs them
-    engine = UrgentEngine(Plan(site, tuple(t for t in make_plan(site).tasks if t.plugin.name not in aside)))
+    tasks = tuple(task for task in make_plan(site).tasks if task.plugin.name not in aside)
+    engine = UrgentEngine(Plan(site, tasks), learned)
     warm(replace(engine.plan, site=site), journal=False)
     gc.freeze()
     endpoint = replace(Endpoint.of(site.mqtt), port=port)

@@ -1,0 +1,1 @@
+"""IEA Wind Task 52's test of lidar-assisted control, with `preview` in the loop."""
