@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from streamproc.service.arrears import Note
+from streamproc.service.arrears import Arrear
 from streamproc.service.pipeline import Pipeline
 from streamproc.store import Store
 
@@ -28,6 +28,13 @@ class Point:
     site: int
     settled: dict[str, float]
     """By asset, the time before which a sample would have changed it. It is of no use to assets not here."""
+
+
+def forget_points(store: Store) -> None:
+    """What they hold no longer leads to the checkpoint."""
+    for point in store.fact("points") or ():
+        store.delete_fact(f"point {point['group']}")
+    store.delete_fact("points")
 
 
 class Points:
@@ -60,7 +67,7 @@ class Points:
             self._points = kept
             store.set_fact("points", kept)
 
-    def before(self, part: Collection[str], notes: Sequence[Note], since: float) -> Point | None:
+    def before(self, part: Collection[str], notes: Sequence[Arrear], since: float) -> Point | None:
         """The last that the notes' samples from `since` on do not bear on; failing that, the first of all."""
         site, group = self._pipeline.fingerprint, min(note.since for note in notes)
         points = [

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.power_records import true_power
+from benchmarks.power_records import records, true_power
 from streamproc.events.spells import Spells
 from streamproc.testing import batch, run
 from streamproc.testing.driving import START
 from streamproc_plugins.power_curve import PowerCurve
-from tests.plugins.test_power_curve import STATISTICS, column, gusts, make, site, states  # noqa: F401
+from tests.plugins.test_power_curve import STATISTICS, column, gusts, make, site, states, statistics  # noqa: F401
 
 LOSSES = [f"lost_{cause}" for cause in ("stopped", "curtailed", "iced", "underperforming", "wakes")]
 BREEZE = 8 + 0.5 * np.sin(np.arange(144))
@@ -189,3 +189,59 @@ def test_a_turbine_that_is_short_from_the_first_record_is_named_within_half_an_h
     assert {event.asset for event in found} == {"T"}
     assert event.start - START <= 1200
     assert int(event.message.split(" % less than its curve")[0][-2:]) == pytest.approx(30, abs=1.5)
+
+
+def test_an_alarm_has_an_onset_and_a_loss_and_only_while_it_is_on(make):  # noqa: F811
+    results, _ = frosty_days(make, 0, 0.9, 1.0)
+    on, onset, loss = (column(results, name) for name in ("alarm", "onset", "loss"))
+    assert (np.isfinite(onset) == (on == 1)).all()
+    assert (np.isfinite(loss) == (on == 1)).all()
+    assert onset[-1] - START == pytest.approx(432 * 600, abs=6 * 3600)
+    assert loss[-1] == pytest.approx(0.1, abs=0.01)
+
+
+def test_a_hops_status_is_that_of_its_stop_or_else_the_last(make):  # noqa: F811
+    wind, power = gusts(seconds=2400)
+    status = np.repeat([1, 2, 31, 5, 2, 40, 2], [300, 400, 200, 30, 370, 50, 1050])
+    samples = batch("T", 1, wind_speed=wind, power=during(700, 930, 0, power), status=status)
+    assert column(run(site(make), [samples]), "status").tolist() == [2, 31, 2, 2]
+    assert column(run(site(make, running_status=[1, 2]), [samples]), "status").tolist() == [2, 31, 40, 2]
+    assert np.isnan(column(run(site(make), [batch("T", 1, wind_speed=wind, power=power)]), "status")).all()
+
+
+def test_rated_power_is_not_curtailed_while_the_learned_curve_has_not_reached_it():
+    states_at_rated = []
+    for seed in range(5):
+        table = records(seed, 1500, stops=0)
+        light, strong = table[:, (table[0] > 5) & (table[0] < 10.5)][:, :100], table[:, table[0] > 16][:, :20]
+        light[2:] *= 1.1  # so steep that the draft runs on beyond 2,000 kW
+        results = run(site(None, STATISTICS), statistics(np.hstack([light, strong])))
+        states_at_rated += states(results)[100:]
+    assert set(states_at_rated) == {"normal"}
+
+
+@pytest.mark.parametrize(
+    ("channels", "cause"),
+    [
+        ({"power": 0 * USUAL - 3}, "stopped"),
+        ({"power": 0 * USUAL - 3, "wind_speed": np.nan * BREEZE}, "stopped"),
+        ({"power": 0 * USUAL - 3, "wind_speed": 0.1 * BREEZE}, "stopped"),
+        ({"power": 200 + 0.01 * BREEZE, "power_limit": 200 + 0 * BREEZE}, "curtailed"),
+    ],
+)
+def test_a_turbine_without_a_curve_is_priced_by_its_like_running_neighbours(channels, cause):
+    other = {"C": {"kind": "turbine", "type": "b"} | STATISTICS}
+    described = site({"rotor_diameter": 90, "rated_power": 2000}, STATISTICS, NEIGHBOURS | other)
+    described["turbine_types"]["b"], described["backlog"] = {"rotor_diameter": 120}, "2d"
+    halted = during(100, 144, 0, USUAL)
+    samples = [day(**channels), day("A", power=halted), day("B", power=during(50, 144, 0, USUAL)), day("C")]
+    found = run(described, samples)
+    own, made = [result for result in found if result.asset == "T"], np.maximum(channels["power"], 0)
+    assert all({"from_neighbours", cause} <= set(result.flags) for result in own[:100])
+    assert column(own, "expected_power")[:100] == pytest.approx(USUAL[:100])
+    assert total(own, f"lost_{cause}") == pytest.approx((USUAL - made)[:100].sum() / 6)
+    if own[-1].values["state"] != "idle":  # with no neighbour running, a slow anemometer shows a calm
+        assert column(own, "time_without_potential").tolist() == [0] * 100 + [600] * 44
+        assert np.isnan(column(own, "energy_lost")[100:]).all()
+    pieces = [one.take(slice(first, first + 7)) for first in range(0, 144, 7) for one in samples[::-1]]
+    assert [result for result in run(described, pieces) if result.asset == "T"] == own

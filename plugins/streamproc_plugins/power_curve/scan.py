@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.physics.turbine.alarm import baseline, monitor
 from streamproc.physics.turbine.alarm.decision import Test
@@ -22,7 +23,7 @@ from streamproc_plugins.power_curve.states import NAMES, State, falls_short, sta
 
 _OWN = (
     *("deviation", "power", "expected_power", "deviation_z", "energy_lost", "wake_energy_lost", "evidence"),
-    *("wind_speed", "ti", "ti_from_power", "air_density"),
+    *("wind_speed", "ti", "ti_from_power", "air_density", "onset", "loss", "status"),
 )
 VALUES = (*_OWN, *monitor.VALUES, *ledger.VALUES, "learned")
 """The columns of numbers. The last is left to the caller."""
@@ -71,6 +72,7 @@ def scan(
     findings: Any,
     alarm: monitor.Arrays,
     models: Floats,
+    peers: NDArray[np.bool_],
     lines: Floats,
     hops: Floats,
     wakes: Floats,
@@ -83,7 +85,7 @@ def scan(
 
     `lines` and `models` have the turbine first, and then its neighbours. `hops` has the line of each window's
     new part, and `wakes` its waked, deficit and power_lost. `times` has its start, the start of its new part,
-    the time from which the ledger enters that, and its end.
+    the time from which the ledger enters that, and its end. `peers` says which neighbours are of its type.
     It stops after a window that leaves work for Python: a record or a curve to learn, or a new baseline.
     """
     now, finding, model = memory[0], findings[0], models[0]
@@ -102,16 +104,20 @@ def scan(
             ledger.enter(now, hops[w], entered, end, setup.rate, ledger.NO_CAUSE, math.nan, math.nan)
             continue
         now.highest = max(now.highest, record.power)
-        rated = setup.rated or max(model[curve.RATED], now.highest)
+        rated = setup.rated or now.highest  # a learned curve runs on beyond what the turbine has ever made
         waked, cost = abs(wakes[w, 0]) > 0, max(wakes[w, 2], 0.0)
         deficit = wakes[w, 1] if waked and wakes[w, 1] == wakes[w, 1] else 0.0
         expected, potential, slowed = expect(model, record), math.nan, False
         may_be_out = is_stopped(record) and not expected.power > 0.5 * rated and rated > 0
         if may_be_out or start >= now.weighed:
-            neighbours.find_running(setup, models, lines, w, record, rows)
+            neighbours.find_running(setup, models, lines, w, record, rated, rows)
         if may_be_out:
             potential = rated * neighbours.hidden_outage(record, rows, alarm.table, work)
             slowed = potential == potential and record.wind_speed == record.wind_speed
+        if is_stopped(record) and math.isnan(potential) and not model[curve.RATED]:
+            power, wind = neighbours.like_power(setup, models, lines, w, peers, rated, work)
+            blows = wind > 1.5 * curve.USUAL_CUT_IN and power > 0
+            potential = power if blows and neighbours.is_hidden(record, power / rated, wind) else math.nan
         by_neighbours = potential == potential
         state, low = State.UNKNOWN, False
         if by_neighbours or record.wind_speed == record.wind_speed or record.stuck:
@@ -131,7 +137,7 @@ def scan(
             low = tells and _is_low(setup, finding, alarm.table, record.power, felt, rated)
             spared = math.nan
             if low and temperature < machine.THAWED:
-                neighbours.find_running(setup, models, lines, w, record, rows)
+                neighbours.find_running(setup, models, lines, w, record, rated, rows)
                 spared = _spared(rows)
             low = machine.may_be_ice(now, low, temperature, spared, tells * (end - since))
             machine.follow_ice(now, low, temperature, tells * (end - since))
@@ -167,10 +173,14 @@ def scan(
             lost = min(record.power / (1 - loss), max(rated, record.power)) - record.power
         elif state in (State.STOPPED, State.STARTING, State.CURTAILED, State.ICED):
             hop = record if since == start else record_of(hops[w], line.WITH_WIND, density)
-            if not by_neighbours:
+            if math.isnan(expected.power):
+                potential, _ = neighbours.like_power(setup, models, lines, w, peers, rated, work)
+                by_neighbours, expected = potential == potential, Expectation(potential, *expected[1:])
+            elif not by_neighbours:
                 potential = _potential(model, alarm.table, record, hop, since == start, expected, rated)
             cause = _cause(now, state, record, hop, since == start, since, end)
-            lost, wake_lost = _shares(setup, max(potential, 0.0) - max(hop.power, 0.0), cost)
+            lost = (0.0 if potential < 0 else potential) - (hop.power if hop.power > 0 else 0.0)
+            lost, wake_lost = _shares(setup, lost, cost)
         elif state in (State.UNKNOWN, State.STUCK) and is_stopped(record):
             lost = math.nan
         ledger.enter(now, hops[w], entered, end, setup.rate, cause, lost, wake_lost)
@@ -180,6 +190,8 @@ def scan(
         out[0], out[1], out[2], out[3] = deviation, record.power, expected.power, z
         out[4], out[5], out[6] = max(shortfall, 0.0) * hours, cost * hours, finding.evidence
         out[7], out[8], out[9], out[10] = record.wind_speed, ti, rotor_ti, density
+        out[11] = finding.onset if finding.on else finding.drift_onset if finding.drift else math.nan
+        out[12], out[13] = finding.loss if finding.on else math.nan, hops[w, line.STATUS]
         for i in range(len(described)):
             out[_ALARM_VALUES + i] = described[i]
         ledger.close(now, out[_LEDGER_VALUES:])
@@ -259,6 +271,7 @@ def _potential(
     if not is_whole and hop.wind_speed >= 0:  # the rotor feels k of this hop's gust, as of any other
         gust = model[curve.FACTOR] * (hop.wind_speed - record.wind_speed)
         potential = expect(model, in_wind(hop, record.wind_speed + gust, hop.wind_speed_std)).power
+        potential = potential if potential == potential else expected.power
     return (
         min(potential * baseline.own_level(table, potential / rated)[0], rated)
         if potential > 0

@@ -40,6 +40,7 @@ FINDING = np.dtype(
         ("known", "u1", 3),  # which signals have a baseline
         ("gathered", "f8", (3, 2)),  # each signal's weight and weighted sum, for the next step
         ("steps", "i8"),
+        ("time", "f8"),  # the end of the last block
         ("at_rated", "f8"),  # blocks that fell short at rated power, less the healthy ones since
         ("age", "f8"),  # blocks in the baseline, and those that wait to join it
         ("waiting", "f8"),
@@ -48,6 +49,7 @@ FINDING = np.dtype(
         ("on", "?"),
         ("drift", "?"),
         ("below_curve", "?"),
+        ("rescaled", "?"),  # an operator has said that the curve is no measure for this turbine
     ],
     align=True,
 )
@@ -198,6 +200,11 @@ def decide(now: Any, table: Floats, test: Test, time: float) -> None:
         now.evidence = min(lasting if mean.precision else 1.0, CEILING - (CEILING - CLEARS) * over)
         if now.evidence > CLEARS and not (cause == ANEMOMETER and best >= 1):
             return
+        # Still low by its anemometer, though not against the neighbours' power: it was the anemometer.
+        curves = _mean(now, table, end, BY_CURVES)
+        if curves.precision and max(curves.value, _mean(now, table, end, OWN).value) < -now.loss / 2:
+            cause, best, size = ANEMOMETER, 1.0, curves.value
+        now.drift_onset = time  # a drift that goes on does not explain this loss
         now.on, now.cause, now.loss, now.evidence = False, NONE, 0.0, 0.0
     else:
         means.keep(table, row)
