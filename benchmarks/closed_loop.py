@@ -11,8 +11,10 @@ import json
 import subprocess
 import sys
 from collections import defaultdict
+from functools import cache
 from math import ceil
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 import numpy as np
 
@@ -52,10 +54,16 @@ def wind_for(name, seed, **changes):
     )
 
 
-def _under_rosco(name, steps):
+@cache
+def _rosco(name):
     command = [PEERS / "bin/python", Path(__file__).parent / "peers/rosco_steps.py", name, str(SPEED)]
-    done = subprocess.run(command, input=json.dumps(steps), text=True, capture_output=True, check=True)
-    return [np.array(json.loads(line)) for line in done.stdout.splitlines()]
+    return subprocess.Popen(command, text=True, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+
+
+def _under_rosco(name, steps):
+    print(json.dumps(steps), file=_rosco(name).stdin, flush=True)
+    assert (answer := _rosco(name).stdout.readline()), "peers/rosco_steps.py failed. Run it alone to see why."
+    return [np.array(part) for part in json.loads(answer)]
 
 
 def steady_pitch(name):
@@ -122,7 +130,10 @@ def _in_fog(seconds, columns):
 # Changes to the lidar, and which samples are lost.
 FAULTS = {
     "None": ({}, lambda seconds, columns: seconds < 0),
-    "A beam is blocked from 200 s on": ({}, lambda seconds, columns: (columns["beam"] == 0) & (seconds > 200)),
+    "A beam is blocked from 200 s on": (
+        {},
+        lambda seconds, columns: (columns["beam"] == 0) & (seconds > 200),
+    ),
     "Fog": ({}, _in_fog),
     "10° of yaw": ({"yaw_misalignment": 10}, lambda seconds, columns: seconds < 0),
     "The lidar is silent from 300 to 500 s": ({}, lambda seconds, columns: np.abs(seconds - 400) < 100),
@@ -137,7 +148,12 @@ def faults(seeds, name="IEA 15 MW"):
             if str(change) not in winds_and_samples:
                 simulation = wind_for(name, seed, **change)
                 winds = simulation.rotor_wind("L", TIMES)
-                winds_and_samples[str(change)] = simulation, winds, scores(name, winds), [*simulation.batches()]
+                winds_and_samples[str(change)] = (
+                    simulation,
+                    winds,
+                    scores(name, winds),
+                    [*simulation.batches()],
+                )
             simulation, winds, alone, batches = winds_and_samples[str(change)]
             start, sent = simulation.scenario.start, []
             for batch in batches:
@@ -148,7 +164,9 @@ def faults(seeds, name="IEA 15 MW"):
             runs[fault].append([alone, scores(name, winds, offsets_from(payloads, pitch, start))])
             good = [result.time - start for result in results if result.quality == "good"]
             used[fault].append(sum(SETTLING < second <= SECONDS for second in good) / (SECONDS - SETTLING))
-    rows = [[fault, f"{100 * np.mean(used[fault]):.0f} %", *changes(np.array(runs[fault]))] for fault in FAULTS]
+    rows = [
+        [fault, f"{100 * np.mean(used[fault]):.0f} %", *changes(np.array(runs[fault]))] for fault in FAULTS
+    ]
     return "When the lidar fails", ["Fault", "Good results", *CHANGES], rows
 
 

@@ -28,15 +28,21 @@ class FeedForward:
     """
 
     def __init__(
-        self, steady_pitch: ArrayLike, smoothing: float = 1.5, advance: float = 5.0, memory: float = 600.0
+        self,
+        steady_pitch: ArrayLike,
+        gain: float = 1.0,
+        smoothing: float = 1.9,
+        advance: float = 5.0,
+        memory: float = 600.0,
     ) -> None:
         """A preview is acted on `advance` seconds before its wind arrives, or at once if it comes later.
 
         Two filters in a row, each with the time constant `smoothing`, spare the actuator. What they leave of
-        the advance is for the actuator's own delay.
+        the advance is for the actuator's own delay. The preview is the rotor's expected wind, so `gain` is 1
+        but for a first trial.
         """
         self._winds, self._pitches = np.asarray(steady_pitch, float).T
-        self._smoothing, self._advance, self._memory = smoothing, advance, memory
+        self._gain, self._smoothing, self._advance, self._memory = gain, smoothing, advance, memory
         self._changes: deque[tuple[float, float]] = deque()  # when each is due, and its size
         self._now = self._heard = -math.inf
         self._pitch = self._wanted = self._halfway = self._offset = 0.0
@@ -47,7 +53,7 @@ class FeedForward:
         time, values = datetime.fromisoformat(result["time"]).timestamp(), result["values"]
         if result["quality"] != "good" or time <= self._heard:
             return
-        pitch = float(np.interp(values["rotor_wind_speed"], self._winds, self._pitches))
+        pitch = self._gain * float(np.interp(values["rotor_wind_speed"], self._winds, self._pitches))
         if time - self._heard <= LONGEST_GAP:
             self._changes.append((time + values["lead_time"] - self._advance, pitch - self._pitch))
         self._heard, self._pitch = time, pitch

@@ -99,17 +99,26 @@ def main(seeds):
     pitch, runs = steady_pitch("IEA 15 MW"), []
     for seed in seeds or SEEDS:
         field = wind.Field(seed)
-        runs.append([kept(alone, field, pitch), kept(with_baseline, field, pitch), with_preview(field, pitch)])
+        runs.append(
+            [kept(alone, field, pitch), kept(with_baseline, field, pitch), with_preview(field, pitch)]
+        )
         print(seed, runs[-1], file=sys.stderr, flush=True)
-    means = [{name: np.mean([run[name] for run in own]) for name in own[0]} for own in zip(*runs, strict=True)]
+    means = [
+        {name: np.mean([run[name] for run in own]) for name in own[0]} for own in zip(*runs, strict=True)
+    ]
 
     def changes(name, own):
         return [f"{100 * (run[name] / own[0][name] - 1):+.1f} %" for run in own[1:]]
 
-    rows = [[title, form.format(means[0][name]), *changes(name, means)] for name, (title, form) in SCORES.items()]
+    rows = [
+        [title, form.format(means[0][name]), *changes(name, means)] for name, (title, form) in SCORES.items()
+    ]
     rows += [["Mean absolute error of the preview", "", *(f"{run['error']:.3f} m/s" for run in means[1:])]]
     rows += [["Its bias", "", *(f"{run['bias']:+.2f} m/s" for run in means[1:])]]
-    each = [[s, f"{own[0]['speed']:.3f} rpm", *changes("speed", own)] for s, own in zip(seeds or SEEDS, runs, strict=True)]
+    each = [
+        [s, f"{own[0]['speed']:.3f} rpm", *changes("speed", own)]
+        for s, own in zip(seeds or SEEDS, runs, strict=True)
+    ]
     controls = ["ROSCO alone", "With Task 52's baseline", "With `preview`"]
     for heading, first, lines in ("In OpenFAST", "", rows), ("Rotor speed by seed", "Seed", each):
         if seeds:

@@ -23,7 +23,9 @@ def _write_case(folder, wind):
     shutil.copytree(from_wheel("Examples/Test_Cases/IEA-15-240-RWT"), folder)
     case, library = folder / _NAME / f"{_NAME}.fst", folder / "discon.so"
     rosco, source = from_wheel("rosco/lib/libdiscon.so"), ROOT / "benchmarks/openfast/discon.c"
-    subprocess.run(["cc", "-shared", "-fPIC", f'-DROSCO="{rosco}"', "-o", library, source, "-ldl"], check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", f'-DROSCO="{rosco}"', "-o", library, source, "-ldl"], check=True
+    )
 
     def edit(end, outputs=None, **values):
         file = next(folder.glob(f"*/*{end}" if "Inflow" in end else f"{_NAME}/*{end}"))
@@ -39,7 +41,14 @@ def _write_case(folder, wind):
     edit("ServoDyn.dat", "GenPwr\n", DLL_FileName=f'"{library}"')
     edit("DISCON.IN", LoggingLevel=0, SS_PCGain=0.001, PC_MaxRat=FASTEST_PITCH, PC_MinRat=-FASTEST_PITCH)
     outputs = "RotSpeed\nBldPitch1\nTwrBsMyt\nRootMyb1\nRootMyb2\nRootMyb3\n"
-    edit("ElastoDyn.dat", outputs, BlPitch=15.48, BldNodes=25, BldNd_BladesOut=0, **dict.fromkeys(_LOCKED, False))
+    edit(
+        "ElastoDyn.dat",
+        outputs,
+        BlPitch=15.48,
+        BldNodes=25,
+        BldNd_BladesOut=0,
+        **dict.fromkeys(_LOCKED, False),
+    )
     return case
 
 

@@ -19,7 +19,14 @@ SITE = {
     "turbine_types": {"iea15": {"rotor_diameter": 2 * RADIUS, "hub_height": HUB}},
     "assets": {
         "T": {"kind": "turbine", "type": "iea15"},
-        "L": {"kind": "lidar", "mode": "stare", "rate": 1, "nacelle": True, "turbine": "T", "height": LIDAR[2]}
+        "L": {
+            "kind": "lidar",
+            "mode": "stare",
+            "rate": 1,
+            "nacelle": True,
+            "turbine": "T",
+            "height": LIDAR[2],
+        }
         | {"beams": {i: {"azimuth": a, "elevation": e} for i, (a, e) in enumerate(BEAMS)}}
         | {"range_along": "axis", "induction": False, "probe": {"type": "pulsed", "length": PROBE}},
     },

@@ -2,8 +2,8 @@
 
 PEERS/bin/python benchmarks/peers/rosco_steps.py "NREL 5 MW"|"IEA 15 MW" FIRST_WIND
 
-The first line out is the steady pitch in degrees, as JSON rows of [wind speed, pitch]. Then each line in
-holds rows of [wind speed, pitch offset], one for each step, and is answered by rows of [power, pitch, rpm].
+Each line in is a run of its own: JSON rows of [wind speed, pitch offset], one for each step. Its answer has
+rows of [wind speed, steady pitch in degrees], and then rows of [power, pitch, rpm].
 """
 
 import contextlib
@@ -53,7 +53,10 @@ if __name__ == "__main__":
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # ROSCO prints
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # for ROSCO's logs
-        rotor, steady_pitch = turbine(TUNINGS[sys.argv[1]], float(sys.argv[2]))
-        print(json.dumps(steady_pitch.tolist()), file=answers, flush=True)
         for line in sys.stdin:
-            print(json.dumps([rotor.step(*row) for row in json.loads(line)]), file=answers, flush=True)
+            if not os.fork():  # ROSCO's library can be started only once in a process
+                rotor, steady_pitch = turbine(TUNINGS[sys.argv[1]], float(sys.argv[2]))
+                steps = [rotor.step(*row) for row in json.loads(line)]
+                print(json.dumps([steady_pitch.tolist(), steps]), file=answers, flush=True)
+                os._exit(0)
+            assert os.wait()[1] == 0

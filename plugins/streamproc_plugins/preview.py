@@ -1,11 +1,13 @@
 """The wind that a rotor will feel in some seconds."""
 
 import math
+import statistics
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamproc.core.samples import Ints
 from streamproc.physics.lidar import nacelle
 from streamproc.physics.lidar.preview.predictor import Predictor, View
 from streamproc.physics.lidar.preview.samples import Samples, gate_means
@@ -13,6 +15,7 @@ from streamproc.physics.numerics.intervals import NORMAL_90
 from streamproc.plugin import (
     Asset,
     Flag,
+    Floats,
     Lidar,
     Output,
     Plugin,
@@ -37,8 +40,20 @@ from streamproc_plugins.nacelle import (
 _ANY, _HALF, _EACH = 2.0, 4.0, 12.0
 _CALM = 2.0  # m/s
 _SETTLED = 20.0  # s of samples, before which the mean wind is hardly known
-_DOUBT = 0.5  # standard errors by which the expected rise may fall short of a gust
+# Standard errors by which the expected rise may fall short of a gust: as many are then missed as are false.
+_DOUBT = 0.8
 _VERSION = 1
+
+
+class _Chosen(NamedTuple):
+    """The gates that are used, of those whose places are `key`. Ranges are in m along the beams."""
+
+    key: bytes
+    used: list[int]
+    beams: Ints
+    azimuth: Floats
+    elevation: Floats
+    ranges: Floats
 
 
 class Preview(Plugin):
@@ -48,9 +63,14 @@ class Preview(Plugin):
     kinds = ("lidar",)
     urgent = True
     outputs = (
-        Output("rotor_wind_speed", "m/s", "The expected free wind over the rotor, lead_time from now", interval=True),
+        Output(
+            "rotor_wind_speed",
+            "m/s",
+            "The expected free wind over the rotor, lead_time from now",
+            interval=True,
+        ),
         Output("lead_time", "s", "Time from the window's end until that wind reaches the rotor"),
-        Output("gust", "1", "1 if the wind may well rise by gust_rise within 15 s, else 0"),
+        Output("gust", "1", "1 if a rise of gust_rise within 15 s is likely on its way, else 0"),
         Output("rise", "m/s", "The expected rise from the present wind to the strongest of the next 15 s"),
         Output("smoothing", "s", "Standard deviation of a Gaussian that smooths as the learned filter does"),
     )
@@ -87,6 +107,7 @@ class Preview(Plugin):
             raise SettingError(message, "assets", asset.name)
         self._interval = asset.interval or 1.0
         self._predictor = Predictor(self._mounting.radius, self._mounting.heights, self._interval)
+        self._chosen: _Chosen | None = None
 
     @classmethod
     def fits(cls, asset: Asset, site: Site) -> bool:
@@ -99,26 +120,24 @@ class Preview(Plugin):
         return ()
 
     def process(self, window: Window) -> Reading:
-        series, (azimuth, elevation, ranges) = self._mounting.gates(window)
+        series, places = self._mounting.gates(window)
         if not series:
             return Reading(flags=["too_few_beams"])
-        nominal = nacelle.beam_vectors(azimuth, elevation)
-        along = self._mounting.along_beam(ranges, nominal)
-        # Rounded, since angles that come with the samples are never twice the same.
-        used = self._predictor.choose(np.rint(np.array([azimuth, elevation, along * nominal[:, 0], ranges]).T))
-        series, azimuth, elevation = [series[i] for i in used], azimuth[used], elevation[used]
+        if self._chosen is None or self._chosen.key != places.tobytes():
+            self._chosen = self._choose(places)
+        _, used, beams, azimuth, elevation, ranges = self._chosen
+        series = [series[i] for i in used]
         samples = _samples(series, window.end)
         means, variances, newest = gate_means(*samples)
-        beams = np.unique(azimuth + 1j * elevation, return_inverse=True)[1]
         waited = np.full(max(self._beams, beams.max() + 1), math.inf)
         np.fmin.at(waited, beams, -newest / self._interval)
         if waited.min() > _ANY or (waited <= _HALF).sum() < max(len(waited) / 2, 2):
             return Reading(flags=["too_few_beams"])
-        if (speed := float(np.median(means[means == means]))) < _CALM:
+        if (speed := statistics.median(means[means == means].tolist())) < _CALM:
             return Reading(flags=["reversed_sign" if speed < -_CALM else "calm"])
         vectors = nacelle.beam_vectors(azimuth, elevation, *lean(series))
         means[means < speed / 3] = math.nan  # a hard target
-        view = View(window.end, samples, means, variances, newest, vectors, along[used])
+        view = View(window.end, samples, means, variances, newest, vectors, ranges)
         induction, wanted = self._mounting.induction(speed / vectors[:, 0].mean()), self.settings.lead_time
         if (found := self._predictor.preview(view, induction, wanted)) is None:
             return Reading(flags=["no_lead"])
@@ -133,10 +152,20 @@ class Preview(Plugin):
             rotor_wind_speed_low=found.speed - NORMAL_90 * found.error,
             rotor_wind_speed_high=found.speed + NORMAL_90 * found.error,
             lead_time=found.lead,
-            gust=int(found.rise + _DOUBT * found.error >= self.settings.gust_rise),
+            gust=int(found.climb + _DOUBT * found.error >= self.settings.gust_rise),
             rise=found.rise,
             smoothing=found.smoothing,
         )
+
+    def _choose(self, places: Floats) -> _Chosen:
+        azimuth, elevation, ranges = places
+        nominal = nacelle.beam_vectors(azimuth, elevation)
+        along = self._mounting.along_beam(ranges, nominal)
+        # Rounded, since angles that come with the samples are never twice the same.
+        rounded = np.rint(np.array([azimuth, elevation, along * nominal[:, 0], ranges]).T)
+        used = self._predictor.choose(rounded)
+        beams = np.unique(rounded[used, 0] + 1j * rounded[used, 1], return_inverse=True)[1]
+        return _Chosen(places.tobytes(), used.tolist(), beams, azimuth[used], elevation[used], along[used])
 
     def save(self) -> dict[str, Any]:
         return {"version": _VERSION} | self._predictor.save()
@@ -145,6 +174,7 @@ class Preview(Plugin):
         if state["version"] > _VERSION:
             raise ValueError(f"this state has version {state['version']}. Upgrade streamproc.")
         self._predictor.restore(state)
+        self._chosen = None
 
 
 def _samples(series: list[Window], end: float) -> Samples:

@@ -129,7 +129,11 @@ class Service:
         self.intake = Intake(self.endpoint, name, self.inbox, external, site.sparkplug.host_id)
         self.delivery = Delivery(self.endpoint, f"{name}-out", checked=external)
         self.short_path = ShortPath(
-            lambda: self.plan, self.endpoint, f"{name}-now", lambda: self.worker.aside, lambda: self.worker.pipeline.learned_by_urgent() if self.worker.pipeline else {},
+            lambda: self.plan,
+            self.endpoint,
+            f"{name}-now",
+            lambda: self.worker.aside,
+            lambda: self.worker.pipeline.learned_by_urgent() if self.worker.pipeline else {},
         )
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.short_path.run())

@@ -22,7 +22,12 @@ class ShortPath:
     """A thread would not do: it would wait for the GIL while the worker computes."""
 
     def __init__(
-        self, plan: Callable[[], Plan], endpoint: Endpoint, client_id: str, aside: Callable[[], Sequence[str]], learned: Callable[[], dict[str, Any]],
+        self,
+        plan: Callable[[], Plan],
+        endpoint: Endpoint,
+        client_id: str,
+        aside: Callable[[], Sequence[str]],
+        learned: Callable[[], dict[str, Any]],
     ) -> None:
         self._learned = learned
         self._aside = aside  # the plugins that hung

@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamproc.core.samples import Floats
+from streamproc.core.samples import Floats, Ints
 from streamproc.physics.lidar import nacelle
 from streamproc.physics.lidar.preview import eddies
 
 _PAST = 1500.0  # m of air that has passed the rotor, and still says something of the mean
+_RECENT = 200.0  # m of that air in which a gust may have begun
 _MOST_RANGES, _MOST_GATES = 6, 50
 _WAVELENGTHS = np.array([1.0, 2.0, 4.0, 8.0])  # in rotor radii: the bands from which the shape is learned
 _SLOW = 0.15  # how much an error counts that changes slowly, and that feedback would mend
@@ -28,8 +29,10 @@ class Layout:
     """
 
     def __init__(self, gates: Floats, planes: Floats, radius: float) -> None:
-        self.radius, self.beams = radius, np.unique(gates[:, :2], axis=0, return_inverse=True)[1].ravel()
-        self.used = _spread_out(planes, gates[:, 2], radius, self.beams.max() + 1)
+        beams = np.unique(gates[:, :2], axis=0, return_inverse=True)[1].ravel()
+        self.radius, self.used = radius, _spread_out(planes, gates[:, 2], radius, beams.max() + 1)
+        self.beams = np.unique(beams[self.used], return_inverse=True)[1]
+        """Of each gate that is used, counted from 0."""
         azimuth, elevation, ahead = gates[self.used].T
         vectors = nacelle.beam_vectors(azimuth, elevation)
         places = vectors * (ahead / vectors[:, 0])[:, None]
@@ -46,6 +49,8 @@ class Layout:
         self.cell = spacing / 2
         self.rotor = round(_PAST / self.cell)
         """The cell that is at the rotor now."""
+        self.first = self.rotor - round(_RECENT / self.cell)
+        """The first cell whose wind is worked out."""
         cells = self.cell * np.arange(-self.rotor, ahead.max() / self.cell + 1)
         behind = -spacing * (2 + np.cumsum(1.6 ** np.arange(1, 12)))
         behind = behind[: np.count_nonzero(behind > -_PAST) + 1]
@@ -60,9 +65,11 @@ class Layout:
             return 1 - (1 - _SLOW) / (1 + (wavenumber * self.radius) ** 2)
 
         plain, weighted = (eddies.along(self.cell, len(cells), x) for x in (np.ones_like, quickness))
-        self.with_cells = np.array([plain, weighted])[:, :, self.rotor :] @ self.weights.T
-        """[plain or weighted, length, cell ahead, mean] of covariances along the wind."""
+        self.with_cells = np.array([plain, weighted])[:, :, self.first :] @ self.weights.T
+        """[plain or weighted, length, cell from the first, mean] of covariances along the wind."""
         self.between = self.weights @ np.array([plain, weighted]) @ self.weights.T
+        self.spanning = self.between[1].sum(axis=0), self.with_cells[1].sum(axis=0)
+        """Those two, weighted, for eddies that are alike all over the rotor."""
         self.variances = plain[:, 0, 0]
         counts = np.clip(np.rint(_WAVELENGTHS * self.radius / self.cell), 4, self.rotor / 1.5).astype(int)
         self.waves = [np.sin(2 * np.pi * (np.arange(count) + 0.5) / count) / count for count in counts]
@@ -70,7 +77,7 @@ class Layout:
         """[wave, length] of the variance of its amplitude."""
 
 
-def _spread_out(planes: Floats, ahead: Floats, radius: float, beams: int) -> Floats:
+def _spread_out(planes: Floats, ahead: Floats, radius: float, beams: int) -> Ints:
     """The gates of a few evenly spaced ranges. Those between add little, and far ones miss the rotor."""
     near = ahead <= max(4 * radius, 300.0, ahead.min())
     ranges = np.unique(planes[near])

@@ -11,7 +11,8 @@ from streamproc.physics.lidar.preview.layout import Layout
 
 _MEMORY = 1200.0  # s after which a wave counts 1/e
 _WAVES = np.array([0.5, 1.5, 1.0, 0.7])  # how many each band counts for in a rotor's radius of air
-_COVERED = 0.95  # of a stretch of air, for a gate to count in it
+COVERED = 0.95
+"""Of a stretch of air, for a gate to count in it."""
 
 # Of the shear exponent, the tangent of the yaw misalignment, and the induction factor less the expected one.
 _USUAL = np.array([0.15, 0.0, 0.0])
@@ -37,7 +38,7 @@ class Coherence:
         self.counts = self.counts * math.exp(-seconds / _MEMORY)
         expected, scatter = layout.gates.correlation(self.shape[None], layout.bands)[0], self.scatter.copy()
         for band, wave in enumerate(layout.waves):
-            known = shares[:, -len(wave) :].min(axis=1) > _COVERED
+            known = shares[:, -len(wave) :].min(axis=1) > COVERED
             if known.sum() > 1:
                 count = _WAVES[band] * min(metres / layout.radius, 1.0)
                 self.counts[band] += count

@@ -9,6 +9,7 @@ from streamproc.core.samples import Floats, Ints
 
 _HELD, _BRIDGED = 2.5, 3.5  # sample intervals for which a sample is held, and over which two are joined
 _BRIDGED_AIR = 150.0  # m over which they are joined too, since no other beam says more of that air
+_RESOLUTION = 0.03  # m/s, by which the beams are taken to differ at least
 
 
 class Samples(NamedTuple):
@@ -75,3 +76,31 @@ def carry(
                     low = high
                 start, first = stop, last
     return sums, shares
+
+
+@kernel
+def agreement(sums: Floats, shares: Floats, beams: Ints, first: int) -> float:
+    """The variance of the beams' mean along the cells from `first`, over what their differences would give it.
+
+    It is about 1 if each beam meets eddies of its own. `sums` and `shares` are those of `carry`.
+    """
+    count, cells = max(beams) + 1, sums.shape[1] - first
+    winds, weights = np.zeros((count, cells)), np.zeros((count, cells))
+    for gate in range(len(beams)):
+        for cell in range(cells):
+            winds[beams[gate], cell] += sums[gate, first + cell]
+            weights[beams[gate], cell] += shares[gate, first + cell]
+    for beam in range(count):
+        mean = winds[beam].sum() / max(weights[beam].sum(), 1e-9)
+        for cell in range(cells):
+            winds[beam, cell] = winds[beam, cell] / max(weights[beam, cell], 1e-9) - mean
+    common = own = 0.0
+    for cell in range(cells):
+        seen = total = squares = 0.0
+        for beam in range(count):
+            if weights[beam, cell] > 0.5:
+                seen, total, squares = seen + 1, total + winds[beam, cell], squares + winds[beam, cell] ** 2
+        if seen > 1:
+            common += total**2 / seen
+            own += (squares - total**2 / seen) / (seen - 1) + _RESOLUTION**2
+    return common / max(own, 1e-9)
