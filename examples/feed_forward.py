@@ -31,21 +31,23 @@ class FeedForward:
         self,
         steady_pitch: ArrayLike,
         gain: float = 1.0,
-        smoothing: float = 1.9,
+        smoothing: float = 1.2,
         advance: float = 5.0,
         memory: float = 600.0,
+        dead_band: float = 0.07,
     ) -> None:
         """A preview is acted on `advance` seconds before its wind arrives, or at once if it comes later.
 
         Two filters in a row, each with the time constant `smoothing`, spare the actuator. What they leave of
         the advance is for the actuator's own delay. The preview is the rotor's expected wind, so `gain` is 1
-        but for a first trial.
+        but for a first trial. The offset stands still until it is `dead_band` degrees behind.
         """
         self._winds, self._pitches = np.asarray(steady_pitch, float).T
         self._gain, self._smoothing, self._advance, self._memory = gain, smoothing, advance, memory
         self._changes: deque[tuple[float, float]] = deque()  # when each is due, and its size
         self._now = self._heard = -math.inf
-        self._pitch = self._wanted = self._halfway = self._offset = 0.0
+        self._pitch = self._wanted = self._halfway = self._smooth = self._offset = 0.0
+        self._dead_band = dead_band
 
     def take(self, payload: bytes) -> None:
         """Consider one result of `preview`."""
@@ -65,7 +67,8 @@ class FeedForward:
             self._wanted += self._changes.popleft()[1]
         share = -math.expm1((self._now - now) / self._smoothing)
         self._halfway += share * (self._wanted - self._halfway)
-        self._offset += share * (self._halfway - self._offset)
+        self._smooth += share * (self._halfway - self._smooth)
+        self._offset = min(max(self._offset, self._smooth - self._dead_band), self._smooth + self._dead_band)
         self._now = now
         return self._offset
 

@@ -15,7 +15,7 @@ STEP, SECONDS, SETTLING = 0.05, 660, 60
 ACTUATOR = math.pi / 2, 0.707  # rad/s, and damping ratio
 FASTEST_PITCH = math.radians(8)  # a second
 _NAME = "IEA-15-240-RWT-Monopile"
-_LOCKED = ["FlapDOF2", "TwFADOF2", "TwSSDOF2", "YawDOF", *(f"Ptfm{x}DOF" for x in "Sg Sw Hv R P Y".split())]
+_LOCKED = ["FlapDOF2", "TwFADOF2", "TwSSDOF2", "YawDOF", *(f"Ptfm{x}DOF" for x in ["Sg", "Sw", "Hv", "R", "P", "Y"])]
 
 
 def _write_case(folder, wind):

@@ -7,6 +7,8 @@ from collections import deque
 import numpy as np
 
 from benchmarks.openfast.programs import KEPT, changed, finish, from_wheel, start
+from streamproc.core.samples import Batch
+from streamproc.testing.driving import START
 
 SPEED, HUB, RADIUS, PERIOD = 18.0, 150.0, 120.0, 600
 SHOT = 0.25  # seconds from one beam to the next, and between the field's planes
@@ -65,6 +67,13 @@ class Field:
         planes = np.rint(shots[:, None, None] - x / SPEED / SHOT).astype(int) % len(shots)
         rows, columns = (np.abs(a[..., None] - grid).argmin(-1) for a, grid in ((z, self._z), (y, self._y)))
         return np.einsum("sgpa,sa,p->sg", self._wind[planes, rows, columns], beams, weights / weights.sum())
+
+    def samples(self, seconds):
+        """Those of a lidar at rest."""
+        shots, gates = np.arange(round(seconds / SHOT)), len(GATES)
+        columns = {"beam": (shots % len(BEAMS)).repeat(gates), "range": np.tile(GATES, len(shots))}
+        columns["radial_velocity"] = np.resize(self.radial_velocities(), len(shots) * gates)
+        return Batch("L", START + SHOT * shots.repeat(gates), {key: x + 0.0 for key, x in columns.items()})
 
 
 def _generate(file, seed):

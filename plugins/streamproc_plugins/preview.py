@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamproc.core.samples import Ints
 from streamproc.physics.lidar import nacelle
 from streamproc.physics.lidar.preview.predictor import Predictor, View
 from streamproc.physics.lidar.preview.samples import Samples, gate_means
@@ -16,6 +15,7 @@ from streamproc.plugin import (
     Asset,
     Flag,
     Floats,
+    Ints,
     Lidar,
     Output,
     Plugin,

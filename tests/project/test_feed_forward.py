@@ -11,7 +11,7 @@ PITCH = [(10, 0), (20, 20)]  # 2° for each m/s
 
 def offsets(wind, seconds=40, **settings):
     """Ten a second, from previews that look 5 s ahead. A wind of None is fog."""
-    feed_forward, found = FeedForward(PITCH, **settings), []
+    feed_forward, found = FeedForward(PITCH, **{"dead_band": 0} | settings), []
     for second in range(seconds):
         values = {"rotor_wind_speed": wind(second + 5), "lead_time": 5}
         quality = "bad" if values["rotor_wind_speed"] is None else "good"
@@ -23,15 +23,26 @@ def offsets(wind, seconds=40, **settings):
 
 def test_the_pitch_moves_when_the_gust_arrives_less_the_advance():
     found = offsets(lambda t: 15 + (t >= 21), gain=1, smoothing=1e-3, advance=0.5, memory=1e9)
-    assert found == pytest.approx(np.interp(np.arange(400) / 10, [19.5, 20.5], [0, 2]), abs=1e-6)
+    assert found == pytest.approx(2.0 * (np.arange(400) >= 205), abs=1e-6)
 
 
 def test_in_fog_the_offset_fades_and_the_wind_after_it_makes_no_jump():
-    found = offsets(lambda t: None if 20 < t < 30 else 12 + (t >= 15) + 5 * (t >= 30), gain=1, memory=10)
+    found = offsets(
+        lambda t: None if 20 < t < 30 else 12 + (t >= 15) + 5 * (t >= 30),
+        smoothing=0.1,
+        advance=1.5,
+        memory=10,
+    )
     assert found[150] > 1.5
     assert found[399] == pytest.approx(found[199] * np.exp(-2))
 
 
 def test_smoothing_delays_the_pitch_by_twice_its_time_constant():
     found = offsets(lambda t: 15 + (t >= 21), 80, gain=1, smoothing=3, advance=0.5, memory=1e9)
-    assert (1 - found / 2).sum() / 10 == pytest.approx(20 + 2 * 3, abs=0.1)
+    # Each filter answers within the step of 0.1 s in which its input changes, and so half a step early.
+    assert (1 - found / 2).sum() / 10 == pytest.approx(20.5 + 2 * (3 - 0.05), abs=0.02)
+
+
+def test_a_ripple_within_the_dead_band_moves_no_blade_and_a_gust_does():
+    found = offsets(lambda t: 15 + 0.03 * (t % 2) + (t >= 25), 60, dead_band=0.07, memory=1e9)
+    assert not found[:200].any() and found[-1] == pytest.approx(2, abs=0.14)

@@ -117,3 +117,33 @@ async def test_a_plugin_that_hung_is_not_started_on_the_short_path_until_a_reloa
         assert urgent_processes() == []
         service.reload()
         await until(urgent_processes)
+
+
+COUNTING = """
+    count = 0
+
+    def process(self, window):
+        self.count += 1
+        return Reading(speed=self.count)
+
+    def save(self):
+        return {"count": self.count}
+
+    def restore(self, state):
+        self.count = state["count"]
+"""
+
+
+@pytest.mark.asyncio
+async def test_after_a_restart_the_short_path_goes_on_from_what_its_plugin_had_learned(tmp_path, site, keep):
+    (tmp_path / "newest.py").write_text(PLUGIN + COUNTING)
+    broker = keep(Mosquitto(tmp_path).start())
+    peer = keep(Peer(broker.port))
+    async with serving(tmp_path, broker.url, **site) as service:
+        await send(peer, 0, 11)
+        await until(lambda: len(speeds(peer)) == 10)
+        await until(lambda: any(r.values.get("speed") == 10 for r in service.worker.latest.current()))
+    async with serving(tmp_path, broker.url, **site):
+        await send(peer, 11, 14)
+        await until(lambda: len(speeds(peer)) >= 12)
+    assert speeds(peer)[:12] == list(range(1, 13))

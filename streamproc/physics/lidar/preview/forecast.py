@@ -11,11 +11,11 @@ from streamproc.physics.lidar.preview.layout import DISC_WEIGHTS, Layout
 from streamproc.physics.lidar.preview.samples import agreement
 
 _FREE_MEAN = 20.0  # the variance of the mean wind over that of the eddies: so large that the weights add to 1
-_ROUGH = 0.005  # the variance of a mean's own error, from joining and holding samples
+_ROUGH = 0.02  # the variance of a mean's own error, from joining and holding samples
 _LEAST_SHARE = 0.1  # of a mean's cells and beams
-# No gate sees how eddies change over their last stretch. So what differs between the beams is trusted less,
-# the more they are seen to change between the ranges. Both factors multiply the sweep.
-_DISTRUST, _UNSEEN = 1.0, 5.5
+# No gate sees how eddies change over their last stretch, and narrow ones change soonest. So the smaller the
+# share of the variance that spans the rotor, the less a single beam is trusted. `_UNSEEN` widens the interval.
+_DISTRUST, _MOST_DISTRUST, _UNSEEN = 0.6, 0.4, 5.5
 # Beams that agree more than this see a gust that spans the rotor, whatever the eddies have been like so far.
 _CHANCE_AGREEMENT = 12.0
 
@@ -45,9 +45,9 @@ class Filter:
         self._plain, weighted = np.einsum("wlab,lab->wab", layout.between, shared)
         pairs = 12 * np.outer(DISC_WEIGHTS[::12], DISC_WEIGHTS).ravel()
         self._rotor = float(layout.variances @ eddies.across(shapes, layout.on_rotor)[0] @ pairs)
-        sweep = min(math.exp(shape[eddies.SWEEP]) * (1 / self._rotor - 1), 0.3)
+        distrust = min(_DISTRUST * math.exp(shape[eddies.SWEEP]) * (1 / self._rotor - 1) ** 2, _MOST_DISTRUST)
         self._own_weighted = np.einsum("lab,lab->ab", layout.between[1], own)
-        self._weighted = weighted + _DISTRUST * sweep * self._own_weighted + _FREE_MEAN
+        self._weighted = weighted + distrust * self._own_weighted + _FREE_MEAN
         rotor = eddies.across(shapes, layout.to_rotor).reshape(len(gates), len(beams), -1) @ DISC_WEIGHTS
         self._with_rotor = np.einsum("wlca,la->wca", layout.with_cells, (rotor @ mean.T)[:, planes])
         self._sweep = math.exp(shape[eddies.SWEEP])
