@@ -62,7 +62,8 @@ def _rosco(name):
 
 def _under_rosco(name, steps):
     print(json.dumps(steps), file=_rosco(name).stdin, flush=True)
-    assert (answer := _rosco(name).stdout.readline()), "peers/rosco_steps.py failed. Run it alone to see why."
+    answer = _rosco(name).stdout.readline()
+    assert answer, "peers/rosco_steps.py failed. Run it alone to see why."
     return [np.array(part) for part in json.loads(answer)]
 
 

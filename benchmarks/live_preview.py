@@ -13,7 +13,7 @@ from tests.processes import Peer
 
 @contextmanager
 def live_preview(site):
-    """A function that publishes the lidar's messages, and returns the result for the window that they close."""
+    """A function that publishes the lidar's messages, and returns the result that they complete."""
     with tempfile.TemporaryDirectory() as name, broker_in(folder := Path(name, "run")) as (broker, stack):
         service_on(folder, site, broker, stack)
         peer, results = Peer(broker.port, topic="wind/+/L/results/preview"), SimpleQueue()
@@ -24,7 +24,7 @@ def live_preview(site):
             for topic, payload in messages:
                 peer.client.publish(topic, payload, 1)
             while True:
-                # If a simulation stalls, the service takes the lidar for silent, and says so for this time too.
+                # If a simulation stalls, the service first says that the lidar is silent at this time.
                 result = json.loads(payload := results.get(timeout=60))
                 if parse_instant(result["time"]) == end and "low_coverage" not in result["flags"]:
                     return payload

@@ -1,4 +1,4 @@
-"""TurbSim's wind → lidar → Mosquitto → streamproc → feed-forward pitch added to ROSCO in OpenFAST, in lock step.
+"""TurbSim's wind → lidar → Mosquitto → streamproc → feed-forward pitch and ROSCO in OpenFAST, in lock step.
 
 make openfast [ARGS="SEED ..."]
 
@@ -32,7 +32,7 @@ SCORES = {
 
 
 def shots(field):
-    """A function of the time and the nacelle's speed, which gives the radial velocities when a beam is due."""
+    """A function of the time and the nacelle's speed, which gives a beam's velocities when it is due."""
     still = field.radial_velocities()
 
     def measure(seconds, motion):

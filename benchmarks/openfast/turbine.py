@@ -15,11 +15,17 @@ STEP, SECONDS, SETTLING = 0.05, 660, 60
 ACTUATOR = math.pi / 2, 0.707  # rad/s, and damping ratio
 FASTEST_PITCH = math.radians(8)  # a second
 _NAME = "IEA-15-240-RWT-Monopile"
-_LOCKED = ["FlapDOF2", "TwFADOF2", "TwSSDOF2", "YawDOF", *(f"Ptfm{x}DOF" for x in ["Sg", "Sw", "Hv", "R", "P", "Y"])]
+_LOCKED = [
+    "FlapDOF2",
+    "TwFADOF2",
+    "TwSSDOF2",
+    "YawDOF",
+    *(f"Ptfm{x}DOF" for x in ["Sg", "Sw", "Hv", "R", "P", "Y"]),
+]
 
 
 def _write_case(folder, wind):
-    """The wheel's files with Task 52's changes: no sea and no pile, and its pitch rate and setpoint smoother."""
+    """The wheel's files with Task 52's changes: no sea or pile, its pitch rate and setpoint smoother."""
     shutil.copytree(from_wheel("Examples/Test_Cases/IEA-15-240-RWT"), folder)
     case, library = folder / _NAME / f"{_NAME}.fst", folder / "discon.so"
     rosco, source = from_wheel("rosco/lib/libdiscon.so"), ROOT / "benchmarks/openfast/discon.c"
@@ -55,7 +61,7 @@ def _write_case(folder, wind):
 def run(folder, wind, feed_forward):
     """The scores of one run.
 
-    `feed_forward(seconds, motion)` is called at each step with the nacelle's speed downwind, and gives degrees.
+    `feed_forward(seconds, motion)` gets the nacelle's speed downwind at each step, and gives degrees.
     """
     case, (ours, theirs) = _write_case(folder, wind), socket.socketpair(type=socket.SOCK_SEQPACKET)
     with ours:

@@ -56,7 +56,7 @@ class Field:
         return np.interp(seconds, SHOT * np.arange(len(means)), means, period=PERIOD)
 
     def radial_velocities(self):
-        """[shot, gate] for a lidar at rest, positive away from it. As in Task 52, the nearest points count."""
+        """[shot, gate] for a lidar at rest, positive away from it. The nearest points count."""
         shots, steps = np.arange(len(self._wind)), np.linspace(-37.5, 37.5, 11)
         weights = np.exp(-0.5 * (steps / PROBE) ** 2)
         azimuth, elevation = np.radians(BEAMS)[shots % len(BEAMS)].T

@@ -1,4 +1,4 @@
-"""What a run of OpenFAST is judged by, as JSON. Fatigue is the range of a load at 1 Hz that does the same damage.
+"""The scores of a run of OpenFAST, as JSON. Fatigue is the range of a load at 1 Hz that does the same damage.
 
 PEERS/bin/python benchmarks/peers/openfast_scores.py RUN.out SECONDS_TO_SKIP
 """

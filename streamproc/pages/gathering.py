@@ -14,7 +14,7 @@ from streamproc.ledger import Ledger, Spool
 from streamproc.ledger.extent import Extent
 from streamproc.ledger.stored import stored_ledger
 from streamproc.pages.sampling import MOST, Sample
-from streamproc.pages.winds import Winds
+from streamproc.pages.winds import Measured, Winds, winds_of_history
 from streamproc.plan import Plan
 from streamproc.plugin import BasePlugin
 from streamproc.store.history import HistoryReader
@@ -38,7 +38,7 @@ class Gathered:
     strays: set[str]
     sample: Callable[[float, float], Iterable[Result]]
     """Some of the results of a time, evenly spread. Each one's `window` reaches to the next."""
-    winds: Callable[[float, float], Winds]
+    winds: Callable[[float, float], Measured | None]
     close: Callable[[], object] = field(default=tuple)
 
     def remarks(self) -> Iterator[str]:
@@ -65,7 +65,7 @@ def of_history(plan: Plan, history: HistoryReader, notes: Sequence[Note] = ()) -
         )
 
     strays = {one.asset for one in series if one.newest > high or one.oldest < low - DAY}
-    ledger, winds = stored_ledger(plan, history, more=notes), partial(Winds.of_history, history, plan.site)
+    ledger, winds = stored_ledger(plan, history, more=notes), partial(winds_of_history, history, plan.site)
     return Gathered(
         ledger,
         plan,
@@ -110,5 +110,5 @@ def of_tables(
     since, until, strays = extent.believed()
     if ledger.spans:  # a mast may have measured for years before the farm was built
         since = max(since, min(first for first, _ in ledger.spans.values()))
-    found = extent.whole(), since, until, strays, sample.between, winds.between, spool.close
-    return Gathered(ledger, plan, plugins, sites, assets, *found)
+    found = extent.whole(), since, until, strays, sample.between, winds.between
+    return Gathered(ledger, plan, plugins, sites, assets, *found, lambda: (spool.close(), winds.close()))

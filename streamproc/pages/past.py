@@ -13,7 +13,9 @@ from streamproc.pages.charts import for_people
 from streamproc.pages.event_lists import event_lines, note_row
 from streamproc.pages.findings import Findings
 from streamproc.pages.present import longest_age
+from streamproc.pages.site_turbulence import turbulence_section
 from streamproc.pages.turbine_charts import alarm_chart, turbine_charts
+from streamproc.pages.winds import winds_of_history
 from streamproc.plan import Plan
 from streamproc.plugin import Chart
 from streamproc.store.history import HistoryReader
@@ -50,6 +52,9 @@ def period(
     if asset and since < until and (length != "now" or asset in ledger.spans):
         charts = _charts(plan, history, ledger, asset, since, until)
         page["charts"] = [*(for_people(chart, calendar) for chart in charts), *page["charts"]]
+    if asset and length in RANGES[2:]:
+        turbulence = turbulence_section(winds_of_history(history, site, since, until, asset), site)
+        page |= {part: [*more, *page[part]] for part, more in (turbulence or {}).items()}
     titles = {
         "week": f"{calendar.date_text(first_day)} to {calendar.date_text(day)}",
         "month": f"{day:%B %Y}",

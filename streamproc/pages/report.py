@@ -16,6 +16,7 @@ from streamproc.pages.findings import Findings
 from streamproc.pages.gathering import Gathered, of_tables
 from streamproc.pages.measured_curves import curves_section
 from streamproc.pages.reference import summary
+from streamproc.pages.site_turbulence import turbulence_section
 from streamproc.pages.thinning import thinned
 from streamproc.pages.wording import title_of
 from streamproc.plugin import ENGINE_FLAGS, BasePlugin, FarmPlugin
@@ -42,6 +43,7 @@ def write_page(found: Gathered, out: Path) -> int:
         "span": f"{calendar.time_text(since)} to {calendar.time_text(until)} {calendar.zone}",
         "findings": Findings(found.ledger, since, until).to_page(_EVENTS),
         "curves": curves_section(found.ledger, since, until),
+        "turbulence": turbulence_section(found.winds(since, until), found.plan.site if found.plan else None),
     }
     kept, grouped = (
         sorted(found.sample(since, until), key=lambda r: r.time),

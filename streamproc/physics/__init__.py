@@ -15,6 +15,7 @@ __all__ = [
     "PowerChange",
     "PowerCurveFit",
     "Response",
+    "SiteTurbulence",
     "TransferFunction",
     "cone_dissipation_rate",
     "dissipation_rate",
@@ -23,6 +24,7 @@ __all__ = [
     "mann_parameters",
     "power_alarm",
     "power_curve_fit",
+    "site_turbulence",
     "stare_dissipation_rate",
     "transfer_function",
     "turbine_response",
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from streamproc.physics.dissipation.stare import stare_dissipation_rate
     from streamproc.physics.lidar.lidar_check import TransferFunction, transfer_function
     from streamproc.physics.mast.length import LengthScale, length_scale
+    from streamproc.physics.mast.site_turbulence import SiteTurbulence, site_turbulence
     from streamproc.physics.turbine.alarm.records import PowerAlarm, PowerChange, power_alarm
     from streamproc.physics.turbine.power_records import PowerCurveFit, power_curve_fit
     from streamproc.physics.turbine.power_response import Response, turbine_response
@@ -49,6 +52,7 @@ else:
         "dissipation.estimate": "Dissipation",
         "lidar.lidar_check": "TransferFunction transfer_function",
         "mast.length": "LengthScale length_scale",
+        "mast.site_turbulence": "SiteTurbulence site_turbulence",
         "turbulence.sonic_mann": "MannParameters mann_parameters",
         "turbine.alarm.records": "PowerAlarm PowerChange power_alarm",
         "turbine.power_response": "Response turbine_response",

@@ -177,7 +177,7 @@ class Pipeline:
         return min(firsts, default=self.group + 1)
 
     def learned_by_urgent(self) -> dict[str, Any]:
-        """What the urgent plugins had learned at the last checkpoint, as an engine's state. For any thread."""
+        """What the urgent plugins had learned at the last checkpoint, as engine state. For any thread."""
         state, learned = self._engine_state, dict[str, Any]()
         for plugin, asset in self.urgent:
             if "learned" in (entry := state.get(plugin, {}).get(asset, {})):

@@ -1,7 +1,7 @@
 """The process for urgent plugins: from the broker through an engine of its own, and straight back.
 
-It keeps nothing. The service's own engine works on the same samples for the page, the metrics and the history,
-and this process starts from what that one has learned.
+It keeps nothing. The service's own engine works on the same samples for the page, the metrics and the
+history, and this process starts from what that one has learned.
 """
 
 import gc

@@ -40,7 +40,7 @@ def carried(gust, speed=14.0, induction=0.0, own=0.0):
 
 
 def errors(found, gust, speed=14.0):
-    """Of the preview, and of taking the present wind. Every result after the first minute must have a value."""
+    """Of the preview, and of taking the present wind. After the first minute no value may be null."""
     found = [result for result in found if result.time > START + 60]
     time, lead, value = np.array(
         [(r.time - START, r.values["lead_time"], r.values["rotor_wind_speed"]) for r in found], float

@@ -94,7 +94,7 @@ class Gates:
 
 
 def scatter_of(amplitudes: Floats, known: NDArray[np.bool_], expected: Floats) -> Floats:
-    """One wave's `amplitudes` at the gates, as a matrix whose mean is the `expected` covariance if that holds.
+    """One wave's `amplitudes` at the gates, as a matrix whose mean is `expected` if that covariance holds.
 
     It is scaled so that a strong wave counts no more than a weak one (Tyler 1987). Gates that are not `known`
     get what the others lead one to expect.

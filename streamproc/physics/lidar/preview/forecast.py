@@ -14,7 +14,7 @@ _FREE_MEAN = 20.0  # the variance of the mean wind over that of the eddies: so l
 _ROUGH = 0.02  # the variance of a mean's own error, from joining and holding samples
 _LEAST_SHARE = 0.1  # of a mean's cells and beams
 # No gate sees how eddies change over their last stretch, and narrow ones change soonest. So the smaller the
-# share of the variance that spans the rotor, the less a single beam is trusted. `_UNSEEN` widens the interval.
+# share of the variance that spans the rotor, the less a single beam is trusted. `_UNSEEN` adds to the error.
 _DISTRUST, _MOST_DISTRUST, _UNSEEN = 0.6, 0.4, 5.5
 # Beams that agree more than this see a gust that spans the rotor, whatever the eddies have been like so far.
 _CHANCE_AGREEMENT = 12.0

@@ -1,4 +1,4 @@
-"""What the preview learns from the air that all its ranges have seen: the eddies' shape, and the mean wind's."""
+"""What the preview learns from air that all its ranges have seen: the eddies' shape, and the mean wind's."""
 
 import math
 from dataclasses import dataclass, field

@@ -45,7 +45,7 @@ class Preview(NamedTuple):
     rise: float
     """By how much the strongest wind in sight is expected to exceed that at the rotor now."""
     climb: float
-    """The same from the weakest wind of the 15 s before it, which may have passed. 0 if the wind only falls."""
+    """The same from the weakest wind of the 15 s before it, which may have passed; 0 if it only falls."""
     smoothing: float
 
 

@@ -80,7 +80,7 @@ def carry(
 
 @kernel
 def agreement(sums: Floats, shares: Floats, beams: Ints, first: int) -> float:
-    """The variance of the beams' mean along the cells from `first`, over what their differences would give it.
+    """The variance of the beams' mean along the cells from `first`, over what their differences give it.
 
     It is about 1 if each beam meets eddies of its own. `sums` and `shares` are those of `carry`.
     """
