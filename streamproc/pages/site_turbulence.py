@@ -43,6 +43,9 @@ def _ambient(found: SiteTurbulence, place: str, measured: Measured, site: Site |
     speeds, records = found.wind_speed[np.isfinite(found.representative_ti)], int(found.count.sum())
     judged = speeds[(speeds >= JUDGED[0]) & (speeds <= JUDGED[1])]
     if found.turbulence_class:
+        worst = judged[
+            (found.representative_ti[np.isin(found.wind_speed, judged)] / class_ti(1, judged)).argmax()
+        ]
         span = f"From {judged[0]:g} to {judged[-1]:g} m/s" if len(judged) > 1 else f"At {judged[0]:g} m/s"
         verdict = (
             "exceeds every class"
@@ -51,7 +54,7 @@ def _ambient(found: SiteTurbulence, place: str, measured: Measured, site: Site |
         )
         yield (
             f"{span}, the representative turbulence of {place} {verdict} of IEC 61400-1: "
-            f"it needs a reference intensity of {100 * found.reference_ti:.1f} %."
+            f"at {worst:g} m/s it needs a reference intensity of {100 * found.reference_ti:.1f} %."
         )
     else:
         yield f"{place} has had too little wind above {JUDGED[0]:g} m/s to tell its turbulence class."

@@ -89,6 +89,7 @@ NACELLE_LIDAR = (
     Channel("tilt", "deg", -45, 45),  # up at the front
     Channel("roll", "deg", -45, 45),  # down on the right, as the lidar looks
 )
+DOPPLER_WIDTH = Channel("doppler_width", "m/s", 0, 90, typical=1)  # the spectrum's standard deviation
 LIDAR_RANGE = Channel("range", "m", 0, 1e6, typical=100)
 LIDAR_BEAM = Channel("beam", "1", 0, 1000)
 

@@ -99,7 +99,8 @@ class Lidar(Describable):
         stares = self.mode == "stare"
         radial = known.RADIAL_VELOCITY if stares else replace(known.RADIAL_VELOCITY, spike=None)
         spread = (known.RADIAL_VELOCITY_STD,) if stares and self.period else ()
-        return (radial, *known.LIDAR, *(known.NACELLE_LIDAR if self.nacelle else ()), *spread)
+        width = (known.DOPPLER_WIDTH,) if stares and self.nacelle and not self.period else ()
+        return (radial, *known.LIDAR, *(known.NACELLE_LIDAR if self.nacelle else ()), *spread, *width)
 
     @property
     def main_channels(self) -> tuple[str, ...]:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.physics.lidar import inflow, nacelle
+from streamproc.physics.lidar import cup_turbulence, inflow, nacelle
 from streamproc.physics.lidar.inflow import INDUCTION, SHEAR, SPEED, VEER, YAW, Fit, Gates
 from streamproc.physics.numerics.intervals import NORMAL_90
 from streamproc.plugin import Floats, Reading, Standing, Window
+from streamproc_plugins.inflow.turbulence import CupVariance
 from streamproc_plugins.nacelle import Mounting, lean
 
 _BLOCKS = 10
@@ -24,7 +25,7 @@ _KEPT_FLAGS = ("out_of_range", "spikes", "stuck", "wrong_rate")  # blocked sampl
 
 
 class _Plane(NamedTuple):
-    """One range. `gates` and `sigmas` are those of the beams in its fit."""
+    """One range. `gates`, `sigmas` and `series` are those of the beams in its fit."""
 
     label: str | None
     gates: Gates
@@ -33,6 +34,8 @@ class _Plane(NamedTuple):
     flags: list[str]
     standing: Standing
     availability: float
+    series: list[Window]
+    cup_variance: float = math.nan
 
 
 class Estimator:
@@ -43,18 +46,24 @@ class Estimator:
         self._heights = mounting.heights
         self._last: tuple[object, Reading] | None = None
 
-    def readings(self, window: Window) -> list[Reading]:
+    def readings(self, window: Window, cup: CupVariance) -> list[Reading]:
         """One for each range, and last that over all ranges."""
-        planes = list(self._planes(window))
+        planes = [self._with_cup(plane, cup, window.new.length) for plane in self._planes(window)]
         each = [self._reading(plane) for plane in planes if plane.label]
         return [*each, self._over_all(planes)]
 
     def free_wind(self, window: Window) -> Reading:
-        """The last of `readings`. Asking again for the same window costs nothing."""
+        """The last of `readings`, without `ti_corrected`. Asking again for the same window costs nothing."""
         key = window.start, window.end, sum(one.standing("radial_velocity").coverage for one in window.series)
         if self._last is None or self._last[0] != key:
             self._last = key, self._over_all(list(self._planes(window)))
         return self._last[1]
+
+    def _with_cup(self, plane: _Plane, cup: CupVariance, seconds: float) -> _Plane:
+        if not plane.fit:
+            return plane
+        beams = plane.series, plane.gates.nominal, plane.gates.toward, plane.sigmas
+        return plane._replace(cup_variance=cup.of(*beams, None if plane.flags else seconds))
 
     def _planes(self, window: Window) -> Iterator[_Plane]:
         series, (azimuth, elevation, ranges) = self._mounting.gates(window)
@@ -81,7 +90,7 @@ class Estimator:
         if (measured := inflow.errors_from_blocks(blocks[used])) >= 0:
             errors = np.hypot(measured, errors / 2) / math.hypot(1, 0.5)  # so few blocks can agree by chance
         gates, sigmas = Gates(nominal, vectors, ranges, toward, errors, blocks).take(used), sigmas[used]
-        flags, fit = [], None
+        flags, fit, rows = [], None, np.flatnonzero(used)
         if inflow.parameters_fixed(gates.nominal) < 2:
             flags.append("too_few_beams")
         elif speed < _CALM:
@@ -90,10 +99,12 @@ class Estimator:
             flags.append("reversed_sign")
         else:
             fit, kept = self._fit(gates)
-            gates, sigmas = gates.take(kept), sigmas[kept]
+            gates, sigmas, rows = gates.take(kept), sigmas[kept], rows[kept]
             flags += self._doubts(fit, sigmas, max(self._beams, len(series)))
         label = series[0].labels.get("range")
-        return _Plane(label, gates, sigmas, fit, flags, standing, float(shares.mean()))
+        return _Plane(
+            label, gates, sigmas, fit, flags, standing, float(shares.mean()), [series[i] for i in rows]
+        )
 
     def _fit(self, gates: Gates) -> tuple[Fit | None, NDArray[np.bool_]]:
         """Without the one beam, if there is one, whose speed no wind could give beside the others'."""
@@ -131,6 +142,7 @@ class Estimator:
                 reading.values[name + end] = unit * (fit.values.item(index) + side * fit.errors.item(index))
         ti = math.sqrt(np.mean((plane.sigmas / plane.gates.vectors[:, 0]) ** 2)) / fit.values.item(SPEED)
         reading.values |= {"ti": ti, "availability": plane.availability}
+        reading.values["ti_corrected"] = cup_turbulence.intensity(plane.cup_variance, fit.values.item(SPEED))
         reading.flags = [*plane.flags, *(["shear_assumed"] if fit.fixed <= SHEAR else [])]
         return reading
 
@@ -154,7 +166,8 @@ class Estimator:
         sigmas = np.concatenate([plane.sigmas for plane in used])
         standing = max(plane.standing for plane in used)
         availability = float(np.mean([plane.availability for plane in used]))
-        reading = self._reading(_Plane(None, gates, sigmas, fit, flags, standing, availability))
+        variance = sum(plane.cup_variance for plane in used) / len(used)
+        reading = self._reading(_Plane(None, gates, sigmas, fit, flags, standing, availability, [], variance))
         if fit:
             values = reading.values
             values |= {f"free_wind_speed{end}": values[f"wind_speed{end}"] for end in ("", "_low", "_high")}

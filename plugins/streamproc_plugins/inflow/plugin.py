@@ -26,13 +26,14 @@ from streamproc.plugin import (
     time_series,
 )
 from streamproc_plugins.inflow.estimation import Estimator, is_in_doubt
+from streamproc_plugins.inflow.turbulence import CupVariance
 from streamproc_plugins.nacelle import BEAMS_MISSING, REVERSED_SIGN, TOO_FEW_BEAMS, Mounting, is_on_nacelle
 
 _MEMORY, _LEAST_SEEN = 43_200.0, 10_800.0  # seconds of running in the mean misalignment
 _RUNNING = 4.0  # m/s from which a turbine follows the wind
 _STANDING = 0.03  # the induction factor under which it is taken to stand
 _ENDS = 0.6  # of max_misalignment
-_VERSION = 1
+_VERSION = 2  # 1 had no widths
 
 
 def _misaligned(result: Result) -> Sign | None:
@@ -59,6 +60,7 @@ class Inflow(Plugin):
         Output("shear_exponent", "1", "Exponent of the power law through the beams' heights", interval=True),
         Output("veer", "deg/m", "Clockwise turn of the wind with height", interval=True),
         Output("ti", "1", "Turbulence intensity along the beams, which the probe's length lowers"),
+        Output("ti_corrected", "1", "Turbulence intensity as a cup there would measure it; null above 0.5"),
         Output("availability", "1", "Share of the beams' samples that were not blocked"),
         Output("free_wind_speed", "m/s", "Over all ranges: the speed without the rotor", interval=True),
         Output("induction", "1", "Over all ranges: the share by which the rotor slows the wind at itself"),
@@ -109,7 +111,7 @@ class Inflow(Plugin):
         assert isinstance(asset, Lidar)
         mounting = Mounting(asset, site)
         self._estimator = Estimator(mounting, len(asset.beams), settings.min_coverage)
-        self._curve = mounting.curve
+        self._curve, self._cup = mounting.curve, CupVariance(asset, mounting.heights[1])
         self._mean, self._seen, self._is_off = 0.0, 0.0, False
 
     @classmethod
@@ -126,7 +128,7 @@ class Inflow(Plugin):
         return ()
 
     def process(self, window: Window) -> list[Reading]:
-        readings = self._estimator.readings(window)
+        readings = self._estimator.readings(window, self._cup)
         free, seconds = readings[-1], window.new.length
         speed = free.values.get("wind_speed", math.nan)
         if not is_in_doubt(free) and speed >= _RUNNING and not free.values["induction"] < _STANDING:
@@ -150,9 +152,11 @@ class Inflow(Plugin):
         return max(float(full - lower), 0.0)
 
     def save(self) -> dict[str, Any]:
-        return {"version": _VERSION, "mean": self._mean, "seen": self._seen, "is_off": self._is_off}
+        misalignment = {"mean": self._mean, "seen": self._seen, "is_off": self._is_off}
+        return {"version": _VERSION, "widths": dict(self._cup.widths)} | misalignment
 
     def restore(self, state: Mapping[str, Any]) -> None:
         if state["version"] > _VERSION:
             raise ValueError(f"this state has version {state['version']}. Upgrade streamproc.")
         self._mean, self._seen, self._is_off = state["mean"], state["seen"], state["is_off"]
+        self._cup.widths = dict(state.get("widths", {}))

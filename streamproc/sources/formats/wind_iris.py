@@ -15,7 +15,7 @@ from streamproc.tables.table import ROW, Guess, Table
 
 _HEADINGS = {
     **{"time": "timestamp", "beam": "losindex", "range": "distance"},
-    **{"radial_velocity": "rws", "cnr": "cnr", "valid": "rwsstatus"},
+    **{"radial_velocity": "rws", "cnr": "cnr", "valid": "rwsstatus", "doppler_width": "drws"},
     **{"tilt": "tilt"},  # not Roll: the file does not say which way it counts, nor which beams are the left
 }
 
