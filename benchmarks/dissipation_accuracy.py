@@ -61,8 +61,11 @@ def in_disturbances(windows=100):
         "Boom rings at 1.4 Hz with 0.04 m/s": disturbed.vibration(1.4, 0.04),
         "Mast sways at 0.4 Hz with 0.15 m/s": disturbed.vibration(0.4, 0.15),
     }
-    disturbed.print_tables(
-        disturbed.scenarios(sonic, flaws, 600 * windows), "dissipation", {"epsilon": "epsilon"}
+    disturbed.write_tables(
+        disturbed.scenarios(sonic, flaws, 600 * windows),
+        "dissipation",
+        {"epsilon": "epsilon"},
+        title="Disturbed wind: sonic",
     )
 
 

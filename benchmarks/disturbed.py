@@ -1,11 +1,12 @@
 """What the accuracy benchmarks share: the disturbances, and the table of how a plugin fares in each.
 
 A window is wrong if it is good, its value is over 15 % off, and its 90 % interval misses the truth or spans
-more than a factor of 3.
+more than a factor of 3. "Covered" is the share of the good windows whose interval holds the truth.
 """
 
 import numpy as np
 
+from benchmarks.validation_page import write_table
 from streamproc.core.times import format_instant
 from streamproc.testing import run
 from streamproc_simulators import Simulation
@@ -57,23 +58,19 @@ def cells(good, ratio, low, high):
     given, covered = np.isfinite(ratio), (low <= 1) & (high >= 1)
     wrong = good & (np.abs(ratio - 1) > 0.15) & ~(covered & (high <= 3 * low))
     if not given.any():
-        return "0% | 0% | | |"
-    return (
-        f"{good.mean():.0%} | {wrong.mean():.0%} | {np.median(ratio[given]):.2f} "
-        f"| {np.log(ratio[given]).std():.0%} | {covered[given].mean():.0%}"
-    )
+        return ["0%", "0%", "", "", ""]
+    spread = f"{np.median(ratio[given]):.2f}", f"{np.log(ratio[ratio > 0]).std():.0%}"
+    held = f"{covered[good & given].mean():.0%}" if (good & given).any() else ""
+    return [f"{good.mean():.0%}", f"{wrong.mean():.0%}", *spread, held]
 
 
-def print_tables(cases, plugin, values, window=600, labels=None):
-    """A table for each of `values`, with a row for each of the named scenarios."""
+def write_tables(cases, plugin, values, window=600, labels=None, title="{} in disturbed wind"):
+    """Into the plugin's page: a table for each of `values`, with a row for each of the named scenarios."""
     rows = {name: measure(scenario, plugin, values, window, labels) for name, scenario in cases}
     for i, value in enumerate(values):
-        print(
-            f"\n| `{value}` | Good | Good but wrong | Median / truth | Scatter | Covered |\n"
-            + "|---" * 6
-            + "|"
-        )
-        print(*(f"| {name} | {found[i]} |" for name, found in rows.items()), sep="\n", flush=True)
+        headings = [f"`{value}`", "Good", "Good but wrong", "Median / truth", "Scatter", "Covered"]
+        lines = [[name, *found[i]] for name, found in rows.items()]
+        write_table(plugin, title.format(f"`{value}`"), headings, lines)
 
 
 def scenarios(asset, flaws, seconds, others=(), wind=(), turbulence=()):

@@ -88,7 +88,7 @@ def in_disturbances(windows=40):
         "Boom rings at 3.5 Hz with 0.08 m/s": disturbed.vibration(3.5, 0.08),
     }
     cases = disturbed.scenarios(SONIC, flaws, 1800 * windows)
-    disturbed.print_tables(cases, "intermittency", {"tau_11": "tau_11"}, 1800)
+    disturbed.write_tables(cases, "intermittency", {"tau_11": "tau_11"}, 1800)
 
 
 if __name__ == "__main__":

@@ -86,10 +86,27 @@ def in_disturbances(windows=60):
         )
     )
     values = {"l_mm": "l_mm", "alpha_epsilon": "alpha_epsilon", "gamma": "gamma"}
-    disturbed.print_tables(cases, "length_scale", values, labels={"height": "80"})
+    disturbed.write_tables(cases, "length_scale", values, labels={"height": "80"})
+
+
+def at_the_top(windows=60):
+    mast, wind = {"kind": "mast", "heights": [20, 40, 60, 80, 100]}, {"speed": 9, "shear_exponent": 0.2}
+    turbulence = {"epsilon": 0.001, "length_scale": 30, "gamma": 3}
+    base = {"duration": 600 * windows, "turbulence": turbulence, "assets": {"A": mast}}
+    cases = [("No jet", base | {"wind": wind})]
+    for seed, (height, depth, excess) in enumerate(
+        [(102, 20, 0.2), (110, 25, 0.15), (105, 40, 0.2), (105, 25, 0.07)], 1
+    ):
+        jet = {"height": height, "depth": depth, "excess": excess}
+        name = f"A jet of {100 * excess:.0f} % at {height} m, {depth} m deep"
+        cases.append((name, base | {"seed": seed, "wind": wind | {"jet": jet}}))
+    disturbed.write_tables(
+        cases, "length_scale", {"l_mm": "l_mm"}, labels={"height": "100"}, title="At the top cup"
+    )
 
 
 if __name__ == "__main__":
     exact()
     turbulent()
     in_disturbances()
+    at_the_top()

@@ -105,10 +105,12 @@ def in_disturbances(beam, windows=None):
         lidar["wind_from"], others = "M", {"M": {"kind": "mast", "heights": [60, 80, 100]}}
         flaws["Tower sways at 0.3 Hz with 0.1 m/s"] = disturbed.vibration(0.3, 0.1)
     cases = disturbed.scenarios(lidar, flaws, 600 * (windows or (60 if others else 16)), others)
-    disturbed.print_tables(cases, "dissipation", {"epsilon": "epsilon"})
+    disturbed.write_tables(
+        cases, "dissipation", {"epsilon": "epsilon"}, title=f"Disturbed wind: {beam.split('_')[0]}"
+    )
 
 
-def transfer_disturbed(windows=8):
+def transfer_disturbed(windows=24):
     lidar = {"kind": "lidar", "mode": "stare", "rate": 10, "range": 70, "probe": {"type": "cw", "length": 11}}
     lidar |= {"noise": 0.05, "reference": "S"}
     flaws = {f"Beam {angle}° off the wind": {"azimuth": 270 + angle} for angle in (8, 20, 40)}
@@ -120,7 +122,7 @@ def transfer_disturbed(windows=8):
     ]
     turn = {"at": 0, "over": 3600 * windows, "wind_direction": 310}
     cases.append(("A slow turn through 40°", cases[0][1] | {"timeline": [turn]}))
-    disturbed.print_tables(cases, "lidar_transfer", {"probe_length": "probe_length"}, 3600)
+    disturbed.write_tables(cases, "lidar_transfer", {"probe_length": "probe_length"}, 3600)
 
 
 def transfer(windows=10):

@@ -62,8 +62,8 @@ def in_disturbances(windows=40):
         "Mast sways at 0.4 Hz with 0.15 m/s": disturbed.vibration(0.4, 0.15),
     }
     cases = disturbed.scenarios(sonic, flaws, 1800 * windows, turbulence={"length_scale": 30, "gamma": 3})
-    disturbed.print_tables(
-        cases, "mann_fit", {"alpha_epsilon": "alpha_epsilon", "l_mm": "length_scale"}, 1800
+    disturbed.write_tables(
+        cases, "mann_fit", {"alpha_epsilon": "alpha_epsilon", "l_mm": "length_scale", "gamma": "gamma"}, 1800
     )
 
 

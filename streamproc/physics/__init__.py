@@ -16,6 +16,7 @@ __all__ = [
     "PowerCurveFit",
     "Response",
     "SiteTurbulence",
+    "SpectrumFit",
     "TransferFunction",
     "cone_dissipation_rate",
     "dissipation_rate",
@@ -25,6 +26,7 @@ __all__ = [
     "power_alarm",
     "power_curve_fit",
     "site_turbulence",
+    "spectrum_fit",
     "stare_dissipation_rate",
     "transfer_function",
     "turbine_response",
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from streamproc.physics.turbine.alarm.records import PowerAlarm, PowerChange, power_alarm
     from streamproc.physics.turbine.power_records import PowerCurveFit, power_curve_fit
     from streamproc.physics.turbine.power_response import Response, turbine_response
+    from streamproc.physics.turbulence.matern_fit import SpectrumFit, spectrum_fit
     from streamproc.physics.turbulence.sonic_mann import MannParameters, mann_parameters
     from streamproc.physics.wake.records import FarmWakes, farm_wakes
 else:
@@ -53,6 +56,7 @@ else:
         "lidar.lidar_check": "TransferFunction transfer_function",
         "mast.length": "LengthScale length_scale",
         "mast.site_turbulence": "SiteTurbulence site_turbulence",
+        "turbulence.matern_fit": "SpectrumFit spectrum_fit",
         "turbulence.sonic_mann": "MannParameters mann_parameters",
         "turbine.alarm.records": "PowerAlarm PowerChange power_alarm",
         "turbine.power_response": "Response turbine_response",

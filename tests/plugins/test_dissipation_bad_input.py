@@ -43,5 +43,8 @@ def test_odd_samples_raise_nothing_and_every_null_has_a_flag(seed, shape, rate, 
         batch("L", rate, radial_velocity=x[0]),
         batch("C", rate, radial_velocity=x[3], azimuth=np.arange(rows) * turn % 360),
     ]
-    for result in run(site, samples):
+    results = run(site, samples)
+    # A sonic's window always has a result, if only to say why it has no value.
+    assert missing == 1 or ("S", "dissipation") in {(result.asset, result.plugin) for result in results}
+    for result in results:
         assert result.values[main[result.plugin]] is not None or result.quality != "good"

@@ -251,12 +251,23 @@ def test_a_cup_in_the_towers_shadow_is_found_and_left_out(slow):
     )
 
 
+@pytest.mark.parametrize("heights", [[60, 80, 100], [40, 60, 80, 100], [20, 40, 60, 80, 100]])
+def test_the_top_cup_just_under_a_jets_nose_is_in_doubt_and_that_of_a_power_law_is_not(heights):
+    def jet(z):
+        return power_law(z, 0.2) * (1 + 0.15 * np.exp(-(((z - 103) / 25) ** 2) / 2))
+
+    plan = site(STATISTICS | {"heights": heights})
+    under, plain = (by_height(plan, records(x, heights, sigma=(0.5,)))[100] for x in (jet, power_law))
+    assert (under.quality, plain.quality) == ("suspect", "good") and "curved_profile" in under.flags
+    assert under.values["l_mm_low"] < 0.5 / (jet(100.5) - jet(99.5)) < under.values["l_mm_high"]
+
+
 def test_under_a_jet_no_wrong_length_is_good():
     def jet(z):
         return power_law(z, 0.1) * (1 + 0.25 * np.exp(-(((z - 85) / 25) ** 2) / 2))
 
     results = by_height(site(STATISTICS | {"heights": SIX}), records(jet, SIX, sigma=(0.4,)))
-    assert all("curved_profile" in r.flags and r.quality != "good" for r in results.values())
+    assert ["curved_profile" in r.flags and r.quality != "good" for r in results.values()] == [True] * 6
     assert results[60].values["shear"] == pytest.approx(jet(60.5) - jet(59.5), rel=0.15)
 
 

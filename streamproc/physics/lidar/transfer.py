@@ -14,7 +14,8 @@ from streamproc.physics.lidar.mann_beam import spectrum_along_beam
 from streamproc.physics.lidar.probe import ProbeType, amplitude
 
 SEGMENTS = 6
-_METHOD_ERROR = 0.01  # of ln ℓ: bins, blocks and the sonic's own paths, which no segment differs in
+# Of ln ℓ, from what no segment differs in: bins, blocks, the sonic's paths, and shear at a degree of slant.
+_METHOD_ERROR = 0.022
 _SLANT_ERROR = 0.04  # of ln ℓ for a beam across the wind, where it rests on the Mann model
 _SHORT_GAP = 4  # samples
 _WEAKEST = 0.2  # amplitude from which on the cross-spectrum is mostly scatter

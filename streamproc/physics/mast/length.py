@@ -120,7 +120,7 @@ def estimate_length(
         "one_sided": not profile.heights[0] < height < profile.heights[-1],
         "slow_cup": profile.slow_cup == height,
         "level_dropped": profile.slow_cup not in (None, height),
-        "curved_profile": profile.curved,
+        "curved_profile": profile.curved or profile.may_turn_over(height),
     }
     flags = [*gusts.flags, *(name for name, holds in remarks.items() if holds)]
     if _NULL.intersection(flags):
@@ -163,6 +163,8 @@ def level_and_gamma(gusts: Gusts, length: float, sigma_error: float, shear_error
             near, far = point_structure(np.array([1, 3]) * separation / length, gamma).tolist()
             level = usual * (growth / (far - near) / length ** (2 / 3) / usual) ** share
         error, ratio_error = own_error * math.sqrt(share), math.hypot(own_error, others)
+        # Where the longer lag nears L, both estimates rest on it, and weighting does not lessen its error.
+        error = math.hypot(error, _LENGTH_SPREAD / 2 * min(3 * separation / length, 1.0) ** 2)
     ratio, values = gusts.sigma**2 / (level * per_level), {}
     for end, side in (("", 0.0), ("_low", -NORMAL_90), ("_high", NORMAL_90)):
         values[f"alpha_epsilon{end}"] = level * math.exp(side * error)

@@ -1,13 +1,13 @@
 """The shear of a mast whose cups may not all be right.
 
-Three accounts of the mean speeds are weighed by how well each explains them: a smooth profile, a smooth
-profile with one cup that reads low, and a profile that bends as under a jet. The shear is their weighted
-mean, and its error holds their differences.
+Three profile models are fitted, and averaged by their likelihood: a smooth profile, a smooth profile with one
+cup that reads low, and a profile that bends as under a jet. The shear's error holds their differences.
 """
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +23,12 @@ _EXPONENT, _EXPONENT_SPREAD, _BEND = (
 )  # d ln U / d ln z, its spread, and that of its derivative
 _RIPPLE, _JET, _JET_DEPTH = 0.003, 0.06, 0.35  # departures of ln U from a parabola, and their depth in ln z
 _NEGLIGIBLE = 0.01
+# Above the top cup a jet may have its nose, where the shear is gone, and no cup shows that.
+_TURNS_OVER = 1.0  # the error of the top's exponent, over the growth of the exponent with height
+_FLANK = 0.1  # that growth from which the profile is flagged
+_CHANCE_RISE = 0.3  # of that growth, over the turbulence intensity
+_LAYER, _TALL = 0.15, 0.8  # in ln z: the least depth of a layer, and of a mast that reaches under a jet
+_STEEP = 0.25  # the exponent that is taken to hold below a shorter mast
 
 
 def _prior(x: Floats, y: Floats, size: float) -> Floats:
@@ -87,6 +93,10 @@ class Profile:
         """Whether the profile more likely than not bends as under a jet."""
         return self._weights[-1] > 0.5
 
+    def may_turn_over(self, at: float) -> bool:
+        """Whether this is the top, and the profile steepens towards it as just under a jet's nose."""
+        return at >= self.heights[-1] and self._steepening() > _FLANK
+
     def shear(self, at: float, ti: float) -> Shear:
         """The profile at a height where the turbulence intensity is `ti`."""
         count, rest = len(self.heights), (at, ti, self._duration, self._speed_error)
@@ -104,7 +114,23 @@ class Profile:
         variance = (
             sum(weight * (own.error**2 + (own.exponent - exponent) ** 2) for weight, own in found) / total
         )
+        if at >= self.heights[-1]:
+            variance += (_TURNS_OVER * self._steepening()) ** 2
         return Shear(speed, exponent, math.sqrt(variance))
+
+    def _steepening(self) -> float:
+        """By how much the exponent grows with height, as on a jet's lower flank, beyond what chance gives."""
+        levels: list[tuple[float, float]] = []  # ln z and ln U, from the top down
+        for z, speed in zip(self.heights[::-1], self._speeds[::-1], strict=True):
+            if z != self.slow_cup and (not levels or levels[-1][0] - math.log(z) > _LAYER):
+                levels.append((math.log(z), math.log(speed)))
+        exponents = [(u - v) / (x - y) for (x, u), (y, v) in pairwise(levels)]
+        if not exponents:
+            return 0.0
+        if levels[0][0] - levels[-1][0] < _TALL:  # the whole mast may stand in the flank
+            exponents.append(_STEEP)
+        rise = max(exponent - min(exponents[i:]) for i, exponent in enumerate(exponents[:2]))
+        return max(rise - _CHANCE_RISE * self._ti, 0.0)
 
     def _curved_shear(self, at: float, speed: float) -> Shear:
         (inverse, solved), step = self._curved, 0.01

@@ -24,6 +24,8 @@ _POOR_FIT = 3.0  # deviance for each degree of freedom
 _PATH_LIMIT = 0.3  # wavenumber times path length, up to which a sonic loses less than about 3 %
 _NOISE_LAGS = np.array([1, 3])
 _TREND_ERRORS = np.array([0.0, 0.04, 0.1])  # of ln αε^⅔, ln L and Γ, for a change as large as the turbulence
+# The same for each unit of the level's error. At a front the turbulence's strength changes with the wind.
+_FRONT_ERRORS = np.array([0.0, 0.35, 1.8])
 _AXES = np.eye(3)
 
 
@@ -66,7 +68,8 @@ def estimate_mann(
     fit = fit_mann(spectra, floor)
     if changed:  # the shapes never fit a change exactly, and what they leave looks like large eddies
         taken = max(np.trace(wind.covariance[:2, :2]) / (sigma**2 + np.nanvar(v)) - 1, 0.0)
-        fit = fit._replace(errors=np.hypot(fit.errors, _TREND_ERRORS * math.sqrt(taken)))
+        errors = np.hypot(_TREND_ERRORS, _FRONT_ERRORS * spectra.level_error) * math.sqrt(taken)
+        fit = fit._replace(errors=np.hypot(fit.errors, errors))
     values: dict[str, Any] = {"residual": fit.residual, "wavenumber": k, "gamma_iec": mann.IEC_GAMMA}
     values["vibration_frequency"] = cleaned.peak * rate
     for name, measured, fitted in zip(COMPONENTS, spectra.values.T, fit.spectra.T, strict=True):
