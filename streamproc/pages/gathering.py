@@ -1,6 +1,7 @@
 """All that a report or a ledger is made from, read once and in bounded memory."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -111,4 +112,7 @@ def of_tables(
     if ledger.spans:  # a mast may have measured for years before the farm was built
         since = max(since, min(first for first, _ in ledger.spans.values()))
     found = extent.whole(), since, until, strays, sample.between, winds.between
-    return Gathered(ledger, plan, plugins, sites, assets, *found, lambda: (spool.close(), winds.close()))
+    files = ExitStack()
+    files.callback(spool.close)
+    files.callback(winds.close)
+    return Gathered(ledger, plan, plugins, sites, assets, *found, files.close)

@@ -128,7 +128,8 @@ def with_wakes(site: SiteTurbulence, places: Floats, thrust: Floats, exponent: f
 
 
 def _sector_of(direction: Floats) -> Ints:
-    return np.nan_to_num(np.floor(direction * SECTORS / 360 + 0.5) % SECTORS, nan=SECTORS).astype(np.int64)
+    sector = np.floor(direction * SECTORS / 360 + 0.5) % SECTORS
+    return np.asarray(np.nan_to_num(sector, nan=SECTORS), np.int64)
 
 
 def _intensities(sums: Floats, speed: Floats) -> tuple[Ints, Floats, Floats]:
