@@ -111,15 +111,15 @@ CHANGES = ["σ of rotor speed", "By seed", "Pitch travel", "Power", "Highest rot
 
 def loop(seeds):
     rows = []
-    for name, evolution in ("IEA 15 MW", 1), ("IEA 15 MW", 0), ("NREL 5 MW", 1):
+    for name in TURBINES:
         pitch, runs = steady_pitch(name), []
         for seed in seeds:
-            simulation = wind_for(name, seed, evolution=evolution)
+            simulation = wind_for(name, seed)
             winds, start = simulation.rotor_wind("L", TIMES), simulation.scenario.start
             offsets = offsets_from(through_the_service(simulation), pitch, start)
             runs.append([scores(name, winds), scores(name, winds, offsets)])
-        rows.append([name, "evolving" if evolution else "frozen", *changes(np.array(runs))])
-    return "With a rigid rotor", ["Turbine", "Wind", *CHANGES], rows
+        rows.append([name, *changes(np.array(runs))])
+    return "With a rigid rotor", ["Turbine", *CHANGES], rows
 
 
 def _in_fog(seconds, columns):

@@ -110,7 +110,7 @@ def in_disturbances(beam, windows=None):
     )
 
 
-def transfer_disturbed(windows=24):
+def transfer_disturbed(windows=20):
     lidar = {"kind": "lidar", "mode": "stare", "rate": 10, "range": 70, "probe": {"type": "cw", "length": 11}}
     lidar |= {"noise": 0.05, "reference": "S"}
     flaws = {f"Beam {angle}° off the wind": {"azimuth": 270 + angle} for angle in (8, 20, 40)}

@@ -55,7 +55,7 @@ def inflow(windows=60):
     write_table("inflow", "The mean wind", ["Value", "From", "Bias", "Scatter", "Covered"], rows)
 
 
-def preview(windows=12):
+def preview(windows=9):
     rows = []
     for seed, (speed, intensity) in enumerate(WINDS):
         simulation = simulated(seed, speed, intensity, 600 * windows, {"preview": {}})
