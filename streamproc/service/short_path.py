@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from subprocess import PIPE, Popen
+from typing import Any
 
 from streamproc.connection import Endpoint, back_off
 from streamproc.core.children import child_command
@@ -23,8 +24,14 @@ class ShortPath:
     """A thread would not do: it would wait for the GIL while the worker computes."""
 
     def __init__(
-        self, plan: Callable[[], Plan], endpoint: Endpoint, client_id: str, aside: Callable[[], Sequence[str]]
+        self,
+        plan: Callable[[], Plan],
+        endpoint: Endpoint,
+        client_id: str,
+        aside: Callable[[], Sequence[str]],
+        learned: Callable[[], dict[str, Any]],
     ) -> None:
+        self._learned = learned
         self._aside = aside  # the plugins that hung
         self._plan, self._port, self._client_id = plan, endpoint.port, client_id
         self._reported, self._running = _STARTING, plan()
@@ -65,7 +72,7 @@ class ShortPath:
         # In a session of its own, so that a signal to the terminal's processes reaches only the service.
         # asyncio's own subprocesses need another kind of loop on Windows.
         process, ready = Popen(command, stdin=PIPE, stdout=PIPE, start_new_session=True), asyncio.Event()
-        orders = pickle.dumps((plan.site, self._port, self._client_id, self._aside()))
+        orders = pickle.dumps((plan.site, self._port, self._client_id, self._aside(), self._learned()))
         jobs = self._listen(process, orders, ready), self._until_reload(plan)
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
