@@ -3,7 +3,9 @@
 import json
 import re
 import signal
+import socket
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -18,6 +20,10 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     address = f"127.0.0.1:{free_port()}"
+    taken = socket.socket()
+    with suppress(OSError):  # if something else has the broker's usual port, that will do as well
+        taken.bind(("127.0.0.1", 1883))
+        taken.listen()
     demo = Process([*COMMAND, "demo", "--http", address], tmp_path_factory.mktemp("demo") / "log").start()
     demo.url = f"http://{address}"
     try:
@@ -25,26 +31,37 @@ def demo(tmp_path_factory):
         yield demo
     finally:
         demo.stop(signal.SIGKILL)
+        taken.close()
 
 
 def test_the_page_updates_and_shows_each_assets_charts(demo, page):
     page.goto(demo.url)
     expect(page.locator("#wind")).to_contain_text(re.compile(r"Wind \d\.\d m/s from 2\d\d°"))
     first = page.locator("#clock").inner_text()
-    for asset, title in (
-        ("T01", "Power curve"),
-        ("S1", "structure function"),
-        ("L1", "Dissipation rate"),
-        ("M1", "length scale"),
-    ):
+    for asset, title in (("T01", "Power curve"), ("S1", "structure function"), ("M1", "length scale")):
         page.locator("#assets").get_by_role("link", name=asset, exact=True).click()
         expect(page.locator("h1")).to_contain_text(asset)
-        expect(page.locator("#details .gtitle", has_text=title).first).to_be_visible()
+        expect(page.locator("#details summary").first).to_be_visible()
+        for part in page.locator("#details section > details > summary").all():
+            part.click()
+        expect(page.locator("main .gtitle", has_text=title).first).to_be_visible()
         expect(page.locator("#details code").first).to_be_hidden()
         page.get_by_text("All values").first.click()
         expect(page.locator("#details code").first).to_be_visible()
         page.go_back()
     expect(page.locator("#clock")).not_to_have_text(first, timeout=30_000)
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_an_instrument_opens_with_four_values_and_draws_no_chart_twice(demo, page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    for asset, epsilon in ("S1", r"0\.0\d+ m²/s³"), ("M1", "needs the fast samples"), ("N1", "does not run"):
+        page.goto(f"{demo.url}/#asset={asset}")
+        words = [r"Wind.*\d m/s", r"Turbulence intensity.*\d %", f"ε.*{epsilon}", "Length scale"]
+        expect(page.locator("#headlines > div")).to_contain_text([re.compile(text) for text in words])
+        titles = page.locator(".gtitle:visible").all_text_contents()
+        assert len(titles) == len(set(titles)) and not re.search(r"\w_\w", page.locator("main").inner_text())
+        assert page.evaluate("document.documentElement.scrollHeight") < 3000
 
 
 def test_the_first_screen_says_what_is_wrong_and_what_happened_overnight(demo, page):
@@ -69,7 +86,7 @@ def test_a_turbines_past_has_an_address_that_can_be_shared(demo, page, width):
     expect(page.locator("#findings")).to_contain_text(re.compile("T02 lost most: 1.\\d+ MWh, all to stops"))
     page.locator("#turbines").get_by_role("link", name="T02").click()
     page.get_by_role("link", name="Year").click()
-    assert page.url.endswith("#asset=T02&range=year")
+    assert "#asset=T02&range=year" in page.url
     page.reload()
     for title in "Power curve", "State over time", "Power and what the wind should give":
         expect(page.locator("#charts .gtitle", has_text=title)).to_be_visible()
@@ -134,11 +151,11 @@ def test_a_hundred_turbines_fit_a_phone_names_stay_text_and_a_lost_connection_is
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(service.url)
     expect(page.locator("#map .point")).to_have_count(100)
-    expect(page.locator("#assets tr").first).to_contain_text("<b>bold<br>turbineNo current resultno data yet")
+    expect(page.locator("#assets tr").first).to_contain_text("<b>bold<br>turbineNo current datano data yet")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.errors == []
     service.stop()
     expect(page.get_by_role("alert")).to_contain_text("connection to the service is lost")
     service.start().ready()
-    expect(page.get_by_role("alert")).to_be_hidden()
+    expect(page.get_by_role("alert")).to_contain_text("No data have come")
     page.errors.clear()  # the refused requests

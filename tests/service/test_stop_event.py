@@ -72,3 +72,27 @@ def test_one_event_with_its_times_and_cost_and_a_history_without_a_hole(tmp_path
     done = cli("replay", service.file, tmp_path / "journal.parquet", *outputs)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "events.jsonl").read_text()) == event
+
+
+def test_a_stop_does_not_wait_for_a_silent_neighbour_and_keeps_its_id_when_that_returns(tmp_path, keep):
+    timeline = [{"at": 900, "until": 1500, "asset": "T1", "stop": True}]
+    simulation = Simulation(SCENARIO | {"duration": 2100, "timeline": timeline})
+    start, site = simulation.scenario.start, Site.model_validate(simulation.site)
+    messages = sorted(
+        m for b in simulation.batches(600) for m in to_messages(site, b, np.floor((b.time - start) / 10))
+    )
+    broker = keep(Mosquitto(tmp_path).start())
+    peer = keep(Peer(broker.port, topic="wind/t/T1/events"))
+    settings = {"mqtt": {"url": broker.url}, "idle_timeout": 2}
+    keep(Service(tmp_path, simulation.site | settings).start()).ready()
+
+    def stops():
+        return [event for event in map(json.loads, list(peer.lines)) if event["kind"] == "stopped"]
+
+    first = [m for m in messages if m[0] < (130 if "T1" in m[1] else 70)]
+    peer.send(first)
+    (opened,) = wait_until(stops)
+    assert (parse_instant(opened["start"]) - start, opened["end"]) == (pytest.approx(900, abs=30), None)
+    peer.send([message for message in messages if message not in first])
+    wait_until(lambda: stops()[-1]["end"])
+    assert {event["id"] for event in stops()} == {opened["id"]}
