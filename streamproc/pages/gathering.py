@@ -1,6 +1,7 @@
 """All that a report or a ledger is made from, read once and in bounded memory."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,7 +15,7 @@ from streamproc.ledger import Ledger, Spool
 from streamproc.ledger.extent import Extent
 from streamproc.ledger.stored import stored_ledger
 from streamproc.pages.sampling import MOST, Sample
-from streamproc.pages.winds import Winds
+from streamproc.pages.winds import Measured, Winds, winds_of_history
 from streamproc.plan import Plan
 from streamproc.plugin import BasePlugin
 from streamproc.store.history import HistoryReader
@@ -38,16 +39,17 @@ class Gathered:
     strays: set[str]
     sample: Callable[[float, float], Iterable[Result]]
     """Some of the results of a time, evenly spread. Each one's `window` reaches to the next."""
-    winds: Callable[[float, float], Winds]
+    winds: Callable[[float, float], Measured | None]
     close: Callable[[], object] = field(default=tuple)
 
     def remarks(self) -> Iterator[str]:
         """What the reader should know of the input."""
         if not self.plan and len(self.ledger.fleet.names) > 1:
-            yield "No site file was given, so the turbines count as one type, and days are those of UTC. Add --site."
+            yield "With no site file, the turbines count as one type, and days are those of UTC. Add --site."
         if self.strays:
             yield (
-                f"Some results of {', '.join(sorted(self.strays))} are dated far from the others, as by a wrong "
+                f"Some results of {', '.join(sorted(self.strays))} are dated far from the others, "
+                "as by a wrong "
                 "clock, and are left out. Give --from and --to to see them."
             )
 
@@ -64,7 +66,7 @@ def of_history(plan: Plan, history: HistoryReader, notes: Sequence[Note] = ()) -
         )
 
     strays = {one.asset for one in series if one.newest > high or one.oldest < low - DAY}
-    ledger, winds = stored_ledger(plan, history, more=notes), partial(Winds.of_history, history, plan.site)
+    ledger, winds = stored_ledger(plan, history, more=notes), partial(winds_of_history, history, plan.site)
     return Gathered(
         ledger,
         plan,
@@ -96,8 +98,8 @@ def of_tables(
         sites += [table.site] * (table.site not in sites)
         if table.site != sites[0]:
             table = replace(table, asset=[f"{table.site}/{name}" for name in table.asset])
-        for part in (spool, extent, *((sample, winds) if for_report else ())):
-            part.add(table)
+        for add in (spool.add, extent.add, *((sample.add, winds.add) if for_report else ())):
+            add(table)
         assets.update(table.asset)
         if spells:
             for name in set(table.asset):
@@ -109,5 +111,8 @@ def of_tables(
     since, until, strays = extent.believed()
     if ledger.spans:  # a mast may have measured for years before the farm was built
         since = max(since, min(first for first, _ in ledger.spans.values()))
-    found = extent.whole(), since, until, strays, sample.between, winds.between, spool.close
-    return Gathered(ledger, plan, plugins, sites, assets, *found)
+    found = extent.whole(), since, until, strays, sample.between, winds.between
+    files = ExitStack()
+    files.callback(spool.close)
+    files.callback(winds.close)
+    return Gathered(ledger, plan, plugins, sites, assets, *found, files.close)

@@ -1,4 +1,4 @@
-"""Telling people of events, through Apprise. Each receiver has a thread, which only reads what the worker has."""
+"""Telling people of events, through Apprise. Each receiver has a thread, which only reads from the worker."""
 
 import hashlib
 import logging
@@ -93,9 +93,8 @@ class _Line(threading.Thread):
                     self._look(time.monotonic())
                 if self.waiting and time.monotonic() > self._retry_at:
                     self._send()
-            except (
-                Exception
-            ) as error:  # that of a service's library may hold the URL, so only its type is told
+            except Exception as error:
+                # The text of a library's error may hold the URL, so only its type is told.
                 cause = error if isinstance(error, StoreError) else type(error).__name__
                 self._fail(f"{self.name} cannot be notified: {cause}")
 
@@ -106,16 +105,17 @@ class _Line(threading.Thread):
         if self._is_catching_up(now) or not notices:
             self._seen, self._first = set(), math.inf
             return
-        if (seen := {(stage, event.id) for stage, event in notices}) - self._seen:
+        if (seen := {(str(stage), event.id) for stage, event in notices}) - self._seen:
             self._first, self._last = min(self._first, now) if self._seen else now, now
         self._seen = seen
         if now > min(self._last + GATHER, self._first + LONGEST_GATHER):
             self._post(notices)
 
     def _events(self, told: dict[str, Told]) -> list[Event]:
-        """The open ones, and those that it was told of and that have closed. None is from an archive."""
+        """The open ones that are not from an archive alone, and the closed ones that it was told of."""
         worker, site = self._worker, self._worker.plan.site
-        found = {event.id: event for event in worker.records.open_events if event.start > worker.imported_to}
+        lasting = ((e, max(e.start, self._clocks.get(e.asset, 0.0))) for e in worker.records.open_events)
+        found = {event.id: event for event, seen in lasting if seen > worker.imported_to}
         for identity in told.keys() - found.keys():
             asset, kind, start, _ = told[identity]
             stored = (event for event in read_events(site.state_dir, start, start) if event.id == identity)
