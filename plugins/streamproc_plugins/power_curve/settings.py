@@ -20,9 +20,9 @@ class PowerSettings(WindowSettings):
     running_status: tuple[Status, ...] = ()
     """The values of `status` that mean normal running. Left out, stops are told from power and pitch."""
     alarm_loss: Annotated[float, Field(ge=0.005, le=0.5)] = 0.03
-    """The smallest loss that the alarm looks for, as a share of power. `detectable_loss` says what it can find."""
+    """The smallest share of power whose loss the alarm looks for. `detectable_loss` says what it finds."""
     alarm_evidence: Positive = 10.0
-    """The alarm's threshold, as a log-likelihood ratio; longer means need less. More is slower and rarer."""
+    """The alarm's threshold: a log-likelihood ratio, less for a longer mean. More is slower and rarer."""
     neighbours: Annotated[int, Field(ge=0, le=12)] = 6
     """How many of the nearest turbines each is compared with. Its results wait for their samples."""
     cross_wind: Annotated[float, Field(ge=0, le=1.5)] | None = None

@@ -6,7 +6,7 @@ A block is 10 minutes of normal running. A step is as many blocks as make up the
 CLIP = 1.5  # standard deviations beyond which a step adds no more evidence
 FEWEST_STEPS = 5.0  # that can raise or end an alarm
 RELIEF = 0.115  # the share by which the threshold falls when a mean is e times as long, with fewer chances
-SINGLE = 0.6  # the share of the threshold, at any length, for a loss that only one signal can show
+SINGLE = 0.75  # the share of the threshold, at any length, for a loss that only the curve can show
 DEEP_STEPS = 200.0  # after which half of a loss against the curve alone counts, whatever the clip
 ISOLATION = 0.6  # the share of the threshold by which one cause must be likelier than the other
 LARGE_LOSS = 0.1  # the loss for which that holds; a smaller one needs less, as the square of its size

@@ -25,6 +25,7 @@ NONE, TURBINE, FARM, ANEMOMETER = range(4)
 CLEARS, CEILING = 0.2, 1.3
 """The evidence at which an alarm ends, and the most that is shown. It rises at 1."""
 _ALMOST = 0.99
+_DRIFT_ENDS = 2.0  # times the evidence that ends an alarm: a drift that ends too soon comes back as one
 
 FINDING = np.dtype(
     [
@@ -122,9 +123,9 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
     sure, single = abs(isolation) / (constants.ISOLATION * needed), constants.SINGLE * test.threshold
     if isolation >= 0:
         cause, size = TURBINE, both.value
-        evidence = _ratio(-both.clipped, both.precision, least) / (
-            needed if curves.precision else test.threshold
-        )
+        # By power alone, as while the anemometer has drifted, it may be the neighbours that have gained.
+        limit = needed if curves.precision else test.threshold
+        evidence = _ratio(-both.clipped, both.precision, least) / limit
         sure /= min((size / constants.LARGE_LOSS) ** 2, 2.0) + 1e-9
         sure *= own.value <= constants.MOVED * size or not own.precision  # or the neighbours have gained
     else:
@@ -163,7 +164,7 @@ def _ended(now: Any, table: Floats, test: Test) -> tuple[float, int]:
             if power.value > size / 4:
                 ratio = max(ratio, (size / 2 - power.value) * size * power.precision)
         if ratio > 0:
-            found = ratio / (constants.RECOVERY * (1.0 if now.on else 2.0) * threshold(test, steps))
+            found = ratio / (constants.RECOVERY * (1.0 if now.on else _DRIFT_ENDS) * threshold(test, steps))
             found = min(found, steps / constants.FEWEST_STEPS)
             best, row = (found, k) if found > best else (best, row)
     return best, row
@@ -203,8 +204,8 @@ def decide(now: Any, table: Floats, test: Test, time: float) -> None:
         mean = _of_cause(now, table, DURATIONS)
         now.loss = -mean.value if mean.precision else now.loss
         lasting = _ratio(now.loss, mean.precision, test.least) / threshold(test, table[row, OWN, STEPS])
-        lasting = min(lasting, 2 * now.loss / test.least - 1)  # nor does one well under the least
-        lasting = 1 - (1 - CLEARS) * (1 - lasting) / (1 - constants.FADED)
+        lasting = min(lasting, 2 * now.loss / test.least - 1)  # a loss well under the least fades too
+        lasting = 1 - (1 - CLEARS) * (1 - lasting) / (1 - constants.FADED)  # `CLEARS` at `FADED`
         now.evidence = min(lasting if mean.precision else 1.0, CEILING - (CEILING - CLEARS) * over)
         if now.evidence > CLEARS and not (cause == ANEMOMETER and best >= 1):
             return
