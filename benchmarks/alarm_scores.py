@@ -23,6 +23,7 @@ from benchmarks.farm_scores import DAY, Tables, rises
 from benchmarks.farm_year import replayed
 from benchmarks.la_haute_borne import Farm
 from benchmarks.power_real import marge_alarms
+from benchmarks.validation_page import write_table
 from streamproc_simulators import Simulation
 
 LEARNING, EPISODE, FIRST_WEEKS = 60, 30, 25  # days
@@ -82,6 +83,7 @@ class Study:
         """Time in alarm while, over 15 days, power against the eight nearest turbines' was as usual."""
         power, places, fine = self.farm.channels["power"], self.farm.places, np.zeros_like(self.alarm)
         free = np.where((power > 50) & (self.farm.channels["pitch"] < 3), power, np.nan)
+        below, short = self.untouched.flag("power_curve", "below_curve"), np.zeros_like(fine)
         for i, place in enumerate(places):
             others = free[:, np.argsort(np.hypot(*(places - place).T))[1:9]]
             level = np.where(np.isfinite(others).sum(axis=1) >= 4, np.nanmedian(others, axis=1), np.nan)
@@ -90,9 +92,13 @@ class Study:
             for row in range(LEARNING * self.day, len(ratio), self.day):
                 around = ratio[row - 7 * self.day : row + 8 * self.day]
                 fine[row : row + self.day, i] = np.nanmedian(around) > usual - 0.02
+                short[row : row + self.day, i] = np.nanmedian(around) < -0.08
         shares = (self.alarm & fine)[LEARNING * self.day :].mean(axis=0)
         for part, own in self.parts.items():
             yield part, "Time in an alarm that the neighbours' power does not back", mean(shares[own])
+            named = (below & np.isfinite(power))[LEARNING * self.day :, own]
+            backed = f"{short[LEARNING * self.day :, own][named].mean():.0%}" if named.any() else "none"
+            yield part, "Share of `below_curve` with power 8 % under the neighbours'", backed
 
     def _outcomes(self, channel: str, factor: float, episodes: Episodes) -> Iterator[Outcome]:
         changed = self.farm.channels[channel].copy()
@@ -132,6 +138,8 @@ def la_haute_borne(data: Path, scratch: Path) -> Rows:
     runs = [[((i + run) % 4, 68 + 8 * run + 40 * i) for i in range(7)] for run in range(4)]
     together = [(turbine, day) for _, day in runs[0] for turbine in range(4)]
     yield from study.quiet()
+    alone = study.farm.replay(neighbours=0).alarm()[LEARNING * DAY :]
+    yield "La Haute Borne, tuned", "Time in `alarm`, each without neighbours", mean(alone.mean(axis=0))
     yield from study.fault("One turbine loses 5 %", "power", 0.95, runs)
     yield from study.fault("One turbine loses 10 %", "power", 0.9, runs)
     yield from study.fault("All turbines lose 10 %", "power", 0.9, [together])
@@ -157,40 +165,36 @@ def marge(data: Path, scratch: Path) -> Rows:
     yield "Marge, held out", "Alarms in 51 turbine-days", f"{marge_alarms(data, (0.03,))[0]}"
 
 
-def first_weeks(seed: int) -> Tables:
+def first_weeks(seed: int, **settings: int) -> Tables:
     """Six healthy synthetic turbines, from New Year."""
-    plugin = {"window": "10min", "every": "10min"}
-    return replayed(
-        Simulation("year", seed=seed, duration=f"{FIRST_WEEKS}d", timeline=[]), power_curve=plugin
-    )[0]
+    plugin = {"window": "10min", "every": "10min"} | settings
+    simulation = Simulation("year", seed=seed, duration=f"{FIRST_WEEKS}d", timeline=[])
+    return replayed(simulation, power_curve=plugin)[0]
 
 
 def synthetic(data: Path, scratch: Path) -> Rows:
-    """Turbines on which each finding is ever made."""
-    for part, seeds in ("Synthetic, tuned", range(12)), ("Synthetic, held out", range(100, 140)):
-        farms = [first_weeks(seed) for seed in seeds]
-        yield (
-            part,
-            f"Healthy, with an alarm in {FIRST_WEEKS} days",
-            rate([x.alarm().any(axis=0) for x in farms]),
-        )
-        for flag in "anemometer_drift", "below_curve":
-            yield (
-                part,
-                f"The same, with `{flag}`",
-                rate([x.flag("power_curve", flag).any(axis=0) for x in farms]),
-            )
+    """Turbines on which each finding is ever made. The constants were set on seeds under 30."""
+    farms, part = [first_weeks(seed) for seed in range(100, 140)], "Synthetic, held out"
+    yield part, f"Healthy, with an alarm in {FIRST_WEEKS} days", rate([x.alarm().any(axis=0) for x in farms])
+    for flag in "anemometer_drift", "below_curve":
+        yield part, f"The same, with `{flag}`", rate([x.flag("power_curve", flag).any(axis=0) for x in farms])
+    alone = [first_weeks(seed, neighbours=0).alarm().any(axis=0) for seed in range(100, 120)]
+    yield part, "With an alarm, each without neighbours", rate(alone)
 
 
-PARTS: dict[str, Callable[[Path, Path], Rows]] = {
-    part.__name__: part for part in (la_haute_borne, second_farm, marge, synthetic)
+PARTS: dict[str, tuple[str, Callable[[Path, Path], Rows]]] = {
+    "la_haute_borne": ("The alarm on La Haute Borne", la_haute_borne),
+    "second_farm": ("The alarm on SDWPF", second_farm),
+    "marge": ("The alarm on Marge", marge),
+    "synthetic": ("The alarm in its first weeks", synthetic),
 }
+"""The heading of each table, and its rows."""
 
 if __name__ == "__main__":
     gc.set_threshold(1_000_000)  # it holds a million results
     warnings.filterwarnings("ignore", "All-NaN slice")
-    print("| Data | Figure | Value |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for chosen in sys.argv[2:] or PARTS:
-            for cells in PARTS[chosen](Path(sys.argv[1]), Path(folder)):
-                print(f"| {' | '.join(cells)} |", flush=True)
+        for heading, rows in map(PARTS.__getitem__, sys.argv[2:] or PARTS):
+            write_table(
+                "power_curve", heading, ("Data", "Figure", "Value"), rows(Path(sys.argv[1]), Path(folder))
+            )
