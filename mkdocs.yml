@@ -35,6 +35,7 @@ nav:
       - connecting.md
       - opcua.md
       - files.md
+      - curves-and-layouts.md
       - operating.md
       - writing-a-plugin.md
       - simulators.md

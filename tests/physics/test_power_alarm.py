@@ -47,7 +47,7 @@ def share(flags):
 
 def test_healthy_turbines_seldom_have_a_finding_in_their_first_weeks():
     found = [follow(seed, 25) for seed in range(100)]
-    assert share(x.alarm.any() for x in found) <= 0.05
+    assert share(x.alarm.any() for x in found) <= 0.02
     assert share(x.anemometer_drift.any() or x.below_curve.any() for x in found) <= 0.02
 
 
@@ -180,3 +180,25 @@ def test_nothing_comes_of_a_noted_anemometer_and_a_later_loss_is_found(turbines,
 def test_after_an_upgrade_the_loss_of_what_it_gained_is_found():
     found = noted(Monitor.upgraded, FAULT, later=1 / 1.1, power=[1.1, 1, 1, 1])
     assert share(is_quiet(after) and after.alarm[-1] for _, after in found) >= 0.9
+
+
+def test_a_turbine_whose_anemometer_turns_erratic_after_its_first_days_still_finds_a_loss():
+    found = 0
+    for seed in SEEDS:
+        power, expected = farm(seed, 90, power=[0.75, 1, 1, 1], fault=(70, 90))
+        erratic = np.random.default_rng(seed).normal(0.4, 0.5, 88 * DAY)
+        expected[2 * DAY :, 0] = np.minimum(expected[2 * DAY :, 0] * np.exp(erratic), 1900)
+        found += power_alarm(power, expected, 2000).alarm[-1]
+    print("RATE erratic", found)
+    assert found >= 18
+
+
+def test_an_alarm_ends_when_its_loss_has_faded_to_what_would_raise_none():
+    ended = 0
+    for seed in SEEDS:
+        power, expected = farm(seed, 110, power=[0.9, 1, 1, 1], fault=(FAULT, FAULT + 4))
+        power[(FAULT + 4) * DAY :, 0] *= 0.985
+        alarm = power_alarm(power, expected, 2000).alarm
+        ended += alarm[(FAULT + 4) * DAY] and not alarm[-20 * DAY :].any()
+    print("RATE faded", ended)
+    assert ended >= 18

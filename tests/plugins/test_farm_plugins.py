@@ -13,6 +13,8 @@ from streamproc.core.results import Result
 from streamproc.engine import Engine
 from streamproc.events.spells import Spells
 from streamproc.plan import make_plan
+from streamproc.testing import run
+from streamproc_plugins.power_curve import PowerCurve
 from streamproc_plugins.wake import Wake
 from streamproc_simulators import Simulation
 
@@ -149,3 +151,34 @@ def test_an_alarm_that_release_8ccc4b4_saved_stays_on_and_ends_with_the_repair()
         for state in (saved["state"], engine.state())
     )
     assert after >= before > 86_400  # the seconds that its north offset rests on
+
+
+def test_a_state_of_version_4_goes_on_with_its_baseline_and_takes_further_neighbours():
+    """That version also kept each comparison's offset and mean weight, and had three neighbours."""
+    loss = {"at": "5d", "asset": "T01", "power_loss": 0.2}
+    simulation = Simulation("year", start="2026-06-01", duration="10d", timeline=[loss])
+    plans = [make_plan(simulation.site | {"plugins": {"power_curve": own}}) for own in ({"neighbours": 3}, {})]
+    batches, cut = list(simulation.batches(86_400)), simulation.scenario.start + 5 * 86_400
+    first = Engine(plans[0])
+    for batch in batches:
+        if batch.time[0] < cut:
+            first.feed(batch)
+    state = first.state()
+    for saved in (own["learned"] for own in state["power_curve"].values()):
+        saved["version"], saved["monitor"]["offsets"] = 4, [0.0] * 7
+        saved["monitor"]["usual"]["weights"] = [[100.0, 1e6]] * 7
+    second = Engine(plans[1], state)
+    results = [r for batch in batches if batch.time[0] >= cut for r in second.feed(batch)]
+    assert {r.asset for r in results if r.values["alarm"]} == {"T01"}
+
+
+def test_the_demos_turbine_that_falls_short_by_30_percent_has_an_event_within_half_an_hour():
+    past = Simulation("demo_past")
+    demo = Simulation("demo", start=past.scenario.start + past.scenario.duration, duration=1840 + 1800)
+    turbines = {name: asset for name, asset in demo.site["assets"].items() if asset["kind"] == "turbine"}
+    plugins = {name: demo.site["plugins"][name] for name in ("wake", "power_curve")}
+    batches = [b for one in (past, demo) for b in one.batches(600) if b.asset in turbines]
+    changes = []
+    Spells({"power_curve": PowerCurve}, changes).add(run(demo.site | {"assets": turbines, "plugins": plugins}, batches))
+    print("RATE", [(e.asset, e.kind, e.start - demo.scenario.start) for e in changes])
+    assert {e.asset for e in changes if e.kind in ("underperforming", "below_curve")} == {"T03", "T04"}

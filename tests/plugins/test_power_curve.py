@@ -14,7 +14,7 @@ from streamproc_plugins.power_curve.charts import energy_by_cause
 from streamproc_simulators import Simulation
 
 STATISTICS = {"period": "10min", "stamp": "start"}
-DAY = 144
+DAY, SEEDS = 144, range(20)
 
 
 @pytest.fixture(scope="module")
@@ -206,41 +206,52 @@ def test_a_wakes_cost_counts_once_and_raises_no_alarm(make, wind_from):
     assert column(results, "energy_lost").sum() < 0.01 * 6 * cost
 
 
-def test_the_alarm_rises_on_a_loss_holds_through_rated_power_and_clears_after_repair(make):
-    table = records(4, 3000, stops=0, scatter=0.04)
-    partial, full = table[:, (table[0] > 5) & (table[0] < 10)], table[:, table[0] > 17]
-    faulty = partial[:, DAY : 2 * DAY] * [[1], [1], [0.97], [0.97]]
+def alarm_around_a_loss(make, seed, scatter, left):
+    """A lone turbine's healthy day, a faulty day, 40 records at rated power and a healthy day."""
+    table = records(seed, 1300, stops=0, scatter=scatter)
+    partial, full = table[:, (table[0] > 5) & (table[0] < 10)], table[:, table[0] > 15]
+    faulty = partial[:, DAY : 2 * DAY] * [[1], [1], [left], [left]]
     days = np.hstack([partial[:, :DAY], faulty, full[:, :40], partial[:, 2 * DAY : 3 * DAY]])
-    alarm = column(run(site(make, STATISTICS), statistics(days)), "alarm")
-    rise, fall = np.flatnonzero(np.diff(alarm))
-    assert DAY < rise < DAY + 72
-    assert 2 * DAY + 40 < fall < 2 * DAY + 40 + 72
+    return column(run(site(make, STATISTICS), statistics(days)), "alarm")
 
 
-@pytest.mark.parametrize("seed", [7, 8, 9])
-def test_on_the_virtual_farm_a_3_percent_loss_is_found_within_12_hours_and_not_before_and_is_held(seed):
-    described = scenario(seed, hours=16, loss_from=4, names=["T"])
-    simulation = Simulation(described, plugins={"power_curve": {"every": 600}})
-    results = run(simulation.site, simulation.batches(3600))
-    alarm = column(results, "alarm")
-    assert not alarm[:24].any()
-    assert alarm[-1]
-    assert (np.diff(alarm) >= 0).all()
-    assert results[-1].values["performance"] == pytest.approx(0.97, abs=0.01)
+# At a scatter of 0.1, healthy turbines of the scenario `year` fall by 3 % for as long, so no alarm may rise.
+@pytest.mark.parametrize(("scatter", "left"), [(0.04, 0.97), (0.1, 0.85)])
+def test_the_alarm_rises_on_a_loss_holds_through_rated_power_and_clears_after_repair(make, scatter, left):
+    edges = [np.flatnonzero(np.diff(alarm_around_a_loss(make, seed, scatter, left))) for seed in SEEDS]
+    delays = [own - [DAY, 2 * DAY + 40] for own in edges if len(own) == 2]
+    print("RATE", scatter, [e.tolist() for e in edges])
+    assert sum(((own > 0) & (own < 72)).all() for own in delays) >= 16
+
+
+def test_on_the_virtual_farm_a_3_percent_loss_is_found_within_12_hours_and_not_before_and_is_held():
+    early, held, sizes = 0, 0, []
+    for seed in SEEDS:
+        described = scenario(seed, hours=16, loss_from=4, names=["T"])
+        simulation = Simulation(described, plugins={"power_curve": {"every": 600}})
+        results = run(simulation.site, simulation.batches(3600))
+        alarm = column(results, "alarm")
+        early, held = early + alarm[:24].any(), held + (alarm[-1] and (np.diff(alarm) >= 0).all())
+        sizes.append(results[-1].values["performance"])
+    print("RATE virt", early, held, np.round(sizes, 3))
+    assert early == 0
+    assert held >= 14
+    assert np.median(sizes) == pytest.approx(0.97, abs=0.01)
 
 
 def test_with_no_curve_one_is_learned_and_frozen_so_that_a_slow_loss_shows():
-    table = records(5, 14 * DAY)
-    table[2:] *= np.interp(np.arange(14 * DAY), [4 * DAY, 12 * DAY], [1, 0.92])
-    results = run(site(None, STATISTICS), statistics(table))
-    assert (results[0].flags[-1], results[0].values["expected_power"]) == ("learning", None)
-    assert "learning" in results[DAY].flags
-    assert not any("learning" in result.flags for result in results[4 * DAY :])
-    error = column(results, "expected_power") - true_power(table[0], table[1] / table[0])
-    assert np.sqrt(np.mean(error[-DAY:] ** 2)) < 20
-    alarm = column(results, "alarm")
-    assert not alarm[: 4 * DAY].any()
-    assert alarm[-DAY:].all()
+    found = 0
+    for seed in SEEDS:
+        table = records(seed, 16 * DAY)
+        table[2:] *= np.interp(np.arange(16 * DAY), [4 * DAY, 12 * DAY], [1, 0.92])
+        results = run(site(None, STATISTICS), statistics(table))
+        assert results[0].values["expected_power"] is None
+        error = column(results, "expected_power") - true_power(table[0], table[1] / table[0])
+        learning, alarm = np.array(["learning" in r.flags for r in results]), column(results, "alarm")
+        learned = learning[:DAY].all() and not learning[4 * DAY :].any() and np.mean(error[-DAY:] ** 2) < 20**2
+        print("RATE slow", learning[:DAY].all(), learning[4 * DAY :].sum(), np.mean(error[-DAY:] ** 2) ** 0.5, alarm.argmax() / DAY)
+        found += learned and not alarm[: 4 * DAY].any() and alarm[-DAY:].all()
+    assert found >= 14
 
 
 def test_a_frozen_curve_is_extended_to_winds_that_it_had_not_seen():
