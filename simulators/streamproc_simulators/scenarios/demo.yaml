@@ -1,4 +1,4 @@
-# The demo joins after 30 minutes. Then the wind turns, a wake moves, and a turbine falls short.
+# The demo joins after 30 minutes. Then the wind turns and a wake moves. Two turbines fall short.
 site: demo
 duration: 3650d
 wind: {speed: 8, direction: 252, height: 80, shear_exponent: 0.15}
@@ -19,8 +19,8 @@ assets:
   N1: {kind: nacelle_lidar, turbine: T01, type: a90, range: [50, 80, 120], yaw_misalignment: 5}
 timeline:
   - {at: 0s, asset: T03, power_loss: 0.25}  # since demo_past
+  - {at: 0s, asset: T04, power_loss: 0.3}  # it always was
   - {at: 1815s, over: 30s, wind_direction: 270}
-  - {at: 1840s, asset: T04, power_loss: 0.3}
 plugins:  # `demo` runs all that are installed; these are quicker than by default
   wind_stats: {}
   dissipation: {assets: [S1, L1]}

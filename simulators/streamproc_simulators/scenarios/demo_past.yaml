@@ -1,4 +1,4 @@
-# The demo's turbines in the hours before it: a stop, a curtailment, and a turbine that becomes weak.
+# The demo's turbines in the hours before it: a stop, a curtailment, a turbine that becomes weak, and one that always was.
 site: demo
 duration: 7h
 wind: {speed: 8.5, direction: 225, height: 80, shear_exponent: 0.15}
@@ -17,6 +17,7 @@ timeline:
   - {at: 1h, over: 2h, wind_speed: 7.5}
   - {at: 3h, over: 2h, wind_speed: 9}
   - {at: 6h, over: 1h, wind_speed: 8, wind_direction: 252}
+  - {at: 0s, asset: T04, power_loss: 0.3}
   - {at: 130min, until: 215min, asset: T02, stop: true}
   - {at: 4h, until: 330min, asset: T01, power_limit: 600}
   - {at: 5h, asset: T03, power_loss: 0.25}
