@@ -123,11 +123,12 @@ class Study:
         outcomes = [outcome for run in runs for outcome in self._outcomes(channel, factor, run)]
         for part, own in self.parts.items():
             _, days, drift, again, taken, short, iced = np.array([x for x in outcomes if x.turbine in own]).T
-            found = f"alarm in {rate(np.isfinite(days))}, median {np.median(days):.1f} days"
+            found = f"alarm in {rate(np.isfinite(days))}"
+            found += f", median {np.median(days):.1f} days" if np.median(days) < np.inf else ""
             found += f", twice in {again.sum():.0f}; drift in {drift.sum():.0f}"
             if channel == "power":
                 found += (
-                    f"; booked {short.sum() / taken.sum():.0%}, and as ice {iced.sum() / taken.sum():.0%}"
+                    f"; booked {short.sum() / taken.sum():.0%}, and as ice {iced.sum() / taken.sum():z.0%}"
                 )
             yield part, title, found
 

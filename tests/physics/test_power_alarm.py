@@ -74,7 +74,7 @@ def test_a_neighbours_loss_raises_no_alarm():
 
 
 def test_a_loss_of_the_whole_farm_does_not_vanish_in_the_comparison():
-    found = farms(70, power=0.85)
+    found = [follow(seed, 70, power=0.85) for seed in range(100)]
     assert share(x.alarm[-1] and x.changes[-1].cause == "farm" for x in found) >= 0.9
     assert np.median([x.performance[-DAY:] for x in found]) == pytest.approx(0.85, abs=0.03)
     assert np.median([x.relative_performance[-DAY:] for x in found]) == pytest.approx(1, abs=0.02)
@@ -189,7 +189,6 @@ def test_a_turbine_whose_anemometer_turns_erratic_after_its_first_days_still_fin
         erratic = np.random.default_rng(seed).normal(0.4, 0.5, 88 * DAY)
         expected[2 * DAY :, 0] = np.minimum(expected[2 * DAY :, 0] * np.exp(erratic), 1900)
         found += power_alarm(power, expected, 2000).alarm[-1]
-    print("RATE erratic", found)
     assert found >= 18
 
 
@@ -200,5 +199,4 @@ def test_an_alarm_ends_when_its_loss_has_faded_to_what_would_raise_none():
         power[(FAULT + 4) * DAY :, 0] *= 0.985
         alarm = power_alarm(power, expected, 2000).alarm
         ended += alarm[(FAULT + 4) * DAY] and not alarm[-20 * DAY :].any()
-    print("RATE faded", ended)
     assert ended >= 18

@@ -47,9 +47,8 @@ def test_on_the_real_farm_the_alarm_ends_within_ten_days_of_a_repair_in_light_su
         power[168 * DAY : 198 * DAY, turbine] *= 0.95
         alarm = real.replay(days=(100, 212), changed={"power": power}).alarm()[:, turbine]
         found += alarm[98 * DAY]
-        print("RATE real", alarm[98 * DAY], alarm[108 * DAY :].sum())
         assert not alarm[108 * DAY :].any()
-    assert found >= 2
+    assert found >= 3
 
 
 def test_a_real_north_that_is_off_by_25_degrees_is_learned_in_weeks(real):
@@ -161,7 +160,9 @@ def test_a_state_of_version_4_goes_on_with_its_baseline_and_takes_further_neighb
     """That version also kept each comparison's offset and mean weight, and had three neighbours."""
     loss = {"at": "5d", "asset": "T01", "power_loss": 0.2}
     simulation = Simulation("year", start="2026-06-01", duration="10d", timeline=[loss])
-    plans = [make_plan(simulation.site | {"plugins": {"power_curve": own}}) for own in ({"neighbours": 3}, {})]
+    plans = [
+        make_plan(simulation.site | {"plugins": {"power_curve": own}}) for own in ({"neighbours": 3}, {})
+    ]
     batches, cut = list(simulation.batches(86_400)), simulation.scenario.start + 5 * 86_400
     first = Engine(plans[0])
     for batch in batches:

@@ -220,8 +220,7 @@ def alarm_around_a_loss(make, seed, scatter, left):
 def test_the_alarm_rises_on_a_loss_holds_through_rated_power_and_clears_after_repair(make, scatter, left):
     edges = [np.flatnonzero(np.diff(alarm_around_a_loss(make, seed, scatter, left))) for seed in SEEDS]
     delays = [own - [DAY, 2 * DAY + 40] for own in edges if len(own) == 2]
-    print("RATE", scatter, [e.tolist() for e in edges])
-    assert sum(((own > 0) & (own < 72)).all() for own in delays) >= 16
+    assert sum(((own > 0) & (own < 72)).all() for own in delays) >= 17
 
 
 def test_on_the_virtual_farm_a_3_percent_loss_is_sized_and_raises_no_alarm_before_it_begins():
@@ -242,8 +241,9 @@ def test_with_no_curve_one_is_learned_and_frozen_so_that_a_slow_loss_shows():
         assert results[0].values["expected_power"] is None
         error = column(results, "expected_power") - true_power(table[0], table[1] / table[0])
         learning, alarm = np.array(["learning" in r.flags for r in results]), column(results, "alarm")
-        learned = learning[:DAY].all() and not learning[4 * DAY :].any() and np.mean(error[-DAY:] ** 2) < 20**2
-        print("RATE slow", learning[:DAY].all(), learning[4 * DAY :].sum(), np.mean(error[-DAY:] ** 2) ** 0.5, alarm.argmax() / DAY)
+        learned = (
+            learning[:DAY].all() and not learning[4 * DAY :].any() and np.mean(error[-DAY:] ** 2) < 20**2
+        )
         found += learned and not alarm[: 4 * DAY].any() and alarm[-DAY:].all()
     assert found >= 16
 

@@ -133,7 +133,8 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
         evidence = _ratio(abs(curves.clipped), curves.precision, least) / needed
         sure *= own.value / size > 0.5  # or it is the neighbours' anemometers
     clean = now.known[OWN] > 0 and not now.known[BY_CURVES] and means.is_clean(table, OWN)
-    fall = max(-own.clipped, -own.value * min(steps / constants.DEEP_STEPS, 1.0) / 2)
+    deep = constants.DEEP_STEPS if now.known[BY_CURVES] else constants.DEEP_STEPS_ALONE
+    fall = max(-own.clipped, -own.value * min(steps / deep, 1.0) / 2)
     shared = _ratio(fall, own.precision, least) / (min(needed, single) if clean else single)
     shared *= now.known[OWN] > 0 or not table[0, BY_CURVES, means.PAIRS]  # until then `standing` judges
     if shared > evidence and (curves.value > constants.MOVED * own.value or not curves.precision):

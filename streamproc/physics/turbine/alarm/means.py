@@ -24,6 +24,8 @@ ONSET, STEPS, WEIGHT, SUM, CLIPPED, LAST, _PENDING, PAIRS, ALLAN, VARIANCE, COLU
 The `VARIANCE` of the last row is that of the signal's baseline.
 """
 
+# Kernels are compiled anew when a value that their file names has changed, so this file names them all.
+_CONSTANTS = tuple(value for name, value in vars(constants).items() if name.isupper())
 _FLOOR = 0.003  # no mean is surer than this
 _MEMORY, _FEWEST_PAIRS = 4096.0, 16.0  # of an Allan variance: steps, but at least so many pairs
 _BY_CHANCE = 2.0  # over the root of the pairs: the share by which scatter alone may raise an Allan variance
