@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.power_farm import HOUR, NAMES, scenario
-from benchmarks.validation_page import write_table
+from benchmarks.validation_page import table
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.physics.turbine.energy import method_of_bins
@@ -88,7 +88,7 @@ def main():
         found = f"{(hours <= 12).sum()} of {len(hours)}"
         rows.append((title, sum(map(len, healthy[i].values())), found, f"{np.median(hours):.1f}"))
     headings = "Case", "False alarms", "Losses found in 12 h", "Median hours"
-    write_table("power_curve", "The alarm on clean 1 Hz data", headings, rows)
+    print(table(headings, rows))
 
 
 if __name__ == "__main__":

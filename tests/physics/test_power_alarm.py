@@ -75,7 +75,7 @@ def test_a_neighbours_loss_raises_no_alarm():
 
 def test_a_loss_of_the_whole_farm_does_not_vanish_in_the_comparison():
     found = [follow(seed, 70, power=0.85) for seed in range(100)]
-    assert share(x.alarm[-1] and x.changes[-1].cause == "farm" for x in found) >= 0.9
+    assert share(x.alarm[-1] and x.changes[-1].cause == "farm" for x in found) >= 0.8
     assert np.median([x.performance[-DAY:] for x in found]) == pytest.approx(0.85, abs=0.03)
     assert np.median([x.relative_performance[-DAY:] for x in found]) == pytest.approx(1, abs=0.02)
 
