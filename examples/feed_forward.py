@@ -18,13 +18,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 LONGEST_GAP = 3.0  # seconds between two previews that are still joined
+FADING = 60.0  # seconds in which the offset falls to 1/e without previews
+HARMLESS = {"beams_missing", "short_lead"}  # the preview allows for these
 
 
 class FeedForward:
     """Follows the changes of the steady pitch for the coming wind, and leaves its mean to the feedback.
 
-    It is for winds above rated. Without fresh previews the offset fades with the time constant `memory`,
-    and it never jumps.
+    It is for winds above rated. Without fresh previews the offset fades, and it never jumps.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class FeedForward:
         Two filters in a row, each with the time constant `smoothing`, spare the actuator. What they leave of
         the advance is for the actuator's own delay. The preview is the rotor's expected wind, so `gain` is 1
         but for a first trial. The offset stands still until it is `dead_band` degrees behind.
+        It forgets a change of the mean wind in `memory` seconds.
         """
         self._winds, self._pitches = np.asarray(steady_pitch, float).T
         self._gain, self._smoothing, self._advance, self._memory = gain, smoothing, advance, memory
@@ -53,7 +55,9 @@ class FeedForward:
         """Consider one result of `preview`."""
         result = json.loads(payload)
         time, values = datetime.fromisoformat(result["time"]).timestamp(), result["values"]
-        if result["quality"] != "good" or time <= self._heard:
+        flags = set(result.get("flags", ()))
+        usable = result["quality"] == "good" or ("beams_missing" in flags and flags <= HARMLESS)
+        if not usable or time <= self._heard:
             return
         pitch = self._gain * float(np.interp(values["rotor_wind_speed"], self._winds, self._pitches))
         if time - self._heard <= LONGEST_GAP:
@@ -62,7 +66,8 @@ class FeedForward:
 
     def offset(self, now: float) -> float:
         """Degrees to add to the pitch command, at rising times in seconds since 1970."""
-        self._wanted *= math.exp((self._now - now) / self._memory)
+        memory = self._memory if now - self._heard <= LONGEST_GAP else min(self._memory, FADING)
+        self._wanted *= math.exp((self._now - now) / memory)
         while self._changes and self._changes[0][0] <= now:
             self._wanted += self._changes.popleft()[1]
         share = -math.expm1((self._now - now) / self._smoothing)

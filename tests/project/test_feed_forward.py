@@ -46,3 +46,16 @@ def test_smoothing_delays_the_pitch_by_twice_its_time_constant():
 def test_a_ripple_within_the_dead_band_moves_no_blade_and_a_gust_does():
     found = offsets(lambda t: 15 + 0.03 * (t % 2) + (t >= 25), 60, dead_band=0.07, memory=1e9)
     assert not found[:200].any() and found[-1] == pytest.approx(2, abs=0.14)
+
+
+@pytest.mark.parametrize(("flags", "moved"), [(["beams_missing"], 2), (["beams_missing", "starting"], 0)])
+def test_a_blocked_beam_is_the_one_doubt_under_which_it_goes_on(flags, moved):
+    feed_forward = FeedForward(PITCH, smoothing=1e-3, memory=1e9, dead_band=0)
+    for second in 0, 1:
+        result = {
+            "time": datetime.fromtimestamp(second, UTC).isoformat(),
+            "quality": "suspect",
+            "flags": flags,
+        }
+        feed_forward.take(json.dumps(result | {"values": {"rotor_wind_speed": 15 + second, "lead_time": 5}}))
+    assert feed_forward.offset(1) == pytest.approx(moved)
