@@ -10,7 +10,6 @@ import numpy as np
 from streamproc.physics.lidar import nacelle
 from streamproc.physics.lidar.preview.predictor import Predictor, View
 from streamproc.physics.lidar.preview.samples import Samples, gate_means
-from streamproc.physics.numerics.intervals import NORMAL_90
 from streamproc.plugin import (
     Asset,
     Flag,
@@ -42,6 +41,7 @@ _CALM = 2.0  # m/s
 _SETTLED = 20.0  # s of samples, before which the mean wind is hardly known
 # Standard errors by which the expected rise may fall short of a gust: as many are then missed as are false.
 _DOUBT = 0.8
+_REACH = 1.86  # Student's t at 90 %: a window holds about nine independent eddies to tell the error by
 _VERSION = 1
 
 
@@ -149,8 +149,8 @@ class Preview(Plugin):
         return Reading(
             flags=[name for name, holds in remarks.items() if holds],
             rotor_wind_speed=found.speed,
-            rotor_wind_speed_low=found.speed - NORMAL_90 * found.error,
-            rotor_wind_speed_high=found.speed + NORMAL_90 * found.error,
+            rotor_wind_speed_low=found.speed - _REACH * found.error,
+            rotor_wind_speed_high=found.speed + _REACH * found.error,
             lead_time=found.lead,
             gust=int(found.climb + _DOUBT * found.error >= self.settings.gust_rise),
             rise=found.rise,
