@@ -25,7 +25,7 @@ _PATH_LIMIT = 0.3  # wavenumber times path length, up to which a sonic loses les
 _NOISE_LAGS = np.array([1, 3])
 _TREND_ERRORS = np.array([0.0, 0.04, 0.1])  # of ln αε^⅔, ln L and Γ, for a change as large as the turbulence
 # The same for each unit of the level's error. At a front the turbulence's strength changes with the wind.
-_FRONT_ERRORS = np.array([0.0, 0.35, 1.8])
+_FRONT_ERRORS = np.array([0.0, 0.35, 2.7])
 _AXES = np.eye(3)
 
 
