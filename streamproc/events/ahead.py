@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from streamproc.core.events import Event, withdrawn
-from streamproc.core.results import Result
+from streamproc.core.results import FARM, Result
 from streamproc.events.spells import Series, Spells
 
 
@@ -72,9 +72,10 @@ class Ahead:
         return series in self._forks and self._forks[series].reached(series) > self._final.reached(series)
 
     def _add(self, result: Result) -> None:
-        """A window that is provisional because its own asset is silent tells nothing new."""
+        """A window that is provisional because its own asset is silent tells nothing new, nor does the farm's."""
         series = result.series
-        if not self._final.reached(series) < result.time <= (self._clock(result.asset) or 0.0):
+        clock = None if result.asset == FARM else self._clock(result.asset)
+        if clock is None or not self._final.reached(series) < result.time <= clock:
             return
         if not self._is_ahead(series):
             self._forks[series] = self._final.fork(series, self._found)

@@ -57,7 +57,9 @@ class Watch:
         events.note_gaps(() if everyone else silent, unheard)
         if self.clocks.site_time is not None:
             events.outages.note_clocks(self.clocks.spells(), self.clocks.site_time, now)
-        return results + engine.doubt_clocks(self.clocks.trailing, self.clocks.ahead)
+        results += engine.doubt_clocks(self.clocks.trailing, self.clocks.ahead)
+        events.add(results)
+        return results
 
     def _read_rates(self, now: float) -> None:
         engine, intervals, misfits = self._pipeline.engine, dict(self.intervals), dict(self.misfits)

@@ -1,5 +1,6 @@
 """What earlier releases stored, as it was left by a crash after 20 of 25 minutes."""
 
+import asyncio
 import json
 import shutil
 from contextlib import closing
@@ -13,8 +14,12 @@ from streamproc.service.pipeline import Pipeline
 from streamproc.sinks.files import read_results
 from streamproc.store import Store
 from streamproc.store.archive import read_messages
+from streamproc.store.database import read_events
 from streamproc.testing.driving import START
+from tests.farm import DAY, Farm
 from tests.probes import final
+from tests.processes import Mosquitto, Peer
+from tests.service.in_process import serving, until
 
 CORRECTED = {
     ("power_curve", "evidence"),  # it now allows for how far a turbine wanders
@@ -53,3 +58,30 @@ def test_store_learned_state_curve_archive_and_results_of_earlier_formats_open_a
         for name, value in expected[key].values.items():
             if value is not None and (result.plugin, name) not in CORRECTED:
                 assert close(result.values.get(name), value), (key, name)
+
+
+@pytest.mark.asyncio
+async def test_a_service_goes_on_from_the_state_of_0_2_0_in_the_middle_of_a_stop(tmp_path, keep):
+    """That release had the first half of this day. Never write its files anew."""
+    farm = Farm(tmp_path, 1, names="AB", given_curve=True)
+    cost, broker = farm.stop("B", 0.25, 0.75), keep(Mosquitto(tmp_path).start())
+    shutil.unpack_archive(Path(__file__).with_name("written_by_0.2.0.zip"), tmp_path)
+    farm.write()
+    assert farm.totals()["B"]["hours_forced_outage"] == 6
+    (opened,) = farm.events("stopped")
+    async with serving(tmp_path, broker.url, **farm.site) as service:
+        peer = keep(Peer(broker.port))
+        await asyncio.to_thread(peer.send, farm.messages(0.5, 1))
+        await until(lambda: len(peer.results()) >= 144)
+    (event,) = read_events(service.plan.site.state_dir, 0, 2e11)
+    assert (event.id, event.end, event.energy_lost) == (
+        opened["id"],
+        START + 0.75 * DAY,
+        pytest.approx(cost, 0.02),
+    )
+    row = farm.totals(sources=[tmp_path / "site.yaml"])["B"]
+    assert (row["hours"], row["hours_unobserved"], row["lost_stopped"]) == (
+        24,
+        0,
+        pytest.approx(event.energy_lost),
+    )
