@@ -27,14 +27,12 @@ state_dir: /var/lib/streamproc
 assets: {S1: {kind: sonic, rate: 20}}
 END
 cd "$work/bundle"
-chown nobody . rootfs/var/lib/streamproc
+chown nobody .
 as_user="setpriv --reuid=nobody --regid=nogroup --clear-groups runc --root $work/bundle/state"
 $as_user spec --rootless
 jq --slurpfile image ../image.json --arg site "$work/site" '
   .root.readonly = true
   | .process |= . + {terminal: false, args: ($image[0] | .Entrypoint + .Cmd), env: $image[0].Env, capabilities: {}}
-  | .process.user = {uid: 10001, gid: 10001}
-  | .linux.uidMappings[0].containerID = 10001 | .linux.gidMappings[0].containerID = 10001
   | .mounts += [{destination: "/etc/streamproc", source: $site, options: ["bind", "ro"]}]
   | .mounts += [("/tmp", "/var/lib/streamproc") | {destination: ., type: "tmpfs", source: "tmpfs"}]
 ' config.json >changed.json

@@ -77,7 +77,7 @@ class Findings:
             "total": list(self._cells(self._all).values()) if self._all else [],
             "categories": list(self._categories()),
             "charts": [for_people(chart, self._calendar) for chart in self._charts()],
-            "events": lines,
+            "costliest": lines,
             "event_count": count,
             "notes": [note_row(note, self._calendar) for note in within[::-1]],
         }

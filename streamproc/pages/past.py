@@ -44,7 +44,7 @@ def period(
     if length == "now":
         since_yesterday = ledger.restated(ledger.events(calendar.midnight(today - timedelta(1)), now + 3600))
         ended = [event for event in since_yesterday if event.end is not None and asset in (None, event.asset)]
-        page["events"], page["event_count"] = event_lines(ended, ledger.notes, calendar, 0, stop, _EVENTS)
+        page["costliest"], page["event_count"] = event_lines(ended, ledger.notes, calendar, 0, stop, _EVENTS)
         notes = sorted(
             (n for n in ledger.notes if asset in (None, n.asset)), key=lambda note: -(note.made or 0)
         )

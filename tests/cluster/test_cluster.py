@@ -46,6 +46,7 @@ def archive(tmp_path_factory):
     return folder, (single.stderr, events.read_text())
 
 
+@pytest.mark.slow
 def test_workers_give_the_results_events_and_counts_of_a_single_process(archive, tmp_path):
     (folder, (counts, events)), own = archive, tmp_path / "events.jsonl"
     spread = cli("replay", folder / "site.yaml", folder, "--workers", 2, "--part", "17min", "--events", own)
@@ -56,6 +57,7 @@ def test_workers_give_the_results_events_and_counts_of_a_single_process(archive,
     assert sorted(spread.stderr.splitlines()) == sorted(counts.splitlines())
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_an_interrupted_job_change_nothing(archive, tmp_path, keep):
     (folder, _), port, out = archive, free_port(), tmp_path / "results"
     dask, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}"
@@ -104,6 +106,7 @@ def test_a_killed_worker_and_an_interrupted_job_change_nothing(archive, tmp_path
     }
 
 
+@pytest.mark.slow
 def test_without_dask_a_message_says_what_to_install(archive, tmp_path):
     (tmp_path / "distributed.py").write_text("raise ImportError")
     done = cli("replay", archive[0] / "site.yaml", archive[0], "--workers", 2, cwd=tmp_path)

@@ -19,7 +19,7 @@ class Hours:
         rng, after = np.random.default_rng(seed), np.arange(60 * 24) >= 30 * 24
         wind = 8.5 - 1.5 * after + 2 * lfilter([0.3], [1, -0.95], rng.normal(size=len(after)))
         self.power = curve(wind.clip(5, 11) * rng.normal(1, 0.05, (4, len(after))))
-        self.power *= 1 + after * (rng.normal(0, 0.015, (4, 1)) + [[gain], [0], [0], [0]])
+        self.power *= 1 + after * (rng.normal(0, 0.015, (4, 1)) + gain * np.eye(4, 1))
 
     def spans(self):
         return dict.fromkeys("ABCD", (START, START + 60 * DAY))

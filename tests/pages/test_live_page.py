@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 
 from tests.processes import COMMAND, Process, Service, fetch, free_port, tool, wait_until
 
+pytestmark = pytest.mark.slow
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 

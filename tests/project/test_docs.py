@@ -91,6 +91,7 @@ def test_generated_files_are_up_to_date():
         assert not stale, "run `make docs`"
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_its_words_agree_with_its_numbers(data, monkeypatch):
     monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
     cells = json.loads((ROOT / "examples/la_haute_borne.ipynb").read_text("utf-8"))["cells"]

@@ -62,6 +62,7 @@ def _share_kernels(root, packages):
             shutil.copy(kernel, copy)
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_three_packages_and_no_other(installed):
     names = zipfile.ZipFile(next(installed.glob("streamproc-*.whl"))).namelist()
     packages = {name.split("/")[0] for name in names if "dist-info" not in name}
@@ -69,6 +70,7 @@ def test_the_wheel_holds_the_three_packages_and_no_other(installed):
     assert not [name for name in names if "__pycache__" in name]
 
 
+@pytest.mark.slow
 def test_the_installed_demo_shows_epsilon_and_the_example_plugins_metric(installed, keep):
     address = f"127.0.0.1:{free_port()}"
     demo = Process(
@@ -108,6 +110,7 @@ print(epsilon[-1], physics.dissipation_rate(*(arrays[name] for name in "uvw"), r
 """
 
 
+@pytest.mark.slow
 def test_the_installed_library_gives_what_the_installed_replay_does(installed):
     command, python = installed / "env/bin/streamproc", installed / "env/bin/python"
     sh(command, "simulate", "sonic", "--duration", "10min", "--out", "run", cwd=installed)

@@ -22,6 +22,7 @@ def broker(tmp_path, keep):
     return keep(Mosquitto(tmp_path).start())
 
 
+@pytest.mark.slow
 def test_the_service_waits_for_its_broker_and_carries_on_through_a_restart(tmp_path, keep):
     traffic, broker = Traffic(), Mosquitto(tmp_path)
     service = keep(Service(tmp_path, traffic.site | {"mqtt": {"url": broker.url}}).start())
@@ -40,6 +41,7 @@ def test_the_service_waits_for_its_broker_and_carries_on_through_a_restart(tmp_p
     wait_until(lambda: holds(service.results(), expected))
 
 
+@pytest.mark.slow
 def test_kills_broker_restarts_and_a_cut_link_leave_the_results_of_an_undisturbed_replay(
     tmp_path, keep, broker
 ):
@@ -81,6 +83,7 @@ def test_kills_broker_restarts_and_a_cut_link_leave_the_results_of_an_undisturbe
     assert "Traceback" not in service.log
 
 
+@pytest.mark.slow
 def test_a_flood_waits_in_the_broker_and_a_slow_asset_keeps_its_turn(tmp_path, keep, broker):
     assets = {"S": {"kind": "sonic", "rate": 50}, "T": {"kind": "turbine"}}
     site = {"site": "t", "assets": assets, "plugins": {"wind_stats": {"window": 10}}}

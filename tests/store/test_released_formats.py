@@ -25,6 +25,8 @@ CORRECTED = {
     ("power_curve", "evidence"),  # it now allows for how far a turbine wanders
     ("length_scale", "l_mm_low"),  # the interval was too narrow
     ("length_scale", "l_mm_high"),
+    ("length_scale", "alpha_epsilon_low"),
+    ("length_scale", "alpha_epsilon_high"),
 }
 
 

@@ -111,7 +111,7 @@ function showPeriod(period, { asset, range }) {
   const toDay = (event) => event.day && !(range === "day" && asset) && address({ asset: event.asset, range: "day", date: event.day });
   byId("events-title").textContent = now ? "Ended today or yesterday" : `Events by cost (${period.event_count})`;
   show("earlier", true);
-  fill("events", eventList(period.events, "No events.", toDay, answerButton));
+  fill("events", eventList(period.costliest, "No events.", toDay, answerButton));
   if (show("noted", period.notes.length > 0 || Boolean(overview.note_kinds))) {
     const withdrawal = (note) => (overview.note_kinds ? [noteButton("Withdraw", { withdraw: note.id, asset: note.asset })] : []);
     fill("add-note", ...(overview.note_kinds ? [noteButton("Add a note", { asset: asset ?? "farm" })] : []));

@@ -18,7 +18,7 @@ function addOwnersPart({ findings, curves, turbulence, doubts }) {
   if (findings.months.length) addSection("By month", monthTable(findings));
   if (findings.charts.length) addCharts(main.appendChild(element("section")), findings.charts);
   if (findings.categories.length) addSection("Time by category", categoryTable(findings));
-  addSection(`Events by cost (${findings.event_count} in all)`, eventList(findings.events, "None."));
+  addSection(`Events by cost (${findings.event_count} in all)`, eventList(findings.costliest, "None."));
   if (findings.notes.length) addSection("The operator's notes", noteList(findings.notes));
   if (curves) {
     const table = figureTable(["Rank", "Annual energy, MWh", "Of its type's", "Hours measured"], curves.rows);
