@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +38,10 @@ def read_notes(path: Path, assets: Collection[str], calendar: Calendar) -> list[
     notes = []
     for number, cells in enumerate(_rows(path), 1):
         row = {name.strip().lower(): cell for name, cell in cells.items()}
+        # A column of another kind is passed over, but one that may be misspelt is refused.
+        own = {k: x for k, x in row.items() if get_close_matches(k, FIELDS, cutoff=0.7)}
         try:
-            note = make_note(
-                {k: x for k, x in row.items() if k in FIELDS or k not in _NAMES}, assets, calendar.parse
-            )
+            note = make_note(own, assets, calendar.parse_cell)
         except ValueError as error:
             raise InputError(f"{path}, note {number}: {error}") from None
         if not row.get("withdrawn"):

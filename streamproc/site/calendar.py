@@ -29,6 +29,14 @@ class Calendar:
         """The day that a window which ends at this instant lies in."""
         return self.local(end - 1e-3).date()
 
+    def parse_cell(self, text: str) -> float:
+        """`parse` for a table's cell, where a small number is a spreadsheet's day and no time in 1970."""
+        if 10_000 < (time := self.parse(text)) < 100_000:
+            raise ValueError(
+                f'"{text}" looks like a spreadsheet\'s day number. Write it like 2026-01-01 10:00.'
+            )
+        return time
+
     def parse(self, text: str) -> float:
         """An instant from ISO 8601 or epoch seconds. A time without a zone is in this one."""
         return parse_instant(text, to_zone(self.zone))

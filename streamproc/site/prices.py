@@ -36,8 +36,9 @@ def read_prices(price: float | dict[str, float] | Path, calendar: Calendar) -> P
             raise ValueError(
                 f"{price} has {table.width} columns. Give two: the time, and the price from then."
             )
-        times = table[:, 0].fill_null("").to_list()
-        pairs = list(zip(times, column_numbers(table, table.columns[1], price).tolist(), strict=True))
+        when, amount = sorted(table.columns, key=lambda heading: "price" in heading.lower())
+        times = table[when].fill_null("").to_list()
+        pairs = list(zip(times, column_numbers(table, amount, price).tolist(), strict=True))
     elif isinstance(price, dict):
         pairs = list(price.items())
     else:
@@ -45,8 +46,8 @@ def read_prices(price: float | dict[str, float] | Path, calendar: Calendar) -> P
     if not pairs:
         raise ValueError("there is no price in it. Give one, or remove the setting.")
     dated: dict[float, float] = {}
-    for text, amount in pairs:
-        start = calendar.parse(text)
+    for text, value in pairs:
+        start = calendar.parse_cell(text)
         is_repeated = start in dated and calendar.local(start + 3600).time() == calendar.local(start).time()
-        dated[start + 3600 * is_repeated] = amount  # the hour in which summer time ends comes twice
+        dated[start + 3600 * is_repeated] = value  # the hour in which summer time ends comes twice
     return Prices(np.array(sorted(dated)), np.array([dated[start] for start in sorted(dated)]))

@@ -160,7 +160,9 @@ def test_a_false_alarm_takes_back_what_its_event_booked(loser, tmp_path):
     [
         ("asset,kind,start\nX,repair,2026-01-02\n", 'note 1: asset: no asset "X"'),
         ("asset,kind,start\nA,repiar,2026-01-02\n", 'Did you mean "repair"'),
-        ("asset,kind\nA,repair\n", "start: missing"),
+        ("asset,kind,remarks\nA,repair,x\n", "start: missing"),
+        ("asset,kind,start,ends\nA,repair,2026-01-02,\n", 'Did you mean "end"'),
+        ("asset,kind,start\nA,repair,46035.5\n", "spreadsheet's day number"),
         ("asset,kind,start,end\nA,suspended,2026-01-02,2026-01-01\n", "before start"),
     ],
 )
