@@ -72,7 +72,7 @@ class Ahead:
         return series in self._forks and self._forks[series].reached(series) > self._final.reached(series)
 
     def _add(self, result: Result) -> None:
-        """A window that is provisional because its own asset is silent tells nothing new, nor does the farm's."""
+        """A window tells nothing new if it is the farm's, or its own asset is silent."""
         series = result.series
         clock = None if result.asset == FARM else self._clock(result.asset)
         if clock is None or not self._final.reached(series) < result.time <= clock:
