@@ -168,3 +168,13 @@ def test_a_profiling_lidar_has_statistics_at_each_height():
     lidar = {"kind": "lidar", "mode": "profile", "heights": [40, 80], "rate": 1}
     results = stats(lidar, wind_speed_40=wind, wind_speed_80=wind + 2)
     assert [(r.labels["height"], r.values["ti"]) for r in results] == [("40", 1 / 8), ("80", 1 / 10)]
+
+
+@pytest.mark.parametrize(("top", "flagged"), [(4.3, True), (9.6, False), (8.0, False)])
+def test_an_iced_cup_is_in_doubt_and_a_profile_that_falls_off_is_not(top, flagged):
+    gusts = np.random.default_rng(1).normal(1, 0.1, 600)
+    speeds = {
+        f"wind_speed_{height}": mean * gusts for height, mean in {40: 8, 60: 8.6, 80: 9, 116: top}.items()
+    }
+    results = stats({"kind": "mast", "heights": [40, 60, 80, 116]}, **speeds)
+    assert ["slow_cup" in result.flags for result in results] == [False, False, False, flagged]
