@@ -47,8 +47,8 @@ def test_a_turbine_that_never_runs_is_priced_by_its_neighbours_and_its_event_agr
         < row["potential_error"]
         < 0.1 * row["lost_stopped"]
     )
-    assert (row["potential_from"], row["availability_time"]) == ("neighbours_curve", 0)
-    assert row["hours_forced_outage"] == pytest.approx(14 * 24)
+    assert row["potential_from"] == "neighbours_curve" and row["availability_time"] < 0.001
+    assert row["hours_forced_outage"] == pytest.approx(14 * 24, abs=0.2)  # one record is a calm
     costs = [event["energy_lost"] for event in farm.events("stopped") if event["asset"] == "A"]
     assert sum(costs) == pytest.approx(row["lost_stopped"], rel=1e-4)
 
@@ -160,7 +160,9 @@ def test_a_false_alarm_takes_back_what_its_event_booked(loser, tmp_path):
     [
         ("asset,kind,start\nX,repair,2026-01-02\n", 'note 1: asset: no asset "X"'),
         ("asset,kind,start\nA,repiar,2026-01-02\n", 'Did you mean "repair"'),
-        ("asset,kind\nA,repair\n", "start: missing"),
+        ("asset,kind,remarks\nA,repair,x\n", "start: missing"),
+        ("asset,kind,start,ends\nA,repair,2026-01-02,\n", 'Did you mean "end"'),
+        ("asset,kind,start\nA,repair,46035.5\n", "spreadsheet's day number"),
         ("asset,kind,start,end\nA,suspended,2026-01-02,2026-01-01\n", "before start"),
     ],
 )

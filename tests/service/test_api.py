@@ -123,7 +123,8 @@ async def test_a_wrong_request_is_refused_with_the_cause(served, query, status, 
 async def test_the_answers_meet_a_valid_openapi_description(served):
     (description,) = await pages(served, "/api/v1/openapi.json")
     validate(description)
-    assert len(readable := {path: x for path, x in description["paths"].items() if "get" in x}) == 5
+    readable = {path: x for path, x in description["paths"].items() if "get" in x}
+    assert len(readable) == 5
     for path, route in readable.items():
         schema = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(
@@ -147,7 +148,7 @@ async def test_export_gives_the_same_results_and_keeps_names_as_text(served):
         assert {row["asset"] for row in csv.DictReader(file)} == {"A", "'@B"}
     assert pl.read_csv(served.folder / "e.csv")["message"][0] == "'@B gave no samples for 17 min."
     for options, cause in (
-        (("--from", "2027-01-01"), "the history runs from"),
+        (("--from", "2027-01-01"), "the results run from"),
         (("--asset", "X"), 'no asset "X"'),
     ):
         with pytest.raises(InputError, match=cause):
