@@ -1,6 +1,7 @@
 """What `inflow` and `preview` know of a lidar on a nacelle, and of its turbine."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -51,6 +52,7 @@ class Mounting:
         kind = turbine.type if isinstance(turbine, Turbine) else None
         make = site.turbine_types[kind] if kind else None
         self._lidar, self.allows_for_induction = lidar, lidar.induction
+        self._fixed: tuple[list[Mapping[str, str]], Floats] | None = None  # places that the site file gives
         self.radius = make.rotor_diameter / 2 if make else None
         self.hub_height = (make.hub_height if make else None) or lidar.height
         self.heights = lidar.height or self.hub_height or _USUAL_HEIGHT, self.hub_height or _USUAL_HEIGHT
@@ -68,11 +70,18 @@ class Mounting:
 
     def gates(self, window: Window) -> tuple[list[Window], Floats]:
         """The series whose place is known, and [3, series] of their azimuth, elevation and range."""
-        rows = [
-            (*pointing(self._lidar, one), range_of(self._lidar, one) or math.nan) for one in window.series
-        ]
+        series, lidar = window.series, self._lidar
+        labels = [one.labels for one in series]
+        if self._fixed is not None and self._fixed[0] == labels:
+            return [*series], self._fixed[1]
+        rows = [(*pointing(lidar, one), range_of(lidar, one) or math.nan) for one in series]
         known = [i for i, row in enumerate(rows) if not math.isnan(sum(row))]
-        return [window.series[i] for i in known], np.array([rows[i] for i in known]).reshape(-1, 3).T
+        places = np.array([rows[i] for i in known]).reshape(-1, 3).T
+        if len(known) == len(rows) and all(
+            round(float(own.get("beam", -1))) in lidar.beams for own in labels
+        ):
+            self._fixed = labels, places
+        return [series[i] for i in known], places
 
     def along_beam(self, ranges: Floats, nominal: Floats) -> Floats:
         """Metres along beams with these unit vectors, for the ranges that the lidar states."""
