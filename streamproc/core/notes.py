@@ -13,6 +13,8 @@ from streamproc.core.times import LAST_INSTANT, format_instant
 
 CHANGES = "false_alarm", "repair", "anemometer", "upgrade"
 """The kinds that plugins are told of."""
+OF_ALARM = "underperforming", "below_curve", "anemometer_drift"
+"""The kinds of event that those can end."""
 KINDS = "comment", "acknowledge", *CHANGES, *OF_STOPS
 FIELDS = "asset", "kind", "start", "end", "event", "text", "by"
 LONGEST = {"text": 2000, "by": 100, "event": 64}

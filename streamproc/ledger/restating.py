@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamproc.core.events import Event
-from streamproc.core.notes import Note
+from streamproc.core.notes import OF_ALARM, Note
 from streamproc.core.samples import Floats
 from streamproc.ledger.lessons import Context
 from streamproc.ledger.slots import Slots, ratio
@@ -22,7 +22,6 @@ _HELD = {
 }
 """By kind of event, the seconds in which its cause held."""
 COSTLY = tuple(_HELD)
-_OF_ALARM = "underperforming", "below_curve", "anemometer_drift"
 
 
 def held(own: dict[str, Floats], cause: str) -> Floats:
@@ -77,7 +76,7 @@ def is_about(note: Note, event: Event) -> bool:
     """Whether a note names an event, or is of a kind that ends this one."""
     if note.asset != event.asset or (note.event and note.kind in ("false_alarm", "comment", "acknowledge")):
         return note.event == event.id
-    if event.kind not in _OF_ALARM:
+    if event.kind not in OF_ALARM:
         return note.event == event.id
     if note.kind == "anemometer":
         return abs(event.start - note.start) < _SAME_CHANGE or (
@@ -89,7 +88,7 @@ def is_about(note: Note, event: Event) -> bool:
 def closed_by_notes(event: Event, notes: Iterable[Note], newest: float) -> Event:
     """The event as the notes leave it. `newest` is the time of the newest result."""
     for note in notes:
-        ends = note.kind == "false_alarm" or (note.kind in _ENDINGS and event.kind in _OF_ALARM)
+        ends = note.kind == "false_alarm" or (note.kind in _ENDINGS and event.kind in OF_ALARM)
         if ends and is_about(note, event):
             end = min(max(min(note.start, newest), event.start), event.end or math.inf)
             return replace(event, end=end, message=f"{event.message} {_ENDINGS[note.kind]}")

@@ -7,10 +7,12 @@ made. It is a file of its own, so that the command line can write to it beside t
 import math
 import secrets
 import time
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
 
-from streamproc.core.notes import Note
+from streamproc.core.events import Event
+from streamproc.core.notes import OF_ALARM, Note
 from streamproc.store.database import read_events, small_database
 
 _SCHEMA = """CREATE TABLE notes (
@@ -45,14 +47,10 @@ class Notebook:
     def add(self, note: Note) -> Note:
         """Store a note, so that it outlives a power cut. Returns it with its id.
 
-        A ValueError says that its asset has no such event.
+        A ValueError says that it does not suit its asset's events.
         """
-        if note.event and note.event not in {
-            e.id for e in read_events(self._path.parent, 0, math.inf, note.asset)
-        }:
-            raise ValueError(
-                f'event: {note.asset} has no event "{note.event}". Give the id of one of its own.'
-            )
+        if note.event:
+            _check_event(note, read_events(self._path.parent, 0, math.inf, note.asset))
         note = replace(note, id=secrets.token_hex(8), made=round(time.time(), 3))
         with small_database(self._path, _SCHEMA) as database:
             database.execute("INSERT INTO notes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", astuple(note))
@@ -65,3 +63,14 @@ class Notebook:
             database.execute(statement, (round(time.time(), 3), identity))
             row = database.execute("SELECT * FROM notes WHERE id = ?", (identity,)).fetchone()
         return row and Note(*row)
+
+
+def _check_event(note: Note, events: Sequence[Event]) -> None:
+    if not (named := next((event for event in events if event.id == note.event), None)):
+        raise ValueError(f'event: {note.asset} has no event "{note.event}". Give the id of one of its own.')
+    alarms = (e for e in events if e.kind in OF_ALARM and e.start <= note.start < (e.end or math.inf))
+    if note.kind == "false_alarm" and named.kind not in OF_ALARM and any(alarms):
+        # A plugin is not told which kind of event a note is about.
+        raise ValueError(
+            f"kind: this would end the alarm of {note.asset} too. Answer that first, or comment."
+        )

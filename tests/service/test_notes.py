@@ -16,12 +16,13 @@ TOKEN, TEXT = "the-operators-token", '=1+1 <img src=x> "x",\nnext line'
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    """B and C have lost 20 % for six days, of which the last two came live. D stood for one."""
+    """B and C have lost 20 % for six days, of which the last two came live. C and D have stood."""
     folder = tmp_path_factory.mktemp("notes")
     farm, broker = Farm(folder, 36, start=time.time() // 600 * 600 - 36 * DAY), Mosquitto(folder).start()
     for name in "BC":
         farm.power[name][farm.during(30, 36)] *= 0.8
     farm.stop("D", 10, 11)
+    farm.stop("C", 12, 12.1)
     command("import", *farm.write(0, 34))
     settings = {"mqtt": {"url": broker.url}, "http": {"token": "for-readers", "operator_token": TOKEN}}
     service, peer = Service(folder, farm.site | settings).start().ready(), Peer(broker.port)
@@ -65,6 +66,12 @@ def test_a_wrong_note_is_refused_and_not_stored(service, body, headers, status, 
     found, answer = ask(service, "notes", body, **headers)
     assert (found, cause in answer["error"]) == (status, True)
     assert ask(service, "notes?asset=A")[1] == {"notes": [], "next": None}
+
+
+def test_a_false_alarm_about_a_stop_cannot_end_the_turbines_alarm(service):
+    (stop,) = ask(service, "events?asset=C&kind=stopped")[1]["events"]
+    status, answer = ask(service, "notes", {"asset": "C", "kind": "false_alarm", "event": stop["id"]})
+    assert (status, "would end the alarm of C too" in answer["error"]) == (400, True)
 
 
 def test_a_note_puts_a_stop_into_its_category_until_it_is_withdrawn(service):

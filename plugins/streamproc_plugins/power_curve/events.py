@@ -72,7 +72,7 @@ def _say_iced(spell: Spell) -> str:
 
 
 def _say_underperforming(spell: Spell) -> str:
-    loss = round(100 * (1 - spell.means.get("performance", 1.0)))
+    loss = round(100 * spell.means.get("loss", 1 - spell.means.get("performance", 1.0)))
     amount = f"{loss} % less" if loss > 0 else "less"
     return spell.sentence(
         f"{spell.asset} {'has ' * spell.is_open}made {amount} power than usual for {spell.duration}"
@@ -131,7 +131,7 @@ EVENTS = (
         states.UNDERPERFORMING,
         "power is lower than usual",
         cost=ledger.UNDERPERFORMING,
-        means=("performance",),
+        means=("performance", "loss"),
         read=_underperforming,
         say=_say_underperforming,
     ),
