@@ -1,4 +1,4 @@
-"""`python -m benchmarks.speed [PART...]` prints each figure beside its target, and writes it into the docs."""
+"""`python -m benchmarks.speed [PART...]` prints each figure beside its target, and writes the docs."""
 
 import gc
 import os
