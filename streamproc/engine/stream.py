@@ -152,7 +152,7 @@ class Stream:
                 job.wake(self._asset.name)
         self._counters.samples += len(batch)
         if self._main.clock.now == NEVER:  # a saved state may have come further than these samples
-            ends = (job.runner.last_end for job in self.jobs if job not in self._joins)
+            ends = (job.runner.last_end for job in self.jobs if job.runner.task.owner == self._asset.name)
             self._had = max(ends, default=NEVER) - self.layout.pane
         for start in range(0, len(batch), _CHUNK):
             time, values = self._arrays(batch, slice(start, start + _CHUNK))

@@ -45,7 +45,8 @@ class Notifier:
 
     def __init__(self, worker: Worker) -> None:
         self._worker, self._stopping, self._lines = worker, threading.Event(), dict[Receiver, _Line]()
-        threading.Thread(target=self._follow, name="receivers", daemon=True).start()
+        self._thread = threading.Thread(target=self._follow, name="receivers", daemon=True)
+        self._thread.start()
 
     @property
     def problem(self) -> str | None:
@@ -60,6 +61,7 @@ class Notifier:
     def close(self) -> None:
         """End the threads. What waits is sent after the next start."""
         self._stopping.set()
+        self._thread.join()
 
     def _follow(self) -> None:
         while not self._stopping.wait(LOOK_EVERY):

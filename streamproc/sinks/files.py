@@ -10,7 +10,7 @@ from pathlib import Path
 from streamproc.core.errors import InputError
 from streamproc.core.results import Result, Results, ResultTable
 from streamproc.plugin import BasePlugin
-from streamproc.sinks.json_lines import read_lines, to_lines
+from streamproc.sinks.json_lines import lines_by_time, read_lines
 
 Plugins = Mapping[str, type[BasePlugin]]
 
@@ -30,27 +30,36 @@ def result_format(path: Path | None) -> str:
 
 @contextmanager
 def open_results(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Sequence[Result]], object]]:
-    """A function that writes results to a `.jsonl`, `.csv` or `.parquet` file, or to standard output."""
-    suffix = result_format(path)
-    if path is None or suffix not in _TABLES:
-        with path.open("wb") if path else nullcontext(sys.stdout.buffer) as file:
-            yield lambda results: file.write(to_lines(results))
-            file.flush()
-        return
-    from streamproc.sinks.tables import METADATA, to_frame
-    from streamproc.tables.spool import ParquetSpool
+    """A function that writes results to a `.jsonl`, `.csv` or `.parquet` file, or to standard output.
 
+    They are held until there are many, and those are written by time.
+    """
     held: list[ResultTable] = []
 
     def write(results: Sequence[Result], last: bool = False) -> None:
         held.extend(Results.of(results).tables)
         if last or sum(map(len, held)) >= _ROWS:
-            spool.add(to_frame(Results(held), plugins, suffix == ".csv"))
+            add(Results(held))
             held.clear()
 
-    with ParquetSpool(path, METADATA) as spool:
+    with _opened(path, plugins) as add:
         yield write
         write([], last=True)
+
+
+@contextmanager
+def _opened(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Results], object]]:
+    suffix = result_format(path)
+    if path is None or suffix not in _TABLES:
+        with path.open("wb") if path else nullcontext(sys.stdout.buffer) as file:
+            yield lambda results: file.write(lines_by_time(results))
+            file.flush()
+        return
+    from streamproc.sinks.tables import METADATA, to_frame
+    from streamproc.tables.spool import ParquetSpool
+
+    with ParquetSpool(path, METADATA) as spool:
+        yield lambda results: spool.add(to_frame(results, plugins, suffix == ".csv"))
 
 
 def read_results(path: Path, plugins: Plugins, skipped: list[int]) -> Iterator[Result]:

@@ -35,6 +35,13 @@ def to_lines(results: Sequence[Result]) -> bytes:
     return b"".join(map(_lines_of, Results.of(results).tables))
 
 
+def lines_by_time(results: Sequence[Result]) -> bytes:
+    """The same, in the order of their times."""
+    tables = Results.of(results).tables
+    lines, times = to_lines(results).splitlines(keepends=True), [t for table in tables for t in table.time]
+    return b"".join(map(lines.__getitem__, sorted(range(len(lines)), key=times.__getitem__)))
+
+
 def _lines_of(table: ResultTable) -> bytes:
     """As `Result.to_json`. The encoder writes NaN as null."""
     columns = [own.tolist() if isinstance(own, np.ndarray) else own for own in table.columns.values()]

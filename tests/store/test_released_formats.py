@@ -23,6 +23,9 @@ from tests.service.in_process import serving, until
 
 CORRECTED = {
     ("power_curve", "evidence"),  # it now allows for how far a turbine wanders
+    # The alarm of such a state starts afresh, and these are null until it has 10 minutes of running.
+    *(("power_curve", f"{a}performance{b}") for a in ("", "relative_") for b in ("", "_low", "_high")),
+    ("power_curve", "detectable_loss"),
     ("length_scale", "l_mm_low"),  # the interval was too narrow
     ("length_scale", "l_mm_high"),
     ("length_scale", "alpha_epsilon_low"),

@@ -91,7 +91,10 @@ def agreement(sums: Floats, shares: Floats, beams: Ints, first: int) -> float:
             winds[beams[gate], cell] += sums[gate, first + cell]
             weights[beams[gate], cell] += shares[gate, first + cell]
     for beam in range(count):
-        mean = winds[beam].sum() / max(weights[beam].sum(), 1e-9)
+        total = seen = 0.0  # numpy's `sum` would make every start load more of Numba
+        for cell in range(cells):
+            total, seen = total + winds[beam, cell], seen + weights[beam, cell]
+        mean = total / max(seen, 1e-9)
         for cell in range(cells):
             winds[beam, cell] = winds[beam, cell] / max(weights[beam, cell], 1e-9) - mean
     common = own = 0.0
