@@ -57,7 +57,8 @@ def wrong_now(
         else:
             message = found[key].message if key in found and event.kind == "silent" else event.message
         ended = 0.0 if event.kind in COSTLY and event.asset not in present.lacks else None
-        power = found[key].power if key in found else ended
+        same = found.pop((event.asset, _SHORTFALL), None) if event.kind == "below_curve" else found.get(key)
+        power = same.power if same else ended
         found[key] = _Wrong(*key, message, event.start, power, event.energy_lost, event)
     rows = []
     for one in sorted(found.values(), key=lambda one: (-_rank(one), one.asset)):
@@ -94,7 +95,7 @@ def _rank(one: _Wrong) -> float:
 def _losing(one: _Wrong) -> str:
     if one.kind == "silent":
         return "" if one.power is None else f"{power_in_words(one.power)} unseen"
-    if one.kind in (*COSTLY, _SHORTFALL):
+    if one.kind in COSTLY or one.power is not None:
         return "loss unknown" if one.power is None else power_in_words(one.power)
     return ""
 
@@ -152,7 +153,11 @@ def _shortfall(name: str, results: Sequence[Result]) -> Iterator[_Wrong]:
         if beyond[i] > _BEYOND_CHANCE and short > max(_LARGE * expected[i], _LEAST):
             message = f"{name} makes {100 * short / expected[i]:.0f} % less than its curve gives."
             seconds = (i + 1) * hop
-            yield _Wrong(name, _SHORTFALL, message, results[-1].time - seconds, short, short * seconds / 3600)
+            if seconds > len(results) * hop - results[-1].window:  # it began before the results at hand
+                yield _Wrong(name, _SHORTFALL, message, power=short)
+            else:
+                since = results[-1].time - seconds
+                yield _Wrong(name, _SHORTFALL, message, since, short, short * seconds / 3600)
 
 
 def _state(name: str, kind: str, results: Sequence[Result]) -> _Wrong:

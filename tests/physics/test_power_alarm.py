@@ -128,6 +128,17 @@ def test_a_deep_and_sudden_loss_in_clean_data_is_found_and_sized_in_two_hours(le
     assert right >= 18
 
 
+def test_it_is_found_in_three_hours_when_the_baseline_is_young_and_the_neighbours_winds_differ():
+    right, before = 0, 30
+    for rng in map(np.random.default_rng, SEEDS):
+        made = rng.uniform(600, 1200, (before + 18, 1)) * rng.normal(1, 0.05, (before + 18, 6))
+        expected = made * rng.normal(1, 0.013, made.shape)
+        made[before:, 0] *= 0.75
+        alarm = power_alarm(made, expected, 2000).alarm
+        right += alarm[-1] and not alarm[:before].any()
+    assert right >= 18
+
+
 def test_records_without_power_find_nothing_and_unequal_shapes_are_refused():
     found = power_alarm(np.full(50, np.nan), np.full(50, 500.0), 2000)
     assert found.changes == ()

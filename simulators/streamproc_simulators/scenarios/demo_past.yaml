@@ -1,7 +1,7 @@
 # The demo's turbines in the hours before it: a stop, a curtailment, a turbine that becomes weak, and one that always was.
 site: demo
 duration: 7h
-wind: {speed: 8.5, direction: 225, height: 80, shear_exponent: 0.15}
+wind: {speed: 8.5, direction: 246, height: 80, shear_exponent: 0.15}
 turbulence: {intensity: 0.08, length_scale: 43, gamma: 3}
 turbine_types:
   a90: {rotor_diameter: 90, hub_height: 80, rated_power: 2000}
@@ -20,4 +20,4 @@ timeline:
   - {at: 0s, asset: T04, power_loss: 0.3}
   - {at: 130min, until: 215min, asset: T02, stop: true}
   - {at: 4h, until: 330min, asset: T01, power_limit: 600}
-  - {at: 5h, asset: T03, power_loss: 0.25}
+  - {at: 4h, asset: T03, power_loss: 0.25}

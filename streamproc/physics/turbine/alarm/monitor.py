@@ -111,6 +111,9 @@ def _step(now: Any, table: Floats, test: Test, time: float, learn: bool) -> None
             now.run[signal] = run = side + (now.run[signal] if now.run[signal] * side > 0 else 0.0)
             if abs(run) >= constants.FEWEST_STEPS:  # no outliers, but a sudden change
                 level, now.level_steps[signal], now.run[signal] = value, 0.0, 0.0
+                if signal == BY_CURVES and means.is_clean(table, signal):
+                    # Power scatters far more and would stay clipped, as if the anemometer had changed.
+                    now.level_steps[BY_POWER] = 0.0
             clipped, away = min(max(value, -reach), reach), min(max(value - level, -reach), reach)
             means.add(table, signal, level + away, clipped if now.age else level + away, weight)
             now.level_steps[signal] = steps = min(now.level_steps[signal] + 1, RECENT_STEPS)
