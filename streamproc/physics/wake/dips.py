@@ -27,7 +27,8 @@ _UPDATES = 300.0, 6 * 3600.0  # s between estimates: at first, and at the most
 _THRUST, _EXPANSION, _BLUR = 0.8, 0.065, 3.5  # of the pattern; the blur is in degrees
 _STEADY = 6.0  # m/s, under which the wind differs ever more across a farm
 _TERRAIN, _NOISE = 0.002, 0.01  # variances of a bin's mean: what stays, and that of 10 minutes
-_LEVEL, _DEPTH = 0.03, 0.25  # standard deviations of a turbine's own level, and of the pattern's depth
+_LEVEL, _DEPTH = 0.06, 0.25  # standard deviations of a turbine's own level, and of the pattern's depth
+_SECTOR = 8  # bins over which hills and woods may keep a turbine's wind high or low
 _INDEPENDENT = 12  # turbines; the errors of more than these are taken to be shared
 _NEAR = 12.0  # degrees within which two norths give the same sources
 _CONTRADICTS, _JUMPED = 6.0, 15.0  # log-likelihood ratios
@@ -129,8 +130,18 @@ class Pattern:
     def fit(self, weight: Floats, mean: Floats, mirrored: bool = False) -> Floats:
         """For each degree that the directions may read too high, the log-likelihood against no wakes.
 
-        Each turbine's level and the pattern's depth are integrated out.
+        Each turbine's level and the pattern's depth are integrated out. Where even the best north leaves more
+        unexplained than the weights allow, the result is scaled down by that much (Wedderburn 1974).
         """
+        fit = self._likelihood(weight, mean, mirrored)
+        bearings = _WIDTH * np.arange(_BINS) - fit.argmax()
+        left = mean - self.logs[(-bearings if mirrored else bearings) % 360]
+        left -= (weight * left).sum(axis=0) / (weight.sum(axis=0) + 1e-9)
+        sectors = (np.sqrt(weight) * left).reshape(-1, _SECTOR, mean.shape[1]).sum(axis=1)
+        seen = max(np.count_nonzero(weight > 0.05 * weight.max()), 1)
+        return np.asarray(fit / max(np.vdot(sectors, sectors) / seen, 1.0))
+
+    def _likelihood(self, weight: Floats, mean: Floats, mirrored: bool) -> Floats:
         logs, squares = self._spectra.conj() if mirrored else self._spectra
         seen = np.flatnonzero(weight.any(axis=1))  # few, while north is young and estimates are frequent
         forward, weight = _harmonics()[:, seen], weight[seen]
@@ -263,7 +274,9 @@ class Dips:
         weight, mean = self._means(_LONG)
         fit = pattern.fit(weight, mean)
         chances = _chances(fit, prior)
-        best = _peak(chances)
+        best, own = _peak(chances), chances * _near(north.offset)
+        if own.sum() > 0.05 and not _near(north.offset)[round(best.offset)]:  # no hopping between equals
+            best = _peak(own)
         if self._learn:
             against *= abs(wrap(best.offset - north.offset)) <= _NEAR
             north.offset, north.spread = best
