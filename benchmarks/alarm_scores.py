@@ -163,7 +163,7 @@ def second_farm(data: Path, scratch: Path) -> Rows:
 
 def marge(data: Path, scratch: Path) -> Rows:
     """Six days of nine turbines, each alone."""
-    yield "Marge, held out", "Alarms in 51 turbine-days", f"{marge_alarms(data, (0.03,))[0]}"
+    yield "Marge, tuned", "Alarms in 51 turbine-days", f"{marge_alarms(data, (0.03,))[0]}"
 
 
 def first_weeks(seed: int, **settings: int) -> Tables:

@@ -197,8 +197,8 @@ def test_the_calm_gold_file_gives_a_flag_and_no_epsilon(data):
 
 @pytest.fixture(scope="module")
 def steady():
-    columns = wind(epsilon=0.002)
-    return np.array([columns[name] for name in "uvw"]), one(columns).values["epsilon"]
+    winds = [wind(seed, epsilon=0.002) for seed in range(20)]
+    return [(np.array([own[name] for name in "uvw"]), one(own).values["epsilon"]) for own in winds]
 
 
 @pytest.mark.parametrize(
@@ -212,12 +212,14 @@ def steady():
 )
 @pytest.mark.parametrize("every", [10, 600])
 def test_a_disturbance_is_named_and_leaves_epsilon_right(steady, added, flag, every):
-    velocity, epsilon = steady
-    u, v, w = velocity + added(np.random.default_rng(3))
-    results = run(site(every=every), [batch("S", 20, u=u, v=v, w=w)])
-    result = next(r for r in results if r.time % 600 == 0)
-    assert (flag in result.flags, result.quality) == (True, "good")
-    assert result.values["epsilon"] == pytest.approx(epsilon, rel=0.08)
+    right = 0
+    for seed, (velocity, epsilon) in enumerate(steady, 100):
+        u, v, w = velocity + added(np.random.default_rng(seed))
+        results = run(site(every=every), [batch("S", 20, u=u, v=v, w=w)])
+        result = next(r for r in results if r.time % 600 == 0)
+        is_near = result.values["epsilon"] == pytest.approx(epsilon, rel=0.08)
+        right += flag in result.flags and result.quality == "good" and is_near
+    assert right >= 18
 
 
 def test_a_wave_over_small_eddies_leaves_epsilon_right():

@@ -9,6 +9,8 @@ import pytest
 from benchmarks.farm_scores import DAY, days_until, rises, wrap
 from benchmarks.farm_year import replayed
 from benchmarks.la_haute_borne import Farm
+from benchmarks.power_real import marge_alarms
+from benchmarks.sdwpf import SecondFarm
 from streamproc.core.results import Result
 from streamproc.engine import Engine
 from streamproc.events.spells import Spells
@@ -56,6 +58,22 @@ def test_a_real_north_that_is_off_by_25_degrees_is_learned_in_weeks(real):
     assert np.nanmedian(tables.value("wake", "north_offset")[-DAY:]) == pytest.approx(-26.5, abs=5)
     assert tables.flag("wake", "layout_mismatch").any(axis=1).mean() < 0.02
     assert not tables.flag("wake", "north_jump").any()
+
+
+def test_north_does_not_hop_where_real_terrain_outweighs_the_wakes(data, tmp_path):
+    """Twelve turbines among hills, where the wind seldom blows along their two rows."""
+    farm, own = SecondFarm(data, tmp_path), [*range(12, 18), *range(34, 40)]
+    farm.names, farm.places = [farm.names[i] for i in own], farm.places[own]
+    farm.channels = {channel: table[:, own] for channel, table in farm.channels.items()}
+    tables = farm.replay(["wake"])
+    assert not tables.flag("wake", "north_shared")[60 * 48 :].any()
+    steady = tables.value("wake", "north_offset")[60 * 48 :, 4]  # T107, whose encoder makes no step
+    steady = steady[np.isfinite(steady)]
+    assert (np.abs(wrap(steady - np.median(steady))) > 20).mean() < 0.05
+
+
+def test_lone_real_turbines_have_few_alarms_in_their_first_days(data):
+    assert marge_alarms(data, (0.03,))[0] <= 4
 
 
 @pytest.fixture(scope="module")

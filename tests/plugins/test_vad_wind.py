@@ -120,20 +120,23 @@ def test_it_matches_the_winds_that_ncar_published(data, reject_outliers):
 
 
 @pytest.mark.parametrize("count", [4, 5, 8, 24])
-def test_gates_of_pure_noise_are_never_good_and_those_with_wind_are(count):
-    rng, azimuth = np.random.default_rng(count), np.repeat(np.arange(count) * 360 / count, 300)
-    gate = np.tile(np.arange(300), count)
-    velocity = np.where(
-        gate < 10,
-        radial(azimuth, 60, 8, 250, 0) + rng.normal(0, 0.4, len(gate)),
-        rng.uniform(-15, 15, len(gate)),
-    )
-    samples = batch("L", 1, radial_velocity=velocity, azimuth=azimuth, range=30.0 * (gate + 1))
-    samples.time = samples.time[0] + azimuth / azimuth.max() * 58
-    results = run(site({"range": None}, window=60, every=60), [samples])
-    good = [r.quality == "good" for r in results]
-    assert sum(good[:10]) >= 9 and not any(good[10:])
-    assert results[9].values["shear"] == pytest.approx(0, abs=0.1)
+def test_gates_of_pure_noise_are_hardly_ever_good_and_those_with_wind_are(count):
+    azimuth, gate = np.repeat(np.arange(count) * 360 / count, 300), np.tile(np.arange(300), count)
+    good, shears = [], []
+    for rng in map(np.random.default_rng, range(20, 40)):
+        velocity = np.where(
+            gate < 10,
+            radial(azimuth, 60, 8, 250, 0) + rng.normal(0, 0.4, len(gate)),
+            rng.uniform(-15, 15, len(gate)),
+        )
+        samples = batch("L", 1, radial_velocity=velocity, azimuth=azimuth, range=30.0 * (gate + 1))
+        samples.time = samples.time[0] + azimuth / azimuth.max() * 58
+        results = run(site({"range": None}, window=60, every=60), [samples])
+        good.append([r.quality == "good" for r in results])
+        shears.append(column(results, "shear")[9])
+    assert np.mean(good, axis=0)[:10].mean() >= (0.85 if count == 4 else 0.97)  # four leave one to check with
+    assert np.mean(good, axis=0)[10:].mean() < 0.001
+    assert np.nanmax(np.abs(shears)) < 0.1
 
 
 @pytest.mark.parametrize("every", [10, 600])

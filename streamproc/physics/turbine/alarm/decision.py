@@ -139,7 +139,8 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
     shared = _ratio(fall, own.precision, least) / (min(needed, single) if clean else single)
     shared *= now.known[OWN] > 0 or not table[0, BY_CURVES, means.PAIRS]  # until then `standing` judges
     if shared > evidence and (curves.value > constants.MOVED * own.value or not curves.precision):
-        evidence, cause, size, sure = shared, FARM, own.value, math.inf
+        evidence, cause, size = shared, FARM, own.value
+        sure = -size * steps / constants.LEAST_LOST  # the weather makes small dips that last for hours
     return min(evidence, steps / constants.FEWEST_STEPS), cause, sure, size
 
 

@@ -127,7 +127,8 @@ def _step(now: Any, table: Floats, test: Test, time: float, learn: bool) -> None
         table[DURATIONS, signal, means.VARIANCE] = doubt + (0.0 if now.known[signal] else unknown)
     decision.decide(now, table, test, time)
     now.steps += 1
-    means.renew(table, now.steps, time, learn and not (now.on or now.drift))
+    waits = now.suspicion >= 1 and not now.known[BY_CURVES]  # for `LEAST_LOST`, and must not pass for wander
+    means.renew(table, now.steps, time, learn and not (now.on or now.drift or waits))
 
 
 @kernel_part
