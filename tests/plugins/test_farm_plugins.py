@@ -66,7 +66,7 @@ def test_north_does_not_hop_where_real_terrain_outweighs_the_wakes(data, tmp_pat
     farm.names, farm.places = [farm.names[i] for i in own], farm.places[own]
     farm.channels = {channel: table[:, own] for channel, table in farm.channels.items()}
     tables = farm.replay(["wake"])
-    assert rises(tables.flag("wake", "north_shared").any(axis=1)[:, None])[60 * 48 :].sum() <= 1
+    assert not tables.flag("wake", "north_shared")[60 * 48 :].any()
     steady = tables.value("wake", "north_offset")[60 * 48 :, 4]  # T107, whose encoder makes no step
     steady = steady[np.isfinite(steady)]
     assert (np.abs(wrap(steady - np.median(steady))) > 20).mean() < 0.05

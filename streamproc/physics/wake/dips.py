@@ -109,6 +109,12 @@ def _harmonics() -> NDArray[np.complex128]:
     return np.fft.rfft(np.eye(_BINS), axis=0)[: _BINS // 2]
 
 
+def _left(weight: Floats, mean: Floats, expected: Floats) -> Floats:
+    """What neither this pattern nor a turbine's own level explains, in standard deviations."""
+    left = mean - expected
+    return np.asarray(np.sqrt(weight) * (left - (weight * left).sum(axis=0) / (weight.sum(axis=0) + 1e-9)))
+
+
 class Pattern:
     """What a layout leads one to expect, for each degree of direction. It never changes."""
 
@@ -135,9 +141,8 @@ class Pattern:
         """
         fit = self._likelihood(weight, mean, mirrored)
         bearings = _WIDTH * np.arange(_BINS) - fit.argmax()
-        left = mean - self.logs[(-bearings if mirrored else bearings) % 360]
-        left -= (weight * left).sum(axis=0) / (weight.sum(axis=0) + 1e-9)
-        sectors = (np.sqrt(weight) * left).reshape(-1, _SECTOR, mean.shape[1]).sum(axis=1)
+        left = _left(weight, mean, self.logs[(-bearings if mirrored else bearings) % 360])
+        sectors = left.reshape(-1, _SECTOR, mean.shape[1]).sum(axis=1)
         seen = max(np.count_nonzero(weight > 0.05 * weight.max()), 1)
         return np.asarray(fit / max(np.vdot(sectors, sectors) / seen, 1.0))
 
@@ -266,6 +271,8 @@ class Dips:
         prior = core / core.sum() + (0.02 if self._surveyed else 0.1) / 360
         lately, away = pattern.fit(*self._means(_SHORT)), np.abs(wrap(_TURNS - north.offset))
         against = float(lately[away > _NEAR].max() - lately[away < _NEAR / 3].max())
+        if against > _CONTRADICTS and self._is_as_before(pattern, north.offset, int(lately.argmax())):
+            against = 0.0
         north.doubted = north.doubted + north.waiting if against > _CONTRADICTS else 0.0
         settled = north.age > 2 * _MEMORIES[_SHORT] and not north.wrong_layout
         if self._learn and settled and (against > _JUMPED or north.doubted > _MEMORIES[_SHORT]):
@@ -292,6 +299,15 @@ class Dips:
             rival = max(_evidence(pattern.fit(weight, mean, mirrored=True)), 0.0) - _evidence(fit)
             many = self.misplaced.sum() > max(1, 0.1 * len(self.misplaced))
             north.wrong_layout = bool(turned or rival > _JUMPED * 2 / 3 or many)
+
+    def _is_as_before(self, pattern: Pattern, offset: float, rival: int) -> bool:
+        """Whether the last days are more like the weeks before them, terrain and all, than like a new north."""
+        (weight, mean), (count, total) = self._means(_SHORT), self._sums[_LONG] - self._sums[_SHORT]
+        own, new = (pattern.logs[(_WIDTH * np.arange(_BINS) - turn) % 360] for turn in (round(offset), rival))
+        level = (total - count * own).sum(axis=0) / (count.sum(axis=0) + 1e-9)
+        before = (_TERRAIN * total + _NOISE * (own + level)) / (_TERRAIN * count + _NOISE)
+        usual, turned = (np.square(_left(weight, mean, expected)).sum() for expected in (before, new))
+        return bool(usual < turned)
 
     def _contradict(self, pattern: Pattern, offset: float, weight: Floats, mean: Floats) -> Mask:
         """A dip counts if it is wholly there or absent, and stands out from the scatter of free turbines.
