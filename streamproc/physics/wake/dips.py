@@ -301,7 +301,7 @@ class Dips:
             north.wrong_layout = bool(turned or rival > _JUMPED * 2 / 3 or many)
 
     def _is_as_before(self, pattern: Pattern, offset: float, rival: int) -> bool:
-        """Whether the last days are more like the weeks before them, terrain and all, than like a new north."""
+        """Whether the last days are more like the weeks before, with their terrain, than a new north."""
         (weight, mean), (count, total) = self._means(_SHORT), self._sums[_LONG] - self._sums[_SHORT]
         own, new = (pattern.logs[(_WIDTH * np.arange(_BINS) - turn) % 360] for turn in (round(offset), rival))
         level = (total - count * own).sum(axis=0) / (count.sum(axis=0) + 1e-9)
