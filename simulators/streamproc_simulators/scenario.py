@@ -174,7 +174,7 @@ class VirtualLidar(VirtualAsset):
 
     @property
     def ranges(self) -> tuple[float, ...]:
-        """Its gates."""
+        """The ranges of the lidar's gates, in m."""
         return self.range if isinstance(self.range, tuple) else (self.range,)
 
 
@@ -225,7 +225,7 @@ class VirtualNacelleLidar(VirtualAsset):
 
     @property
     def ranges(self) -> tuple[float, ...]:
-        """Its gates."""
+        """The ranges of the lidar's gates, in m."""
         return tuple(sorted(set(self.range))) if isinstance(self.range, tuple) else (self.range,)
 
 

@@ -90,7 +90,7 @@ class Dialer:
 
 
 def set_tcp_option(client: Client, name: str, value: int) -> None:
-    """As far as the system and the transport have it."""
+    """Set a TCP option, if the system and the transport have it."""
     if hasattr(socket, name) and isinstance(link := client.socket(), socket.socket):
         with suppress(OSError):
             link.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

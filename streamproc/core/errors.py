@@ -13,7 +13,7 @@ class InputError(Exception):
 
 
 class ArgumentError(InputError, ValueError):
-    """The same, from a function of the Python API."""
+    """An `InputError` in an argument of a function of the Python API."""
 
 
 def reraise_interrupt() -> None:

@@ -8,7 +8,6 @@ from typing import Any
 from streamproc.core.categories import OF_STOPS, category_of
 from streamproc.core.errors import suggest
 from streamproc.core.events import event_id
-from streamproc.core.results import FARM
 from streamproc.core.times import LAST_INSTANT, format_instant
 
 CHANGES = "false_alarm", "repair", "anemometer", "upgrade"
@@ -63,6 +62,8 @@ class Note:
 
 def make_note(given: Mapping[str, object], assets: Collection[str], parse: Callable[[str], float]) -> Note:
     """A note from its `FIELDS` as a user gave them. What is wrong is a ValueError that names the field."""
+    from streamproc.core.results import FARM  # here, or the command line would load numpy at its start
+
     if unknown := sorted(given.keys() - set(FIELDS)):
         raise ValueError(f'no field "{unknown[0][:40]}". {suggest(unknown[0][:40], FIELDS)}')
     own = {key: _text(key, given.get(key)) for key in FIELDS}

@@ -82,7 +82,7 @@ class Batches:
         return map(self.batch, range(len(self.assets)))
 
     def batch(self, index: int) -> Batch:
-        """That of one asset."""
+        """The batch of the asset with this index."""
         rows = slice(self.edges[index], self.edges[index + 1])
         columns = {name: self.table[line, rows] for line, name in enumerate(self.names)}
         return Batch(self.assets[index], self.time[rows], columns)

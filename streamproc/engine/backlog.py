@@ -21,7 +21,7 @@ class Backlog:
         return self._count
 
     def add(self, ends: range, windows: Windows) -> None:
-        """Those of the windows that have these ends. They replace any with the same."""
+        """Let the windows with these ends wait. They replace any that have the same ends."""
         if self.spans and self.spans[-1][0][-1] >= ends[0]:
             self.remove(ends[0], ends[-1])
             self.spans.insert(self._first_from(ends[0]), (ends, windows))
@@ -30,7 +30,7 @@ class Backlog:
         self._count += len(ends)
 
     def between(self, first: int, last: int) -> list[Span]:
-        """Those that end from `first` to `last`."""
+        """The waiting windows that end from `first` to `last`."""
         spans, found = self.spans, []
         if not spans or (first <= spans[0][0][0] and spans[-1][0][-1] <= last):
             return spans.copy()
@@ -52,7 +52,7 @@ class Backlog:
         return before - self._count
 
     def over(self, previews: Sequence[Windows]) -> "Backlog":
-        """These windows, and the `previews` where there is none."""
+        """The waiting windows, filled up with the `previews` where one is missing."""
         if not previews:
             return self
         both = Backlog()

@@ -363,7 +363,7 @@ def results_of(group: Sequence[Job]) -> list[ResultTable]:
 
 
 def in_time_order(parts: Iterable[Results]) -> list[Result]:
-    """As one list. Those of one time stay in their order."""
+    """All the results as one list, by time. Results of one time stay in their order."""
     return sorted((result for results in parts for result in results), key=attrgetter("time"))
 
 

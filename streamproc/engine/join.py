@@ -172,11 +172,11 @@ class Join(Job):
         return self._ahead
 
     def all_followers(self) -> list["Join"]:
-        """Those of all assets."""
+        """The joins that wait for this plugin's results, for all assets."""
         return [follower for own in self.followers.values() for follower in own]
 
     def tell_followers(self, tables: Sequence[ResultTable]) -> None:
-        """These are its newest results."""
+        """Hand this plugin's newest results to the joins that wait for them."""
         for table in tables if self.followers else ():
             for row, (asset, time) in enumerate(zip(table.asset, table.time, strict=True)):
                 for follower in self.followers.get(asset, ()):
@@ -230,7 +230,7 @@ class Join(Job):
             own.remove(NEVER, horizon)
 
     def _stretches(self, waiting: Mapping[str, Backlog], first: int, last: int) -> list[Stretch]:
-        """Of the owner's windows in this time, or for the farm of any member's."""
+        """The stretches of the owner's windows in this time, or for the farm of any member's."""
         leading = waiting.values() if self._owner == FARM else [waiting[self._owner]]
         times = [ends for own in leading for ends, _ in own.between(first, last)]
         found = []

@@ -17,7 +17,7 @@ class Narrowed(NamedTuple):
 
 
 class KeptChannels:
-    """Those up to the last that has ever been sent, and one row of NaN that all the later ones share."""
+    """The channels up to the last that was ever sent, and one row of NaN that all later ones share."""
 
     def __init__(self, index: Mapping[str, int], rules: Floats, gates: Floats) -> None:
         self._index, self._rules, self._gates = index, rules, gates

@@ -14,7 +14,7 @@ class Given:
         self.ends = {name: tuple(map(microseconds, times)) for name, times in saved.items()}
 
     def copy(self) -> "Given":
-        """One that goes its own way."""
+        """An independent copy."""
         twin = Given()
         twin.ends = self.ends.copy()
         return twin

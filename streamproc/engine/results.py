@@ -23,7 +23,7 @@ _WHOLE_NUMBERS = int, np.integer, np.bool_
 
 
 class ResultMaker:
-    """For one task. Every result gets the `remarks` as flags."""
+    """Turns one task's readings into results. Every result gets the `remarks` as flags."""
 
     def __init__(self, task: Task, remarks: tuple[str, ...] = ()) -> None:
         self._task = task

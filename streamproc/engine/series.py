@@ -153,7 +153,7 @@ class Series:
         return Windows(self.rows, marks, ends, length, pane)
 
     def summaries_of(self, index: int, keep: int) -> "Summaries":
-        """Those of the asset's job with this index."""
+        """The pane summaries of the asset's job with this index."""
         return self.summaries.get(index) or self.summaries.setdefault(index, Summaries(keep))
 
     def _renew(self, room: int = 0, panes: int = 1) -> None:
@@ -228,5 +228,5 @@ class Summaries:
         self._lost = self._keep
 
     def latest(self) -> Floats:
-        """Those of one window, oldest first."""
+        """The summaries of the newest window, oldest first."""
         return self._lines[max(self._count - self._keep, 0) : self._count]

@@ -49,7 +49,7 @@ class Ahead:
         return found
 
     def open(self) -> list[Event]:
-        """Those that last, by the newest results."""
+        """The events that still last, by the newest results."""
         told = {identity: one.event for identity, one in self._told.items()}
         ahead = {event.id: event for fork in self._forks.values() for event in fork.open()}
         every = {event.id: event for event in self._final.open()} | told | ahead
@@ -65,7 +65,7 @@ class Ahead:
         self._told = {key: told for key, told in self._told.items() if told.series[0] not in assets}
 
     def state(self) -> list[Any]:
-        """As plain data. A restart gives the provisional results again."""
+        """The state as plain data. A restart gives the provisional results again."""
         return [astuple(told) for told in self._told.values()]
 
     def _is_ahead(self, series: Series) -> bool:

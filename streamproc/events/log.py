@@ -43,7 +43,7 @@ class EventLog:
         self._spells.add(results)
 
     def add_table(self, table: ResultTable) -> None:
-        """Likewise. Its rows are made only if they can show an event."""
+        """Look for events in a table of results. Rows are made only if they can show one."""
         self._spells.add_table(table)
 
     def note_gaps(
@@ -67,7 +67,7 @@ class EventLog:
         return changes
 
     def open(self) -> list[Event]:
-        """Those that still last, with their cost so far."""
+        """The events that still last, with their cost so far."""
         return self._ahead.open() + self.outages.open()
 
     @property
@@ -85,7 +85,7 @@ class EventLog:
         return in_order([*self.take(), *self.open()])
 
     def state(self) -> dict[str, Any]:
-        """As plain data. Call `note_gaps` and `take` first."""
+        """The open events' state as plain data. Call `note_gaps` and `take` first."""
         parts = {
             "spells": self._spells.state(),
             "outages": self.outages.state(),

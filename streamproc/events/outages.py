@@ -34,11 +34,11 @@ class Outages:
                 )
 
     def open(self) -> list[Event]:
-        """Those that still last."""
+        """The outages that still last."""
         return list(self._open.values())
 
     def state(self) -> dict[str, Any]:
-        """As plain data."""
+        """The open outages as plain data."""
         return {"open": [asdict(event) for event in self._open.values()], "gaps": self._gaps}
 
     def add_gaps(
@@ -69,7 +69,7 @@ class Outages:
                 self._close(replace(event, end=max(clocks.values()), message=message))
 
     def forget_gaps(self, assets: Collection[str]) -> None:
-        """Those of these assets that are not yet events have been judged elsewhere."""
+        """Drop these assets' gaps that are not yet events, since they have been judged elsewhere."""
         self._gaps = [gap for gap in self._gaps if gap[0] not in assets]
 
     def note_silent(

@@ -97,7 +97,7 @@ class Spells:
         return self._tracks[series].time if series in self._tracks else -math.inf
 
     def events_of(self, series: Series) -> list[Event]:
-        """Its open events."""
+        """The open events of one series of results."""
         runs = self._tracks[series].runs if series in self._tracks else {}
         return [self._event(series, name, run, True) for name, run in runs.items() if run.is_open]
 
@@ -119,7 +119,7 @@ class Spells:
         self._tracks |= other._tracks
 
     def open(self) -> list[Event]:
-        """Those that still last, with their cost so far."""
+        """The events that still last, with their cost so far."""
         return [event for key, track in self._tracks.items() if track.runs for event in self.events_of(key)]
 
     def state(self) -> list[Any]:

@@ -64,7 +64,7 @@ class Memory:
 
 
 class Ledger:
-    """Of the turbines that have results in a `source`, and those of the `plan`."""
+    """The ledger of the turbines that have results in a `source`, or stand in the `plan`."""
 
     def __init__(
         self,
@@ -116,7 +116,7 @@ class Ledger:
         ]
 
     def slots(self, since: float, until: float) -> Iterator[Slots]:
-        """Of the days that overlap a time and have results."""
+        """The slots of the days that overlap this time and have results."""
         days = range(int(since // DAY) * DAY, start_of(until, DAY) + 1, DAY)
         for day, version in self.source.versions(days).items():
             yield self._slots(day, self._cuts(day, ()), version)

@@ -77,7 +77,7 @@ class Context:
 
     @cached_property
     def bins(self) -> Floats:
-        """As a lesson's."""
+        """The bins of all the lessons, added up."""
         return sum((lesson.bins for lesson in self._lessons), np.zeros((3, len(self._fleet.names), BINS)))
 
     @cached_property
@@ -92,7 +92,7 @@ class Context:
         return power_by_bins(self.bins[:, turbine], wind, self._fleet.rated[turbine])
 
     def type_curve(self, turbine: int, wind: Floats) -> Floats:
-        """The same, of all turbines of its type together."""
+        """kW in these winds, by the curve of all turbines of its type together."""
         together = self.bins[:, self._fleet.alike[turbine]].sum(axis=1)
         return power_by_bins(together, wind, self._fleet.rated[turbine])
 

@@ -38,7 +38,7 @@ _UNKNOWN = "unknown"
 
 
 class Findings:
-    """Of the farm, or of one asset."""
+    """What a span of time shows of the farm, or of one asset."""
 
     def __init__(self, ledger: Ledger, since: float, until: float, asset: str | None = None) -> None:
         self._ledger, self._since, self._until, self._asset = ledger, since, until, asset
@@ -53,7 +53,7 @@ class Findings:
         self._in_megawatt_hours = self._all.get("energy_produced", 0) + _lost(self._all) >= 1e6
 
     def to_page(self, most_events: int) -> dict[str, Any]:
-        """As plain data."""
+        """The findings as plain data for the page."""
         ledger, span = self._ledger, (self._since, self._until)
         events = [e for e in ledger.events(*span) if self._asset in (None, e.asset) and e.start < self._until]
         notes = [note for note in ledger.notes if self._asset in (None, note.asset) or note.asset == FARM]

@@ -15,7 +15,7 @@ _NO_WARRANTY = (
 
 
 def curves_section(ledger: Ledger, since: float, until: float) -> dict[str, Any] | None:
-    """As plain data; None if no turbine has run long enough."""
+    """The measured curves as plain data; None if no turbine has run long enough."""
     found, mean_wind = measured_curves(ledger, since, until)
     if not found:
         return None

@@ -14,7 +14,7 @@ _OF_A_PLUGIN = MOST // 3
 
 @dataclass
 class _Kept:
-    """Those whose time is a multiple of `stride` hops."""
+    """The results whose time is a multiple of `stride` hops."""
 
     hop: float
     stride: int = 1
@@ -43,7 +43,7 @@ class Sample:
         kept.results |= {(result.series, result.time): result for result in table.take(rows)}
 
     def between(self, since: float, until: float) -> Iterator[Result]:
-        """Those whose windows end after `since` and up to `until`. Each `window` reaches to the next."""
+        """The results that end after `since` and up to `until`. Each `window` reaches to the next."""
         for kept in self._plugins.values():
             for result in kept.results.values():
                 if since < result.time <= until:

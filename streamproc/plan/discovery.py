@@ -79,7 +79,7 @@ def installed_plugins() -> dict[str, type[BasePlugin]]:
 
 
 def event_kinds(plugin: type[BasePlugin]) -> list[EventKind]:
-    """Those that it declares. A plugin from before there were events may use that attribute otherwise."""
+    """The kinds of event that a plugin declares. An older plugin may use that attribute otherwise."""
     return (
         [kind for kind in plugin.events if isinstance(kind, EventKind)]
         if isinstance(plugin.events, tuple | list)

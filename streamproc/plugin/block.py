@@ -67,7 +67,7 @@ class Stretch:
 
     @property
     def windows(self) -> Windows:
-        """Those of its own asset. A farm-wide plugin has none, and uses `table`."""
+        """The windows of its own asset. A farm-wide plugin has none, and uses `table`."""
         return self.members[self.owner][0][1].part(self.times)
 
     @property
@@ -202,7 +202,7 @@ class Block:
         return [standing for own in self.by_asset for standing in own.standing(*channels)]
 
     def merged(self, merging: Merging) -> Floats:
-        """As `Windows.merged`."""
+        """The summaries of each window's parts, merged as in `Windows.merged`."""
         return np.concatenate([own.merged(merging) for own in self.by_asset])
 
     @cached_property

@@ -35,7 +35,7 @@ class Spell(NamedTuple):
 
     @property
     def duration(self) -> str:
-        """Its length in words."""
+        """The event's length in words."""
         return duration_in_words(self.seconds)
 
     def sentence(self, clause: str) -> str:

@@ -47,7 +47,7 @@ def _cost(task: Task) -> float:
 
 
 class SharedReplay:
-    """Its `ending` is whole once `run` has ended."""
+    """A replay that may be one of several parts. Its `ending` is whole once `run` has ended."""
 
     def __init__(self, plan: Plan, processes: int) -> None:
         self.plan, self.ending = plan, Ending()

@@ -43,7 +43,7 @@ class Arrear:
 
 
 class Arrears:
-    """Those of one pipeline. Closed notes are kept, since they tell which samples the engine refused."""
+    """One pipeline's arrears. Closed ones are kept, since they tell which samples the engine refused."""
 
     def __init__(self, engine: Engine, saved: Mapping[str, Any]) -> None:
         self._engine, self._assets = engine, engine.plan.site.assets
@@ -54,7 +54,7 @@ class Arrears:
         self._noted: dict[str, tuple[float, float]] = {}  # by asset: when first, and when last
 
     def save(self) -> dict[str, Any]:
-        """As plain data."""
+        """The arrears as plain data, for a checkpoint."""
         return {"notes": list(map(astuple, self.notes)), "began": self.began}
 
     def take(self, engine: Engine, group: int, now: float) -> None:

@@ -40,7 +40,7 @@ class ClockWatch:
 
     @property
     def ahead(self) -> set[str]:
-        """Those whose clock is ahead."""
+        """The assets whose clock is ahead of the site's."""
         return {name for name, fault in self.faults.items() if fault == "ahead"}
 
     def read(self, now: float, clocks: Mapping[str, float], heard: Mapping[str, float]) -> None:
@@ -64,7 +64,7 @@ class ClockWatch:
                 self._judge(name, present, before, heard.get(name, 0.0))
 
     def _site_time(self, now: float, clocks: Mapping[str, float]) -> float:
-        """That of the assets which agree with this server, and else the median, as when old data are sent."""
+        """The time of the assets that agree with this server, or else the median, as when old data come."""
         timely = [clock for name, clock in clocks.items() if abs(clock - now) <= self._patience[name] / 2]
         ordered = sorted(timely or clocks.values())
         return min(ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2], key=lambda t: abs(t - now))

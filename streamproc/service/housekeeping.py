@@ -18,7 +18,7 @@ _PUT_OFF = 3.0  # seconds for which it waits while results are expected
 
 
 class Housekeeping:
-    """For one pipeline on an open store."""
+    """Runs the long jobs of one pipeline on an open store, between its results."""
 
     def __init__(self, store: Store, pipeline: Pipeline, posting: Posting, size: int = 0) -> None:
         self._store, self._pipeline, self._posting, self._records = store, pipeline, posting, posting.records
@@ -44,7 +44,7 @@ class Housekeeping:
             self._keep_store(now, bulky or now > self._saved + (1.0 if full else _CHECKPOINT_EVERY))
 
     def post_events(self) -> None:
-        """Those that have opened or closed, with the checkpoint that they need."""
+        """Publish the events that have opened or closed, and make the checkpoint that they need."""
         if self._records.post_events(self._pipeline.events, self._store, self._posting.outbox):
             self.checkpoint()
 

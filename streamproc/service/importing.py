@@ -165,7 +165,7 @@ def _has_alarm(events: Iterable[Event]) -> bool:
 
 
 def _in_gaps(events: Iterable[Event], stored: Sequence[Event], run: _Run) -> Iterator[Event]:
-    """Those that begin where the history has this run's results, and that no stored event tells of."""
+    """The events that begin where the history has this run's results, and that are not stored yet."""
     spans: dict[tuple[str, str], list[Event]] = {}
     for event in stored:
         spans.setdefault((event.asset, event.kind), []).append(event)

@@ -88,7 +88,7 @@ def _writing(summary: str, status: str, **errors: str) -> dict[str, Any]:
 
 
 def openapi(plugins: Mapping[str, type[BasePlugin]]) -> dict[str, Any]:
-    """For a site that runs these plugins."""
+    """The OpenAPI description of the HTTP routes, for a site that runs these plugins."""
     following = _or_null(_TEXT) | {"description": "The address of the next page, from the server's root"}
     entry = {name: _amount("kWh") for name in ("produced", "potential", "consumed")}
     entry["lost"] = _object(**{cause: _amount("kWh") for cause in CAUSES})

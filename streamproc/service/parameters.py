@@ -76,6 +76,6 @@ def cursor(query: Query, shape: type[T]) -> T | None:
 
 
 def next_address(route: str, query: Query, last: object) -> str | None:
-    """That of the page after the item `last`; None if there is none."""
+    """The address of the page after the item `last`; None if there is none."""
     after = urlsafe_b64encode(msgspec.json.encode(last)).decode()
     return f"/api/v1/{route}?{urlencode({**query, 'after': after})}" if last else None

@@ -75,7 +75,7 @@ class Posting:
             self.keep()
 
     def keep(self) -> None:
-        """The rest: the metrics, the page and the history."""
+        """Give the posted results to the metrics, the page and the history."""
         while self._unkept:
             results, payloads = self._unkept.pop(0)
             self.latest.add(results, self._ages())

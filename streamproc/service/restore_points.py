@@ -77,7 +77,7 @@ class Points:
         return next(clear, points[0] if points else None)
 
     def read(self, point: Point) -> dict[str, Any]:
-        """Its checkpoint."""
+        """The checkpoint that a restore point holds."""
         return dict(self._store.fact(f"point {point.group}"))
 
     def spoil(self, part: Collection[str], after: Point) -> None:

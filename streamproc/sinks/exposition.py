@@ -50,7 +50,7 @@ class Family(NamedTuple):
     samples: list[Sample]
 
     def text(self) -> bytes:
-        """Its lines."""
+        """The family's lines in Prometheus's text format."""
         name = _NOT_IN_METRIC.sub("_", self.name)
         lines = [
             f"{name}{end}{labels.text} {float(x) if abs(x) < _PLAIN_BELOW else _in_go_style(x)}\n"

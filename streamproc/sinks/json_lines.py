@@ -36,7 +36,7 @@ def to_lines(results: Sequence[Result]) -> bytes:
 
 
 def lines_by_time(results: Sequence[Result]) -> bytes:
-    """The same, in the order of their times."""
+    """The results as JSON Lines, in the order of their times."""
     tables = Results.of(results).tables
     lines, times = to_lines(results).splitlines(keepends=True), [t for table in tables for t in table.time]
     return b"".join(map(lines.__getitem__, sorted(range(len(lines)), key=times.__getitem__)))

@@ -34,7 +34,7 @@ def write_notes(path: Path, notes: Sequence[Note]) -> None:
 
 
 def read_notes(path: Path, assets: Collection[str], calendar: Calendar) -> list[Note]:
-    """Those of a file that a person or `write_notes` wrote, by their start, without the withdrawn ones."""
+    """The notes in a file that a person or `write_notes` wrote, by their start, without withdrawn ones."""
     notes = []
     for number, cells in enumerate(_rows(path), 1):
         row = {name.strip().lower(): cell for name, cell in cells.items()}

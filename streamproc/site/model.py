@@ -136,7 +136,7 @@ class Site(Model):
 
     @property
     def calendar(self) -> Calendar:
-        """Its days and months."""
+        """The site's days and months, in its `display_timezone`."""
         return Calendar(self.display_timezone)
 
     def prices(self) -> Prices | None:

@@ -97,7 +97,7 @@ class SiteDraft:
     warnings: list[str] = field(default_factory=list)
 
     def data(self) -> dict[str, Any]:
-        """As the site file would hold it."""
+        """The draft as plain data, in the shape of a site file."""
         assets = {asset.name: nested(asset.settings) for asset in self.assets}
         return {"site": self.name, **nested(self.settings), "assets": assets}
 

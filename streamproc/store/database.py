@@ -143,7 +143,7 @@ def read_events(
     after: tuple[float, str] = (-math.inf, ""),
     most: int = -1,
 ) -> list[Event]:
-    """Those that overlap a time, by start and id, from the one `after` these on.
+    """The events that overlap a time, by start and id, from the one `after` these on.
 
     The service may be running.
     """
@@ -320,7 +320,7 @@ class Store:
         self._write("DELETE FROM events WHERE start < ?1 AND end < ?1", ended_before)
 
     def events_since(self, time: float) -> list[Event]:
-        """Those that last, or have ended since then."""
+        """The events that still last, or have ended since this time."""
         with _guarding(self.path):
             rows = self._database.execute("SELECT * FROM events WHERE coalesce(end, 1e99) >= ?", (time,))
             return [Event(*row) for row in rows]

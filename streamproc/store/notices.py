@@ -29,7 +29,7 @@ class Told(NamedTuple):
 
 
 class Notices:
-    """Those of one receiver. Every fault is a `StoreError`."""
+    """The stored notifications of one receiver. Every fault is a `StoreError`."""
 
     def __init__(self, state_dir: Path, receiver: str) -> None:
         self._path, self._receiver = state_dir / "notices.db", receiver

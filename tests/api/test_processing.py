@@ -167,6 +167,11 @@ def test_samples_that_are_dropped_are_a_warning():
         processor.finish()
 
 
+def test_the_command_line_sets_its_threads_and_signals_before_numpy_is_loaded():
+    code = "import sys, streamproc.cli; print(*sys.modules)"
+    assert "numpy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
 def test_importing_the_package_loads_nothing_heavy_and_using_it_needs_no_pandas():
     code = (
         "import sys, streamproc; assert 'numpy' not in sys.modules; streamproc.process; print(*sys.modules)"

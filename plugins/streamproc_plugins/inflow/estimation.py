@@ -39,7 +39,7 @@ class _Plane(NamedTuple):
 
 
 class Estimator:
-    """For one lidar."""
+    """Estimates the inflow from one nacelle lidar's beams."""
 
     def __init__(self, mounting: Mounting, beams: int, least_coverage: float) -> None:
         self._mounting, self._beams, self._least = mounting, beams, max(least_coverage, 1e-9)

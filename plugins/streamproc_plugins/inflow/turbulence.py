@@ -10,7 +10,7 @@ from streamproc_plugins.lidar_geometry import probe_of
 
 
 class CupVariance:
-    """For one lidar, whose hub is `height` m above ground."""
+    """The variance that a cup would measure, from one lidar whose hub is `height` m above ground."""
 
     def __init__(self, lidar: Lidar, height: float) -> None:
         self._lidar, self._height = lidar, height

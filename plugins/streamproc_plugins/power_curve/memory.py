@@ -38,7 +38,7 @@ _MARKS = "weighed", "stopped", "highest", "stood", "hop_stood"
 
 
 def new_memory() -> NDArray[np.void]:
-    """That of a turbine that has had no window, as an array of one."""
+    """The memory of a turbine that has had no window, as an array of one record."""
     now = np.zeros(1, NOW)
     now["stopped"] = now["stood"] = now["hop_stood"] = -BLOCK
     now["temperature"], now["entered_to"], now["cause"] = math.nan, math.nan, ledger.NO_CAUSE
@@ -46,7 +46,7 @@ def new_memory() -> NDArray[np.void]:
 
 
 def save(memory: NDArray[np.void]) -> dict[str, Any]:
-    """As the parts of the saved state."""
+    """A turbine's memory as the parts of the saved state."""
     now: dict[str, Any] = {
         name: None if x != x else x for name in NOW.names or () for x in memory[name].tolist()
     }

@@ -129,7 +129,7 @@ def is_hidden(record: Record, share: float, wind: float) -> bool:
 
 
 def nearest(settings: PowerSettings, turbine: Turbine, site: Site) -> list[Turbine]:
-    """Those whose samples can be cut into the same windows: by distance, or without places by their order."""
+    """The turbines that can have the same windows: by distance, or without places by their order."""
     order, places = {name: i for i, name in enumerate(site.assets)}, site.positions
 
     def distance(other: Asset) -> tuple[float, int]:

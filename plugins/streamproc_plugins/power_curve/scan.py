@@ -291,7 +291,7 @@ def _potential(
 def _cause(
     now: Any, state: int, record: Record, hop: Record, is_whole: bool, start: float, end: float
 ) -> int:
-    """That of a hop's loss. A window's state outlasts its cause."""
+    """The cause of a hop's loss. A window's state outlasts its cause."""
     stop = state in (State.STOPPED, State.STARTING)
     if not is_whole:
         now.hop_stood = end if hop.off or hop.halted or is_stopped(hop) else now.hop_stood

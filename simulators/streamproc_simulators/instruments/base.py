@@ -35,7 +35,7 @@ class Instrument:
         self.scenario, self.weather = scenario, weather
 
     def describe(self) -> dict[str, dict[str, Any]]:
-        """Its assets as a site file has them."""
+        """The instrument's assets as a site file has them."""
         raise NotImplementedError
 
     def memory(self) -> float:

@@ -46,7 +46,7 @@ def beam_stencil(beam: Sensor, spacing: float) -> tuple[Array, Array]:
 
 
 def describe_probe(probe: VirtualProbe) -> dict[str, Any]:
-    """As a site file has it."""
+    """A probe as a site file has it."""
     if not probe.gate:
         return probe.model_dump(include={"type", "length"})
     pulse = probe.length * math.sqrt(1 - probe.gate**2 / 12)

@@ -39,7 +39,7 @@ class FittedLags:
     def add_sampling(
         self, covariance: Floats, curve: Floats, noise: float, samples: float, gaps: Floats | None
     ) -> Floats:
-        """That of Gaussian turbulence with white noise of this variance, and with `BeamData.gaps`.
+        """Add the sampling covariance of Gaussian turbulence with this white noise and `BeamData.gaps`.
 
         Returns the spectrum: a row of cycles per sample, and one of power.
         """

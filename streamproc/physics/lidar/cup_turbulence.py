@@ -37,7 +37,7 @@ _SLOPE_SPREAD, _MODEL_SCATTER, _MOST_CHANGE = 0.5, 0.3, 3.0  # all relative to t
 
 
 class Beams(NamedTuple):
-    """Those at one range."""
+    """A lidar's beams at one range."""
 
     angles: tuple[tuple[int, int], ...]
     """Of each, in degrees: to either side of the axis, and up."""

@@ -124,7 +124,7 @@ def fit_inflow(
 
 
 def _variance_of_means(gain: Floats, blocks: Floats) -> Floats | None:
-    """Of the sums `gain @ means`, from how they scatter between blocks. None if those are too few."""
+    """The variance of `gain @ means`, from its scatter between blocks. None if those are too few."""
     count, known = blocks.shape[1], blocks == blocks
     if known.sum(axis=1).min() < 5:
         return None

@@ -22,7 +22,7 @@ def sort_finite(values: Floats) -> int:
 
 @kernel_part
 def median(values: Floats) -> float:
-    """That of the finite values, which it sorts; NaN without any."""
+    """The median of the finite values, which it sorts in place; NaN without any."""
     count = sort_finite(values)
     return (values[(count - 1) // 2] + values[count // 2]) / 2 if count else math.nan
 

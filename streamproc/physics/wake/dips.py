@@ -232,7 +232,7 @@ class Dips:
         self.north[:], self.north["spread"] = 0, 1.0 if not self._learn else 2.0 if self._surveyed else 4.0
 
     def gathered(self, farm: Farm) -> Gathered:
-        """For `take`."""
+        """The arrays into which `take` adds a farm's windows."""
         self._pattern, count = self._pattern or Pattern(farm), len(farm.places)
         if len(self.misplaced) != count:
             self._sums, self.misplaced = np.zeros((3, 2, _BINS, count)), np.zeros(count, np.bool_)

@@ -41,7 +41,7 @@ class Bearing(NamedTuple):
 
 
 def wrap(degrees: Any) -> Any:
-    """The same angles from −180 to 180."""
+    """Angles in degrees, brought into the range from −180 to 180."""
     return (degrees + 180) % 360 - 180
 
 

@@ -82,7 +82,7 @@ _LEAP, _UNSTEADY = 30.0, 3600.0  # degrees from one window to the next, and s fo
 
 
 class Setup(NamedTuple):
-    """As in `Turbines`, with the windows' length in seconds."""
+    """The farm's arrays from `Turbines`, with the windows' length in seconds."""
 
     farm: Farm
     tables: Floats
@@ -108,7 +108,7 @@ class Found(NamedTuple):
 
     @staticmethod
     def empty(windows: int, turbines: int) -> "Found":
-        """To be filled."""
+        """Arrays for so many windows and turbines, which `locate` fills."""
         shape, rows = (windows, turbines), (windows, 3, turbines)
         return Found(
             windows=np.zeros(windows, _WINDOW),

@@ -186,7 +186,7 @@ def _in_sections(tables: list[Table]) -> list[Table] | None:
 
 
 def _encoding(content: Content, site: Site, asset: str | None) -> str | None:
-    """That of the asset whose file this is, as far as one can tell before reading it."""
+    """The encoding of the asset whose file this is, as far as one can tell before reading it."""
     if not (pages := {a.encoding for a in site.assets.values()} - {None}):
         return site.encoding
     listed = (name for name, a in site.assets.items() if is_listed(content, a.files))

@@ -33,7 +33,7 @@ def is_licor(names: list[str]) -> bool:
 
 
 def fast_samples(members: list[Content]) -> list[Content]:
-    """Of a .ghg archive's files, those of fast samples. Of any other archive's, none."""
+    """The files in a .ghg archive that hold fast samples. Any other archive has none."""
     names = {member.member for member in members}
     return [
         member

@@ -79,7 +79,7 @@ class Decoder:
         return list(self.filters())
 
     def filters(self) -> dict[str, list[str]]:
-        """The same, each with narrower ones for a broker that refuses it."""
+        """The topic filters to subscribe to, each with narrower ones for a broker that refuses it."""
         prefixes = [p for p in self._prefixes if not any(p.startswith(f"{q}/") for q in self._prefixes)]
         exact = [t for t in self._routes if not any(t.startswith(f"{p}/") for p in prefixes)]
         usual = [topic for topic in exact if self._asset_in(topic)]
@@ -99,7 +99,7 @@ class Decoder:
         return batches
 
     def decode_together(self, messages: Iterable[Message]) -> list[Batch | Batches]:
-        """The same, with those of like assets in one table."""
+        """The samples of these messages, with like assets in one table."""
         tables = Collector.take_all(self._collect_all(messages))
         self.checks.see(tables)
         return tables

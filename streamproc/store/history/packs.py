@@ -27,7 +27,7 @@ class Pack:
 
     @classmethod
     def of(cls, results: Sequence[Result], counters: Collection[str]) -> Self:
-        """Of which a later one replaces an earlier."""
+        """A pack of these results. A later result replaces an earlier one of the same window."""
         kept = [one for _, one in sorted({(r.time, r.series): r for r in results}.items())]
         columns: dict[str, Column] = {}
         whole_numbers = []

@@ -37,7 +37,7 @@ class Series(NamedTuple):
         return cls(row[0], row[1], row[2], tuple(row[4].decode().split()), row[3])
 
     def row(self) -> Row:
-        """As it is stored."""
+        """The series as a row of its table."""
         return *self[:2], float(self.newest), float(self.oldest), " ".join(self.counters).encode()
 
 
@@ -65,7 +65,7 @@ class HistoryReader:
         return (min(one.oldest for one in series), max(one.newest for one in series)) if series else None
 
     def site_span(self, settled: float = 0.0) -> tuple[float, float] | None:
-        """The same, without the times that only wrong clocks gave. `settled` is as in `believed_times`."""
+        """The history's span without the times that only wrong clocks gave. See `believed_times`."""
         if not (series := self.series()):
             return None
         spans = [(one.asset, one.oldest, one.newest) for one in series]
@@ -86,7 +86,7 @@ class HistoryReader:
         step: float = 0.0,
         of: Collection[tuple[str, str]] | None = None,
     ) -> Iterator[Result]:
-        """Those with a time from `since` to `until`, by time, asset, plugin and labels.
+        """The results from `since` to `until`, by time, asset, plugin and labels.
 
         With `step`, only those of the last time in each such stretch. With `of`, of these assets and plugins.
         """
@@ -211,7 +211,7 @@ class HistoryReader:
         new: list[tuple[float, bytes]],
         thinned_rows: list[Row] | None = None,
     ) -> Iterator[Pack]:
-        """Those of one day, in time order and without overlap."""
+        """The packs of one day, in time order and without overlap."""
         folder, key = self._folder, series[:2]
         fresh = {
             hour: list(rows) for hour, rows in groupby(new, lambda row: start_of(row[0], HOUR)) if hour >= day

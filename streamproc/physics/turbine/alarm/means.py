@@ -34,7 +34,7 @@ _OUTLIER = 9.0  # times the Allan variance
 
 
 def new_table() -> Floats:
-    """That of a turbine that has had no step."""
+    """The table of means for a turbine that has had no step."""
     table = np.zeros((DURATIONS + 1, 3, COLUMNS))
     table[..., LAST] = table[..., _PENDING] = math.nan
     return table
@@ -141,7 +141,7 @@ def is_clean(table: Floats, signal: int) -> bool:
 
 @kernel_part
 def variance(table: Floats, signal: int, steps: float) -> float:
-    """That of a healthy turbine's mean over so many steps; infinite over none."""
+    """The variance of a healthy turbine's mean over so many steps; infinite over none."""
     if steps < 1 or not table[0, signal, PAIRS]:
         return math.inf
     k = 0

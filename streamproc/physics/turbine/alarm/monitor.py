@@ -32,7 +32,7 @@ _Z_90, _Z_95 = 1.282, 1.645
 
 
 class Arrays(NamedTuple):
-    """Those of `Baseline`, `means` and `standing`, the block, and room to work."""
+    """The arrays of `Baseline`, `means` and `standing`, the newest block, and room to work."""
 
     table: Floats
     weights: Floats
