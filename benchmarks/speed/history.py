@@ -49,12 +49,13 @@ def history(folder: Path) -> Iterator[Row]:
         yesterday = time.strftime("%Y-%m-%d", time.gmtime(start - DAY))
         views = {
             "the first screen": ["overview", "period", f"period?date={yesterday}&brief=1"],
-            "a turbine's year": [f"period?asset={_TURBINE}&range=year"],
-            "the farm's year": ["period?range=year"],
+            "a turbine's year": [f"period?asset={_TURBINE}&range=year&date={yesterday}"],
+            "the farm's year": [f"period?range=year&date={yesterday}"],
         }
         for view, paths in views.items():
-            seconds = max(_seconds_for(url, paths) for _ in range(3))
-            yield Row(f"A year of history: {view}", f"{seconds:.2f} s", "under 1 s", seconds < 1)
+            first, again = (_seconds_for(url, paths) for _ in range(2))
+            text = f"{first:.2f} s at first, then {again:.2f} s"
+            yield Row(f"A year of history: {view}", text, "under 1 s", first < 1)
     days = f"{24 * hour / 1e6:.0f} MB for a recent day, {day / 1e6:.1f} MB for a thinned one"
     yield Row("A year of history: disk", f"{size / 1e9:.1f} GB: {days}")
 
@@ -102,7 +103,7 @@ def _repeat_day(files: Folder, first: int) -> None:
             with closing(files.connect(Path(path))) as day, day:
                 day.execute("DELETE FROM packs")
                 for asset, plugin, start, blob in packs:
-                    if asset == _TURBINE:
+                    if asset == _TURBINE or plugin == "power_curve":
                         pack = Pack.decode(blob)
                         pack.time += shift
                         blob = pack.encode()

@@ -54,7 +54,7 @@ class Result:
     @property
     def series(self) -> tuple[str, str, tuple[tuple[str, str], ...]]:
         """Asset, plugin and labels. With `time` they identify a result within a site."""
-        return self.asset, self.plugin, tuple(sorted(self.labels.items()))
+        return self.asset, self.plugin, tuple(sorted(self.labels.items())) if self.labels else ()
 
     def to_dict(self) -> dict[str, Any]:
         """The published object."""
@@ -121,6 +121,14 @@ class ResultTable:
             named = dict(zip(names, row, strict=False))
             yield Result(time, site, asset, plugin, window, dict(labels), quality, [*flags], named)
 
+    def views(self) -> Iterator[Result]:
+        """Its results, only to be read. A column is converted when one of its values is first asked for."""
+        site, plugin, window, lists = self.site, self.plugin, self.window, _Lists(self.columns)
+        heads: Any = enumerate(zip(self.time, self.asset, self.labels, self.verdicts, strict=True))
+        for row, (time, asset, labels, (quality, flags)) in heads:
+            values: Any = _Row(lists, row)
+            yield Result(time, site, asset, plugin, window, labels, quality, [*flags], values)
+
     def take(self, rows: NDArray[np.int64]) -> "ResultTable":
         """The chosen results."""
         places = rows.tolist()
@@ -146,6 +154,37 @@ def with_nulls(column: Column) -> Sequence[Value]:
         return column
     values: list[Value] = column.tolist()
     return values if not math.isnan(sum(values)) else [x if x == x else None for x in values]  # type: ignore[arg-type]
+
+
+class _Lists(dict[str, Sequence[Value] | None]):
+    """A table's columns `with_nulls`, each made when it is needed; None for one that it lacks."""
+
+    def __init__(self, columns: Mapping[str, Column]) -> None:
+        self.columns = columns
+
+    def __missing__(self, name: str) -> Sequence[Value] | None:
+        return self.setdefault(name, with_nulls(self.columns[name]) if name in self.columns else None)
+
+
+class _Row(Mapping[str, Value]):
+    __slots__ = ("_lists", "_row")
+
+    def __init__(self, lists: _Lists, row: int) -> None:
+        self._lists, self._row = lists, row
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return default if (column := self._lists[name]) is None else column[self._row]
+
+    def __getitem__(self, name: str) -> Value:
+        if (column := self._lists[name]) is None:
+            raise KeyError(name)
+        return column[self._row]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lists.columns)
+
+    def __len__(self) -> int:
+        return len(self._lists.columns)
 
 
 class Results(Sequence[Result]):

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _SET_BACK = 3  # older results in a row, after which the series is followed from there
 _LONGEST_GAP = 7 * 86_400.0  # seconds without results, across which a state is not taken to have lasted
+_CLEAR = Sign(0.0), Sign(0.0, False)
 Series = tuple[str, str, tuple[tuple[str, str], ...]]
 
 
@@ -82,15 +83,27 @@ class Spells:
         """`add`, without making the rows of a plugin that shows no event."""
         sources = set(map(self._sensor_source.get, set(table.asset)))
         if self._kinds.get(table.plugin) or table.plugin in sources:
-            self.add(table)
+            self.add(table.views())
 
     def take(self, result: Result) -> None:
         """Follow a series to its next result."""
-        if track := self._advance(result):
-            for kind in self._kinds[result.plugin].values():
-                self._step(track, kind, result)
-            if self._senses(result) and (SENSOR.name in track.runs or is_sensor_fault(result)):
-                self._step(track, SENSOR, result)
+        if not (track := self._advance(result)):
+            return
+        kinds, runs = self._kinds[result.plugin].values(), track.runs
+        senses = self._senses(result) and (SENSOR.name in runs or is_sensor_fault(result))
+        for kind in (*kinds, SENSOR) if senses else kinds:
+            try:
+                sign = kind.sign(result)
+                if kind.name not in runs and (sign is None or (type(sign) is Sign and sign in _CLEAR)):
+                    continue  # as for most results
+                sign = _checked(sign)
+            except BaseException:
+                reraise_interrupt()
+                log.exception(
+                    "the event %s of %s failed", kind.name, result.plugin, extra={"limit": kind.name}
+                )
+            else:
+                self._step(track, kind, sign, result)
 
     def reached(self, series: Series) -> float:
         """The time of its last result."""
@@ -165,13 +178,7 @@ class Spells:
         track.time, track.older = result.time, 0
         return track
 
-    def _step(self, track: _Track, kind: EventKind, result: Result) -> None:
-        try:
-            sign = _checked(kind.sign(result))
-        except BaseException:
-            reraise_interrupt()
-            log.exception("the event %s of %s failed", kind.name, result.plugin, extra={"limit": kind.name})
-            return
+    def _step(self, track: _Track, kind: EventKind, sign: Sign | None, result: Result) -> None:
         run, patience = track.runs.get(kind.name), max(float(kind.clears), 2 * track.hop)
         if run and not run.is_open and result.time - track.hop - run.seen >= patience:
             run = None

@@ -20,6 +20,9 @@ class Sign(NamedTuple):
     """With `alarm`: when the state began, in epoch seconds. The event that opens starts then."""
 
 
+_PRESENT, _ABSENT = Sign(1.0), Sign(0.0)
+
+
 class Spell(NamedTuple):
     """An event so far, for making its sentence."""
 
@@ -97,8 +100,8 @@ class EventKind:
         if self.read:
             return self.read(result)
         if (self.flag or self.name) in result.flags:
-            return Sign(1.0)
-        return None if result.quality == "bad" else Sign(0.0)
+            return _PRESENT
+        return None if result.quality == "bad" else _ABSENT
 
     def message(self, spell: Spell) -> str:
         """The event's sentence."""
