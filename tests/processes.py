@@ -52,11 +52,11 @@ def listens(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def fetch(url, **options):
+def fetch(url, timeout=20, **options):
     """Status and text; status 0 if nothing answers."""
     try:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            urllib.request.Request(url, **options), timeout=20
+            urllib.request.Request(url, **options), timeout=timeout
         ) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:

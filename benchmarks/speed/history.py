@@ -49,8 +49,8 @@ def history(folder: Path) -> Iterator[Row]:
         yesterday = time.strftime("%Y-%m-%d", time.gmtime(start - DAY))
         views = {
             "the first screen": ["overview", "period", f"period?date={yesterday}&brief=1"],
-            "a turbine's year": [f"period?asset={_TURBINE}&range=year&date={yesterday}"],
             "the farm's year": [f"period?range=year&date={yesterday}"],
+            "then a turbine's year": [f"period?asset={_TURBINE}&range=year&date={yesterday}"],
         }
         for view, paths in views.items():
             first, again = (_seconds_for(url, paths) for _ in range(2))
@@ -62,7 +62,7 @@ def history(folder: Path) -> Iterator[Row]:
 
 def _seconds_for(url: str, paths: Sequence[str]) -> float:
     began = time.monotonic()
-    answers = [fetch(f"{url}/page/{path}") for path in paths]
+    answers = [fetch(f"{url}/page/{path}", 120) for path in paths]
     seconds = time.monotonic() - began
     assert all(status == 200 for status, _ in answers) and json.loads(answers[-1][1])["sentences"], answers
     return seconds

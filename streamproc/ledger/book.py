@@ -128,6 +128,7 @@ class Ledger:
             return
         versions = self.source.versions(range(days[0] - REACH * DAY, days[-1] + REACH * DAY + 1, DAY))
         prices = self.fleet.prices and zlib.crc32(np.array(self.fleet.prices).tobytes())
+        notes = tuple(note for note in self.notes if note.kind not in ("comment", "acknowledge"))
         every = self.events(days[0], days[-1] + DAY)
         starts, ends = np.array(
             [[e.start for e in every], [math.inf if e.end is None else e.end for e in every]]
@@ -139,7 +140,7 @@ class Ledger:
             events = [every[i] for i in np.flatnonzero((starts < day + DAY) & (ends > day)).tolist()]
             spans = tuple((event.id, event.start, event.end) for event in events)
             cuts = self._cuts(day, edges)
-            version = hash((tuple(around.items()), spans, self.notes, prices, tuple(self.fleet.names)))
+            version = hash((tuple(around.items()), spans, notes, prices, tuple(self.fleet.names)))
             packed, costs = self._memory.days.of(
                 (day, cuts), version, partial(self._book, day, cuts, around, events)
             )

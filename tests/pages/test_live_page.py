@@ -71,6 +71,7 @@ def test_the_first_screen_says_what_is_wrong_and_what_happened_overnight(demo, p
     for place, words in (
         ("#summary", r"The farm makes [\d.]+ MW, \d+ % of the [\d.]+ MW expected"),
         ("#open-events", r"T03 has made \d+ % less power than usual"),
+        ("#open-events li:has-text('T04')", r"\d+ kW.*T04 has made less power than its like neighbours"),
         ("#events li:nth-child(1)", r"T02 stood for 1 h 2\d min"),
         ("#events li:nth-child(2)", r"T01 was curtailed for 1 h (29|30|31) min"),
         ("#causes", "Stops.*Curtailment.*Wakes"),
