@@ -4,7 +4,7 @@ import math
 import zlib
 from bisect import bisect
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -115,10 +115,14 @@ class Ledger:
             for old, new in zip(events, closed, strict=True)
         ]
 
-    def slots(self, since: float, until: float) -> Iterator[Slots]:
-        """The slots of the days that overlap this time and have results."""
+    def slots(self, since: float, until: float, only: Collection[int] = ()) -> Iterator[Slots]:
+        """The slots of the days that overlap this time and have results; with `only`, of these turbines."""
         days = range(int(since // DAY) * DAY, start_of(until, DAY) + 1, DAY)
+        names = [name if i in only else "" for i, name in enumerate(self.fleet.names)]
         for day, version in self.source.versions(days).items():
+            if only:
+                yield add_up(self.source.rows(day, names), day, self._cuts(day, ()), self.fleet)
+                continue
             yield self._slots(day, self._cuts(day, ()), version)
             self._memory.slots.trim(3)
 

@@ -31,7 +31,10 @@ class Source(Protocol):
         """For those of the days that have results, something that changes with them."""
 
     def rows(self, day: int, turbines: Sequence[str]) -> Iterator[Rows]:
-        """Some whole turbines at a time, by turbine and time. `turbine` is a place in `turbines`."""
+        """Some whole turbines at a time, by turbine and time. `turbine` is a place in `turbines`.
+
+        An empty name stands for a turbine that is not wanted.
+        """
 
     def directions(self, day: int) -> NDArray[np.void]:
         """The wind's, as `DIRECTION`: the farm's by `wake`, and each asset's own."""
@@ -70,7 +73,10 @@ class FromHistory:
     def _by_turbine(self, day: int, wanted: dict[str, int]) -> Iterator[tuple[str, Rows]]:
         summed = self.history.sums_by(DAY, PLUGIN, day, day + 1)
         sums = {name: amounts for _, name, amounts in summed if name in wanted}
-        packs = (found for found in self.history.packs(PLUGIN, day) if found[0] in wanted)
+        asked: Sequence[str | None] = [None] if "" not in wanted else sorted(filter(None, wanted))
+        packs = (
+            found for name in asked for found in self.history.packs(PLUGIN, day, name) if found[0] in wanted
+        )
         for name, own in groupby(packs, itemgetter(0)):
             parts = [
                 to_rows(0, p.time, [x[0] for x in p.about], [x[3] for x in p.about], p.columns)

@@ -40,7 +40,7 @@ def alarm_chart(ledger: Ledger, asset: str, since: float, until: float, alarms: 
         step for step in (600, 3600, 6 * 3600, 86_400, 7 * 86_400) if until - since < 100 * step or step > 1e5
     )
     sums, others = np.zeros((4, int((until - since) // step) + 1)), ledger.fleet.neighbours[own, :4]
-    for slots in ledger.slots(since, until):
+    for slots in ledger.slots(since, until, {own, *others.tolist()}):
         runs = slots["free"] + slots["alarmed"] > 0.9 * np.diff(slots.edges)
         energy, both = slots["produced"] * runs, runs[others] & runs[own] & (slots["produced"][others] > 0)
         theirs = (energy[others] * both).sum(axis=0) / both.sum(axis=0).clip(1)

@@ -99,7 +99,7 @@ class HistoryReader:
     def packs(self, plugin: str, day: int, asset: str | None = None) -> Iterator[tuple[str, Pack]]:
         """All results of a plugin on the day that begins then, one asset after another, in time order."""
         new = self._new(math.nextafter(day, math.inf), day + DAY, asset, plugin)
-        where = "plugin = ? AND asset = coalesce(?, asset)"
+        where = f"plugin = ? AND {'asset = ?' if asset else '? IS NULL'}"  # coalesce would bypass the index
         rows = self._read(rows_of, self._folder.day(THINNED, day), PACKS, where, plugin, asset)
         thinned = {row[0]: [row] for row in rows}
         for one in self.series(asset, plugin):
