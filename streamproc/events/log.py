@@ -60,6 +60,10 @@ class EventLog:
         self._ahead.forget(assets)
         self.outages.forget_gaps(assets)
 
+    def followed_since(self) -> dict[tuple[str, str], float]:
+        """By asset and kind of event, the time from which it has itself followed the results."""
+        return self._spells.followed_since()
+
     def take(self) -> list[Event]:
         """The events that have opened or closed since the last call."""
         changes = self._ahead.merged(self._changes)

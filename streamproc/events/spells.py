@@ -67,6 +67,7 @@ class Spells:
         self._kinds = {name: {k.name: k for k in event_kinds(plugin)} for name, plugin in plugins.items()}
         self._changes, self._tracks = changes, dict[Series, _Track]()
         self._sensor_source: dict[str, str] = {}
+        self._since: dict[Series, float] = {}
         self.on_provisional: Callable[[Result], object] = id
 
     def watch_sensors(self, asset: str, plugin: str) -> None:
@@ -108,6 +109,11 @@ class Spells:
     def reached(self, series: Series) -> float:
         """The time of its last result."""
         return self._tracks[series].time if series in self._tracks else -math.inf
+
+    def followed_since(self) -> dict[tuple[str, str], float]:
+        """By asset and kind of event, the time from which it has itself followed the results."""
+        series = sorted(self._since.items(), key=lambda item: item[1])
+        return {(asset, name): time for (asset, plugin, _), time in series for name in self._kinds[plugin]}
 
     def events_of(self, series: Series) -> list[Event]:
         """The open events of one series of results."""
@@ -157,7 +163,8 @@ class Spells:
             self._changes += [Event(**event) for name, event in events.items() if name not in kept]
             if kept:
                 runs = {name: _Run(**run) for name, run in track["runs"].items() if name in kept}
-                self._tracks[asset, plugin, tuple(map(tuple, labels))] = _Track(**track | {"runs": runs})
+                key = asset, plugin, tuple(map(tuple, labels))
+                self._tracks[key], self._since[key] = _Track(**track | {"runs": runs}), track["time"]
 
     def _senses(self, result: Result) -> bool:
         return self._sensor_source.get(result.asset) == result.plugin
@@ -167,6 +174,7 @@ class Spells:
         track = self._tracks.get(key := result.series)
         if track is None:
             track = self._tracks[key] = _Track(result.site, result.time, result.window)
+            self._since[key] = result.time
         elif track.time < result.time <= track.time + _LONGEST_GAP:
             track.hop = step if (step := result.time - track.time) <= result.window else track.hop
         elif result.time <= track.time and track.older < _SET_BACK:

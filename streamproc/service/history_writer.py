@@ -1,6 +1,7 @@
 """What the service keeps for people: the history of results, and the events."""
 
 import logging
+import math
 import threading
 import time
 from collections import Counter
@@ -87,7 +88,13 @@ class Records:
 
         new = {e.id: e for e in in_order([*events.take(), *events.open()]) if is_meant(e)}
         old = {e.id: e for e in store.events_since(min(settled.values())) if is_meant(e)}
-        gone = [e for e in old.values() if e.id not in new and (e.end is None or e.end > settled[e.asset])]
+        followed = events.followed_since()  # results that wait for other assets trail their own asset's clock
+
+        def is_replaced(event: Event) -> bool:
+            since = min(settled[event.asset], followed.get((event.asset, event.kind), math.inf))
+            return event.end is None or event.end > since
+
+        gone = [e for e in old.values() if e.id not in new and is_replaced(e)]
         news = [e for e in new.values() if e != (was := old.get(e.id)) and (not was or e.end or was.end)]
         self.opened.update(event.kind for event in news if event.id not in old)
         store.save_events(list(new.values()))

@@ -318,7 +318,8 @@ class Dips:
         count, weight, mean = self._sums[_LONG, 0, bins], weight[bins], mean[bins]
         expected = pattern.logs[(_WIDTH * bins - round(offset)) % 360]
         seen = count * self._recency[_LONG, bins, None] > 0.1
-        mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + _LEVEL**-2)
+        level = _LEVEL / 2  # or a wake that fills all the directions seen would pass for the turbine's level
+        mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + level**-2)
         surprise, wake = mean - expected, seen & (expected < -_DEEP)
         clear = self.north["noise"] * (1.5 + 1.5 / np.sqrt(1 + count / 6))  # an hour is one spell
         absent = wake & (mean > 0.25 * expected) & (surprise > clear)
