@@ -15,6 +15,7 @@ from streamproc.core.results import Result, ResultTable
 from streamproc.events.sensors import SENSOR, is_sensor_fault
 from streamproc.plan.discovery import event_kinds
 from streamproc.plugin import BasePlugin, EventKind, Sign, Spell
+from streamproc.plugin.base import nearest
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,8 @@ class Spells:
     def __init__(self, plugins: Mapping[str, type[BasePlugin]], changes: list[Event]) -> None:
         self._kinds = {name: {k.name: k for k in event_kinds(plugin)} for name, plugin in plugins.items()}
         self._changes, self._tracks = changes, dict[Series, _Track]()
+        # The `read` of an older plugin may count on `values` being a dict.
+        self._of_blocks = {name for name, plugin in plugins.items() if nearest(plugin, "process_block")}
         self._sensor_source: dict[str, str] = {}
         self._since: dict[Series, float] = {}
         self.on_provisional: Callable[[Result], object] = id
@@ -84,7 +87,7 @@ class Spells:
         """`add`, without making the rows of a plugin that shows no event."""
         sources = set(map(self._sensor_source.get, set(table.asset)))
         if self._kinds.get(table.plugin) or table.plugin in sources:
-            self.add(table.views())
+            self.add(table.views() if table.plugin in self._of_blocks else table)
 
     def take(self, result: Result) -> None:
         """Follow a series to its next result."""
