@@ -6,8 +6,8 @@ A block is 10 minutes of normal running. A step is as many blocks as make up the
 CLIP = 1.5  # standard deviations beyond which a step adds no more evidence
 FEWEST_STEPS = 5.0  # that can raise or end an alarm
 RELIEF = 0.115  # the share by which the threshold falls when a mean is e times as long, with fewer chances
-SINGLE = 0.75  # the share of the threshold, at any length, for a loss that only the curve can show
-LEAST_LOST = 0.75  # steps' worth of energy that such a loss must have cost
+SINGLE = 0.75  # the share of the threshold, at any length, for a loss that only one signal can show
+LEAST_LOST = 0.75  # steps' worth of energy that a loss must have cost, if only the curve shows it
 DEEP_STEPS = 200.0  # after which half of a loss against the curve counts, whatever the clip
 DEEP_STEPS_ALONE = 50.0  # the same without neighbours, where no other signal would find a deep loss
 ISOLATION = 0.6  # the share of the threshold by which one cause must be likelier than the other

@@ -124,7 +124,7 @@ def _weigh(now: Any, table: Floats, k: int, test: Test) -> tuple[float, int, flo
     if isolation >= 0:
         cause, size = TURBINE, both.value
         # By power alone, as while the anemometer has drifted, it may be the neighbours that have gained.
-        limit = needed if curves.precision else test.threshold
+        limit = needed if curves.precision else max(needed, single)
         is_clean = curves.precision > 0 and means.is_clean(table, BY_CURVES)  # half a deep loss counts
         evidence = _ratio(max(-both.clipped, -size / 2 * is_clean), both.precision, least) / limit
         sure /= min((size / constants.LARGE_LOSS) ** 2, 2.0) + 1e-9
