@@ -118,10 +118,10 @@ class Ledger:
     def slots(self, since: float, until: float, only: Collection[int] = ()) -> Iterator[Slots]:
         """The slots of the days that overlap this time and have results; with `only`, of these turbines."""
         days = range(int(since // DAY) * DAY, start_of(until, DAY) + 1, DAY)
-        names = [name if i in only else "" for i, name in enumerate(self.fleet.names)]
+        places = {self.fleet.names[i]: i for i in only}
         for day, version in self.source.versions(days).items():
             if only:
-                yield add_up(self.source.rows(day, names), day, self._cuts(day, ()), self.fleet)
+                yield add_up(self.source.rows(day, places), day, self._cuts(day, ()), self.fleet)
                 continue
             yield self._slots(day, self._cuts(day, ()), version)
             self._memory.slots.trim(3)
@@ -176,7 +176,8 @@ class Ledger:
         cuts = tuple(cut for cut in cuts if cut % SLOT)
 
         def read() -> Slots:
-            rows = () if version is None else self.source.rows(day, self.fleet.names)
+            places = {name: i for i, name in enumerate(self.fleet.names)}
+            rows = () if version is None else self.source.rows(day, places)
             return add_up(rows, day, cuts, self.fleet)
 
         return self._memory.slots.of((day, cuts), (version, tuple(self.fleet.names)), read)

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, Protocol
@@ -19,6 +19,7 @@ from streamproc.store.history.files import DAY, HOUR
 DIRECTION = np.dtype([("time", "f8"), ("degrees", "f4"), ("of_farm", "?")])
 _WITH_DIRECTIONS = "wake", "wind_stats"
 _AT_ONCE = 100_000  # rows
+_FEW = 5  # turbines, up to which the history is asked for each, and not for all
 
 
 class Source(Protocol):
@@ -30,11 +31,8 @@ class Source(Protocol):
     def versions(self, days: Iterable[int]) -> dict[int, Hashable]:
         """For those of the days that have results, something that changes with them."""
 
-    def rows(self, day: int, turbines: Sequence[str]) -> Iterator[Rows]:
-        """Some whole turbines at a time, by turbine and time. `turbine` is a place in `turbines`.
-
-        An empty name stands for a turbine that is not wanted.
-        """
+    def rows(self, day: int, places: Mapping[str, int]) -> Iterator[Rows]:
+        """The rows of these turbines, some whole ones at a time, by `turbine` and time. That is its place."""
 
     def directions(self, day: int) -> NDArray[np.void]:
         """The wind's, as `DIRECTION`: the farm's by `wake`, and each asset's own."""
@@ -54,8 +52,8 @@ class FromHistory:
         first, last = min((a for a, _ in spans), default=0), max((b for _, b in spans), default=0)
         return self.history.versions(day for day in days if first < day + DAY and day < last)
 
-    def rows(self, day: int, turbines: Sequence[str]) -> Iterator[Rows]:
-        places, held = {name: i for i, name in enumerate(turbines)}, list[Rows]()
+    def rows(self, day: int, places: Mapping[str, int]) -> Iterator[Rows]:
+        held: list[Rows] = []
         for name, rows in self._by_turbine(day, places):
             rows["turbine"] = places[name]
             held.append(rows)
@@ -70,10 +68,10 @@ class FromHistory:
         parts = [_directions(pack.time, pack.columns, asset == FARM) for asset, pack in packs]
         return np.concatenate([np.empty(0, DIRECTION), *parts])
 
-    def _by_turbine(self, day: int, wanted: dict[str, int]) -> Iterator[tuple[str, Rows]]:
+    def _by_turbine(self, day: int, wanted: Mapping[str, int]) -> Iterator[tuple[str, Rows]]:
         summed = self.history.sums_by(DAY, PLUGIN, day, day + 1)
         sums = {name: amounts for _, name, amounts in summed if name in wanted}
-        asked: Sequence[str | None] = [None] if "" not in wanted else sorted(filter(None, wanted))
+        asked: Sequence[str | None] = sorted(wanted) if len(wanted) <= _FEW else [None]
         packs = (
             found for name in asked for found in self.history.packs(PLUGIN, day, name) if found[0] in wanted
         )
@@ -139,9 +137,9 @@ class Spool:
         self._write()
         return {day: len(self._pieces[ROW, day]) for day in days if (ROW, day) in self._pieces}
 
-    def rows(self, day: int, turbines: Sequence[str]) -> Iterator[Rows]:
-        rows, wanted = self._read(ROW, day), {name: i for i, name in enumerate(turbines)}
-        rows["turbine"] = np.array([wanted.get(name, -1) for name in self._places], int)[rows["turbine"]]
+    def rows(self, day: int, places: Mapping[str, int]) -> Iterator[Rows]:
+        rows = self._read(ROW, day)
+        rows["turbine"] = np.array([places.get(name, -1) for name in self._places], int)[rows["turbine"]]
         rows = in_order(rows[rows["turbine"] >= 0])
         starts = np.unique(rows["turbine"].searchsorted(rows["turbine"][::_AT_ONCE]))
         return iter(np.split(rows, starts[1:]) if len(rows) else ())

@@ -35,10 +35,10 @@ def to_lines(results: Sequence[Result]) -> bytes:
     return b"".join(map(_lines_of, Results.of(results).tables))
 
 
-def lines_by_time(results: Sequence[Result]) -> bytes:
+def lines_by_time(results: Results) -> bytes:
     """The results as JSON Lines, in the order of their times."""
-    tables = Results.of(results).tables
-    lines, times = to_lines(results).splitlines(keepends=True), [t for table in tables for t in table.time]
+    lines = to_lines(results).splitlines(keepends=True)
+    times = [time for table in results.tables for time in table.time]
     return b"".join(map(lines.__getitem__, sorted(range(len(lines)), key=times.__getitem__)))
 
 

@@ -7,7 +7,6 @@ from streamproc.plugin import EventKind, Result, Sign, Spell
 from streamproc_plugins.power_curve import ledger, states
 
 _NUMBER = int | float
-_SIGNS = {False: Sign(0.0), True: Sign(1.0)}
 _UNPRICED = "time_without_potential"
 _SCATTER = 0.15  # of a hop's potential: a smaller shortfall after a stop is no part of the stop
 _NOTABLE = 5  # per cent of power against the neighbours', which wanders by less
@@ -25,7 +24,7 @@ def _stopped(result: Result) -> Sign | None:
     if state in (states.IDLE, states.CUT_OUT) or "after_calm" in result.flags:
         return None
     if state not in (states.STOPPED, states.STARTING):
-        return _SIGNS[False] if produced > 0 else None
+        return Sign(0.0) if produced > 0 else None
     lost = _number(result, ledger.STOPPED)
     if not lost:  # as while there is no curve
         return Sign(0.0) if produced > 0 else Sign(1.0)
@@ -37,7 +36,7 @@ def _curtailed(result: Result) -> Sign | None:
     if result.quality == "bad":
         return None
     costs = _number(result, ledger.CURTAILED) > 0 or result.values.get("expected_power") is None
-    return _SIGNS[costs and states.CURTAILED in result.flags]
+    return Sign(float(costs and states.CURTAILED in result.flags))
 
 
 def _underperforming(result: Result) -> Sign | None:
@@ -52,7 +51,7 @@ def _underperforming(result: Result) -> Sign | None:
 
 def _below_curve(result: Result) -> Sign | None:
     """Only free running tells, so that the sentence's means are of that."""
-    return None if result.values.get("deviation") is None else _SIGNS["below_curve" in result.flags]
+    return None if result.values.get("deviation") is None else Sign(float("below_curve" in result.flags))
 
 
 def _say_stopped(spell: Spell) -> str:

@@ -133,6 +133,11 @@ class Pattern:
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
+    def in_bins(self, offset: int, mirrored: bool = False) -> Floats:
+        """`logs` for each bin of directions that read so many degrees too high."""
+        bearings = _WIDTH * np.arange(_BINS) - offset
+        return np.asarray(self.logs[(-bearings if mirrored else bearings) % 360])
+
     def fit(self, weight: Floats, mean: Floats, mirrored: bool = False) -> Floats:
         """For each degree that the directions may read too high, the log-likelihood against no wakes.
 
@@ -140,8 +145,7 @@ class Pattern:
         unexplained than the weights allow, the result is scaled down by that much (Wedderburn 1974).
         """
         fit = self._likelihood(weight, mean, mirrored)
-        bearings = _WIDTH * np.arange(_BINS) - fit.argmax()
-        left = _left(weight, mean, self.logs[(-bearings if mirrored else bearings) % 360])
+        left = _left(weight, mean, self.in_bins(int(fit.argmax()), mirrored))
         sectors = left.reshape(-1, _SECTOR, mean.shape[1]).sum(axis=1)
         seen = max(np.count_nonzero(weight > 0.05 * weight.max()), 1)
         return np.asarray(fit / max(np.vdot(sectors, sectors) / seen, 1.0))
@@ -303,7 +307,7 @@ class Dips:
     def _is_as_before(self, pattern: Pattern, offset: float, rival: int) -> bool:
         """Whether the last days are more like the weeks before, with their terrain, than a new north."""
         (weight, mean), (count, total) = self._means(_SHORT), self._sums[_LONG] - self._sums[_SHORT]
-        own, new = (pattern.logs[(_WIDTH * np.arange(_BINS) - turn) % 360] for turn in (round(offset), rival))
+        own, new = pattern.in_bins(round(offset)), pattern.in_bins(rival)
         level = (total - count * own).sum(axis=0) / (count.sum(axis=0) + 1e-9)
         before = (_TERRAIN * total + _NOISE * (own + level)) / (_TERRAIN * count + _NOISE)
         usual, turned = (np.square(_left(weight, mean, expected)).sum() for expected in (before, new))
@@ -316,7 +320,7 @@ class Dips:
         """
         bins = np.flatnonzero(self._sums[_LONG, 0].any(axis=1))
         count, weight, mean = self._sums[_LONG, 0, bins], weight[bins], mean[bins]
-        expected = pattern.logs[(_WIDTH * bins - round(offset)) % 360]
+        expected = pattern.in_bins(round(offset))[bins]
         seen = count * self._recency[_LONG, bins, None] > 0.1
         level = _LEVEL / 2  # or a wake that fills all the directions seen would pass for the turbine's level
         mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + level**-2)
