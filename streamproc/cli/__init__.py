@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -72,7 +73,8 @@ def main() -> None:
     """Exit with 0, with 2 for a wrong call, site file or input file, and with 1 otherwise."""
     # The matrices are tiny, and idle BLAS threads spin on a core that the edge server needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # imports and results are many objects, and hardly any cycles
+    gc.set_threshold(500_000)  # imports and results are many objects, and hardly any cycles
+    atexit.register(gc.freeze)  # Python would search them all for cycles as it ends
     sys.setswitchinterval(0.001)  # a thread that moves bytes needs the GIL after every call to the system
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # ε and σ are not in every terminal's code page

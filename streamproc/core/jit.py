@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from streamproc.core.borrowing import Borrowing
 from streamproc.core.kernel_cache import CheckedCache, LeanCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -45,13 +46,22 @@ def inner_kernel(function: F) -> F:
 def kernel_part(function: F) -> F:
     """A function that is compiled only as part of the kernels that call it. For Python it stays as it is."""
     _KERNEL_MODULES.add(function.__module__)
-    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(F, register_jitable(**_options(function))(function))
+
+
+def _is_own(function: Callable[..., Any]) -> bool:
+    return function.__module__.partition(".")[0] in _OWN_PACKAGES
+
+
+def _options(function: Callable[..., Any]) -> dict[str, object]:
+    usual = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return usual | {"pipeline_class": Borrowing} if _is_own(function) else usual
 
 
 def _compile(function: F, **options: object) -> F:
     if function.__module__.startswith(tuple(UNCOMPILED)):
         return function
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled = numba.njit(nogil=True, **_options(function), **options)(function)
     # Numba writes a cache's index before its data. If versions shared file names, a process that read between
     # the two, or came after a kill there, would run the old code.
     name, module = function.__qualname__, function.__module__
@@ -59,7 +69,7 @@ def _compile(function: F, **options: object) -> F:
     with suppress(RuntimeError, OSError):  # no writable folder or no source: compile in every process
         own = zlib.crc32(Path(function.__code__.co_filename).read_bytes(), _imported(module))
         function.__qualname__ += f"_{own:08x}"
-        compiled._cache = (LeanCache if module.partition(".")[0] in _OWN_PACKAGES else CheckedCache)(function)
+        compiled._cache = (LeanCache if _is_own(function) else CheckedCache)(function)
     function.__qualname__ = name
     return cast(F, compiled)
 

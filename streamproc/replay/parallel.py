@@ -138,7 +138,7 @@ def _write(file: Any, item: object) -> None:
 def serve() -> None:
     """The other process. It answers a step with results and then None, and the last also with its ending."""
     answers = take_standard_output()
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     start_logging()
     # A thread writes the answers, so that it goes on while the reader is busy.
     with suppress(EOFError), ThreadPoolExecutor(1) as sender:
