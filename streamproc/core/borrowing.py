@@ -30,7 +30,9 @@ def _may_give_array(function: Any) -> bool:
 class _Lower(Lower):  # type: ignore[misc]
     def post_lower(self) -> None:
         super().post_lower()
-        calls = [step for block in self.function.blocks for step in block.instructions if step.opname == "call"]
+        calls = [
+            step for block in self.function.blocks for step in block.instructions if step.opname == "call"
+        ]
         counts = {call for call in calls if call.callee.name in _COUNTING}
         if not any(map(_may_give_array, [self.function, *(c.callee for c in calls if c not in counts)])):
             for block in self.function.blocks:

@@ -391,10 +391,6 @@ class Windows:
         (self.stacks or Stacks()).merge(merging, self.summaries, self.bounds, end, panes, out)
         return out
 
-    def beginnings(self, rows: int) -> tuple[Ints, Floats, Ints]:
-        """`edges`, `summaries` and `bounds`, to be read only for the panes of each window's first `rows`."""
-        return self.edges, self.summaries, self.bounds
-
     def at(self, end: int, since: int | None = None) -> Window:
         """For the engine: the window with this end, whose new part begins at `since`."""
         if self._series:

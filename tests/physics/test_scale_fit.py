@@ -33,6 +33,6 @@ def test_the_level_and_the_scale_of_a_curve_are_found():
 
 def test_the_influence_tells_a_change_of_the_level_from_one_of_the_scale():
     level, node, white = fit(3 * CURVES[20])
-    influence = scale_fit.influence(CURVES, np.ones(CURVES.shape), level, node, SCALES.tolist(), white)
+    influence = scale_fit.influence(CURVES, np.ones(CURVES.shape), level, node, SCALES, white)
     assert influence @ (0.03 * CURVES[20]) == pytest.approx(0.01, rel=0.01)
     assert influence @ (3 * (CURVES[21] - CURVES[20])) == pytest.approx(0, abs=0.001)

@@ -115,9 +115,12 @@ class Dissipation(BulkPlugin):
     def process_block(cls, block: Block) -> list[Reading] | list[list[Reading]]:
         if isinstance(first := block.stretches[0].plugin._estimator, SonicEstimator):
             return first.process_many(block)  # all are alike
-        return [
-            stretch.plugin._estimator.process(window) for stretch in block.stretches for window in stretch
-        ]
+        readings = []
+        for stretch in block.stretches:
+            own = stretch.plugin._estimator
+            is_stare = isinstance(own, StareEstimator)
+            readings += own.process_many(stretch.windows, stretch) if is_stare else map(own.process, stretch)
+        return readings
 
     def process(self, window: Window) -> Reading | list[Reading]:
         return self._estimator.process(window)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.physics.dissipation.sonic import BLOCKS
 from streamproc.physics.series import increments, moments, peak_watch, stationarity
-from streamproc.plugin import Block, Floats, Merging, Window, Windows, WindowSettings
+from streamproc.plugin import Block, Floats, Ints, Merging, Window, Windows, WindowSettings
 from streamproc_plugins.cells import cell_edges, cells_in_pane, cut_edges
 
 
@@ -38,13 +38,21 @@ class Rolling:
             cells = np.concatenate((cells, peak_watch.summarize_bands(columns[0], columns[1], edges)), axis=1)
         return cells.reshape(len(panes), -1)
 
-    def merge(self, window: Window) -> Floats:
-        """The summaries of one window's blocks."""
-        return Windows.of(window).merged(self._merging)
+    def merge(self, windows: Windows | Block) -> Floats:
+        """The summaries of the blocks, one window after another."""
+        return windows.merged(self._merging)
+
+    def cells_of(self, windows: Windows) -> tuple[Ints, Floats, Ints]:
+        """The edges and summaries of the windows' cells, and each window's first cell and that after its last."""
+        return (
+            cut_edges(windows.edges, self._cuts),
+            self.cells(windows.summaries),
+            self._cuts * windows.bounds,
+        )
 
     def blocks(self, windows: Windows | Block) -> tuple[Floats, Floats, Floats]:
         """For windows of three channels: the summaries of their blocks, their means and their covariances."""
-        lines = windows.merged(self._merging)
+        lines = self.merge(windows)
         return lines, *moments.merge_ranges(lines, 0, 3, moments.even_bounds(len(windows), BLOCKS))[1:]
 
     def gather(
@@ -52,10 +60,9 @@ class Rolling:
     ) -> tuple[Floats, Floats, Floats]:
         """`increments.gather_windows` of some of these windows, for the first `lags` lags."""
         u, v, w = (windows[channel] for channel in self._channels)
-        edges, summaries, bounds = windows.beginnings(self.lags[lags - 1])
-        cells = cut_edges(edges, self._cuts), self.cells(summaries), self._cuts * bounds[which]
+        edges, cells, bounds = self.cells_of(windows)
         own = blocks[BLOCKS * which.start : BLOCKS * which.stop], means[which], axes[which]
-        return increments.gather_windows((u, v, w), *cells, *own, self._lags[:lags])
+        return increments.gather_windows((u, v, w), edges, cells, bounds[which], *own, self._lags[:lags])
 
     def cut(self, columns: Sequence[Floats], lead: int = 0, cells: int = 0) -> Floats:
         """Read-only columns after `lead` rows as so many cells, end to end; by default as many as a pane."""

@@ -3,14 +3,14 @@
 import math
 from collections import defaultdict
 from functools import partial
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.physics.dissipation.beam_fit import BLOCKS
 from streamproc.physics.dissipation.estimate import Estimate
-from streamproc.physics.dissipation.stare import Beam, Crossing, StareMethod
+from streamproc.physics.dissipation.stare import Beam, Crossing, StareMethod, statistics_of
 from streamproc.physics.dissipation.wind_change import WindChange
 from streamproc.physics.lidar import hard_targets
 from streamproc.physics.lidar.probe import Probe
@@ -54,15 +54,34 @@ class StareEstimator:
             self._rolling.cells(self._rolling.summarize_many(panes)),
             min(self._rolling.lags[-1], 16),
         )
-        radial, cnr = panes[_VELOCITY], panes["cnr"]
-        spans = (slice(max(first - lead, 0), stop) for first, stop in pairwise(panes.edges.tolist()))
-        signs = np.array([hard_targets.extremes(radial[rows], cnr[rows]) for rows in spans])
+        signs = hard_targets.extremes(panes[_VELOCITY], panes["cnr"], panes.edges, lead)
         return np.hstack((cells, signs.repeat(len(cells) // len(signs), axis=0))).reshape(len(panes), -1)
 
     def process(self, window: Window) -> list[Reading]:
         """A reading for each series."""
+        return self.process_many(Windows.of(window, whole=False), [window])[0]
+
+    def process_many(self, windows: Windows, each: Iterable[Window]) -> list[list[Reading]]:
+        """`process` of `each` of these windows."""
+        beams = zip(*map(self._beams, windows.series), strict=True)
+        return [self._readings(window, own) for window, own in zip(each, beams, strict=True)]
+
+    def _beams(self, series: Windows) -> Iterator[tuple[Beam, Standing]]:
+        radial, blocks = series[_VELOCITY], self._rolling.merge(series)
+        edges, cells, bounds = self._rolling.cells_of(series)
+        found = bounds.tolist(), statistics_of(blocks), blocks.reshape(len(series), BLOCKS, -1)
+        for (first, stop), (n, mean, variance, share), own, standing in zip(
+            *found, series.standing(_VELOCITY), strict=True
+        ):
+            samples = radial[edges.item(first) : edges.item(stop)]
+            yield (
+                Beam(samples, n, mean, variance, share, own, cells[first:stop], edges[first : stop + 1]),
+                standing,
+            )
+
+    def _readings(self, window: Window, found: Iterable[tuple[Beam, Standing]]) -> list[Reading]:
         lidar, least = self._lidar, max(self._settings.min_coverage, 1e-9)
-        gates = [self._gate(series) for series in window.series]
+        gates = [self._gate(series, *own) for series, own in zip(window.series, found, strict=True)]
         by_range = defaultdict(list)
         for gate in gates:
             if gate.standing.coverage >= least:
@@ -97,11 +116,9 @@ class StareEstimator:
             return other.shared(key, partial(PartnerWind, other, least))
         return None
 
-    def _gate(self, series: Window) -> _Gate:
-        standing, radial = series.standing(_VELOCITY), series[_VELOCITY]
-        cells = self._rolling.cells(series.summaries)
-        beam = Beam(radial, self._rolling.merge(series), cells, partial(self._rolling.head, series))
-        if hard_targets.show_signs(cells):
+    def _gate(self, series: Window, beam: Beam, standing: Standing) -> _Gate:
+        radial = beam.radial
+        if hard_targets.show_signs(beam.cells):
             hits = hard_targets.find_hits(radial, series["cnr"])
             if count := np.count_nonzero(hits):
                 beam = self._method.beam(np.where(hits, np.nan, radial))

@@ -1,12 +1,18 @@
-"""The errors of a lidar's structure function D, as covariances between the lags that are fitted."""
+"""The errors of a lidar's structure function D, as covariances between the lags that are fitted.
+
+Each function adds one kind of error to a `covariance`. The arrays that they take begin at the first of all
+lags. A `curve` is the model's D at them all.
+"""
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.core.jit import kernel, summing_kernel
+from streamproc.core.jit import kernel_part, summing_kernel
 from streamproc.core.samples import Floats
+from streamproc.physics.numerics.fourier import Transform, cosine_transform, exponential, transform_of
 
 # The model's errors, as shares of D.
 _TABLE_ERROR = 0.002
@@ -16,83 +22,64 @@ _SHAPE_ERROR = 0.05  # beyond the outer scale, where real spectra are not von KÃ
 _GRID = 512
 
 
-class FittedLags:
-    """The lags from index `first` up to `stop`. Each method adds one kind of error to a `covariance`.
+class FittedLags(NamedTuple):
+    """The lags from index `first` on, and the tables that depend on them alone."""
 
-    The arrays that the methods take begin at the first of all lags. A `curve` is the model's D at them all.
+    first: int
+    lags: Floats
+    spacing: float
+    """Samples between the evenly spaced lags from which the spectrum is made."""
+    reading: Floats
+    """[lag, even lag]: turns ln D at the one into ln D at the other."""
+    filters: Floats
+    """[lag, frequency]: what an increment passes of the spectrum."""
+    nearness: Floats
+    transform: Transform
+
+
+@lru_cache(maxsize=256)
+def fitted_lags(lags: tuple[int, ...], first: int, stop: int) -> FittedLags:
+    """For the lags from index `first` up to `stop`. The sampling error needs two more octaves of them."""
+    own, longest = np.array(lags[first:stop], np.float64), 4 * lags[stop - 1]
+    size = min(_GRID, 1 << longest.bit_length())
+    spacing = max(longest / size, 1.0)
+    even = spacing * np.arange(1, size + 1)
+    even *= 1 - (even / even[-1]) ** 4 / 5  # the curve then ends level, and its transform has no ripple
+    reading = np.ascontiguousarray(_spline(np.log(lags), np.log(even)).T)
+    filters = 2 - 2 * np.cos(np.outer(own, np.pi * np.arange(size + 1) / (size * spacing)))
+    nearness = np.exp(-(np.subtract.outer(np.log(own), np.log(own)) ** 2) / 2)
+    filters *= math.sqrt(2 / (size * spacing))
+    return FittedLags(first, own, spacing, reading, filters, nearness, transform_of(size))
+
+
+@kernel_part
+def add_sampling(
+    covariance: Floats, fitted: FittedLags, curve: Floats, noise: float, samples: float, gaps: Floats
+) -> Floats:
+    """Add the sampling covariance of Gaussian turbulence with this white noise and `BeamData.gaps`.
+
+    Returns the spectrum: a row of cycles per sample, and one of power.
     """
-
-    def __init__(self, lags: tuple[int, ...], first: int, stop: int) -> None:
-        self._first, self._lags = first, np.array(lags[first:stop], np.float64)
-        longest = 4 * lags[stop - 1]
-        size = min(_GRID, 1 << longest.bit_length())
-        self._spacing = spacing = max(longest / size, 1.0)
-        even = spacing * np.arange(1, size + 1)
-        even *= 1 - (even / even[-1]) ** 4 / 5  # the curve then ends level, and its transform has no ripple
-        self._reading = np.ascontiguousarray(_spline(np.log(lags), np.log(even)).T)
-        self._frequencies = np.arange(size + 1) / (2 * size * spacing)
-        filters = 2 - 2 * np.cos(np.outer(self._lags, 2 * np.pi * self._frequencies))
-        self._filters = filters * math.sqrt(2 / (size * spacing))
-        self._nearness = np.exp(-(np.subtract.outer(np.log(self._lags), np.log(self._lags)) ** 2) / 2)
-        self._zeros = np.zeros(stop)
-
-    def add_sampling(
-        self, covariance: Floats, curve: Floats, noise: float, samples: float, gaps: Floats | None
-    ) -> Floats:
-        """Add the sampling covariance of Gaussian turbulence with this white noise and `BeamData.gaps`.
-
-        Returns the spectrum: a row of cycles per sample, and one of power.
-        """
-        spectrum = np.zeros((2, len(self._frequencies)))
-        even = spectrum[1, 1:]
-        _read_logs(self._reading, curve, even)
-        np.exp(even, out=even)
-        power = np.fft.irfft(spectrum[1], norm="forward")[: len(even) + 1]  # the cosine transform
-        spectrum[0], gaps = self._frequencies, self._zeros if gaps is None else gaps
-        _to_power(power, self._spacing / 2, noise, spectrum)
-        _add_sampling(covariance, self._filters, power, curve, gaps, self._first, noise, float(samples))
-        return spectrum
-
-    def add_model(
-        self,
-        covariance: Floats,
-        curve: Floats,
-        separations: Floats,
-        outer_scale: float,
-        drift: float,
-        sway: Floats | None,
-    ) -> None:
-        """The ways in which real wind departs from the model. `sway` is the change of D when it sways."""
-        first, sway = self._first, self._zeros if sway is None else sway
-        slow = _SLOW_ERROR * curve.item(len(self._zeros) - 1) + 2 * drift * self._lags.item(-1) ** 2
-        _add_model(covariance, self._nearness, curve, separations, sway, first, outer_scale, slow)
-
-    def add_peak(self, covariance: Floats, frequency: float, variance: float) -> None:
-        """The skirts that are left of a narrow peak at so many cycles per sample."""
-        phase = 2 * math.pi * frequency * self._lags
-        wave, damping = np.cos(phase), -np.expm1(-0.05 * phase)
-        left = 2 * variance * np.array((0.4 * (1 - wave), 2 * damping * wave, damping * np.sin(phase) / 2))
-        covariance += left.T @ left
+    size = fitted.reading.shape[1]
+    spectrum, power = np.empty((2, size + 1)), np.zeros(size + 1)
+    _read_evenly(fitted.reading, curve, power[1:])
+    cosine_transform(fitted.transform, power, np.empty((2, 2, size)))
+    for k in range(size + 1):
+        own = abs(power[k]) * (fitted.spacing / 2)
+        spectrum[0, k], spectrum[1, k] = k * (0.5 / size / fitted.spacing), own + noise
+        power[k] = own * (own + 2 * noise)
+    _add_sampling(covariance, fitted.filters, power, curve, gaps, fitted.first, noise, samples)
+    return spectrum
 
 
-fitted_lags = lru_cache(maxsize=256)(FittedLags)
-"""The `FittedLags` that all windows with these lags share."""
-
-
-@kernel
-def _read_logs(reading: Floats, curve: Floats, logs: Floats) -> None:
+@kernel_part
+def _read_evenly(reading: Floats, curve: Floats, even: Floats) -> None:
     for lag in range(len(reading)):
         log = math.log(max(curve[lag], 1e-30))
-        for k in range(len(logs)):
-            logs[k] += log * reading[lag, k]
-
-
-@kernel
-def _to_power(transform: Floats, scale: float, noise: float, spectrum: Floats) -> None:
-    """Put the power with noise into `spectrum`, and turn `transform` into its square less the noise's."""
-    for k in range(len(transform)):
-        power = abs(transform[k]) * scale
-        spectrum[1, k], transform[k] = power + noise, power * (power + 2 * noise)
+        for k in range(len(even)):
+            even[k] += log * reading[lag, k]
+    for k in range(len(even)):
+        even[k] = exponential(even[k])
 
 
 @summing_kernel
@@ -120,24 +107,37 @@ def _add_sampling(
             covariance[i, i] += own * (gaps[first + i] - single)
 
 
-@kernel
-def _add_model(
-    covariance: Floats,
-    nearness: Floats,
-    curve: Floats,
-    r: Floats,
-    sway: Floats,
-    first: int,
-    scale: float,
-    slow: float,
+@kernel_part
+def add_model(
+    covariance: Floats, fitted: FittedLags, curve: Floats, r: Floats, scale: float, drift: float, sway: Floats
 ) -> None:
-    shape, longest = np.empty(len(r)), r[len(r) - 1]
+    """The ways in which real wind departs from the model. `sway` is the change of D when it sways."""
+    first, shape, longest = fitted.first, np.empty(len(r)), r[len(r) - 1]
+    slow = _SLOW_ERROR * curve[len(r) - 1] + 2 * drift * fitted.lags[-1] * fitted.lags[-1]
     for i in range(first, len(r)):
         shape[i] = curve[i] * (_SHAPE_ERROR * (r[i] / (r[i] + scale)) ** (4 / 3) + _SMOOTH_ERROR)
     for i in range(first, len(r)):
         for j in range(first, len(r)):
             both, at = slow * r[i] * r[j] / (longest * longest), (i - first, j - first)
-            covariance[at] += shape[i] * shape[j] * nearness[at] + both * both + sway[i] * sway[j]
+            covariance[at] += shape[i] * shape[j] * fitted.nearness[at] + both * both + sway[i] * sway[j]
+
+
+@kernel_part
+def add_peak(covariance: Floats, lags: Floats, frequency: float, variance: float) -> None:
+    """The skirts that are left of a narrow peak at so many cycles per sample."""
+    left = np.empty((3, len(lags)))
+    for i in range(len(lags)):
+        phase = 2 * math.pi * frequency * lags[i]
+        wave, damping = math.cos(phase), -math.expm1(-0.05 * phase)
+        left[0, i], left[1, i], left[2, i] = (
+            0.4 * (1 - wave),
+            2 * damping * wave,
+            damping * math.sin(phase) / 2,
+        )
+        for j in range(i + 1):
+            shared = left[0, i] * left[0, j] + left[1, i] * left[1, j] + left[2, i] * left[2, j]
+            covariance[i, j] += 4 * variance * variance * shared
+            covariance[j, i] = covariance[i, j]
 
 
 def _spline(nodes: Floats, at: Floats) -> Floats:

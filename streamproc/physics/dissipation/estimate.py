@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from streamproc.core.jit import kernel_part
+from streamproc.core.samples import Floats
 from streamproc.physics.numerics.intervals import WIDEST
 from streamproc.physics.turbulence import taylor
 from streamproc.physics.turbulence.kolmogorov import ALPHA
@@ -75,7 +77,8 @@ def choose_lags(lags: Sequence[int], shortest: float, longest: float) -> tuple[i
     return (first, stop) if stop <= len(lags) else None
 
 
-def scale_at(scales: Sequence[float], node: float) -> float:
+@kernel_part
+def scale_at(scales: Sequence[float] | Floats, node: float) -> float:
     """The outer scale at a fractional index of geometrically spaced `scales`; infinite at the last."""
     if not node < len(scales) - 1:
         return math.inf

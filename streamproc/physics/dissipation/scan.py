@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.core.samples import Floats
+from streamproc.physics.dissipation.beam_errors import fitted_lags
 from streamproc.physics.dissipation.beam_fit import (
     BLOCKS,
     USUAL_SHEAR,
@@ -203,7 +204,7 @@ def _fit(
     # From here on, lengths are in probe lengths.
     scales, to_probe = tuple(reach * scale for scale in cone.SCALES[lowest:]), reach ** (2 / 3)
     separations = 2 * reach * np.sin(cone.beam_angle(turn * _LAGS[:stop], elevation) / 2)
-    ratios, odds = None, partial(_fixed_odds, given_shear(options.gamma or 0.0))
+    ratios, odds = np.ones((1, len(scales), stop)), partial(_fixed_odds, given_shear(options.gamma or 0.0))
     if fitted and (options.gamma or (options.gamma is None and not lingering)):  # calm air has no shear
         ratios, asymmetries = cone_ratios(probe.kind, elevation, scales, tuple(separations.tolist()))
         if options.gamma is None:
@@ -211,20 +212,22 @@ def _fit(
             noise = max((growth * squares[0] / pairs[0] - squares[1] / pairs[1]) / (growth - 1), 0.0)
             measured, error = _asymmetry(scan, wind, elevation, noise), math.sqrt(0.01 + 0.5 / (1 + passed))
             odds = partial(_asymmetry_odds, asymmetries[..., _ASYMMETRY_LAG], measured, error)
-    model = BeamModel(to_probe * curves[0, lowest:, :-1], lags, separations, scales, ratios, odds)
+    own = np.ascontiguousarray(to_probe * curves[0, lowest:, :-1])
+    model = BeamModel(
+        own, fitted_lags(lags, first, stop), separations, np.array(scales), ratios, np.zeros_like(own)
+    )
     # A turn is worth a new one only once the air has moved by a few probe lengths.
     moved = (
         math.hypot(wind.east, wind.north, wind.residual / 2) * interval * 2 * math.pi / turn / probe.length
     )
     whole = valid * np.maximum(1 - _LAGS[:stop] * turn / (2 * math.pi), 0.1)
-    data = BeamData(
-        sums, counts, first, valid * min(max(moved / 2, 0.02), 1), np.maximum(1 - pairs / whole, 0)
+    samples, gaps = valid * min(max(moved / 2, 0.02), 1), np.maximum(1 - pairs / whole, 0)
+    data = BeamData(sums.copy(), counts.copy(), samples, gaps, overlap=_OVERLAP if lingering else 1.0)
+    fit, length = fit_beam(model, data, odds), probe.length
+    estimate = judge_beam(
+        fit, first, length * separations, scales, length, options.alpha, _TURN_REACH * still
     )
-    fit = fit_beam(model, data, _OVERLAP if lingering else 1.0)
-    if fit and still:
-        fit = fit._replace(reach=max(fit.reach, _TURN_REACH))
-    estimate = judge_beam(fit, model, data, probe.length, options.alpha)
-    if fit and "epsilon" in estimate.values:
+    if "epsilon" in estimate.values:
         estimate.values["sigma_corrected"] = corrected_sigma(fit, wind.residual**2, to_probe * lost[lowest:])
     estimate.flags.extend(["still_air"] if still else [])
     return estimate

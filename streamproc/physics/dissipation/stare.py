@@ -1,24 +1,17 @@
 """The dissipation rate ε from the radial velocities of a fixed lidar beam."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from streamproc.core.jit import kernel
-from streamproc.core.samples import Floats
-from streamproc.physics.dissipation.beam_fit import (
-    BLOCKS,
-    BeamData,
-    BeamModel,
-    corrected_sigma,
-    fit_beam,
-    given_shear,
-    judge_beam,
-)
+from streamproc.core.jit import kernel, kernel_part
+from streamproc.core.samples import Floats, Ints
+from streamproc.physics.dissipation import beam_fit
+from streamproc.physics.dissipation.beam_errors import FittedLags, fitted_lags
+from streamproc.physics.dissipation.beam_fit import BLOCKS, BeamData, BeamFit, BeamModel
 from streamproc.physics.dissipation.estimate import (
     COARSE_STEP,
     Dissipation,
@@ -27,10 +20,10 @@ from streamproc.physics.dissipation.estimate import (
     choose_lags,
     scale_at,
 )
-from streamproc.physics.dissipation.wind_change import WindChange, follow_wind
+from streamproc.physics.dissipation.wind_change import ShearSigns, WindChange, follow_wind, shear_odds
 from streamproc.physics.lidar import fixed_beam, hard_targets
 from streamproc.physics.lidar.probe import Probe, ProbeType, checked_probe
-from streamproc.physics.lidar.shear_tables import beam_ratios
+from streamproc.physics.lidar.shear_tables import beam_ratios, point_table
 from streamproc.physics.numerics import arrays
 from streamproc.physics.series import increments, interference, moments, stationarity
 
@@ -41,7 +34,7 @@ _DOUBTFUL = 0.8  # the misfit from which the samples are searched for peaks
 # leaves false peaks, of up to a tenth of this.
 _FAINTEST_PEAK = 1e-4
 _STRETCHES = 6  # of a window, each of which has the curves of its own wind
-_NONE = np.empty((0, 0))
+_NO_CELLS, _NO_EDGES, _STEADY = np.empty((0, 0)), np.empty(0, np.int64), np.empty((0, 2))
 
 
 class Crossing(NamedTuple):
@@ -76,10 +69,10 @@ class Crossing(NamedTuple):
         return float(steps @ steps) / len(steps) * scale**2
 
     def stretches(self) -> list[tuple[float, float]]:
-        """The speed and the angle in each of `_STRETCHES`; only the mean ones if the wind was steady."""
+        """The speed and the angle in each of `_STRETCHES`; none if the wind was steady."""
         speed, turn = self.change[:2]
         if speed is None and turn is None:
-            return [(self.speed, self.angle)]
+            return []
         speeds, angles = [self.speed] * _STRETCHES, [self.angle] * _STRETCHES
         if speed is not None:
             speeds = [self.speed * math.sqrt(square) for square in _stretch_means(speed * speed)]
@@ -94,52 +87,128 @@ def _stretch_means(x: Floats) -> list[float]:
     return [sum(own) / len(own) for own in x.reshape(_STRETCHES, -1).tolist()]
 
 
-class Beam:
-    """The samples of one window, and `increments.summarize_cells` of its `BLOCKS`.
+class Beam(NamedTuple):
+    """The samples of one window, their statistics, and `increments.summarize_cells` of its `BLOCKS`."""
 
-    Blocks that were merged from `cells` hold pairs from before the window. `head` then gives that of
-    `increments.gather_scalar` for so many lags.
-    """
-
-    def __init__(
-        self,
-        radial: Floats,
-        blocks: Floats,
-        cells: Floats = _NONE,
-        head: Callable[[int], Floats] | None = None,
-    ) -> None:
-        self.radial, self.blocks, self._cells, self._head = radial, blocks, cells, head
-        self.valid, mean, variance = moments.merge(blocks, 0, 1)
-        self.mean: float = mean.item(0)
-        self.variance: float = variance.item(0)
-
-    def gather(self, lags: int) -> tuple[Floats, Floats]:
-        """The sums of squared increments and their counts, as [block, lag] for the first `lags` lags."""
-        sums, counts = np.empty((BLOCKS, lags)), np.empty((BLOCKS, lags))
-        increments.gather_scalar(
-            self.blocks, self._cells, self._head(lags) if self._head else _NONE, sums, counts
-        )
-        return sums, counts
+    radial: Floats
+    valid: float
+    mean: float
+    variance: float
+    unsteadiness: float
+    blocks: Floats
+    cells: Floats = _NO_CELLS
+    """What the blocks were merged from, if they hold pairs from before the window."""
+    edges: Ints = _NO_EDGES
+    """Of those cells."""
 
 
-@kernel
-def _survey(
-    sums: Floats, counts: Floats, lags: Floats, valid: float, rows: int, gaps: Floats
-) -> tuple[float, bool]:
-    """Fill `BeamData.gaps`. Returns D at the last lag, and whether blocks differ much at the first."""
-    pairs = total = most = 0.0
-    least = math.inf
-    for lag in range(len(gaps)):
+def statistics_of(blocks: Floats) -> list[list[float]]:
+    """From `valid` to `unsteadiness` of a `Beam`, for each `BLOCKS` of these summaries."""
+    bounds = moments.even_bounds(len(blocks) // BLOCKS, BLOCKS)
+    valid, mean, variance = moments.merge_ranges(blocks, 0, 1, bounds)
+    shares = stationarity.variance_shares(blocks, 0, 1, bounds)
+    return np.concatenate((valid[:, None], mean, variance[:, 0], shares[:, :1]), axis=1).tolist()  # type: ignore[no-any-return]
+
+
+class _Flow(NamedTuple):
+    """A `Crossing` for the kernel. Lengths are in probe lengths, of which one has `length` metres."""
+
+    speed: float
+    step: float
+    angle: float
+    stretches: Floats
+    """The step and the angle in each."""
+    drift: float
+    signs: ShearSigns
+    length: float
+
+
+class _Tables(NamedTuple):
+    """What does not depend on the window."""
+
+    logs: NDArray[np.float32]
+    scales: Floats
+    lags: Ints
+    points: Floats
+    given_odds: Floats
+    """Of each Γ; empty if they are to be found."""
+
+
+@kernel_part
+def _gaps(counts: Floats, lags: Ints, valid: float, rows: int) -> Floats:
+    gaps = np.empty(len(lags))
+    for lag in range(len(lags)):
         pairs = 0.0
-        for block in range(len(sums)):
+        for block in range(len(counts)):
             pairs += counts[block, lag]
         gaps[lag] = max(1.0 - pairs / max(valid - valid / rows * lags[lag], 1.0), 0.0)
+    return gaps
+
+
+@kernel_part
+def _survey(sums: Floats, counts: Floats) -> tuple[float, bool]:
+    """D at the last lag, and whether the blocks differ much at the first."""
+    pairs = total = most = 0.0
+    least = math.inf
     for block in range(len(sums)):
-        total += sums[block, -1]
+        total, pairs = total + sums[block, -1], pairs + counts[block, -1]
         if counts[block, 0]:
             step = sums[block, 0] / counts[block, 0]
             least, most = min(least, step), max(most, step)
     return max(total, 0.0) / max(pairs, 1.0), most > 3 * least
+
+
+@kernel_part
+def _mean_curves(by_stretch: Floats, pairs: Floats, curves: Floats) -> None:
+    """Weigh each stretch by the pairs in its blocks."""
+    flat, each, total = curves.reshape(-1), by_stretch.reshape(len(by_stretch), -1), 0.0
+    for block in range(len(pairs)):
+        total += pairs[block] + 1e-9
+    for block in range(len(pairs)):
+        weight, own = (pairs[block] + 1e-9) / total, each[block * len(each) // len(pairs)]
+        for k in range(len(flat)):
+            flat[k] = weight * own[k] + (flat[k] if block else 0.0)
+
+
+@kernel
+def _fit_window(
+    beam: Beam, flow: _Flow, tables: _Tables, fitted: FittedLags, ratios: Floats, peak: tuple[float, float]
+) -> tuple[BeamFit, Floats, bool]:
+    """The fit, the variance that averaging takes at each scale, and whether the blocks differ much."""
+    logs, scales, lags, rows = tables.logs, tables.scales, tables.lags[: ratios.shape[2]], len(beam.radial)
+    sums, counts, separations = (
+        np.empty((BLOCKS, len(lags))),
+        np.empty((BLOCKS, len(lags))),
+        np.empty(len(lags)),
+    )
+    increments.gather_scalar(beam.radial, beam.edges, beam.cells, beam.blocks, lags, sums, counts)
+    for lag in range(len(lags)):
+        separations[lag] = flow.step * lags[lag]
+    farthest, uneven = _survey(sums, counts)
+    sway = math.sqrt(farthest / 2) / flow.speed  # radians
+    read, lost = np.empty((2 + len(flow.stretches), *logs.shape[2:])), np.empty(len(scales))
+    curves, swaying, by_stretch = read[0], read[1], read[2:]
+    fixed_beam.read_curves(logs, flow.step, flow.angle, curves)
+    fixed_beam.read_curves(logs, flow.step, min(math.hypot(flow.angle, 0.7 * sway), math.pi / 2), swaying)
+    for scale in range(len(scales)):
+        lost[scale] = curves[scale, -1] - curves[scale, -2]
+        for lag in range(curves.shape[1]):
+            swaying[scale, lag] -= curves[scale, lag]
+    for i in range(len(by_stretch)):
+        fixed_beam.read_curves(logs, flow.stretches[i, 0], flow.stretches[i, 1], by_stretch[i])
+    if len(by_stretch):
+        _mean_curves(by_stretch, counts[:, fitted.first], curves)
+    model = BeamModel(curves, fitted, separations, scales, ratios, swaying, by_stretch)
+    gaps, block_length = _gaps(counts, lags, beam.valid, rows), flow.step * rows / BLOCKS
+    data = BeamData(sums, counts, beam.valid, gaps, sway, peak, flow.drift, 1.0, block_length)
+    search = beam_fit.search_scales(model, data)
+    odds = tables.given_odds if len(ratios) > 1 else np.zeros(1)
+    if search.found.size and not len(odds):
+        metres = np.empty(len(ratios))
+        for g in range(len(ratios)):
+            metres[g] = flow.length * scale_at(scales, search.found[1, g])
+        odds = shear_odds(flow.signs, metres, tables.points)
+    return beam_fit.weigh_shear(model, data, search, odds), lost, uneven
 
 
 class StareMethod:
@@ -149,12 +218,14 @@ class StareMethod:
         self._options, self._rate, self._samples = options, rate, samples
         self.longest_lag = samples / stationarity.PARTS
         self._lags = increments.log_lags(self.longest_lag)
-        self._lag_list, self._lag_axis = tuple(self._lags.tolist()), self._lags.astype(np.float64)
+        self._lag_list = tuple(self._lags.tolist())
 
     def beam(self, radial: Floats) -> Beam:
         """A window from its samples alone."""
         radial, edges = arrays.frozen(radial), stationarity.even_edges(len(radial), BLOCKS)
-        return Beam(radial, increments.summarize_cells((radial,), edges, self._lags))
+        blocks = increments.summarize_cells((radial,), edges, self._lags)
+        ((valid, mean, variance, unsteadiness),) = statistics_of(blocks)
+        return Beam(radial, valid, mean, variance, unsteadiness, blocks)
 
     def estimate(self, beam: Beam, wind: Crossing, probe: Probe | None, duty: float) -> Estimate:
         """For samples that each average over the share `duty` of the time between two."""
@@ -167,12 +238,11 @@ class StareMethod:
         estimate, expected, doubtful = self._fit(beam, wind, probe, duty)
         least = _FAINTEST_PEAK * beam.variance
         if doubtful and (cleaned := interference.clean(beam.radial[None], False, expected, least)).flags:
-            peak = (cleaned.peak, cleaned.peak_variance) if cleaned.peak > 0 else None
+            peak = cleaned.peak, cleaned.peak_variance
             estimate = self._fit(self.beam(cleaned.record[0]), wind, probe, duty, peak)[0]
             estimate.values["vibration_frequency"] = cleaned.peak * self._rate
             flags += cleaned.flags
-        share = stationarity.variance_shares(beam.blocks, 0, 1, moments.even_bounds(1, BLOCKS)).item(0)
-        estimate.flags.extend(flags + stationarity.steadiness_flags(share))
+        estimate.flags.extend(flags + stationarity.steadiness_flags(beam.unsteadiness))
         estimate.values["beam_angle"] = math.degrees(wind.angle)
         return estimate
 
@@ -182,76 +252,65 @@ class StareMethod:
         wind: Crossing,
         probe: Probe,
         duty: float,
-        peak: tuple[float, float] | None = None,
+        peak: tuple[float, float] = (math.nan, 0.0),
     ) -> tuple[Estimate, Floats | None, bool]:
         """The estimate, its spectrum, and whether it shows a sign of bursts of noise or of a peak."""
-        options, step = self._options, wind.speed / self._rate
+        options, lags, step = self._options, self._lag_list, wind.speed / self._rate
         low, high = _SEPARATIONS[options.outer_scale]
         shortest = max(low * probe.length, options.min_separation)
-        longest = max(high * probe.length, 6 * shortest)
-        chosen = choose_lags(self._lag_list, shortest / step, longest / step)
-        if chosen is None:
+        chosen = choose_lags(lags, shortest / step, max(high * probe.length, 6 * shortest) / step)
+        if chosen is None or not (flow := self._flow(wind, probe.length, len(beam.radial))):
             return Estimate(["no_inertial_range"], {}), None, False
-        first, stop = chosen
-        (sums, counts), gaps = beam.gather(stop), np.empty(stop)
-        farthest, uneven = _survey(sums, counts, self._lag_axis, beam.valid, len(beam.radial), gaps)
-        sway = math.sqrt(farthest / 2) / wind.speed
-        found = self._model(wind, probe, duty, stop, sway, counts[:, first])
-        if found is None:
-            return Estimate(["no_inertial_range"], {}), None, False
-        model, lost = found
-        data = BeamData(sums, counts, first, beam.valid, gaps, sway, peak, wind.drift(len(beam.radial)))
-        fit = fit_beam(model, data, block_length=step * len(beam.radial) / BLOCKS / probe.length)
-        estimate = judge_beam(fit, model, data, probe.length, options.alpha)
-        if fit is None or "epsilon" not in estimate.values:
+        (first, stop), (tables, scales) = (
+            chosen,
+            _tables(options, lags, self._samples, probe.kind, probe.gate, duty),
+        )
+        if len(scales) > 1 and options.gamma != 0:
+            # Rounded, so that successive windows read the same ratios.
+            near = round(flow.angle * 40) / 40, round(wind.roll * 10) / 10
+            ratios = beam_ratios(
+                probe.kind, *near, scales, math.exp(round(math.log(flow.step) * 10) / 10), lags[:stop]
+            )
+        else:
+            ratios = np.ones((1, len(scales), stop))
+        fit, lost, uneven = _fit_window(
+            beam, flow, tables, fitted_lags(lags[: stop + 4], first, stop), ratios, peak
+        )
+        estimate = beam_fit.judge_beam(
+            fit, first, step * self._lags[:stop], scales, probe.length, options.alpha
+        )
+        if "epsilon" not in estimate.values:
             return estimate, None, True
-        estimate.values["sigma_corrected"] = corrected_sigma(fit, beam.variance, lost)
+        estimate.values["sigma_corrected"] = beam_fit.corrected_sigma(fit, beam.variance, lost)
         if 2 * step > estimate.values["outer_scale"]:
             estimate.flags.append("slow_sampling")
         return estimate, fit.spectrum, fit.misfit > _DOUBTFUL or "uncertain" in estimate.flags or uneven
 
-    def _model(
-        self, wind: Crossing, probe: Probe, duty: float, stop: int, sway: float, counts: Floats
-    ) -> tuple[BeamModel, Floats] | None:
-        """The model and the variance lost at each scale, for a wind that sways by `sway` radians."""
-        options, lags, per_speed = self._options, self._lag_list, 1 / (self._rate * probe.length)
-        fitted = options.outer_scale == "fitted"
-        table = fixed_beam.beam_table(probe.kind, lags, self._samples, duty, fitted, probe.gate)
-        lags = lags[: stop + 4]  # the sampling error needs two more octaves
-        stretches = wind.stretches()
-        angle = math.sqrt(sum(own**2 for _, own in stretches) / len(stretches))
-        swayed = min(math.hypot(angle, 0.7 * sway), math.pi / 2)
-        step = wind.speed * per_speed
-        found = table.at_angles(step, (angle, swayed))
-        if found is None:
-            return None
-        steady, swaying = found[0], found[1]
-        curves, by_block = steady, None
-        if len(stretches) > 1:
-            read = (table.at_angles(speed * per_speed, (beta,)) for speed, beta in stretches)
-            each = [own[0] for own in read if own is not None]
-            if len(each) < _STRETCHES:
+    def _flow(self, wind: Crossing, length: float, rows: int) -> _Flow | None:
+        """None if the tables do not reach its speeds."""
+        per_speed, angle, stretches = 1 / (self._rate * length), wind.angle, _STEADY
+        if changing := [(speed * per_speed, beta) for speed, beta in wind.stretches()]:
+            if not all(fixed_beam.reaches(step) for step, _ in changing):
                 return None
-            by_block, weights = np.array(each).repeat(BLOCKS // _STRETCHES, axis=0), counts + 1e-9
-            curves = (weights / weights.sum() @ by_block.reshape(BLOCKS, -1)).reshape(steady.shape)
-        ratios = None
-        if fitted and options.gamma != 0:
-            # Rounded, so that successive windows read the same ratios.
-            near = (
-                round(angle * 40) / 40,
-                round(wind.roll * 10) / 10,
-                math.exp(round(math.log(step) * 10) / 10),
+            angle, stretches = (
+                math.sqrt(sum(beta**2 for _, beta in changing) / _STRETCHES),
+                np.array(changing),
             )
-            ratios = beam_ratios(probe.kind, near[0], near[1], tuple(table.scales), near[2], lags[:stop])
-        odds = partial(self._shear_odds, wind.change, table.scales, probe.length)
-        separations, sways = step * self._lag_axis[:stop], swaying - steady
-        model = BeamModel(curves, lags, separations, table.scales, ratios, odds, sways, by_block)
-        return model, table.lost(steady)
+        if not fixed_beam.reaches(step := wind.speed * per_speed):
+            return None
+        return _Flow(wind.speed, step, angle, stretches, wind.drift(rows), wind.change.shear_signs, length)
 
-    def _shear_odds(self, change: WindChange, scales: list[float], length: float, nodes: Floats) -> Floats:
-        if self._options.gamma is not None:
-            return given_shear(self._options.gamma)
-        return change.shear_odds(np.array([length * scale_at(scales, node) for node in nodes.tolist()]))
+
+@lru_cache(maxsize=32)
+def _tables(
+    options: Options, lags: tuple[int, ...], samples: float, probe: ProbeType, gate: float, duty: float
+) -> tuple[_Tables, tuple[float, ...]]:
+    """With the outer scales."""
+    table = fixed_beam.beam_table(probe, lags, samples, duty, options.outer_scale == "fitted", gate)
+    odds = np.empty(0) if options.gamma is None else beam_fit.given_shear(options.gamma)
+    return _Tables(table.logs, np.array(table.scales), np.array(lags), point_table(), odds), tuple(
+        table.scales
+    )
 
 
 def stare_dissipation_rate(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel_part
 from streamproc.core.samples import Floats
 from streamproc.physics.dissipation.beam_fit import USUAL_SHEAR
-from streamproc.physics.lidar.shear_tables import POINT_SEPARATIONS, point_table
+from streamproc.physics.lidar.shear_tables import POINT_SEPARATIONS
 from streamproc.physics.numerics import arrays
 from streamproc.physics.series import increments, moments, trends
 
@@ -40,38 +40,37 @@ class WindChange(NamedTuple):
         """The length of the mean wind vector over the mean speed, as far as the turn shortens it."""
         return 1.0 if self.turn is None else max(float(np.cos(self.turn).sum()) / len(self.turn), 0.3)
 
-    def shear_odds(self, scales: Floats) -> Floats:
-        """ln of the probability of each of `shear_tables.GAMMAS`, given its fitted length scale in m."""
-        odds = USUAL_SHEAR.copy()
-        measured = np.array(self.anisotropy, np.float64)
-        places = self.separation / POINT_SEPARATIONS.item(0), _POINT_STEP
-        _weigh_shear(odds, scales, self.shear_exponent, measured, self.error, point_table(), *places)
-        return odds
+    @property
+    def shear_signs(self) -> "ShearSigns":
+        """For `shear_odds`."""
+        lateral, upward = (*self.anisotropy, math.nan, math.nan)[:2]
+        return self.shear_exponent, lateral, upward, self.separation, self.error
 
 
-@kernel
-def _weigh_shear(
-    odds: Floats,
-    scales: Floats,
-    exponent: float,
-    measured: Floats,
-    error: float,
-    table: Floats,
-    separation: float,
-    step: float,
-) -> None:
-    """`separation` is over the first of the `table`, whose separations are `step` apart in ln r."""
+ShearSigns = tuple[float, float, float, float, float]
+
+
+@kernel_part
+def shear_odds(signs: ShearSigns, scales: Floats, table: Floats) -> Floats:
+    """ln of the probability of each of `shear_tables.GAMMAS`, given its fitted length scale in m.
+
+    `table` is `shear_tables.point_table`.
+    """
+    exponent, measured, error, odds = signs[0], signs[1:3], signs[4], np.empty(len(USUAL_SHEAR))
+    separation = signs[3] / POINT_SEPARATIONS[0]
     for g in range(len(odds)):
+        odds[g] = USUAL_SHEAR[g]
         if exponent == exponent:
             odds[g] = _BY_SHEAR[g, 0] + min(abs(exponent) / 0.1, 1.0) * (_BY_SHEAR[g, 1] - _BY_SHEAR[g, 0])
         unusual = math.log(min(scales[g] / _USUAL_SCALE, 4.0)) / _SCALE_SPREAD
         odds[g] -= unusual * unusual / 2
-        for c in range(len(measured)):
-            place, last = math.log(max(separation / scales[g], 1.0)) / step, table.shape[1] - 1
+        for c in range((measured[0] == measured[0]) + (measured[1] == measured[1])):
+            place, last = math.log(max(separation / scales[g], 1.0)) / _POINT_STEP, table.shape[1] - 1
             below = int(place) if place < last else last - 1
             lower, upper = table[g, below, c], table[g, below + 1, c]
             misfit = (measured[c] - lower - min(place - below, 1.0) * (upper - lower)) / error
             odds[g] -= misfit * misfit / 2
+    return odds
 
 
 def follow_wind(

@@ -5,14 +5,15 @@ Structure functions are D / (α (εℓ)^⅔).
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from streamproc.core.jit import kernel
 from streamproc.core.samples import Floats
 from streamproc.physics.lidar.probe import ProbeType, is_cw, transfer
+from streamproc.physics.numerics.fourier import exponential
 from streamproc.physics.numerics.tabulation import averaged_pairs, reading_matrix
 from streamproc.physics.turbulence.kolmogorov import point_structure, window_weights
 
@@ -25,7 +26,7 @@ _STEPS = np.geomspace(1e-4, 1e3, 81)
 _ANGLES = np.linspace(0, math.pi / 2, 19)
 _SLOWEST, _FASTEST, _LOG_STEP = _STEPS.item(0), _STEPS.item(-1), math.log(_STEPS[1] / _STEPS[0])
 _ANGLE_STEP = _ANGLES.item(1)
-_GROWTH = [math.sin(angle) ** (5 / 3) for angle in _ANGLES]  # of D, near the beam's own direction
+_GROWTH = np.sin(_ANGLES) ** (5 / 3)  # of D, near the beam's own direction
 _RHO = np.geomspace(1e-5, 1e7, 139)
 _SCALES = np.geomspace(0.25, 1e4, 47)
 
@@ -127,8 +128,9 @@ class BeamTable:
         point = point_structure(_RHO[:, None, None], _ANGLES[:, None], self.scales).reshape(len(_RHO), -1)
         at_point = reading_matrix(_RHO, _STEPS[:, None] * spans, span_weights) @ point
         measured, shape = variance @ filtered, (len(_ANGLES), len(self.scales), len(lags) + 2)
-        self._logs = np.empty((len(_STEPS), *shape), np.float32)
-        for i, logs in enumerate(self._logs):  # a step at a time, which stays in the processor's cache
+        self.logs = np.empty((len(_STEPS), *shape), np.float32)
+        """[step, angle, scale, column]. The columns are the lags, the variance, and that at a point."""
+        for i, logs in enumerate(self.logs):  # a step at a time, which stays in the processor's cache
             table = np.vstack((matrix[i, : len(lags)] @ filtered, measured[i], at_point[i]))
             logs[:] = np.log(np.maximum(table, 1e-30)).T.reshape(shape)
 
@@ -137,32 +139,31 @@ class BeamTable:
 
         `step` is the distance that the wind moves between samples. None if the table does not reach it.
         """
-        found = self.at_angles(step, (beta,))
-        if found is None:
+        if not reaches(step):
             return None
-        (values,) = found
-        return np.hstack((values[:, :lags], values[:, -2:-1]))[None], self.lost(values)
+        read_curves(self.logs, step, beta, values := np.empty(self.logs.shape[2:]))
+        return np.hstack((values[:, :lags], values[:, -2:-1]))[None], values[:, -1] - values[:, -2]
 
-    def at_angles(self, step: float, angles: Sequence[float]) -> Floats | None:
-        """As `read`: [angle, scale, column] with all lags, the variance, and that at a point."""
-        if not _SLOWEST <= step < _FASTEST:
-            return None
-        i, rise = divmod(math.log(step / _SLOWEST) / _LOG_STEP, 1)
-        below = [min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2) for beta in angles]
-        low, high = min(below), max(below) + 2
-        weights = np.zeros((len(angles), high - low))
-        for row, (j, beta) in enumerate(zip(below, angles, strict=True)):
-            part = (math.sin(beta) ** (5 / 3) - _GROWTH[j]) / (_GROWTH[j + 1] - _GROWTH[j])
-            weights[row, j - low], weights[row, j + 1 - low] = 1 - part, part
-        slower, faster = self._logs[int(i), low:high], self._logs[int(i) + 1, low:high]
-        values = (slower + rise * (faster - slower)).astype(np.float64).reshape(high - low, -1)
-        found: Floats = weights.dot(np.exp(values, out=values))
-        return found.reshape(len(angles), len(self.scales), -1)
 
-    @staticmethod
-    def lost(values: Floats) -> Floats:
-        """The variance that averaging takes at each scale, from what `at_angles` gave."""
-        return values[:, -1] - values[:, -2]
+def reaches(step: float) -> bool:
+    """Whether the tables hold this distance between samples."""
+    return _SLOWEST <= step < _FASTEST
+
+
+@kernel
+def read_curves(logs: NDArray[np.float32], step: float, beta: float, values: Floats) -> None:
+    """Fill `values` [scale, column] from `BeamTable.logs`, at a step that it `reaches`."""
+    place, j = math.log(step / _SLOWEST) / _LOG_STEP, min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2)
+    i, size = min(int(place), len(logs) - 2), values.size
+    rise, part = (
+        np.float32(place - i),
+        (math.sin(beta) ** (5 / 3) - _GROWTH[j]) / (_GROWTH[j + 1] - _GROWTH[j]),
+    )
+    slower, faster, out = logs[i].reshape(-1, size), logs[i + 1].reshape(-1, size), values.reshape(size)
+    a, b, c, d = slower[j], faster[j], slower[j + 1], faster[j + 1]
+    for k in range(size):
+        below, above = a[k] + rise * (b[k] - a[k]), c[k] + rise * (d[k] - c[k])
+        out[k] = (1 - part) * exponential(np.float64(below)) + part * exponential(np.float64(above))
 
 
 beam_table = lru_cache(maxsize=32)(BeamTable)

@@ -5,33 +5,31 @@ D into steps whose errors are independent and of unit size.
 """
 
 import math
-from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel_part
 from streamproc.core.samples import Floats
 
 _SCALE_SPREAD = 2.0  # of ln L, which bounds the error where the data do not
 
 
-@cache
+@kernel_part
 def steps(lags: int) -> Floats:
-    """[lag, step]: the matrix that takes plain steps. Do not change it."""
-    return np.eye(lags, lags - 1, -1) - np.eye(lags, lags - 1)
+    """[lag, step]: the matrix that takes plain steps."""
+    matrix = np.zeros((lags, lags - 1))
+    for i in range(lags - 1):
+        matrix[i, i], matrix[i + 1, i] = -1.0, 1.0
+    return matrix
 
 
+@kernel_part
 def whitening(covariance: Floats) -> Floats:
-    """The `white` for this covariance of D; with NaN unless it is positive definite."""
-    white = steps(len(covariance)).copy()
-    _whiten(covariance, np.empty(covariance.shape), white)
-    return white
+    """The `white` for this covariance of D; with NaN unless it is positive definite.
 
-
-@kernel
-def _whiten(covariance: Floats, root: Floats, white: Floats) -> None:
-    """Fill `root` with the Cholesky factor of the steps' covariance, and divide each row of `white` by it."""
+    Each row of the plain steps is divided by `root`, the Cholesky factor of their covariance.
+    """
+    white, root = steps(len(covariance)), np.empty(covariance.shape)
     for i in range(len(root) - 1):
         for j in range(i + 1):
             left = (covariance[i + 1, j + 1] - covariance[i, j + 1]) - (
@@ -39,14 +37,16 @@ def _whiten(covariance: Floats, root: Floats, white: Floats) -> None:
             )
             for k in range(j):
                 left -= root[i, k] * root[j, k]
-            root[i, j] = left / root[j, j] if j < i else math.sqrt(left)
+            root[i, j] = left / root[j, j] if j < i else math.sqrt(left) if left >= 0 else math.nan
         for lag in range(i + 2):  # later lags are in none of these steps
             left = white[lag, i]
             for k in range(i):
                 left -= root[i, k] * white[lag, k]
             white[lag, i] = left / root[i, i]
+    return white
 
 
+@kernel_part
 def best_scales(curves: Floats, ratios: Floats, d: Floats, white: Floats) -> Floats:
     """Rows with the level, the fractional index and the cost of the best scale, for each set of `ratios`.
 
@@ -58,7 +58,7 @@ def best_scales(curves: Floats, ratios: Floats, d: Floats, white: Floats) -> Flo
     return found
 
 
-@kernel
+@kernel_part
 def _best_scales(
     curves: Floats, ratios: Floats, d: Floats, white: Floats, work: Floats, found: Floats
 ) -> None:
@@ -102,33 +102,13 @@ def _best_scales(
         found[0, g], found[1, g], found[2, g] = level, best + shift, cost
 
 
+@kernel_part
 def influence(
-    curves: Floats, ratios: Floats, level: float, node: float, scales: Sequence[float], white: Floats
+    curves: Floats, ratios: Floats, level: float, node: float, scales: Floats, white: Floats
 ) -> Floats:
     """How ln of the level responds to D at each fitted lag, with the scale free, for one set of ratios."""
     below, found = max(min(int(node), len(scales) - 2), 0), np.zeros((2, len(white)))
     above, spacing = (below + 1, math.log(scales[1] / scales[0])) if len(scales) > 1 else (0, 1.0)
-    _influence(curves, ratios, below, above, node - below, spacing, level, white, found)
-    response: Floats = found[0]
-    return response
-
-
-@kernel
-def _influence(
-    curves: Floats,
-    ratios: Floats,
-    below: int,
-    above: int,
-    part: float,
-    spacing: float,
-    level: float,
-    white: Floats,
-    found: Floats,
-) -> None:
-    """The fitted curve lies `part` of the way from `below` to `above`, which are `spacing` apart in ln L.
-
-    `found` has two rows of zeros. The first gets the result.
-    """
     own = shared = free = 0.0
     first = ratios.shape[1] - len(white)
     for i in range(len(white) - 1):
@@ -138,7 +118,7 @@ def _influence(
             lower += white[lag, i] * (curves[below, at] * ratios[below, at])
             upper += white[lag, i] * (curves[above, at] * ratios[above, at])
         change = level * (upper - lower)
-        fitted, slope = level * lower + part * change, change / spacing
+        fitted, slope = level * lower + (node - below) * change, change / spacing
         own, shared, free = own + fitted * fitted, shared + fitted * slope, free + slope * slope
         for lag in range(i + 2):
             found[0, lag] += white[lag, i] * fitted
@@ -146,3 +126,5 @@ def _influence(
     taken = shared / (free + 1 / (_SCALE_SPREAD * _SCALE_SPREAD))
     for lag in range(len(white)):
         found[0, lag] = (found[0, lag] - taken * found[1, lag]) / (own - taken * shared)
+    response: Floats = found[0]
+    return response

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamproc.core.jit import kernel, summing_kernel
+from streamproc.core.jit import kernel, kernel_part, summing_kernel
 from streamproc.core.samples import Floats, Ints
 from streamproc.physics.series import moments
 
@@ -56,20 +56,25 @@ def scalar_sums(x: Floats, start: int, stop: int, lags: Ints) -> Floats:
     return sums
 
 
-@kernel
-def gather_scalar(blocks: Floats, cells: Floats, head: Floats, sums: Floats, counts: Floats) -> None:
+@kernel_part
+def gather_scalar(
+    x: Floats, edges: Ints, cells: Floats, blocks: Floats, lags: Ints, sums: Floats, counts: Floats
+) -> None:
     """Fill `sums` and `counts` [block, lag] from the summaries of `blocks`, which were merged from `cells`.
 
-    The increment sums of the first cells are replaced by `head`, as in `gather`.
+    Those hold pairs that reach before `x`, which begins at the first of their `edges`. Such pairs are left out.
     """
     for block in range(len(blocks)):
-        for j in range(sums.shape[1]):
+        for j in range(len(lags)):
             counts[block, j], sums[block, j] = blocks[block, 3 + 2 * j], blocks[block, 4 + 2 * j]
-    for p in range(len(head)):
+    for p in range(len(cells)):
+        if edges[p] - edges[0] >= lags[-1]:
+            break
+        head = scalar_sums(x, edges[p] - edges[0], edges[p + 1] - edges[0], lags)
         block = p * len(blocks) // len(cells)
-        for j in range(sums.shape[1]):
-            counts[block, j] += head[p, 2 * j] - cells[p, 3 + 2 * j]
-            total = sums[block, j] - cells[p, 4 + 2 * j] + head[p, 2 * j + 1]
+        for j in range(len(lags)):
+            counts[block, j] += head[2 * j] - cells[p, 3 + 2 * j]
+            total = sums[block, j] - cells[p, 4 + 2 * j] + head[2 * j + 1]
             sums[block, j] = total if counts[block, j] else 0.0
 
 

@@ -5,16 +5,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
+from streamproc.physics.numerics.fourier import transform, transform_of
 
 SIZE = 256
 """Rows in a transform."""
 
 _EDGES = np.unique(np.geomspace(1, SIZE // 2, 44).round().astype(np.int64))
 _TAPER = np.hanning(SIZE)
-_TURNS = np.exp(-2j * np.pi * np.arange(SIZE // 2) / SIZE)
-_REVERSED = np.array([int(f"{i:08b}"[::-1], 2) for i in range(SIZE)])
+_TURNS, _PLACES, _ = transform_of(SIZE)
 
 WIDTH = len(_EDGES)
 """Of a summary: the number of transforms, then the power in each band."""
@@ -24,38 +24,31 @@ WIDTH = len(_EDGES)
 def summarize_bands(u: Floats, v: Floats, edges: Ints) -> Floats:
     """A summary of the horizontal wind's steps for the rows from each edge to the next. Summaries add up.
 
-    A stretch that is shorter than a transform takes earlier rows too. numpy's transform would cost a live
-    hop more in calls than this one costs in all.
+    A stretch that is shorter than a transform takes earlier rows too.
     """
-    summaries, z = np.zeros((len(edges) - 1, WIDTH)), np.empty(SIZE, np.complex128)
+    summaries, work = np.zeros((len(edges) - 1, WIDTH)), np.empty((2, 2, SIZE))
     for p in range(len(summaries)):
-        stop = edges[p + 1]
-        while stop > edges[p] and stop > SIZE:
-            for i in range(SIZE):
-                row = np.uint64(stop - SIZE + i)
-                a, b = u[row] - u[row - np.uint64(1)], v[row] - v[row - np.uint64(1)]
-                z[_REVERSED[i]] = complex(a * _TAPER[i], b * _TAPER[i]) if a + b == a + b else 0j
-            half = 1
-            while half < SIZE:
-                stride = SIZE // (2 * half)
-                for start in range(0, SIZE, 2 * half):
-                    for j in range(half):
-                        low, high = np.uint64(start + j), np.uint64(start + j + half)
-                        turned = z[high] * _TURNS[np.uint64(j * stride)]
-                        z[low], z[high] = z[low] + turned, z[low] - turned
-                half *= 2
-            total = 0.0  # each transform counts alike, or a burst of turbulence would decide alone
-            for k in range(SIZE):
-                total += z[k].real ** 2 + z[k].imag ** 2
-            summaries[p, 0] += total > 0
-            for band in range(1, WIDTH if total > 0 else 0):
-                for k in range(_EDGES[band - 1], _EDGES[band]):
-                    left, right = z[k], z[SIZE - k]
-                    summaries[p, band] += (
-                        left.real**2 + left.imag**2 + right.real**2 + right.imag**2
-                    ) / total
-            stop -= SIZE
+        for stop in range(edges[p + 1], max(edges[p], SIZE), -SIZE):
+            _add_bands(u[stop - SIZE - 1 : stop], v[stop - SIZE - 1 : stop], work, summaries[p])
     return summaries
+
+
+@kernel_part
+def _add_bands(u: Floats, v: Floats, work: Floats, summary: Floats) -> None:
+    for i in range(SIZE):
+        a, b = u[np.uint64(i + 1)] - u[i], v[np.uint64(i + 1)] - v[i]
+        taper = _TAPER[i]
+        work[0, 0, i], work[0, 1, i] = (a * taper, b * taper) if a + b == a + b else (0.0, 0.0)
+    z, total = work[transform(_TURNS, work)], 0.0
+    for k in range(SIZE):
+        z[0, k] = z[0, k] * z[0, k] + z[1, k] * z[1, k]
+        total += z[0, k]
+    summary[0] += total > 0  # each transform counts alike, or a burst of turbulence would decide alone
+    for band in range(1, WIDTH if total > 0 else 0):
+        power = 0.0
+        for k in range(_EDGES[band - 1], _EDGES[band]):
+            power += z[0, _PLACES[k]] + z[0, _PLACES[SIZE - k]]
+        summary[band] += power / total
 
 
 @kernel
