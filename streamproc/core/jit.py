@@ -35,7 +35,7 @@ def kernel(function: F) -> F:
 
 def summing_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, and so vectorised. Rounding then depends on the processor."""
-    return _compile(function, fastmath={"reassoc"})
+    return _compile(function, fastmath={"reassoc", "contract"})
 
 
 def inner_kernel(function: F) -> F:

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from functools import partial
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.physics.series.moments import fill_unit_vectors
 from streamproc.physics.turbine.power import STANDARD_DENSITY
 from streamproc.plugin import Floats, Ints, Standing, Windows, kernel, kernel_part, summing_kernel
 from streamproc_plugins.power_curve.reduction import mean, reduce_rows, share_halted, telling_status
@@ -150,16 +151,13 @@ def _flows(power: Floats) -> tuple[float, float]:
 def _directions(degrees: Floats, rows: Ints, is_vane: bool, lines: Floats) -> None:
     """Give the lines that have no direction yet the mean of these. Each sample's sine is taken once."""
     origin = done = rows[0, 0]
-    units, held, east, north = np.empty((2, rows[-1, 1] - origin)), math.nan, math.nan, math.nan
+    units = np.empty((2, rows[-1, 1] - origin))
     for w in range(len(rows)):
         line, first, stop = lines[w], rows[w, 0], rows[w, 1]
         if line[DIRECTION] == line[DIRECTION]:
             continue
-        for i in range(max(done, first), stop):
-            if degrees[i] != held:  # a nacelle mostly stands still
-                held = degrees[i]
-                east, north = math.sin(math.radians(held)), math.cos(math.radians(held))
-            units[0, i - origin], units[1, i - origin] = east, north
+        done = max(done, first)
+        fill_unit_vectors(degrees[done:stop], units[0][done - origin :], units[1][done - origin :])
         done, at = stop, slice(first - origin, stop - origin)
         to_east, to_north = mean(units[0][at]), mean(units[1][at])
         line[DIRECTION] = math.degrees(math.atan2(to_east, to_north))

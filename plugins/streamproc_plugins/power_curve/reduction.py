@@ -33,7 +33,11 @@ def share_halted(status: Floats, running: Floats) -> float:
 @kernel_part
 def telling_status(status: Floats, power: Floats, running: Floats) -> float:
     """The code that lasted longest while the turbine was halted, or else while it stood, or else the last."""
-    found, best, held, rows = math.nan, (0, 0), math.nan, 0
+    found, best, held, rows, others = math.nan, (0, 0), status[-1] if len(status) else math.nan, 0, 0
+    for i in range(len(status)):
+        others += (status[i] == status[i]) & (status[i] != held)
+    if not others:  # as a rule
+        return held
     for i in range(len(status)):
         if status[i] == status[i]:
             halted = len(running) > 0

@@ -12,7 +12,8 @@ import numpy as np
 
 from streamproc.core.jit import kernel_part, summing_kernel
 from streamproc.core.samples import Floats
-from streamproc.physics.numerics.fourier import Transform, cosine_transform, exponential, transform_of
+from streamproc.physics.numerics.elementary import exponential
+from streamproc.physics.numerics.fourier import Transform, cosine_transform, transform_of
 
 # The model's errors, as shares of D.
 _TABLE_ERROR = 0.002

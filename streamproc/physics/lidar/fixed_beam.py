@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamproc.core.jit import kernel
 from streamproc.core.samples import Floats
 from streamproc.physics.lidar.probe import ProbeType, is_cw, transfer
-from streamproc.physics.numerics.fourier import exponential
+from streamproc.physics.numerics.elementary import exponential
 from streamproc.physics.numerics.tabulation import averaged_pairs, reading_matrix
 from streamproc.physics.turbulence.kolmogorov import point_structure, window_weights
 

@@ -1,9 +1,5 @@
-"""Fourier transforms and exponentials for kernels, which cannot call those of numpy.
+"""Fourier transforms for kernels, which cannot call those of numpy."""
 
-Numba has no transform, and takes its exponential from the C library one number at a time.
-"""
-
-import math
 from functools import cache
 from typing import NamedTuple
 
@@ -11,8 +7,6 @@ import numpy as np
 
 from streamproc.core.jit import kernel_part
 from streamproc.core.samples import Floats, Ints
-
-_LOG_2 = 0.693145751953125, 1.4286068203094173e-06  # in two parts, of which the first has few digits
 
 
 class Transform(NamedTuple):
@@ -68,13 +62,3 @@ def cosine_transform(tables: Transform, x: Floats, work: Floats) -> None:
             z[0, own] - z[0, other]
         )
         x[k] = (z[0, own] + z[0, other] + odd) / 2
-
-
-@kernel_part
-def exponential(x: float) -> float:
-    """eˣ to rounding for x from −700 to 700, in operations that run in vector registers."""
-    twos = np.rint(x * (1 / math.log(2)))
-    y, total = x - twos * _LOG_2[0] - twos * _LOG_2[1], 1.0
-    for n in range(13, 0, -1):
-        total = 1 + total * (y * (1 / n))
-    return total * float(np.int64(np.int64(twos) + 1023 << 52).view(np.float64))

@@ -11,16 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamproc.core.jit import kernel, kernel_part, summing_kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
-
-
-@summing_kernel
-def _dot(x: Floats, y: Floats, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += x[i] * y[i]
-    return total
+from streamproc.physics.numerics.elementary import dot, unit_vector
 
 
 @kernel_part
@@ -43,11 +36,11 @@ def _reduce(kept: Floats, rows: int, summary: Floats) -> None:
         count += whole
     summary[0] = count
     for a in range(k if count else 0):
-        summary[1 + a] = mean = _dot(kept[a], kept[k], count) / count
+        summary[1 + a] = mean = dot(kept[a][:count], kept[k]) / count
         for i in range(count):
             kept[a, i] -= mean
         for b in range(a + 1):
-            summary[1 + k + a * k + b] = summary[1 + k + b * k + a] = _dot(kept[a], kept[b], count)
+            summary[1 + k + a * k + b] = summary[1 + k + b * k + a] = dot(kept[a][:count], kept[b])
 
 
 @kernel
@@ -124,18 +117,31 @@ def merge_ranges(summaries: Floats, offset: int, k: int, bounds: Ints) -> tuple[
     return counts, means, covariances
 
 
+@kernel_part
+def fill_unit_vectors(degrees: Floats, east: Floats, north: Floats) -> None:
+    """Put the sines and the cosines first in `east` and `north`."""
+    for i in range(len(degrees)):
+        east[i], north[i] = unit_vector(degrees[i])
+
+
+@kernel_part
+def sum_unit_vectors(degrees: Floats) -> tuple[float, float, float]:
+    """The count of the directions that are not NaN, and the sums of their sines and cosines."""
+    count = east = north = 0.0
+    for i in range(len(degrees)):
+        if degrees[i] == degrees[i]:
+            sine, cosine = unit_vector(degrees[i])
+            count, east, north = count + 1, east + sine, north + cosine
+    return count, east, north
+
+
 @kernel
 def summarize_winds(speed: Floats, direction: Floats, edges: Ints) -> Floats:
     """A line of `summarize_wind` for each part."""
     summaries = np.zeros((len(edges) - 1, 6))
     speeds = summarize_parts((speed,), edges)
     for p in range(len(summaries)):
-        count = east = north = 0.0
-        for angle in direction[edges[p] : edges[p + 1]]:
-            if not np.isnan(angle):
-                count += 1
-                east += math.sin(math.radians(angle))
-                north += math.cos(math.radians(angle))
+        count, east, north = sum_unit_vectors(direction[edges[p] : edges[p + 1]])
         summaries[p, 0], summaries[p, 1], summaries[p, 2] = speeds[p, 0], speeds[p, 1], speeds[p, 2]
         summaries[p, 3], summaries[p, 4], summaries[p, 5] = count, east, north
     return summaries

@@ -9,9 +9,10 @@ mean wind, not in each gust.
 import math
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermevander
 from numpy.typing import ArrayLike
 
-from streamproc.core.jit import kernel, kernel_part
+from streamproc.core.jit import kernel, kernel_part, summing_kernel
 from streamproc.core.samples import Floats
 
 STANDARD_DENSITY = 1.225
@@ -27,8 +28,17 @@ _STIFFNESS = 0.01  # of an inverted curve: enough to stop a table's rounding fro
 
 _EDGE, _PER_UNIT = 8, 32  # the normal distribution is tabulated this far out, and this finely
 _Z = np.arange(-_EDGE * _PER_UNIT, _EDGE * _PER_UNIT + 1) / _PER_UNIT
-_BELOW = np.array([0.5 * math.erfc(-z / math.sqrt(2)) for z in _Z.tolist()])
-_DENSITY = np.exp(-_Z * _Z / 2) / math.sqrt(2 * math.pi)
+_ORDERS = np.arange(7)
+# At each z: the distribution, and then the Taylor series of the density, which has the Hermite polynomials.
+_SERIES = np.column_stack(
+    (
+        [0.5 * math.erfc(-z / math.sqrt(2)) for z in _Z.tolist()],
+        hermevander(-_Z, 6)
+        * np.exp(-_Z * _Z / 2)[:, None]
+        / np.cumprod(_ORDERS.clip(1))
+        / math.sqrt(2 * math.pi),
+    )
+)
 
 
 @kernel_part
@@ -36,18 +46,14 @@ def _normal(z: float) -> tuple[float, float]:
     """The standard normal distribution and density, to 1e-15. A Taylor step is far cheaper than erfc."""
     if not abs(z) < _EDGE:
         return 0.5 * math.erfc(-z / math.sqrt(2)), math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    node = int((z + _EDGE) * _PER_UNIT + 0.5)
-    at = node / _PER_UNIT - _EDGE
-    step = z - at
-    before, term, density, area = 0.0, 1.0, 1.0, 1.0
-    for n in range(1, 7):  # the recurrence of the Hermite polynomials
-        before, term = term, (at * step * term + step * step * before) * (-1 / n)
-        density += term
-        area += term * (1 / (n + 1))
-    return _BELOW[node] + _DENSITY[node] * step * area, _DENSITY[node] * density
+    nearest = np.rint(z * _PER_UNIT)
+    node, step, density, area = np.uint64(int(nearest) + _EDGE * _PER_UNIT), z - nearest / _PER_UNIT, 0.0, 0.0
+    for n in range(7, 0, -1):
+        density, area = density * step + _SERIES[node, n], (area + _SERIES[node, n] * (1 / n)) * step
+    return _SERIES[node, 0] + area, density
 
 
-@kernel
+@summing_kernel
 def moments_at(wind_speed: Floats, power: Floats, mean: float, std: float) -> tuple[float, float, float]:
     """Mean power, its standard deviation and dP/dU, for one normal wind. The arrays are float64."""
     if not (math.isfinite(mean) and 0 <= std < math.inf):
@@ -62,11 +68,11 @@ def moments_at(wind_speed: Floats, power: Floats, mean: float, std: float) -> tu
     z = (wind_speed[first] - mean) / std
     below, density = _normal(z)
     total = squares = gradient = 0.0
-    i = first
+    i, one, per_std = np.uint64(first), np.uint64(1), 1 / std  # unsigned: no test for a negative index
     while i < last and z < _REACH:
-        next_z = (wind_speed[i + 1] - mean) / std
+        next_z = (wind_speed[i + one] - mean) * per_std
         next_below, next_density = _normal(next_z)
-        slope = (power[i + 1] - power[i]) / (wind_speed[i + 1] - wind_speed[i])
+        slope = (power[i + one] - power[i]) / (wind_speed[i + one] - wind_speed[i])
         level, spread = power[i] - origin + slope * (mean - wind_speed[i]), slope * std
         share, moment = next_below - below, density - next_density
         total += level * share + spread * moment
@@ -74,7 +80,7 @@ def moments_at(wind_speed: Floats, power: Floats, mean: float, std: float) -> tu
         squares += spread * spread * (share + z * density - next_z * next_density)
         gradient += slope * share
         z, below, density = next_z, next_below, next_density
-        i += 1
+        i += one
     total += (power[i] - origin) * (1 - below)
     squares += (power[i] - origin) ** 2 * (1 - below)
     return origin + total, math.sqrt(max(squares - total * total, 0.0)), gradient

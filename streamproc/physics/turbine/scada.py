@@ -6,6 +6,7 @@ import numpy as np
 
 from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
+from streamproc.physics.series.moments import sum_unit_vectors
 
 # A summary has the count of each of these, then their sums, then the speed's squares about its mean.
 POWER, SPEED, PITCH, LIMIT, DENSITY, VARIANCE, VANE_EAST, VANE_NORTH, YAW_EAST, YAW_NORTH = range(10)
@@ -31,16 +32,10 @@ def _add_values(summary: Floats, at: int, values: Floats) -> None:
 
 @kernel_part
 def _add_bearings(summary: Floats, at: int, degrees: Floats) -> None:
-    held = east = north = math.nan
-    for i in range(len(degrees)):
-        if degrees[i] == degrees[i]:
-            if degrees[i] != held:  # a nacelle mostly stands still
-                held = degrees[i]
-                east, north = math.sin(held * math.pi / 180), math.cos(held * math.pi / 180)
-            summary[at] += 1
-            summary[at + 1] += 1
-            summary[MEANS + at] += east
-            summary[MEANS + at + 1] += north
+    count, east, north = sum_unit_vectors(degrees)
+    for entry, total in ((at, east), (at + 1, north)):
+        summary[entry] += count
+        summary[MEANS + entry] += total
 
 
 @kernel

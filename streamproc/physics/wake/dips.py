@@ -5,15 +5,15 @@ pattern of wakes is slid over those means, round the whole circle.
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamproc.core.jit import kernel_part
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
+from streamproc.physics.numerics.elementary import logarithm
 from streamproc.physics.numerics.ranks import sort_finite
 from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
 from streamproc.physics.wake.north import JUMP_SHOWN, wrap
@@ -31,6 +31,7 @@ _LEVEL, _DEPTH = 0.06, 0.25  # standard deviations of a turbine's own level, and
 _SECTOR = 8  # bins over which hills and woods may keep a turbine's wind high or low
 _INDEPENDENT = 12  # turbines; the errors of more than these are taken to be shared
 _NEAR = 12.0  # degrees within which two norths give the same sources
+_AROUND = np.arange(-int(_NEAR), int(_NEAR) + 1)
 _CONTRADICTS, _JUMPED = 6.0, 15.0  # log-likelihood ratios
 _MANY = 10  # bins in which the wind must have been seen before a layout is blamed
 _DEEP = 0.08  # of the wind speed
@@ -103,16 +104,58 @@ def take(
     return bool(north.waiting >= min(max(north.age / 20, _UPDATES[0]), _UPDATES[1]))
 
 
-@cache
-def _harmonics() -> NDArray[np.complex128]:
-    """[harmonic, bin]: the Fourier transform over the bins."""
-    return np.fft.rfft(np.eye(_BINS), axis=0)[: _BINS // 2]
+@kernel
+def _slide(smooth: Floats, weight: Floats, mean: Floats, fit: Floats) -> None:
+    """Fill `fit` with the log-likelihood at each degree.
+
+    `smooth` [turbine, power, degree] has the pattern and its square, backwards and twice round the circle.
+    """
+    work = np.zeros((3, 360))
+    square, cross, level = work[0], work[1], work[2]
+    for i in range(len(smooth)):
+        weights = moments = 0.0
+        for b in range(_BINS):
+            own, moment, first = weight[b, i], weight[b, i] * mean[b, i], 360 - _WIDTH * b
+            logs, squares, weights, moments = (
+                smooth[i, 0][first:],
+                smooth[i, 1][first:],
+                weights + own,
+                moments + moment,
+            )
+            for turn in range(360 if own else 0):
+                level[turn] += own * logs[turn]
+                cross[turn] += moment * logs[turn]
+                square[turn] += own * squares[turn]
+        share = 1 / (weights + 1 / _LEVEL**2)
+        for turn in range(360):
+            square[turn] -= share * level[turn] * level[turn]
+            cross[turn], level[turn] = cross[turn] - share * moments * level[turn], 0.0
+    for turn in range(360):
+        own, prior = max(square[turn], 0.0), 1 / _DEPTH**2
+        depth = min(max((cross[turn] + prior) / (own + prior), 0.4), 2.0)
+        misfit = depth * depth * own + (depth - 1) * (depth - 1) * prior + logarithm(1 + own / prior)
+        fit[turn] = depth * cross[turn] - misfit / 2
 
 
-def _left(weight: Floats, mean: Floats, expected: Floats) -> Floats:
-    """What neither this pattern nor a turbine's own level explains, in standard deviations."""
-    left = mean - expected
-    return np.asarray(np.sqrt(weight) * (left - (weight * left).sum(axis=0) / (weight.sum(axis=0) + 1e-9)))
+@kernel
+def _unexplained(weight: Floats, mean: Floats, expected: Floats, sector: int) -> tuple[float, int]:
+    """The squares of what neither this pattern nor a turbine's own level explains, and how many bins count.
+
+    The standard deviations that are left add up over so many bins before they are squared.
+    """
+    squares, most, seen = 0.0, 0.0, 0
+    for i in range(weight.shape[1]):
+        total = moment = left = 0.0
+        for b in range(_BINS):
+            total, most = total + weight[b, i], max(most, weight[b, i])
+            moment += weight[b, i] * (mean[b, i] - expected[b, i])
+        for b in range(_BINS):
+            left += math.sqrt(weight[b, i]) * (mean[b, i] - expected[b, i] - moment / (total + 1e-9))
+            if (b + 1) % sector == 0:
+                squares, left = squares + left * left, 0.0
+    for own in weight.reshape(-1):
+        seen += own > 0.05 * most
+    return squares, seen
 
 
 class Pattern:
@@ -128,7 +171,11 @@ class Pattern:
         self.source: Ints = source.astype(np.int64)
         for turn in sorted(range(-10, 11), key=abs):  # a wake counts for some degrees beyond its edge
             self.source = np.where(self.source < 0, np.roll(source, turn, axis=0), self.source).copy()
-        self._spectra = np.fft.rfft([self.logs, self.logs**2], axis=1)[:, : _BINS // 2].conj()
+        # With only the harmonics that the bins can show.
+        smooth = np.fft.irfft(np.fft.rfft([self.logs.T, self.logs.T**2])[..., : _BINS // 2], 360).swapaxes(
+            0, 1
+        )
+        self._smooth = [np.ascontiguousarray(smooth[..., way * np.arange(720) % 360]) for way in (-1, 1)]
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -136,7 +183,7 @@ class Pattern:
     def in_bins(self, offset: int, mirrored: bool = False) -> Floats:
         """`logs` for each bin of directions that read so many degrees too high."""
         bearings = _WIDTH * np.arange(_BINS) - offset
-        return np.asarray(self.logs[(-bearings if mirrored else bearings) % 360])
+        return self.logs.take(-bearings if mirrored else bearings, axis=0, mode="wrap")
 
     def fit(self, weight: Floats, mean: Floats, mirrored: bool = False) -> Floats:
         """For each degree that the directions may read too high, the log-likelihood against no wakes.
@@ -144,28 +191,9 @@ class Pattern:
         Each turbine's level and the pattern's depth are integrated out. Where even the best north leaves more
         unexplained than the weights allow, the result is scaled down by that much (Wedderburn 1974).
         """
-        fit = self._likelihood(weight, mean, mirrored)
-        left = _left(weight, mean, self.in_bins(int(fit.argmax()), mirrored))
-        sectors = left.reshape(-1, _SECTOR, mean.shape[1]).sum(axis=1)
-        seen = max(np.count_nonzero(weight > 0.05 * weight.max()), 1)
-        return np.asarray(fit / max(np.vdot(sectors, sectors) / seen, 1.0))
-
-    def _likelihood(self, weight: Floats, mean: Floats, mirrored: bool) -> Floats:
-        logs, squares = self._spectra.conj() if mirrored else self._spectra
-        seen = np.flatnonzero(weight.any(axis=1))  # few, while north is young and estimates are frequent
-        forward, weight = _harmonics()[:, seen], weight[seen]
-        moment, share = weight * mean[seen], 1 / (weight.sum(axis=0) + _LEVEL**-2)
-        weights, weighted = forward @ weight, forward @ moment
-        levels = weights * logs
-        # Their squares have under `_BINS` harmonics, so twice as many points hold them.
-        level = np.fft.irfft(levels, 2 * _BINS, axis=0)
-        square = np.fft.rfft(np.square(level, out=level) @ share)[:_BINS] * (-2 * _BINS / 360)
-        square[: _BINS // 2] += (weights * squares).sum(axis=1)
-        cross = (weighted * logs).sum(axis=1) - levels @ (share * moment.sum(axis=0))
-        square, cross = np.maximum(np.fft.irfft(square, 360), 0.0), np.fft.irfft(cross, 360)
-        depth = np.clip((cross + _DEPTH**-2) / (square + _DEPTH**-2), 0.4, 2.0)
-        misfit = depth**2 * square + ((depth - 1) / _DEPTH) ** 2 + np.log1p(square * _DEPTH**2)
-        return np.asarray(depth * cross - misfit / 2)
+        _slide(self._smooth[mirrored], weight, mean, fit := np.empty(360))
+        squares, seen = _unexplained(weight, mean, self.in_bins(int(fit.argmax()), mirrored), _SECTOR)
+        return fit / max(squares / max(seen, 1), 1.0)
 
 
 class _Peak(NamedTuple):
@@ -173,25 +201,66 @@ class _Peak(NamedTuple):
     spread: float
 
 
+@lru_cache(maxsize=8)
+def _prior(guess: float, is_surveyed: bool) -> Floats:
+    core = (1 + (_away(guess) / (2.0 if is_surveyed else 4.0)) ** 2 / 4) ** -2.5
+    return np.asarray(core / core.sum() + (0.02 if is_surveyed else 0.1) / 360)
+
+
 def _chances(log_likelihood: Floats, prior: Floats) -> Floats:
     weight = prior * np.exp(log_likelihood - log_likelihood.max()) + 1e-300
     return np.asarray(weight / weight.sum())
 
 
+@kernel
+def _away(offset: float) -> Floats:
+    """The degrees from this offset to each of `_TURNS`."""
+    away = np.empty(360)
+    for turn in range(360):
+        away[turn] = _TURNS[turn] - offset - 360 * np.floor((_TURNS[turn] - offset + 180) / 360)
+    return away
+
+
 def _near(offset: float) -> Mask:
-    return np.asarray(np.abs(wrap(_TURNS - offset)) <= _NEAR)
+    return np.abs(_away(offset)) <= _NEAR
 
 
 def _peak(chances: Floats) -> _Peak:
     """The mean and standard deviation of the highest peak. A mean over several would lie in none."""
-    top = _TURNS[np.convolve(np.r_[chances[-4:], chances, chances[:4]], np.ones(9), "valid").argmax()]
-    away, weight = wrap(_TURNS - top), chances * _near(top)
-    shift = float(weight @ away / weight.sum())
-    return _Peak(float(wrap(top + shift)), math.sqrt(weight @ (away - shift) ** 2 / weight.sum()))
+    top = int(np.convolve(np.concatenate((chances[-4:], chances, chances[:4])), np.ones(9), "valid").argmax())
+    weight = chances.take(top + _AROUND, mode="wrap")
+    weight /= weight.sum()
+    shift = float(weight @ _AROUND)
+    return _Peak(float(wrap(_TURNS.item(top) + shift)), math.sqrt(weight @ (_AROUND - shift) ** 2))
 
 
 def _evidence(log_likelihood: Floats) -> float:
     return float(log_likelihood.max() + np.log(np.exp(log_likelihood - log_likelihood.max()).mean()))
+
+
+@kernel
+def _misplaced(
+    count: Floats, recency: Floats, weight: Floats, mean: Floats, expected: Floats, noise: float
+) -> Mask:
+    """A dip counts if it is wholly there or absent, and stands out from the scatter of free turbines.
+
+    Woods, hills and other farms make dips too, so one that the layout lacks must stand out further.
+    """
+    misplaced = np.empty(count.shape[1], np.bool_)
+    for i in range(len(misplaced)):
+        # Half the usual level, or a wake that fills all the directions seen would pass for the turbine's own.
+        total, moment, wrong, right = 4 / _LEVEL**2, 0.0, 0, 0
+        for b in range(_BINS):
+            total, moment = total + weight[b, i], moment + weight[b, i] * (mean[b, i] - expected[b, i])
+        for b in range(_BINS):
+            if count[b, i] * recency[b] > 0.1:
+                own, usual = mean[b, i] - moment / total, expected[b, i]
+                clear = noise * (1.5 + 1.5 / math.sqrt(1 + count[b, i] / 6))  # an hour is one spell
+                absent = usual < -_DEEP and own > 0.25 * usual and own - usual > clear
+                wrong += absent or (usual > 0.3 * own and usual - own > max(1.5 * clear, _DEEP))
+                right += usual < -_DEEP and own < 0.4 * usual
+        misplaced[i] = wrong >= _WRONG and wrong > right
+    return misplaced
 
 
 NORTH = np.dtype(
@@ -271,9 +340,7 @@ class Dips:
         return weight, total / (count + 1e-12)
 
     def _estimate(self, pattern: Pattern, north: SimpleNamespace) -> None:
-        core = (1 + (wrap(_TURNS - north.guess) / (2.0 if self._surveyed else 4.0)) ** 2 / 4) ** -2.5
-        prior = core / core.sum() + (0.02 if self._surveyed else 0.1) / 360
-        lately, away = pattern.fit(*self._means(_SHORT)), np.abs(wrap(_TURNS - north.offset))
+        lately, away = pattern.fit(*self._means(_SHORT)), np.abs(_away(north.offset))
         against = float(lately[away > _NEAR].max() - lately[away < _NEAR / 3].max())
         if against > _CONTRADICTS and self._is_as_before(pattern, north.offset, int(lately.argmax())):
             against = 0.0
@@ -284,7 +351,7 @@ class Dips:
             north.jump_shown, north.age, north.doubted, against = JUMP_SHOWN, _MEMORIES.item(_SHORT), 0.0, 0.0
         weight, mean = self._means(_LONG)
         fit = pattern.fit(weight, mean)
-        chances = _chances(fit, prior)
+        chances = _chances(fit, _prior(north.guess, self._surveyed))
         best, own = _peak(chances), chances * _near(north.offset)
         if own.sum() > 0.05 and not _near(north.offset)[round(best.offset)]:  # no hopping between equals
             best = _peak(own)
@@ -293,13 +360,20 @@ class Dips:
             north.offset, north.spread = best
         north.contradicted = bool(chances[_near(north.offset)].sum() < 0.7 or against > _CONTRADICTS)
         self.misplaced = (
-            self._contradict(pattern, best.offset, weight, mean)
+            _misplaced(
+                self._sums[_LONG, 0],
+                self._recency[_LONG],
+                weight,
+                mean,
+                pattern.in_bins(round(best.offset)),
+                north.noise,
+            )
             if not north.contradicted and against < 1
             else self.misplaced
         )
         if np.count_nonzero(self._sums[_LONG, 0].max(axis=1) > 0.1) >= _MANY:
             # Coordinates with both signs reversed look like a north that is off by half a turn.
-            turned = chances[_near(180.0)].sum() > 0.9
+            turned = chances[180 + _AROUND].sum() > 0.9
             rival = max(_evidence(pattern.fit(weight, mean, mirrored=True)), 0.0) - _evidence(fit)
             many = self.misplaced.sum() > max(1, 0.1 * len(self.misplaced))
             north.wrong_layout = bool(turned or rival > _JUMPED * 2 / 3 or many)
@@ -310,26 +384,8 @@ class Dips:
         own, new = pattern.in_bins(round(offset)), pattern.in_bins(rival)
         level = (total - count * own).sum(axis=0) / (count.sum(axis=0) + 1e-9)
         before = (_TERRAIN * total + _NOISE * (own + level)) / (_TERRAIN * count + _NOISE)
-        usual, turned = (np.square(_left(weight, mean, expected)).sum() for expected in (before, new))
+        usual, turned = (_unexplained(weight, mean, expected, 1)[0] for expected in (before, new))
         return bool(usual < turned)
-
-    def _contradict(self, pattern: Pattern, offset: float, weight: Floats, mean: Floats) -> Mask:
-        """A dip counts if it is wholly there or absent, and stands out from the scatter of free turbines.
-
-        Woods, hills and other farms make dips too, so one that the layout lacks must stand out further.
-        """
-        bins = np.flatnonzero(self._sums[_LONG, 0].any(axis=1))
-        count, weight, mean = self._sums[_LONG, 0, bins], weight[bins], mean[bins]
-        expected = pattern.in_bins(round(offset))[bins]
-        seen = count * self._recency[_LONG, bins, None] > 0.1
-        level = _LEVEL / 2  # or a wake that fills all the directions seen would pass for the turbine's level
-        mean = mean - (weight * (mean - expected)).sum(axis=0) / (weight.sum(axis=0) + level**-2)
-        surprise, wake = mean - expected, seen & (expected < -_DEEP)
-        clear = self.north["noise"] * (1.5 + 1.5 / np.sqrt(1 + count / 6))  # an hour is one spell
-        absent = wake & (mean > 0.25 * expected) & (surprise > clear)
-        unforeseen = seen & (expected > 0.3 * mean) & (-surprise > np.maximum(1.5 * clear, _DEEP))
-        wrong, right = (absent | unforeseen).sum(axis=0), (wake & (mean < 0.4 * expected)).sum(axis=0)
-        return np.asarray((wrong >= _WRONG) & (wrong > right))
 
     def save(self) -> dict[str, Any]:
         """All that it has learned."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
+from streamproc.physics.numerics.elementary import logarithm
 from streamproc.physics.wake.models import MODELS, SPEEDS, Farm, WakeModel, sweep, wake_deficits
 from streamproc.physics.wake.models import wind_frame as wind_frame
 
@@ -87,26 +88,29 @@ def crosswind_profile(across: Floats, front: Ints, speed: Floats) -> Floats:
 
 @kernel
 def log_likelihoods(deficit: Floats, speed: Floats, noise: float, sums: Floats) -> None:
-    """Fill `sums` with `log_likelihood` of each line. One logarithm of a product is cheap."""
+    """Fill `sums` with `log_likelihood` of each column. One logarithm of a product is cheap."""
     count, variance = 0, 4 * (noise**2 + _SPEED_ERROR**2)
     for i in range(len(speed)):
         count += speed[i] == speed[i]
     weight = -2.5 * min(1.0, math.sqrt(_INDEPENDENT / max(count, 1)))
-    for case in range(len(deficit)):
-        cross = square = 0.0
-        for i in range(len(speed)):
-            if speed[i] == speed[i]:
-                left = 1 - deficit[case, i]
-                cross += left * speed[i]
-                square += left * left
-        per_level, product, total = square / cross, 1.0, 0.0
-        for i in range(len(speed)):
-            if speed[i] == speed[i]:
-                error = speed[i] * per_level - (1 - deficit[case, i])
-                product *= 1 + error * error * (1 / variance)
-                if product > 1e100:
-                    product, total = 1.0, total + math.log(product)
-        sums[case] = (total + math.log(product)) * weight if count >= 2 else 0.0
+    work, taken = np.zeros((3, len(sums))), 0
+    cross, per_level, product = work[0], work[1], work[2]
+    for i in range(len(speed)):
+        own, measured = deficit[i], speed[i]
+        for case in range(len(sums) if measured == measured else 0):
+            cross[case] += (1 - own[case]) * measured
+            per_level[case] += (1 - own[case]) * (1 - own[case])
+    for case in range(len(sums)):
+        per_level[case], product[case], sums[case] = per_level[case] / cross[case], 1.0, 0.0
+    for i in range(len(speed) if count >= 2 else 0):
+        own, measured = deficit[i], speed[i]
+        if measured == measured:
+            taken += 1
+            for case in range(len(sums)):
+                error = measured * per_level[case] - (1 - own[case])
+                product[case] *= 1 + error * error * (1 / variance)
+            for case in range(len(sums) if taken == count or taken % 16 == 0 else 0):  # before it overflows
+                sums[case], product[case] = sums[case] + weight * logarithm(product[case]), 1.0
 
 
 def log_likelihood(deficit: Floats, speed: Floats, noise: float) -> Floats:
@@ -117,7 +121,7 @@ def log_likelihood(deficit: Floats, speed: Floats, noise: float) -> Floats:
     freedom, so that one faulty turbine does not decide.
     """
     sums = np.empty(deficit.shape[:-1])
-    cases = np.ascontiguousarray(deficit, np.float64).reshape(sums.size, len(speed))
+    cases = np.array(np.reshape(deficit, (sums.size, len(speed))).T, np.float64, order="C")
     log_likelihoods(cases, np.array(speed, np.float64), float(noise), sums.reshape(-1))
     return sums
 
@@ -142,7 +146,7 @@ def _least_error(
                     place, curve = min(max(place, 0.0), curves.shape[1] - 1.001), curves[make[i]]
                     node = int(place)
                     error += abs(curve[node] + (place - node) * (curve[node + 1] - curve[node]) - power[i])
-            cost = weight * math.log(error / total + 0.01) + turns[d] ** 2 / 2
+            cost = weight * logarithm(error / total + 0.01) + turns[d] ** 2 / 2
             if cost < least:
                 best, least = (d, e, error / total), cost
     return best

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamproc.core.jit import inner_kernel, kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
+from streamproc.physics.numerics.elementary import unit_vector
 
 WakeModel = Literal["jensen", "frandsen", "frandsen_semilinear"]
 
@@ -177,48 +178,77 @@ def _upwind(
     return found
 
 
+@inner_kernel
+def _slip(farm: Farm, i: int, speed: float, loading: float) -> float:
+    """√(1 − C_T) of a turbine in this wind."""
+    place = min(max(speed / _STEP, 0.0), farm.thrust.shape[1] - 1.001)
+    node, row = int(place), farm.make[i]
+    thrust = farm.thrust[row, node] + (place - node) * (farm.thrust[row, node + 1] - farm.thrust[row, node])
+    return math.sqrt(1 - min(max(thrust * loading, 0.0), _MAX_THRUST))
+
+
 @kernel
 def sweep(
     farm: Farm, free: Floats, loading: Floats, directions: Floats, expansions: Floats, model: int
 ) -> tuple[Floats, Ints]:
-    """`wake_deficits` for kernels. It goes downwind, and the neighbours in reach serve all expansions.
-
-    Unsigned indices spare Numba its test for negative ones.
-    """
-    places, make, thrust = farm
-    count, cases = len(places), len(expansions)
+    """`wake_deficits` for kernels."""
+    count, cases = len(farm.places), len(expansions)
     deficit, source = (
         np.empty((len(directions), cases, count)),
         np.empty((len(directions), cases, count), np.int64),
     )
-    by_along, by_across = np.empty(count, np.int64), np.empty(count, np.int64)
-    for i in range(count):
-        by_along[i] = by_across[i] = i
-    for d in range(len(directions)):
-        for e in range(cases):
-            for i in range(count):
-                deficit[d, e, i], source[d, e, i] = math.nan, -1
+    work, order = np.empty((7 + cases, max(count, cases))), np.empty((5, max(count, cases)), np.int64)
+    _sweep(farm, free, loading, directions, expansions, model, deficit, source, work, order)
+    return deficit, source
+
+
+@kernel_part
+def _sweep(
+    farm: Farm,
+    free: Floats,
+    loading: Floats,
+    directions: Floats,
+    expansions: Floats,
+    model: int,
+    deficit: Floats,
+    source: Ints,
+    work: Floats,
+    order: Ints,
+) -> None:
+    """It goes downwind, and the neighbours in reach serve all expansions.
+
+    Unsigned indices spare Numba its test for negative ones.
+    """
+    places, count, cases = farm.places, len(farm.places), len(expansions)
+    along, across, sorted_along, sorted_across = work[0], work[1], work[2], work[3, :count]
+    total, deepest, unwaked, slips = work[4], work[5], work[6], work[7:]  # the last two are of `_slip`
+    by_along, by_across, near, rank, culprit = (
+        order[0, :count],
+        order[1, :count],
+        order[2],
+        order[3],
+        order[4],
+    )
     widest = largest = given = 0.0
     for i in range(count):
         largest, given = max(largest, places[i, 3]), given + free[i] + loading[i]
+    for i in range(count if math.isfinite(given) else 0):
+        by_along[i], by_across[i], unwaked[i] = i, i, _slip(farm, i, free[i], loading[i])
     for e in range(cases):
         widest = max(widest, expansions[e])
-    if not math.isfinite(given):
-        return deficit, source
     # No wake is wider than margin + slope · x. Frandsen's is a parabola, so a tangent to it serves.
     margin, slope = (largest, widest) if model == 0 else (2.5 * largest, widest / 20)
-    along, across = np.empty(count), np.empty(count)
-    sorted_along, sorted_across = np.empty(count), np.empty(count)
-    near, rank = np.empty(count, np.int64), np.empty(count, np.int64)
-    total, deepest, culprit = np.empty(cases), np.empty(cases), np.empty(cases, np.int64)
-    slips = np.empty(count * cases)  # √(1 − C_T) of each turbine in each case
     for d in range(len(directions)):
-        east, north = -math.sin(directions[d] * math.pi / 180), -math.cos(directions[d] * math.pi / 180)
-        if east != east:
+        west, south = unit_vector(directions[d])
+        is_known = math.isfinite(west + given)
+        for e in range(cases):
+            for i in range(count):
+                deficit[d, e, i], source[d, e, i] = 0.0 if is_known and expansions[e] >= 0 else math.nan, -1
+        if not is_known:
             continue
         for i in range(count):
-            along[i] = places[i, 0] * east + places[i, 1] * north
-            across[i] = places[i, 1] * east - places[i, 0] * north
+            along[i] = -places[i, 0] * west - places[i, 1] * south
+            across[i] = places[i, 0] * south - places[i, 1] * west
         _sort(by_along, along)
         _sort(by_across, across)
         for b in range(count):
@@ -230,14 +260,14 @@ def sweep(
             depth = x - along[by_along[0]]
             found = _upwind(sorted_along, sorted_across, rank[i], depth, margin + rotor, slope, near)
             for e in range(cases):
-                total[e], deepest[e], culprit[e] = 0.0, 0.0, -1
+                total[e], deepest[e], culprit[e], slips[e, i] = 0.0, 0.0, -1, unwaked[i]
             for b in range(found):
                 j = by_across[np.uint64(near[b])]
                 u = np.uint64(j)
                 behind, aside, above = x - along[u], y - across[u], height - places[u, 2]
                 distance, radius = math.sqrt(aside * aside + above * above), places[u, 3]
                 for e in range(cases):
-                    slip = slips[np.uint64(j * cases + e)]
+                    slip = slips[e, u]
                     if model == 0:
                         wake = radius + expansions[e] * behind
                     else:
@@ -254,14 +284,10 @@ def sweep(
                     # Frandsen's near wakes can be equally deep. Then the foremost is the source.
                     if term > deepest[e] or (term == deepest[e] > 0 and along[u] < along[culprit[e]]):
                         deepest[e], culprit[e] = term, j
-            for e in range(cases):
-                if not expansions[e] >= 0:
-                    continue
-                lost = (1 - math.sqrt(max(1 - 2 * total[e], 0.0))) / 2 if model == 2 else math.sqrt(total[e])
-                lost = deficit[d, e, i] = min(lost, _MAX_DEFICIT)
-                source[d, e, i] = culprit[e]
-                place = min(max(free[i] * (1 - lost) / _STEP, 0.0), thrust.shape[1] - 1.001)
-                node, row = int(place), make[i]
-                ct = thrust[row, node] + (place - node) * (thrust[row, node + 1] - thrust[row, node])
-                slips[i * cases + e] = math.sqrt(1 - min(max(ct * loading[i], 0.0), _MAX_THRUST))
-    return deficit, source
+            for e in range(cases if found else 0):
+                if expansions[e] >= 0 and culprit[e] >= 0:
+                    lost = (
+                        (1 - math.sqrt(max(1 - 2 * total[e], 0.0))) / 2 if model == 2 else math.sqrt(total[e])
+                    )
+                    deficit[d, e, i], source[d, e, i] = min(lost, _MAX_DEFICIT), culprit[e]
+                    slips[e, i] = _slip(farm, i, free[i] * (1 - deficit[d, e, i]), loading[i])

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamproc.core.jit import kernel_part
 from streamproc.core.samples import Floats, Ints
+from streamproc.physics.numerics.elementary import dot, exponential
 from streamproc.physics.wake.dips import Dips
 from streamproc.physics.wake.fit import expansions_of, log_likelihoods
 from streamproc.physics.wake.models import MODELS, Farm, WakeModel, sweep
@@ -43,7 +44,7 @@ class Grid(NamedTuple):
     away: Floats
     near: Floats
     sway: Floats
-    """For each angle, the share of time that meandering gives to each of the `modelled` ones."""
+    """[modelled, angle]: the share of an angle's time that meandering gives to each of the `modelled` ones."""
 
 
 def _grid(angles: Floats, stride: int) -> Grid:
@@ -52,7 +53,7 @@ def _grid(angles: Floats, stride: int) -> Grid:
     sway[sway < 1e-6] = 0
     near = np.exp(-((away / 4) ** 2) / 2)
     near[near < 1e-100] = 0  # numbers near underflow are slow
-    return Grid(angles, angles[::stride].copy(), away, near, sway / sway.sum(axis=1, keepdims=True))
+    return Grid(angles, angles[::stride].copy(), away, near, (sway.T / sway.sum(axis=1)).copy())
 
 
 GRIDS = _grid(_TURNS, 2), _grid(_CIRCLE, 1)
@@ -100,74 +101,70 @@ def search(
     for d in range(len(directions)):
         directions[d] = origin + grid.modelled[d]
     deficit, source = sweep(farm, free_wind, loading, directions, learned.expansions, learned.model)
-    swayed, weight = np.zeros((len(prior), _EXPANSIONS * count)), np.empty((len(prior), _EXPANSIONS))
-    _add_product(grid.sway, deficit.reshape(len(deficit), -1), swayed, False)
-    log_likelihoods(swayed.reshape(-1, count), speed, noise, weight.reshape(-1))
+    swayed, weight = np.zeros((count, _EXPANSIONS, len(prior))), np.empty((_EXPANSIONS, len(prior)))
+    _meander(grid.sway, deficit, swayed)
+    log_likelihoods(swayed.reshape(count, -1), speed, noise, weight.reshape(-1))
     _apply_priors(weight, prior, learned.by_expansion, math.exp(-fresh / _MEMORY), fresh / length)
     top, shift, spread, within = _peak(weight, grid.near, grid.away)
     learned.heading[0] = (
         (origin + grid.angles[top] - shift) % 360 if has_bearing or within >= 0.6 else math.nan
     )
-    shares = np.zeros((len(directions), _EXPANSIONS))
-    _add_product(grid.sway, weight, shares, True)
-    return Posterior(learned.heading[0], max(spread, 0.3), *_moments(shares, deficit, source))
+    return Posterior(learned.heading[0], max(spread, 0.3), *_moments(grid.sway, weight, deficit, source))
 
 
 @kernel_part
-def _add_product(sway: Floats, lines: Floats, sums: Floats, transposed: bool) -> None:
-    """Add `sway @ lines`, or `sway.T @ lines`. Most of `sway` is zero."""
-    for a in range(len(sway)):
-        for b in range(sway.shape[1]):
-            share, to, own = sway[a, b], np.uint64(b if transposed else a), np.uint64(a if transposed else b)
-            for i in range(lines.shape[1] if share else 0):
-                sums[to, np.uint64(i)] += share * lines[own, np.uint64(i)]
+def _meander(sway: Floats, deficit: Floats, swayed: Floats) -> None:
+    """Add the `deficit` [modelled, expansion, turbine] to `swayed` [turbine, expansion, angle]."""
+    for i in range(len(swayed)):
+        for d in range(len(sway)):
+            for e in range(_EXPANSIONS):
+                own = deficit[d, e, i]
+                for a in range(sway.shape[1] if own else 0):
+                    swayed[i, e, a] += sway[d, a] * own
 
 
 @kernel_part
 def _apply_priors(weight: Floats, prior: Floats, by_expansion: Floats, keep: float, share: float) -> None:
     """Turn log-likelihoods into chances. `by_expansion` learns from `share` of this window."""
-    best, total, most, support = 0.0, 0.0, -math.inf, np.zeros(_EXPANSIONS)
-    for d in range(len(prior)):
-        for e in range(_EXPANSIONS):
-            most = max(most, weight[d, e])
+    best, total, most, support, earlier = 0.0, 0.0, -math.inf, np.empty(_EXPANSIONS), np.empty(_EXPANSIONS)
     for e in range(_EXPANSIONS):
-        earlier = math.exp(by_expansion[e] - (e - 2.5) * (e - 2.5) / (2 * 1.3 * 1.3))
         for d in range(len(prior)):
-            likelihood = max(math.exp(weight[d, e] - most), 1e-30) * prior[d]
-            support[e] += likelihood
-            weight[d, e] = likelihood * earlier
-            total += weight[d, e]
+            most = max(most, weight[e, d])
+    for e in range(_EXPANSIONS):
+        for d in range(len(prior)):
+            weight[e, d] = max(exponential(max(weight[e, d] - most, -100.0)), 1e-30)
+        earlier[e] = math.exp(by_expansion[e] - (e - 2.5) * (e - 2.5) / (2 * 1.3 * 1.3))
+        support[e] = dot(weight[e], prior)
+        total += support[e] * earlier[e]
         best = max(best, support[e])
     for e in range(_EXPANSIONS):
         by_expansion[e] = keep * by_expansion[e] + share * max(math.log(support[e] / best), -3.0) / 2
         for d in range(len(prior)):
-            weight[d, e] /= total
+            weight[e, d] *= prior[d] * (earlier[e] / total)
 
 
 @kernel_part
 def _peak(weight: Floats, near: Floats, away: Floats) -> tuple[int, float, float, float]:
     """The highest peak's place, its centre's distance from that, its width, and the chance within 15°."""
-    chance = np.zeros(len(weight))
-    for d in range(len(weight)):
-        for e in range(_EXPANSIONS):
-            chance[d] += weight[d, e]
+    chance = np.zeros(len(near))
+    for e in range(_EXPANSIONS):
+        for d in range(len(chance)):
+            chance[d] += weight[e, d]
     top, most = 0, -1.0
     for d in range(len(chance)):
-        total = 0.0
-        for other in range(len(chance)):
-            total += chance[other] * near[d, other]
+        total = dot(chance, near[d])
         if total > most:
             top, most = d, total
     shift = square = within = 0.0
     for d in range(len(chance)):
-        shift += chance[d] * near[top, d] * away[top, d] / most
-        square += chance[d] * near[top, d] * away[top, d] ** 2 / most
+        shift += chance[d] * near[top, d] * away[top, d] * (1 / most)
+        square += chance[d] * near[top, d] * away[top, d] ** 2 * (1 / most)
         within += chance[d] * (abs(away[top, d]) <= 15)
     return top, shift, math.sqrt(max(square - shift * shift, 0.0)), within
 
 
 @kernel_part
-def _moments(weight: Floats, deficit: Floats, source: Ints) -> tuple[Floats, Floats, Ints]:
+def _moments(sway: Floats, weight: Floats, deficit: Floats, source: Ints) -> tuple[Floats, Floats, Ints]:
     """Each turbine's mean deficit, its variance, and the source in the case that adds most to the mean."""
     count = deficit.shape[2]
     mean, square, largest, culprit = (
@@ -178,10 +175,11 @@ def _moments(weight: Floats, deficit: Floats, source: Ints) -> tuple[Floats, Flo
     )
     for i in range(count):
         culprit[i] = -1
-    for d in range(len(weight)):
+    for d in range(len(sway)):
         for e in range(_EXPANSIONS):
+            share = dot(sway[d], weight[e])
             for i in range(count):
-                part = weight[d, e] * deficit[d, e, i]
+                part = share * deficit[d, e, i]
                 mean[i] += part
                 square[i] += part * deficit[d, e, i]
                 if part > largest[i]:

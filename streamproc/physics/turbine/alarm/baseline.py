@@ -42,9 +42,9 @@ def _level(expected: float) -> int:
 
 @kernel_part
 def _sector(direction: float) -> int:
-    return _LEVELS + (
-        int(direction % 360 * _SECTORS / 360) % _SECTORS if direction == direction else _SECTORS
-    )
+    """Loggers send whole degrees too, which rounding must not move off a sector's edge."""
+    place = (direction + 1e-9) % 360 * _SECTORS / 360
+    return _LEVELS + (int(place) % _SECTORS if direction == direction else _SECTORS)
 
 
 @kernel_part

@@ -82,7 +82,7 @@ def add(now: Any, own: Arrays, span: float, test: Test, time: float) -> None:
             gathered[signal, 0] += weight * span
             gathered[signal, 1] += weight * span * value
     state = now.on, now.drift
-    if gathered[OWN, 0] >= 1:
+    if gathered[OWN, 0] >= 1 - 1e-9:  # while all cells scatter alike, a weight is 1 but for rounding
         _step(now, own.means, test, time, untried or not at_rated)
     if not (at_rated or now.drift or (now.on and now.age)):  # what came later is the alarm's to report
         standing.follow(now, own.block, own.like, own.means, span, own.work)
