@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.core.coded import Coded
 from streamproc.core.times import format_instant
 
 Quality = Literal["good", "suspect", "bad"]
@@ -93,7 +94,7 @@ class ResultTable:
     labels: Sequence[Mapping[str, str]]
     verdicts: Sequence[Verdict]
     columns: Mapping[str, Column]
-    _lines: dict[tuple[str, ...], list[list[float]]] = field(default_factory=dict)
+    _lines: dict[tuple[str, ...], NDArray[np.float64]] = field(default_factory=dict)
 
     @staticmethod
     def of(results: Sequence[Result]) -> "ResultTable":
@@ -134,17 +135,17 @@ class ResultTable:
         places = rows.tolist()
 
         def chosen(column: Any) -> Any:
-            return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in places]
+            return column[rows] if isinstance(column, np.ndarray | Coded) else [column[row] for row in places]
 
         heads = map(chosen, (self.time, self.asset, self.labels, self.verdicts))
         columns = {name: chosen(column) for name, column in self.columns.items()}
         return ResultTable(self.site, self.plugin, self.window, *heads, columns)  # type: ignore[call-arg]
 
-    def lines(self, names: tuple[str, ...]) -> list[list[float]]:
+    def lines(self, names: tuple[str, ...]) -> NDArray[np.float64]:
         """These values of each result, with NaN for null and for a value that they lack."""
         if names not in self._lines:
-            columns = [self.columns.get(name, [None] * len(self)) for name in names]
-            self._lines[names] = np.array(columns, np.float64).T.tolist()
+            columns = [np.asarray(self.columns.get(name, [None] * len(self)), np.float64) for name in names]
+            self._lines[names] = np.column_stack(columns)
         return self._lines[names]
 
 

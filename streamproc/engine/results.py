@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamproc.core.coded import Coded
 from streamproc.core.results import FARM, QUALITIES, Column, Result, Results, ResultTable, Value, Verdict
+from streamproc.core.samples import Ints
 from streamproc.plan import Task
 from streamproc.plugin import ENGINE_FLAGS, Columns, Flag, Output, Reading, Readings
 from streamproc.plugin.window import Standing
@@ -61,7 +63,7 @@ class ResultMaker:
             )
 
     def tables(
-        self, found: Iterable[Readings], owners: list[str], ends: list[float], standings: list[Standing]
+        self, found: Iterable[Readings], owners: Coded[str], ends: list[float], standings: Coded[Standing]
     ) -> list[ResultTable]:
         """The results of a block, whose windows have these owners, ends and standings."""
         if not isinstance(found, Columns):
@@ -73,50 +75,53 @@ class ResultMaker:
             return Results.of(results).tables
         labels, each = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1
         if found.subjects is not None:
-            windows, assets = [window for window, _ in found.subjects], [name for _, name in found.subjects]
+            windows, assets = (
+                np.array([w for w, _ in found.subjects], np.int64),
+                Coded.of([n for _, n in found.subjects]),
+            )
         else:
-            windows = np.arange(len(ends)).repeat(each).tolist()
-            assets = [owners[window] for window in windows]
+            windows = np.arange(len(ends)).repeat(each)
+            assets = owners[windows]
         count, table = len(windows), np.asarray(found.table, np.float64)
         lengths = {len(own) for own in (found.flags, found.standings, *found.others.values())} - {0, count}
         if table.shape != (count, len(found.names)) or lengths:
             raise ValueError(f"the columns do not all have a line for each of {count} readings")
-        own = list(found.standings) or [standings[window] for window in windows]
-        flags, labelled = list(found.flags) or [()] * count, labels * (count // each)
-        kept = np.ones(count, np.bool_)
-        for window, standing in enumerate(standings) if min(standings).coverage < self.least else ():
-            if standing.coverage < self.least:  # it has one result, as if the plugin had not been called
-                line = window * each
-                own[line], flags[line], labelled[line], kept[line + 1 : line + each] = standing, (), {}, False
-        coverage = np.array([standing[0] for standing in own], np.float64)
+        own = Coded.of(found.standings) if found.standings else standings[windows]
+        flags, kept = Coded.of(found.flags) if found.flags else Coded.all((), count), np.ones(count, np.bool_)
+        labelled = Coded[Mapping[str, str]](labels, np.arange(count) % each)
+        if (
+            min(standings.kinds).coverage < self.least
+        ):  # such a window has one result, as if without the plugin
+            short = np.flatnonzero(standings.where(lambda standing: standing.coverage < self.least))
+            lines = short * each
+            own, flags = own.put(lines, standings[short]), flags.put(lines, Coded.all((), len(lines)))
+            labelled = labelled.put(lines, Coded.all({}, len(lines)))
+            kept[lines[:, None] + np.arange(1, each)] = False
+        coverage = np.array([standing[0] for standing in own.kinds], np.float64)[own.codes]
         _coverage(coverage.sum())
         low = coverage < self.least
-        verdicts = list(map(self._verdict, [standing[1] for standing in own], flags, low.tolist()))
-        numbers = np.where(np.isfinite(table) & ~low[:, None], table, np.nan).T
+        verdicts = own.paired(
+            flags, lambda standing, more: self._verdict(standing[1], more, standing[0] < self.least)
+        )
+        numbers = np.array(table.T, order="C")
+        numbers[np.isinf(numbers)] = numbers[:, low] = np.nan
         columns: dict[str, Column] = dict(zip(found.names, numbers, strict=True)) | {"coverage": coverage}
         for name, cells in found.others.items():
-            columns[name] = self._checked(name, cells, np.flatnonzero(low).tolist())
-        times = [ends[window] for window in windows]
+            columns[name] = self._checked(name, cells, np.flatnonzero(low))
+        times = np.array(ends)[windows].tolist()
         whole = ResultTable(self._site, self._name, self._length, times, assets, labelled, verdicts, columns)
-        return self._by_kind(whole, kept)
+        return self._by_kind(whole, assets, kept)
 
-    def _checked(self, name: str, cells: Sequence[Any], nulls: Sequence[int]) -> list[Value]:
+    def _checked(self, name: str, cells: Sequence[Any], nulls: Ints) -> Sequence[Value]:
         if not (output := self._outputs.get(name)):
             raise _undeclared([name], {}, "any asset")
-        if output.array:
-            values = [_plain(cell, output) for cell in cells]
-        else:
-            known = {cell: _plain(cell, output) for cell in set(cells)}
-            values = [known[cell] for cell in cells]
-        for line in nulls:
-            values[line] = None
-        return values
+        own = Coded(cells, np.arange(len(cells))) if output.array else Coded.of(cells)
+        plain = Coded([_plain(cell, output) for cell in own.kinds], own.codes)
+        return plain.put(nulls, Coded.all(None, len(nulls)))
 
-    def _by_kind(self, whole: ResultTable, kept: NDArray[np.bool_]) -> list[ResultTable]:
+    def _by_kind(self, whole: ResultTable, assets: Coded[str], kept: NDArray[np.bool_]) -> list[ResultTable]:
         """A table for the `kept` results of each kind of asset, with just the values declared for it."""
-        declared = {
-            name: self._nulls.get(name) or self._null_values(name) for name in dict.fromkeys(whole.asset)
-        }
+        declared = {name: self._nulls.get(name) or self._null_values(name) for name in assets.kinds}
         layouts = list({id(nulls): nulls for nulls in declared.values()}.values())
         for name, column in whole.columns.items():
             if not any(name in nulls for nulls in layouts) and name not in self._outputs:
@@ -125,7 +130,7 @@ class ResultMaker:
                 raise ValueError(f'the output "{name}" is no number, so its column belongs in `others`')
         tables = []
         for nulls in layouts:
-            own = kept if len(layouts) == 1 else kept & [declared[name] is nulls for name in whole.asset]
+            own = kept if len(layouts) == 1 else kept & assets.where(lambda name: declared[name] is nulls)  # noqa: B023
             part = whole if own.all() else whole.take(np.flatnonzero(own))
             none = np.full(len(part), np.nan)
             tables.append(replace(part, columns={name: part.columns.get(name, none) for name in nulls}))

@@ -4,11 +4,12 @@ import copy
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from streamproc.core.coded import Coded
 from streamproc.core.errors import reraise_interrupt
 from streamproc.core.notes import CHANGES, Note
 from streamproc.core.results import FARM, Result, Results, ResultTable
@@ -19,7 +20,17 @@ from streamproc.engine.counters import PluginCounters
 from streamproc.engine.new_samples import Given
 from streamproc.engine.results import NOTHING, ResultMaker
 from streamproc.plan import Task
-from streamproc.plugin import Block, FarmPlugin, FarmWindow, Reading, Standing, Stretch, Window, Windows
+from streamproc.plugin import (
+    Block,
+    Columns,
+    FarmPlugin,
+    FarmWindow,
+    Reading,
+    Standing,
+    Stretch,
+    Window,
+    Windows,
+)
 from streamproc.plugin.adapters import calls_of
 from streamproc.plugin.base import nearest
 from streamproc.plugin.block import within
@@ -174,21 +185,20 @@ class Runner:
         name = self.task.plugin.name
         log.exception("plugin %s failed on %s", name, self.task.owner, extra={"limit": ("plugin", name)})
 
-    def _admit_all(self, stretch: Stretch) -> list[Standing]:
-        """`_admit` for a block. A farm-wide block plugin judges its assets itself."""
+    def _admit_all(self, stretch: Stretch) -> Floats:
+        """`_admit` for a block, with `Windows.coverage`. A farm-wide block plugin judges its assets itself."""
         owner, odd, least = self.task.owner, dict[tuple[str, int], int](), self._maker.least
         channels, parts = self._required.get(owner), [stretch]
-        standings = stretch.windows.standing(*channels) if channels else [WHOLE] * len(stretch)
-        if channels and min(standings).coverage < least:
-            times = (stretch.times[i : i + 1] for i, own in enumerate(standings) if own.coverage >= least)
-            parts = [stretch.part(one) for one in times]
+        standings = stretch.windows.coverage(*channels) if channels else _whole(len(stretch))
+        if channels and min(shares := standings[:, 0].tolist()) < least:
+            parts = [stretch.part(stretch.times[i : i + 1]) for i, own in enumerate(shares) if own >= least]
         for part in parts:
             for name, spans in part.members.items():
                 for ends, _ in spans:
                     self.given.mark_all(name, ends, self.window, odd)
         last = stretch.times[-1]
         absent = any(not spans or spans[-1][0][-1] < last for spans in stretch.members.values())
-        stretch.since, self.has_skipped = odd, absent or standings[-1].coverage < least
+        stretch.since, self.has_skipped = odd, absent or standings.item(-1, 0) < least
         return standings
 
     def _one_by_one(self) -> Iterator[Result]:
@@ -313,14 +323,23 @@ def _run_queues(runners: Sequence[Runner]) -> list[ResultTable]:
 
 
 def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:
-    stretches, standings, lead = list[Stretch](), list[Standing](), runners[0]
+    stretches, standings, lead = list[Stretch](), list[Floats](), runners[0]
     for runner in runners:
         for stretch in runner.queue:
-            standings += runner._admit_all(stretch)
+            standings.append(runner._admit_all(stretch))
             stretches += stretch.evenly_new()
-    block, owners = Block(stretches), [stretch.owner for stretch in stretches for _ in stretch.times]
+    block, places = Block(stretches), np.arange(len(stretches)).repeat([len(own) for own in stretches])
+    owners, each = (
+        Coded([own.owner for own in stretches], places),
+        Columns.standings_of(np.concatenate(standings)),
+    )
     assert lead._calls.process
-    return lead._maker.tables(lead._calls.process(block), owners, block.ends, standings)
+    return lead._maker.tables(lead._calls.process(block), owners, block.ends, Coded.of(each))
+
+
+@lru_cache(maxsize=16)
+def _whole(windows: int) -> Floats:
+    return np.tile((WHOLE.coverage, WHOLE.bits), (windows, 1))
 
 
 def _standing_of(window: Window, channels: tuple[str, ...] | None) -> Standing:

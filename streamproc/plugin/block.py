@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -94,11 +94,15 @@ class Stretch:
 
     def followed(self, *names: str) -> Floats:
         """For each window, these values of `Window.followed`, with NaN for none."""
-        get, hop, none = self.heard.get, self.hop, [np.nan] * len(names)
-        found = [get((end - end % hop) / MICROSECONDS) for end in self.times]
-        tables = {id(place[0]): place[0] for place in found if place}
-        lines = {key: table.lines(names) for key, table in tables.items()}
-        return np.array([lines[id(place[0])][place[1]] if place else none for place in found])
+        get, hop, first = self.heard.get, self.hop, 0
+        found = [get((end - end % hop) / MICROSECONDS, (None, 0)) for end in self.times]
+        lines = np.empty((len(found), len(names)))
+        for _, run in groupby(found, lambda place: id(place[0])):
+            (table, *_), rows = zip(*run, strict=True)
+            lines[first : (first := first + len(rows))] = (
+                np.nan if table is None else table.lines(names).take(rows, 0)
+            )
+        return lines
 
     def __iter__(self) -> Iterator[Any]:
         """Each `Window`, or each `FarmWindow`, as `process` would get it."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamproc.core.coded import Coded
 from streamproc.core.samples import Floats
 from streamproc.plugin.declarations import Reading, Readings
 from streamproc.plugin.window import NO_LABELS, Standing
@@ -41,11 +42,20 @@ class Columns:
         return Columns(tuple(values), table, Columns.flags_of(bits, tuple(flags)))
 
     @staticmethod
-    def flags_of(bits: ArrayLike, names: tuple[str, ...]) -> list[tuple[str, ...]]:
+    def flags_of(bits: ArrayLike, names: tuple[str, ...]) -> Sequence[tuple[str, ...]]:
         """`flags` from a whole number for each reading, with a bit for each of the names."""
-        numbers = np.asarray(bits, np.int64).tolist()
-        known = {number: _set_in(number, names) for number in set(numbers)}
-        return [known[number] for number in numbers]
+        return Coded.of_numbers(np.asarray(bits, np.int64), partial(_set_in, names=names))
+
+    @staticmethod
+    def coded(kinds: Sequence[Any], places: ArrayLike) -> Sequence[Any]:
+        """A column of `others` that has the kind at each of these places."""
+        return Coded(kinds, np.asarray(places).astype(np.int64) % len(kinds))
+
+    @staticmethod
+    def standings_of(lines: Floats) -> Sequence[Standing]:
+        """`standings` from a line of `Windows.coverage` for each reading."""
+        pairs = np.ascontiguousarray(lines).view(np.complex128)[:, 0]
+        return Coded.of_numbers(pairs, lambda pair: Standing.of(pair.real, pair.imag))
 
     def __iter__(self) -> Iterator[Readings]:
         if self.subjects is not None:

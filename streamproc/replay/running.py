@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from streamproc.core.coded import Coded
 from streamproc.core.results import Result, Results
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
@@ -63,7 +64,7 @@ class Tally:
         """Count results."""
         self.results += len(results)
         for table in Results.of(results).tables:
-            for (quality, flags), count in Counter(table.verdicts).items():
+            for (quality, flags), count in Coded.of(table.verdicts).counts():
                 self.suspect += count * (quality == "suspect")
                 self.bad += count * (quality == "bad")
                 for key in (f"{table.plugin} {flag}" for flag in flags if quality == "bad"):

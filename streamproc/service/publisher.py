@@ -9,7 +9,7 @@ from streamproc.core.results import FARM, Result, Results
 from streamproc.service.history_writer import Records
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
-from streamproc.sinks.json_lines import AppendingFile, to_lines
+from streamproc.sinks.json_lines import AppendingFile, payloads_of
 from streamproc.sinks.latest import Latest
 from streamproc.sinks.mqtt import topic_of
 from streamproc.store import Store
@@ -59,8 +59,8 @@ class Posting:
         """What must be done before results can leave. `keep` must follow."""
         if not results:
             return
-        lines = to_lines(results := Results.of(results))
-        payloads, urgent = lines.splitlines(), self._pipeline.urgent  # their own process has sent those
+        results = Results.of(results)
+        payloads, urgent = payloads_of(results), self._pipeline.urgent  # their own process has sent those
         series = ((table.site, asset, table.plugin) for table in results.tables for asset in table.asset)
         pairs = zip(series, payloads, strict=True)
         publications = [(topic_of(*own), payload) for own, payload in pairs if (own[2], own[1]) not in urgent]
@@ -68,9 +68,9 @@ class Posting:
             self.outbox.post(publications)
             self.send()
         if self._out:
-            self._out.write(lines)
+            self._out.write(b"\n".join([*payloads, b""]))
         self._unkept.append((results, payloads))
-        self.unsaved += len(lines)
+        self.unsaved += sum(map(len, payloads))
         if len(self._unkept) > _MOST_UNKEPT:
             self.keep()
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import repeat
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -32,25 +32,29 @@ _ENCODER, _DECODER = msgspec.json.Encoder(), msgspec.json.Decoder(_Line)
 
 def to_lines(results: Sequence[Result]) -> bytes:
     """A line for each result."""
-    return b"".join(map(_lines_of, Results.of(results).tables))
+    return b"\n".join([*payloads_of(Results.of(results)), b""])
 
 
 def lines_by_time(results: Results) -> bytes:
     """The results as JSON Lines, in the order of their times."""
-    lines = to_lines(results).splitlines(keepends=True)
-    times = [time for table in results.tables for time in table.time]
-    return b"".join(map(lines.__getitem__, sorted(range(len(lines)), key=times.__getitem__)))
+    times = np.fromiter(chain.from_iterable(table.time for table in results.tables), np.float64)
+    return b"\n".join([*map(payloads_of(results).__getitem__, times.argsort(kind="stable").tolist()), b""])
 
 
-def _lines_of(table: ResultTable) -> bytes:
-    """As `Result.to_json`. The encoder writes NaN as null."""
-    columns = [own.tolist() if isinstance(own, np.ndarray) else own for own in table.columns.values()]
+def payloads_of(results: Results) -> list[bytes]:
+    """`Result.to_json` of each."""
+    return [*chain.from_iterable(map(_payloads, results.tables))]
+
+
+def _payloads(table: ResultTable) -> Iterator[bytes]:
+    """The encoder writes NaN as null."""
+    columns = [own.data if isinstance(own, np.ndarray) else own for own in table.columns.values()]
     values = map(_values_type(tuple(table.columns)), *columns) if columns else repeat({})
     times = {time: format_instant(time) for time in set(table.time)}
     window = int(table.window) if table.window.is_integer() else table.window
     about = map(times.__getitem__, table.time), repeat(table.site), table.asset, repeat(table.plugin)
     lines = map(_Line, *about, repeat(window), table.labels, *zip(*table.verdicts, strict=True), values)
-    return _ENCODER.encode_lines(list(lines))
+    return map(_ENCODER.encode, lines)
 
 
 @lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import contextmanager
 from dataclasses import fields
 from itertools import accumulate, chain, islice, pairwise
-from operator import itemgetter
+from operator import attrgetter, itemgetter, methodcaller
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from streamproc.core.coded import Coded
 from streamproc.core.errors import InputError
 from streamproc.core.events import Event
 from streamproc.core.results import Column, Result, Results, ResultTable, with_nulls
@@ -39,58 +40,61 @@ def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]],
     """By time, with every value that the plugins declare, so that all parts of a file look alike."""
     tables = Results.of(results).tables
     edges = [0, *accumulate(map(len, tables))]
-    which = np.repeat(np.arange(len(tables)), np.diff(edges))
-
-    def texts(cells: Iterable[Iterable[str | None]]) -> pl.Series:
-        return pl.Series(list(chain.from_iterable(cells)), dtype=pl.String)
-
     times = np.fromiter(chain.from_iterable(table.time for table in tables), np.float64, edges[-1])
-    verdicts = {verdict: " ".join(verdict[1]) for table in tables for verdict in set(table.verdicts)}
+    order = times.argsort(kind="stable")
+
+    def joined(parts: Iterable[Sequence[T]]) -> Coded[T]:
+        return Coded.join(parts)[order]
+
+    def texts(cells: Coded[T], text: Callable[[T], str | None] = _text) -> pl.Series:
+        return pl.Series(list(map(text, cells.kinds)), dtype=pl.String).gather(cells.codes)
+
+    def values(name: str) -> Coded[Any]:
+        return joined(_cells(table, name) for table in tables)
+
+    own, verdicts = joined(Coded.all(t, len(t)) for t in tables), joined(Coded.of(t.verdicts) for t in tables)
     columns: dict[str, pl.Series] = {
-        "time": texts([map(format_instant, times.tolist())])
+        "time": texts(Coded.of_numbers(times[order], format_instant))
         if csv
-        else pl.Series(np.rint(times * 1e6).astype(np.int64)).cast(pl.Datetime("us", "UTC")),
-        "site": texts([[table.site for table in tables]]).gather(which),
-        "asset": texts(table.asset for table in tables),
-        "plugin": texts([[table.plugin for table in tables]]).gather(which),
-        "window": pl.Series(np.array([table.window for table in tables], np.float64)[which]),
-        "quality": texts(map(itemgetter(0), table.verdicts) for table in tables),
-        "flags": texts(map(verdicts.__getitem__, table.verdicts) for table in tables),
+        else pl.Series(np.rint(times[order] * 1e6).astype(np.int64)).cast(pl.Datetime("us", "UTC")),
+        "site": texts(own, attrgetter("site")),
+        "asset": texts(joined(table.asset for table in tables)),
+        "plugin": texts(own, attrgetter("plugin")),
+        "window": pl.Series(np.array([table.window for table in own.kinds], np.float64)[own.codes]),
+        "quality": texts(verdicts, itemgetter(0)),
+        "flags": texts(verdicts, lambda verdict: " ".join(verdict[1])),
     }
-    for key in sorted({key for table in tables for labels in filter(None, table.labels) for key in labels}):
-        columns[f"label_{key}"] = texts([labels.get(key) for labels in table.labels] for table in tables)
+    labels = joined(table.labels for table in tables)
+    for key in sorted({key for kind, _ in labels.counts() for key in kind}):
+        columns[f"label_{key}"] = texts(labels, methodcaller("get", key))
     kinds: dict[str, set[str]] = {}
     for output in (output for plugin in plugins.values() for output in plugin.all_outputs()):
         kinds.setdefault(output.name, set()).add(
             "text" if output.text else "array" if output.array else "number"
         )
-    numbers = {name: np.full(edges[-1], np.nan) for name, kind in kinds.items() if kind == {"number"}}
-    others: dict[str, list[Any]] = {name: [None] * edges[-1] for name in kinds if name not in numbers}
-    for table, (first, stop) in zip(tables, pairwise(edges), strict=True):
-        for name, column in table.columns.items():
-            if name in numbers:
-                numbers[name][first:stop] = column
-            elif name in others:
-                others[name][first:stop] = with_nulls(column)
     for name, kind in kinds.items():
-        if name in numbers:
-            series = pl.Series(numbers[name], nan_to_null=True)
-        elif kind == {"array"} and not csv:
-            series = _lists(others[name])
+        if kind == {"number"}:
+            numbers = np.empty(edges[-1])
+            for table, (first, stop) in zip(tables, pairwise(edges), strict=True):
+                numbers[first:stop] = table.columns.get(name, np.nan)
+            series = pl.Series(numbers.take(order), nan_to_null=True)
         else:
-            cells = others[name]
-            series = texts(
-                [(c if c is None or type(c) is str else msgspec.json.encode(c).decode() for c in cells)]
-            )
+            series = _lists(list(values(name))) if kind == {"array"} and not csv else texts(values(name))
         columns[column_of(name)] = series
     frame = pl.DataFrame(columns)
-    if (np.diff(times) < 0).any():
-        frame = frame[times.argsort(kind="stable")]
     if csv:
         frame = frame.with_columns(
             _as_text(pl.col(name)) for name, kind in frame.schema.items() if kind == pl.String
         )
     return frame
+
+
+def _cells(table: ResultTable, name: str) -> Sequence[Any]:
+    return with_nulls(table.columns[name]) if name in table.columns else Coded.all(None, len(table))
+
+
+def _text(cell: object) -> str | None:
+    return cell if cell is None or type(cell) is str else msgspec.json.encode(cell).decode()
 
 
 def _lists(cells: list[list[float | None] | None]) -> pl.Series:

@@ -46,4 +46,4 @@ class ParquetSpool:
     def add(self, frame: pl.DataFrame) -> None:
         """Append rows."""
         self._parts.append(Path(self._folder.name) / f"{len(self._parts)}.parquet")
-        frame.write_parquet(self._parts[-1], compression="lz4")
+        frame.write_parquet(self._parts[-1], compression="lz4", statistics=False)

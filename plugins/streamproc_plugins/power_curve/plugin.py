@@ -19,7 +19,6 @@ from streamproc.plugin import (
     Note,
     Result,
     Site,
-    Standing,
     Stretch,
     Turbine,
 )
@@ -33,7 +32,7 @@ from streamproc_plugins.power_curve.records import BLOCK, Record, RecordPlugin
 from streamproc_plugins.power_curve.settings import PowerSettings
 
 _VERSION = 5  # of the saved state
-_STATES = np.array([*states.NAMES, None])
+_STATES = (*states.NAMES, None)
 
 
 class PowerCurve(RecordPlugin):
@@ -110,14 +109,14 @@ class PowerCurve(RecordPlugin):
             rows, first = slice(first, first + len(stretch)), first + len(stretch)
             wakes[rows] = stretch.followed("waked", "deficit", "power_lost")
             own[rows] = stretch.plugin._scan(stretch, wakes[rows], values[rows], codes[rows])
-        standings = np.take_along_axis(own, codes[:, scan.STANDING_FROM, None] + (0, 1), axis=1).T.tolist()
+        standings = np.take_along_axis(own, codes[:, scan.STANDING_FROM, None] + (0, 1), axis=1)
         others = {
-            "state": _STATES[codes[:, scan.STATE]].tolist(),
-            "alarm": codes[:, scan.ALARM].tolist(),
-            "waked": [int(waked) if waked == waked else None for waked in wakes[:, 0].tolist()],
+            "state": Columns.coded(_STATES, codes[:, scan.STATE]),
+            "alarm": Columns.coded((0, 1), codes[:, scan.ALARM]),
+            "waked": Columns.coded((0, 1, None), np.fmin(wakes[:, 0], 2)),
         }
         flags = Columns.flags_of(codes[:, scan.REMARKS], scan.FLAGS)
-        return Columns(scan.VALUES, values, flags, list(map(Standing.of, *standings)), others=others)
+        return Columns(scan.VALUES, values, flags, Columns.standings_of(standings), others=others)
 
     def _scan(self, stretch: Stretch, wakes: Floats, values: Floats, codes: Ints) -> Floats:
         """Fill `values` and `codes`. Returns the turbine's own lines."""

@@ -18,7 +18,6 @@ from streamproc.plugin import (
     Floats,
     Result,
     Site,
-    Standing,
     Turbine,
     Windows,
 )
@@ -102,18 +101,17 @@ class Wake(FarmPlugin):
         table = np.full((*standings[0].shape, len(_VALUES)), np.nan)
         table[:, 0, _OF_FARM], table[:, 1:, _OF_TURBINE] = found.farm, found.turbines
         table[:, 1:, -2:] = self._places
-        table, assets = table[windows, subjects], np.array([FARM, *names, None])
+        table, assets = table[windows, subjects], np.array([FARM, *names], object)
         waked, source, count = (np.where(x == x, x, -1).astype(np.int64) for x in table[:, :3].T)
-        numbers = np.array([*range(len(names) + 1), None])
         return Columns(
             _VALUES[3:],
             table[:, 3:],
             Columns.flags_of(found.flags[windows, subjects], scan.FLAGS),
-            list(map(Standing.of, *standings[:, windows, subjects].tolist())),
+            Columns.standings_of(standings[:, windows, subjects].T),
             others={
-                "waked": numbers[waked].tolist(),
-                "source": assets[1:][source].tolist(),
-                "waked_turbines": numbers[count].tolist(),
+                "waked": Columns.coded((0, 1, None), waked),
+                "source": Columns.coded((*names, None), source),
+                "waked_turbines": Columns.coded((*range(len(names) + 1), None), count),
             },
             subjects=list(zip(windows.tolist(), assets[subjects].tolist(), strict=True)),
         )
