@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from llvmlite.binding import parse_bitcode
+from llvmlite.binding import parse_assembly, parse_bitcode
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
@@ -64,14 +64,14 @@ class LeanCache(CheckedCache):
         """Numba would first import every function that it can compile, which takes some 40 MB."""
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
-            if loaded := self._load_overload(signature, context):
-                _pack(loaded.library)
+            if (saved := self._cache_file.load(self._index_key(signature, context.codegen()))) is None:
+                return None
+            # Its LLVM code is read only to compile a caller. To be called, it needs just its names from there.
+            (name, kind, (machine_code, bitcode)), about, *rest = saved
+            names = about.llvm_func_name, about.llvm_cpython_wrapper_name
+            empty = parse_assembly("\n".join(f'define void @"{own}"() {{ ret void }}' for own in names))
+            loaded = self._impl.rebuild(
+                context, ((name, kind, (machine_code, empty.as_bitcode())), about, *rest)
+            )
+            loaded.library._get_module_for_linking = lambda: parse_bitcode(bitcode)
             return loaded
-
-
-def _pack(library: Any) -> None:
-    """Its LLVM code serves only to compile a caller, and takes several times less room as bitcode."""
-    if library._shared_module:
-        bitcode = library._shared_module.as_bitcode()
-        library._shared_module.close()
-        library._shared_module, library._get_module_for_linking = None, lambda: parse_bitcode(bitcode)

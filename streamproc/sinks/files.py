@@ -52,7 +52,7 @@ def _opened(path: Path | None, plugins: Plugins) -> Iterator[Callable[[Results],
     suffix = result_format(path)
     if path is None or suffix not in _TABLES:
         with path.open("wb") if path else nullcontext(sys.stdout.buffer) as file:
-            yield lambda results: file.write(lines_by_time(results))
+            yield lambda results: file.writelines(lines_by_time(results))
             file.flush()
         return
     from streamproc.sinks.tables import METADATA, to_frame

@@ -1,7 +1,7 @@
 """Results as JSON Lines."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, repeat
 from pathlib import Path
@@ -30,20 +30,21 @@ class _Line(msgspec.Struct, gc=False):
 _ENCODER, _DECODER = msgspec.json.Encoder(), msgspec.json.Decoder(_Line)
 
 
-def to_lines(results: Sequence[Result]) -> bytes:
-    """A line for each result."""
-    return b"\n".join([*payloads_of(Results.of(results)), b""])
+def to_lines(payloads: Iterable[bytes]) -> bytes:
+    """A line for each of what `payloads_of` gave."""
+    return b"\n".join([*payloads, b""])
 
 
-def lines_by_time(results: Results) -> bytes:
-    """The results as JSON Lines, in the order of their times."""
+def lines_by_time(results: Results) -> Iterator[bytes]:
+    """The results as JSON Lines in the order of their times, as many at a time as stay in the processor's cache."""
     times = np.fromiter(chain.from_iterable(table.time for table in results.tables), np.float64)
-    return b"\n".join([*map(payloads_of(results).__getitem__, times.argsort(kind="stable").tolist()), b""])
+    payloads, order = payloads_of(results), times.argsort(kind="stable").tolist()
+    return (to_lines(map(payloads.__getitem__, order[i : i + 256])) for i in range(0, len(order), 256))
 
 
-def payloads_of(results: Results) -> list[bytes]:
+def payloads_of(results: Sequence[Result]) -> list[bytes]:
     """`Result.to_json` of each."""
-    return [*chain.from_iterable(map(_payloads, results.tables))]
+    return [*chain.from_iterable(map(_payloads, Results.of(results).tables))]
 
 
 def _payloads(table: ResultTable) -> Iterator[bytes]:

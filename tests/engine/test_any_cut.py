@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from streamproc.core.samples import Batch
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
-from streamproc.sinks.json_lines import to_lines
+from streamproc.sinks.json_lines import payloads_of
 from streamproc_simulators import Simulation
 
 TURBINES = {
@@ -54,7 +54,7 @@ def outcome(plan, groups):
     engine = Engine(plan)
     parts = [*chain.from_iterable(map(engine.process, groups)), engine.finish()]
     assert not any(counters.errors or counters.unjoined for counters in engine.plugin_counters().values())
-    return sorted(b"".join(map(to_lines, parts)).splitlines()), engine.state()
+    return sorted(line for part in parts for line in payloads_of(part)), engine.state()
 
 
 @given(

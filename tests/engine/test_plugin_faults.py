@@ -7,7 +7,7 @@ import pytest
 
 from streamproc.engine import Engine
 from streamproc.plugin import Output, Plugin, Reading, Standing
-from streamproc.sinks.json_lines import to_lines
+from streamproc.sinks.json_lines import payloads_of
 from tests.probes import drive, ends, plan_of, speeds
 
 HOP = {"window": 10, "every": 10}
@@ -53,7 +53,7 @@ def test_a_whole_number_too_large_for_a_file_becomes_a_float():
     results = of(
         drive(engine_with(process=lambda self, window: Reading(x=2**64)), speeds(range(10))), "faulty"
     )
-    assert [json.loads(line)["values"]["x"] for line in to_lines(results).splitlines()] == [2.0**64]
+    assert [json.loads(line)["values"]["x"] for line in payloads_of(results)] == [2.0**64]
 
 
 def test_a_plugin_that_keeps_failing_is_set_aside_and_tried_again_later():

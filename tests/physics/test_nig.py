@@ -54,7 +54,7 @@ def test_the_stable_density_equals_scipys(alpha):
 
     x, shift = np.array([-12.0, -4, -1, 0.5, 2]), 1.5 * np.tan(np.pi * alpha / 2)  # from S0 to scipy's S1
     expected = levy_stable.pdf(x, alpha, -1, loc=-1 + shift, scale=1.5)
-    assert log_laws.stable_density(x, alpha, 1.5, -1) == pytest.approx(expected, rel=0.02)
+    assert log_laws.stable_densities(x, np.array([[alpha, 1.5, -1]]))[0] == pytest.approx(expected, rel=0.02)
 
 
 def test_each_rival_fits_a_sample_of_its_own_kind():

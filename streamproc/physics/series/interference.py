@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.core.jit import summing_kernel
+from streamproc.core.jit import kernel, summing_kernel
 from streamproc.core.samples import Floats, Ints
 from streamproc.physics.numerics.arrays import frozen
 from streamproc.physics.series.trends import fill_gaps
@@ -67,31 +67,36 @@ def clean(
     return Cleaned(frozen(smooth), share, peak, variance)
 
 
-def _mean_squared_steps(record: Floats, size: int) -> Floats:
-    """[lag, segment] at lags of 1, 2 and 8 samples, summed over the components; NaN with under four pairs."""
-    record, rows = frozen(record), record.shape[1]
-    means, squares = np.empty((3, -(-rows // size))), np.empty(rows)
-    for lag, own in zip((1, 2, 8), means, strict=True):
-        _segment_means(record, lag, size, squares, own)
-    return means
-
-
 @summing_kernel
-def _segment_means(record: Floats, lag: int, size: int, squares: Floats, means: Floats) -> None:
-    """Unsigned indices spare the test for a negative one, without which the loops are vectorised."""
-    for i in range(len(squares)):
-        squares[i] = np.nan if i < lag else 0.0
-    for c in range(len(record)):
-        for i in range(len(squares) - lag):
-            step = record[c, np.uint64(i + lag)] - record[c, i]
-            squares[np.uint64(i + lag)] += step * step
-    for segment in range(len(means)):
-        count, total = 0, 0.0
-        for i in range(min(size, len(squares) - segment * size)):
-            square = squares[np.uint64(segment * size + i)]
-            count += square == square
-            total += square if square == square else 0.0
-        means[segment] = total / count if count >= 4 else np.nan
+def _mean_squared_steps(record: Floats, size: int) -> Floats:
+    """[lag, segment] at lags of 1, 2 and 8 samples, summed over the components; NaN with under four pairs.
+
+    Unsigned indices spare the test for a negative one, without which the loops are vectorised.
+    """
+    rows, part = record.shape[1], 32 * size  # which stays in the processor's nearest cache
+    means, squares = np.empty((3, -(-rows // size))), np.empty(part)
+    for first in range(0, rows, part):
+        length = min(part, rows - first)
+        for j, lag in enumerate((1, 2, 8)):
+            skipped = max(lag - first, 0)
+            for i in range(part):
+                squares[i] = 0.0 if skipped <= i < length else np.nan
+            for c in range(len(record)):
+                late, early, own = (
+                    record[c][first + skipped :],
+                    record[c][first + skipped - lag :],
+                    squares[skipped:],
+                )
+                for i in range(length - skipped):
+                    own[i] += (late[i] - early[i]) * (late[i] - early[i])
+            for segment in range(-(-length // size)):
+                count, total = 0, 0.0
+                for i in range(size):
+                    square = squares[np.uint64(segment * size + i)]
+                    count += square == square
+                    total += square if square == square else 0.0
+                means[j, first // size + segment] = total / count if count >= 4 else np.nan
+    return means
 
 
 def find_bursts(record: Floats) -> Bools:
@@ -103,7 +108,7 @@ def find_bursts(record: Floats) -> Bools:
     size = min(max(rows // _SEGMENTS, _SHORTEST), _LONGEST)
     if rows < 12 * size:
         return np.zeros(rows, np.bool_)
-    near, next_, far = _mean_squared_steps(record, size)
+    near, next_, far = _mean_squared_steps(frozen(record), size)
     known = ~np.isnan(near + next_ + far)
     if np.count_nonzero(known) < 12:
         return np.zeros(rows, np.bool_)
@@ -155,6 +160,30 @@ def _bins(size: int) -> _Bins:
     return _Bins(starts, widths, starts + (widths - 1) / 2, to_series, around, np.maximum(widths**-0.5, 0.07))
 
 
+@kernel
+def _steps(x: Floats, steps: Floats) -> int:
+    """Fill in the step to each sample, and count the missing samples."""
+    steps[0], gaps = 0.0, int(x[0] != x[0])
+    for i in range(np.uint64(1), np.uint64(len(x))):
+        steps[i] = x[i] - x[i - np.uint64(1)]
+        gaps += x[i] != x[i]
+    return gaps
+
+
+@summing_kernel
+def _binned_power(modes: Floats, gains: Floats, starts: Ints, widths: Ints) -> Floats:
+    """The mean power in each bin. `modes` has each real part before its imaginary one."""
+    power = np.empty((len(modes), len(starts)))
+    for c in range(len(modes)):
+        for b in range(len(starts)):
+            own, gain, total = modes[c][2 * starts[b] :], gains[starts[b] :], 0.0
+            for k in range(widths[b]):
+                real, imaginary = own[np.uint64(2 * k)], own[np.uint64(2 * k + 1)]
+                total += (real * real + imaginary * imaginary) * gain[k]
+            power[c, b] = total / widths[b]
+    return power
+
+
 def remove_peaks(
     record: Floats, expected: Floats | None = None, strictness: float = 1.0
 ) -> tuple[Floats, float]:
@@ -164,21 +193,18 @@ def remove_peaks(
     A peak is what stands above that median by more than chance. Without one, the frequency is NaN. Where the
     spectrum is steep, peaks show better against the `expected` one: a row of frequencies and one of power.
     """
-    rows, gaps = record.shape[1], [np.count_nonzero(np.isnan(x)) for x in record]
-    if rows < 50 * _FEWEST_MODES or max(gaps) / rows > 0.7:
+    rows, steps = record.shape[1], np.empty(record.shape)
+    if rows < 50 * _FEWEST_MODES:
         return record, math.nan
     # Steps have no jump between the record's ends, which would leak over the whole spectrum.
-    steps = np.empty(record.shape)
-    for x, own, count in zip(record, steps, gaps, strict=True):
-        filled = fill_gaps(x) if count else x
-        own[0] = 0.0
-        np.subtract(filled[1:], filled[:-1], out=own[1:])
+    for x, own in zip(frozen(record), steps, strict=True):
+        if (gaps := _steps(x, own)) / rows > 0.7:
+            return record, math.nan
+        if gaps:
+            _steps(frozen(fill_gaps(x)), own)
     modes, bins = np.fft.rfft(steps), _bins(rows)
     starts, widths, centres = bins[:3]
-    by_mode = np.abs(modes)
-    by_mode *= by_mode
-    by_mode *= bins.to_series
-    power = np.add.reduceat(by_mode, starts, axis=1) / widths
+    power = _binned_power(modes.view(np.float64), bins.to_series, starts, widths)
     logs = np.log(power + 1e-30)
     if expected is not None:
         logs -= np.interp(centres / rows, expected[0], np.log(expected[1] + 1e-30))
@@ -194,9 +220,8 @@ def remove_peaks(
             )
         gain = np.exp(np.minimum(_under(logs[c], inside, centres) - logs[c], 0) / 2)
         taken = power[c] * widths * (1 - gain**2)
-        skirts = _skirts(
-            by_mode[c, 1:] * np.repeat(1 - gain**2, widths), centres.item(taken.argmax()), centres
-        )
+        by_mode = np.abs(modes[c, 1:]) ** 2 * bins.to_series[1:]
+        skirts = _skirts(by_mode * np.repeat(1 - gain**2, widths), centres.item(taken.argmax()), centres)
         beside = np.where(inside, logs[c], logs[c] + np.log(np.maximum(1 - skirts / power[c], 0.5)))
         gain = np.exp(np.minimum(_under(beside, inside, centres) - logs[c], 0) / 2)
         if taken.max() > strongest:

@@ -36,14 +36,8 @@ def _stable_table() -> Floats:
     return np.ascontiguousarray(np.log(np.maximum(densities - densities[:, -1:], 1e-12)))
 
 
-def stable_density(x: Floats, alpha: float, scale: float, location: float) -> Floats:
-    """The density with β = −1, in Nolan's parametrisation S0, for α from 1.05 to 2."""
-    densities = _stable_densities(np.ravel(x), np.array([[alpha, scale, location]]))
-    return densities.reshape(np.shape(x))
-
-
-def _stable_densities(x: Floats, sets: Floats) -> Floats:
-    """[set, x] for sets of α, scale and location."""
+def stable_densities(x: Floats, sets: Floats) -> Floats:
+    """[set, x] for sets of α from 1.05 to 2, scale and location. β is −1, in Nolan's parametrisation S0."""
     table, scale = _stable_table(), sets[:, 1:2]
     width = table.shape[1]
     below, part = np.divmod(np.minimum((sets[:, :1] - _ALPHAS[0]) / _ALPHA_STEP, len(_ALPHAS) - 1.000001), 1)
@@ -68,7 +62,7 @@ def fit_rivals(histogram: LogSquares) -> Rivals:
         normal, np.array([middle, 2.3]), np.array([-30, 0.3]), np.array([5, 12.0])
     )
     low, high = np.array([_ALPHAS[0], 0.3, -30]), np.array([1.999, 8, 5])
-    best, stable_misfit = histogram.fit(_stable_densities, np.array([1.6, 1.3, middle + 0.3]), low, high)
+    best, stable_misfit = histogram.fit(stable_densities, np.array([1.6, 1.3, middle + 0.3]), low, high)
     return Rivals(normal_misfit, stable_misfit, best.item(0))
 
 
