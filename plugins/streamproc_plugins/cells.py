@@ -30,7 +30,7 @@ def cut_edges(edges: Ints, cells: int) -> Ints:
 
 def cell_numbers(panes: Windows, settings: WindowSettings, cells: int) -> Floats:
     """A column with a whole number for each cell of these panes, which grows by one from cell to cell."""
-    numbers: Floats = np.rint(np.array(panes.ends)[:, None] / _pane_of(settings))
+    numbers: Floats = np.rint(np.array(panes.ends) / _pane_of(settings))[:, None]
     return numbers if cells == 1 else (cells * numbers + np.arange(cells)).reshape(-1, 1)
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamproc.physics.series import moments, stationarity
 from streamproc.physics.turbulence import surface_layer
@@ -28,19 +29,22 @@ from streamproc.plugin import (
     Standing,
     Windows,
     WindowSettings,
+    kernel,
     time_series,
 )
 from streamproc_plugins.cells import cell_edges, cell_numbers, cells_in_pane
 from streamproc_plugins.disturbances import UNSTEADY
-
-T = TypeVar("T")
 
 _SONIC = ("sonic",)
 _SLOW, _WINDY, _STEEPEST = 0.72, 4.0, 0.8  # of what the other heights allow; m/s; a shear exponent
 _WIND_WIDTH = 6  # of `moments.summarize_winds`
 _VELOCITY_WIDTH = 13  # of `moments.summarize` for u, v and w
 _SHARED = ("wind_speed", "wind_speed_std", "ti", "ti_detrended", "unsteadiness", "wind_direction")
-_FLAGS = (), (UNSTEADY.name,), ("calm",), (UNSTEADY.name, "calm")
+_FLAGS = UNSTEADY.name, "calm", "no_direction", "no_speed", "slow_cup", "no_heat_flux"
+_UNSTEADY, _CALM, _NO_DIRECTION, _NO_SPEED, _SLOW_CUP, _NO_HEAT_FLUX = (
+    1 << bit for bit in range(len(_FLAGS))
+)
+_STUCK = Standing(0.0, ("stuck",)).bits
 _OF_LEVEL = (*_SHARED, "wind_direction_std")
 _OF_SONIC = (*_SHARED, "sigma_u", "sigma_v", "sigma_w", "u_star", "tke", "obukhov_length")
 
@@ -104,11 +108,11 @@ class WindStats(BulkPlugin):
         super().__init__(settings, asset, site)
         heights = [f"{z:g}" for z in sorted(set(asset.heights))] if isinstance(asset, Mast | Lidar) else []
         ends = [(f"_{z}", {"height": z}) for z in heights] or [("", {})]
-        self._without_cup: dict[str, list[str]] = {}
-        """The speeds that no column is named for, and the flags of a direction that comes without one."""
+        self._without_cup: dict[str, int] = {}
+        """The speeds that no column is named for, and the flag of a direction that comes without one."""
         if isinstance(asset, Mast):
             speeds = {f"wind_speed_{z:g}": z in asset.cup_heights for z in asset.heights}
-            self._without_cup = {s: ["no_speed"] * cup for s, cup in speeds.items() if s not in asset.columns}
+            self._without_cup = {s: _NO_SPEED * cup for s, cup in speeds.items() if s not in asset.columns}
         self._cells = 1 if asset.period else cells_in_pane(settings, stationarity.PARTS)
         self._levels = [
             _Level(f"wind_speed{at}", f"wind_speed_std{at}", f"wind_direction{at}", labels, i * _WIND_WIDTH)
@@ -159,93 +163,80 @@ class WindStats(BulkPlugin):
             return self._sonic(windows, parts, bounds)
         timed, labels = parts.shape[1] - len(self._levels), [level.labels for level in self._levels]
         each = [self._level(windows, parts, bounds, level, timed + i) for i, level in enumerate(self._levels)]
-        if len(each) == 1:
-            return Columns(_OF_LEVEL, *each[0], labels)
-        tables, flags, standings = zip(*each, strict=True)
-        if isinstance(self.asset, Mast):
-            self._doubt_slow_cups(np.array(tables)[..., 0], flags, standings)
-        table = np.stack(tables, axis=1).reshape(-1, len(_OF_LEVEL))
-        return Columns(_OF_LEVEL, table, _in_turn(flags), _in_turn(standings), labels)
+        table, bits, standings = (np.stack(own, axis=1) for own in zip(*each, strict=True))
+        if isinstance(self.asset, Mast) and len(each) > 1:
+            bits |= _SLOW_CUP * self._are_slow(table[..., 0].T, standings[..., 0].T).T
+        flags, own = Columns.flags_of(bits.ravel(), _FLAGS), Columns.standings_of(standings.reshape(-1, 2))
+        return Columns(_OF_LEVEL, table.reshape(-1, len(_OF_LEVEL)), flags, own, labels)
 
-    def _doubt_slow_cups(
-        self, speeds: Floats, flags: Sequence[list[tuple[str, ...]]], standings: Sequence[list[Standing]]
-    ) -> None:
+    def _are_slow(self, speeds: Floats, coverage: Floats) -> NDArray[np.bool_]:
         """By level and window. Wind may fall steeply towards the ground, and hardly with height."""
-        enough = np.array([[one.coverage for one in own] for own in standings]) >= self.settings.min_coverage
+        enough = coverage >= self.settings.min_coverage
         heights = np.array([float(level.labels["height"]) for level in self._levels])
         factors = np.minimum(heights[:, None] / heights.clip(0.01), 1.0) ** _STEEPEST
         least = (factors[..., None] * np.nan_to_num(speeds * enough)).max(axis=1)
-        for level, window in zip(
-            *np.nonzero(enough & (speeds < _SLOW * least) & (least > _WINDY)), strict=True
-        ):
-            flags[level][window] += ("slow_cup",)
+        return np.asarray(enough & (speeds < _SLOW * least) & (least > _WINDY))
 
     def _level(
         self, windows: Windows | Block, parts: Floats, bounds: Ints, level: _Level, timed: int
-    ) -> tuple[Floats, list[tuple[str, ...]], list[Standing]]:
+    ) -> tuple[Floats, Ints, Floats]:
+        """A line of values, of flags and of `Windows.coverage` for each window."""
         winds, least = moments.merge_winds(parts, level.offset, bounds), self.settings.min_coverage
         shares = stationarity.variance_shares(parts, level.offset, 1, bounds, timed)
         if self.asset.period:
             shares[:], winds[:, 4] = math.nan, math.nan
             winds[:, 1] = [moments.pooled_std(one[level.speed], one[level.std], least) for one in windows]
-        table, standings = np.empty((len(windows), len(_OF_LEVEL))), windows.standing(level.speed)
+        table, standings = np.empty((len(windows), len(_OF_LEVEL))), windows.coverage(level.speed)
         table[:, :2], table[:, 5:] = winds[:, :2], winds[:, 3:]
-        flags, whole = self._fill(table, shares), windows.due - 1
-        doubtful = [(i, count) for i, count in enumerate(winds[:, 2].tolist()) if count < whole]
-        vanes = windows.standing(level.direction) if doubtful or level.speed in self._without_cup else []
-        for i, count in doubtful:
-            if vanes[i].coverage < least or "stuck" in vanes[i].flags:
-                table[i, 5:] = math.nan
-                if (count or vanes[i].flags) and standings[i].coverage >= least:
-                    flags[i] += ("no_direction",)
-        for i, standing in enumerate(standings if level.speed in self._without_cup else ()):
-            if not (standing.coverage or standing.flags or math.isnan(table[i, 5])):
-                table[i, :5], flags[i], standings[i] = (
-                    math.nan,
-                    tuple(self._without_cup[level.speed]),
-                    vanes[i],
-                )
-        return table, flags, standings
+        bits, doubtful = self._fill(table, shares), winds[:, 2] < windows.due - 1
+        if not (doubtful.any() or level.speed in self._without_cup):
+            return table, bits, standings
+        vanes = windows.coverage(level.direction)
+        lacks = doubtful & ((vanes[:, 0] < least) | (vanes[:, 1].astype(np.int64) & _STUCK > 0))
+        table[lacks, 5:] = math.nan
+        bits |= _NO_DIRECTION * (lacks & (winds[:, 2] + vanes[:, 1] > 0) & (standings[:, 0] >= least))
+        if level.speed in self._without_cup:
+            alone = ~standings.any(axis=1) & ~np.isnan(table[:, 5])
+            table[alone, :5], bits[alone], standings[alone] = (
+                math.nan,
+                self._without_cup[level.speed],
+                vanes[alone],
+            )
+        return table, bits, standings
 
     def _sonic(self, windows: Windows | Block, parts: Floats, bounds: Ints) -> Columns:
         counts, means, covariances = moments.merge_ranges(parts, 0, 3, bounds)
         heat_counts, heat_means, heat = moments.merge_ranges(parts, _VELOCITY_WIDTH, 4, bounds)
         stresses, fluxes = (surface_layer.in_mean_winds(means, x)[1] for x in (covariances, heat))
         table, due = np.empty((len(windows), len(_OF_SONIC))), windows.due
-        variances = stresses.diagonal(0, 1, 2)
-        table[:, 6:9] = np.sqrt(np.abs(variances))  # abs: rounding can leave a zero variance just below zero
-        table[:, 1], table[:, 10] = table[:, 6], (variances[:, 0] + variances[:, 1] + variances[:, 2]) / 2
-        u_stars = [surface_layer.friction_velocity(uw, vw) for uw, vw in stresses[:, :2, 2].tolist()]
-        winds, azimuths = means.tolist(), [getattr(sonic, "azimuth", 0.0) for sonic in windows.assets]
-        table[:, 0], table[:, 9] = [math.hypot(*wind) for wind in winds], u_stars
-        table[:, 5] = [
-            surface_layer.wind_direction(u, v, a) for (u, v, _), a in zip(winds, azimuths, strict=True)
-        ]
-        flags = self._fill(table, stationarity.variance_shares(parts, 0, 3, bounds, parts.shape[1] - 1))
-        table[:, 11], enough = math.nan, max(self.settings.min_coverage * due, 1)
-        for i, count in enumerate(heat_counts.tolist()):
-            if count >= enough:
-                table[i, 11] = surface_layer.obukhov_length(
-                    u_stars[i], fluxes.item(i, 2, 3), heat_means.item(i, 3)
-                )
-            elif count:
-                flags[i] += ("no_heat_flux",)
-        found = zip(counts.tolist(), windows.standing("u", "v", "w"), strict=True)
-        return Columns(
-            _OF_SONIC,
-            table,
-            flags,
-            [Standing(round(n / due, 9) if n < due else 1.0, s.flags) for n, s in found],
-        )
+        has_heat = heat_counts >= max(self.settings.min_coverage * due, 1)
+        azimuths = np.array([sonic.azimuth for sonic in windows.assets], np.float64)  # type: ignore[attr-defined]
+        _describe(means, stresses, azimuths, np.where(has_heat, heat_means[:, 3], math.nan), fluxes, table)
+        bits = self._fill(table, stationarity.variance_shares(parts, 0, 3, bounds, parts.shape[1] - 1))
+        bits |= _NO_HEAT_FLUX * (~has_heat & (heat_counts > 0))
+        standings = windows.coverage("u", "v", "w")
+        standings[:, 0] = np.minimum(np.rint(counts / due * 1e9) / 1e9, 1.0)
+        return Columns(_OF_SONIC, table, Columns.flags_of(bits, _FLAGS), Columns.standings_of(standings))
 
-    def _fill(self, table: Floats, shares: Floats) -> list[tuple[str, ...]]:
+    def _fill(self, table: Floats, shares: Floats) -> Ints:
         """Add `ti`, `ti_detrended` and `unsteadiness` to the first two columns. Returns their flags."""
         calm = table[:, 0] < self.settings.calm
         table[:, 2] = table[:, 1] / np.where(calm, math.nan, table[:, 0])
         table[:, 3], table[:, 4] = table[:, 2] * np.sqrt(1 - shares[:, 1]), shares[:, 0]
-        return [_FLAGS[sort] for sort in (2 * calm + (shares[:, 0] > stationarity.UNSTEADY)).tolist()]
+        return np.asarray(_CALM * calm + _UNSTEADY * (shares[:, 0] > stationarity.UNSTEADY))
 
 
-def _in_turn(levels: Sequence[list[T]]) -> list[T]:
-    """The levels of the first window, then those of the next."""
-    return [item for window in zip(*levels, strict=True) for item in window]
+@kernel
+def _describe(
+    means: Floats, stresses: Floats, azimuths: Floats, temperatures: Floats, fluxes: Floats, table: Floats
+) -> None:
+    """Fill a sonic's columns, but for those of `_fill`."""
+    for i in range(len(table)):
+        u, v, w, stress, own = means[i, 0], means[i, 1], means[i, 2], stresses[i], table[i]
+        for c in range(3):
+            own[6 + c] = math.sqrt(abs(stress[c, c]))  # rounding can leave a zero variance just below zero
+        own[0], own[1] = math.sqrt(u * u + v * v + w * w), own[6]
+        own[5] = surface_layer.wind_direction(u, v, azimuths[i])
+        own[9] = surface_layer.friction_velocity(stress[0, 2], stress[1, 2])
+        own[10] = (stress[0, 0] + stress[1, 1] + stress[2, 2]) / 2
+        own[11] = surface_layer.obukhov_length(own[9], fluxes[i, 2, 3], temperatures[i])

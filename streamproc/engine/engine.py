@@ -291,12 +291,11 @@ class Engine:
         Batches that fit in one turn are all due at their latest time.
         """
         if not isinstance(batch, Batches):
-            floor = np.fmin.accumulate(batch.time[::-1])[::-1]
-            return (
-                [(batch, np.nan_to_num(floor, nan=np.inf) if floor[-1] != floor[-1] else floor)]
-                if len(batch)
-                else []
-            )
+            floor = time = batch.time
+            if len(time) and not (time[0] == time[0] and (time[1:] >= time[:-1]).all()):
+                floor = np.fmin.accumulate(time[::-1])[::-1]
+                floor = np.nan_to_num(floor, nan=np.inf) if floor[-1] != floor[-1] else floor
+            return [(batch, floor)] if len(time) else []
         if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self.turn:
             return [(one, last) for one in batch]
         return [part for one in batch for part in self._with_floor(one)]

@@ -173,8 +173,7 @@ def _mark_spikes(x: Floats, why: Causes, floor: float, threshold: float, memory:
                 continue
         if age != 1:
             step /= growth
-        slow += 0.01 * (step - slow)
-        fast += 0.15 * (step - fast)
+        slow, fast = 0.99 * slow + 0.01 * step, 0.85 * fast + 0.15 * step
         previous, age, dropped = x[i], 0.0, 0.0
     memory[_PREVIOUS], memory[_AGE], memory[_DROPPED] = previous, age, dropped
     memory[_SLOW], memory[_FAST] = slow, fast

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from streamproc.core.results import FARM, ResultTable
 from streamproc.core.samples import Floats, Ints
 from streamproc.core.times import MICROSECONDS, microseconds
 from streamproc.plugin.merging import Merging
-from streamproc.plugin.window import FarmWindow, Standing, Window, Windows
+from streamproc.plugin.window import FarmWindow, Standing, Window, Windows, seconds_of
 from streamproc.site import Asset
 
 Span = tuple[range, Windows]
@@ -63,7 +63,7 @@ class Stretch:
     @property
     def ends(self) -> list[float]:
         """The end of each window, in epoch seconds."""
-        return [end / MICROSECONDS for end in self.times]
+        return [*seconds_of(self.times)]
 
     @property
     def windows(self) -> Windows:
@@ -194,7 +194,7 @@ class Block:
     @property
     def ends(self) -> list[float]:
         """The end of each window, in epoch seconds."""
-        return [end / MICROSECONDS for stretch in self.stretches for end in stretch.times]
+        return [*chain.from_iterable(seconds_of(stretch.times) for stretch in self.stretches)]
 
     @property
     def due(self) -> float:
@@ -203,11 +203,18 @@ class Block:
 
     def standing(self, *channels: str) -> list[Standing]:
         """`Window.standing` of each window."""
-        return [standing for own in self.by_asset for standing in own.standing(*channels)]
+        return [Standing.of(*line) for line in self.coverage(*channels).tolist()]
 
     def merged(self, merging: Merging) -> Floats:
         """The summaries of each window's parts, merged as in `Windows.merged`."""
-        return np.concatenate([own.merged(merging) for own in self.by_asset])
+        out, first = merging.room(len(self), self.by_asset[0].summaries), 0
+        for own in self.by_asset:
+            own.merged(merging, out[first : (first := first + len(own) * merging.parts)])
+        return out
+
+    def coverage(self, *channels: str) -> Floats:
+        """`Windows.coverage` of each window."""
+        return np.concatenate([own.coverage(*channels) for own in self.by_asset])
 
     @cached_property
     def _extents(self) -> list[Ints]:

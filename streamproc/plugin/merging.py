@@ -34,6 +34,10 @@ class Merging:
         """`moments` as an array."""
         return np.array(self.moments, np.int64).reshape(-1, 2)
 
+    def room(self, windows: int, summaries: Floats) -> Floats:
+        """An empty line for each part of so many windows."""
+        return np.empty((windows * self.parts, summaries.shape[1] // self.cells))
+
 
 class Stacks:
     """What has been merged of one series' summaries so far."""

@@ -346,7 +346,7 @@ class Windows:
     @property
     def ends(self) -> list[float]:
         """The end of each window, in epoch seconds."""
-        return [end / MICROSECONDS for end in self._ends]
+        return [*seconds_of(self._ends)]
 
     @property
     def due(self) -> float:
@@ -384,9 +384,9 @@ class Windows:
         marks, panes = self._marks, microseconds(hop) // self._pane
         return _spans(self._rows.marks, marks.start, marks.step, self.bounds, panes, self._rows.dropped)
 
-    def merged(self, merging: Merging) -> Floats:
+    def merged(self, merging: Merging, out: Floats | None = None) -> Floats:
         """The summaries of each window's parts, one window after another. A long window costs no more."""
-        out = np.empty((len(self) * merging.parts, self.summaries.shape[1] // merging.cells))
+        out = merging.room(len(self), self.summaries) if out is None else out
         end, panes = self._ends[-1] // self._pane, self._length // self._pane
         (self.stacks or Stacks()).merge(merging, self.summaries, self.bounds, end, panes, out)
         return out
@@ -455,6 +455,12 @@ class FarmWindow(NamedTuple):
         """The part of each asset's window that the plugin has not been given before."""
         parts = {name: window.new for name, window in self.assets.items()}
         return FarmWindow(min((part.start for part in parts.values()), default=self.end), self.end, parts)
+
+
+@lru_cache(maxsize=8)
+def seconds_of(ends: range) -> tuple[float, ...]:
+    """Epoch seconds from microseconds. The assets of a block mostly have the same."""
+    return tuple([end / MICROSECONDS for end in ends])
 
 
 @lru_cache(maxsize=256)

@@ -36,7 +36,7 @@ def read_plain(
     wanted = [name for name in names if name in numbers and name != naming]
     places = {name: place for place, name in enumerate(wanted)}
     roles = np.array([_NAME if name == naming else places.get(name, _UNUSED) for name in names], np.int64)
-    count = np.count_nonzero(text == _NEWLINE)
+    count = _count_lines(text)
     if count * len(names) > len(block):
         return None
     values, codes = np.empty((len(wanted), count)), np.empty(count, np.uint32)
@@ -49,6 +49,17 @@ def read_plain(
         cells = [block[start:stop].decode() for start, stop in spans[:found].tolist()]
         columns[naming] = pl.Series(cells, dtype=pl.Enum(cells))[codes]
     return pl.DataFrame({name: columns[name] for name in names if name in columns})
+
+
+@kernel
+def _count_lines(text: NDArray[np.uint8]) -> int:
+    count = 0
+    for first in range(0, len(text), 128):
+        part, own = text[first : first + 128], np.uint8(0)  # bytes fill a vector register best
+        for i in range(len(part)):
+            own = np.uint8(own + (part[i] == _NEWLINE))
+        count += int(own)
+    return count
 
 
 @inner_kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.core.jit import kernel
+from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats
 from streamproc.physics.series import moments
 
@@ -85,11 +85,13 @@ def mean_wind(u: Floats, v: Floats, w: Floats) -> MeanWind:
     return MeanWind(means[0], math.hypot(*means[0].tolist()), axes[0], rotated[0])
 
 
+@kernel_part
 def friction_velocity(uw: float, vw: float) -> float:
     """u* = (uw² + vw²)^¼ in m/s, from covariances in m²/s² in mean-wind axes."""
     return math.sqrt(math.hypot(uw, vw))
 
 
+@kernel_part
 def obukhov_length(u_star: float, heat_flux: float, temperature: float) -> float:
     """−u*³ T / (κ g w′T′) in m, from u* in m/s, the flux in K m/s and the sonic temperature in °C.
 
@@ -100,6 +102,7 @@ def obukhov_length(u_star: float, heat_flux: float, temperature: float) -> float
     return -(u_star**3) * (temperature + ZERO_CELSIUS) / (VON_KARMAN * GRAVITY * heat_flux)
 
 
+@kernel_part
 def wind_direction(u: float, v: float, azimuth: float = 90.0) -> float:
     """Where the wind comes from, in [0, 360), given the bearing of the u axis. v points 90° left of u."""
     return (azimuth % 360 + 540 - math.degrees(math.atan2(v, u))) % 360 if u or v else math.nan

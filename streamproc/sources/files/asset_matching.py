@@ -1,6 +1,7 @@
 """Which asset each row or column of a table belongs to."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -67,7 +68,7 @@ class Ownership:
         # numpy sorts small integers in linear time.
         owner = np.array(by_cell, np.min_scalar_type(stray)).take(codes.to_numpy())
         order = np.argsort(owner, kind="stable")
-        edges = np.searchsorted(owner.take(order), np.arange(stray + 1, dtype=owner.dtype)).tolist()
+        edges = np.searchsorted(owner, np.arange(stray + 1, dtype=owner.dtype), sorter=order).tolist()
         if edges[-1] < len(frame):
             self._note_strays(filled(frame[order[edges[-1] :]])[self.column], notes)
         if frame[self.column].dtype == pl.String:  # codes are quicker to move than text
@@ -104,12 +105,16 @@ class Ownership:
 
     def _column_decides(self, column: str) -> bool:
         """False if the column is empty, or has one name throughout for a file whose asset is given."""
-        has_rows = False
-        for frame in self._table.frames([column], (), Counter()):
-            self._learn(frame[column])
-            has_rows |= len(frame) > 0
-            if self.assets or len(self._owners) > _MOST_CELLS:
-                break
+        has_rows, whole = False, self._table.content
+        self._table.content = replace(whole, portion=1 / 32)  # as a rule the first rows tell
+        try:
+            for frame in self._table.frames([column], (), Counter()):
+                self._learn(frame[column])
+                has_rows |= len(frame) > 0
+                if self.assets or len(self._owners) > _MOST_CELLS:
+                    break
+        finally:
+            self._table.content = whole
         if self.assets or not has_rows:
             return True
         found = [cell for cell in self._owners if cell.strip(' "') not in ("", column)]
