@@ -84,5 +84,6 @@ class Batches:
     def batch(self, index: int) -> Batch:
         """The batch of the asset with this index."""
         rows = slice(self.edges[index], self.edges[index + 1])
-        columns = {name: self.table[line, rows] for line, name in enumerate(self.names)}
-        return Batch(self.assets[index], self.time[rows], columns)
+        return Batch(
+            self.assets[index], self.time[rows], dict(zip(self.names, self.table[:, rows], strict=True))
+        )

@@ -1,5 +1,6 @@
 """Where a series keeps its samples."""
 
+import mmap
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -12,6 +13,8 @@ from streamproc.plugin.window import TALLY_WIDTH
 
 A = TypeVar("A", bound=NDArray[Any])
 
+_MANY = 16_384  # numbers
+
 
 def read_only(array: A) -> A:
     """A view through which a plugin cannot change what others will read."""
@@ -23,10 +26,16 @@ def read_only(array: A) -> A:
 class Sheet:
     """Closed samples of the first `width` channels: so many `rows`, and so many `lines` of marks."""
 
-    def __init__(self, channels: int, rows: int, lines: int, width: int) -> None:
+    def __init__(self, rows: int, lines: int, width: int, lasts: bool = False) -> None:
+        """One that `lasts` has its own pages, which take no memory until written, and leave no hole."""
         self.rows, self.lines = rows, lines
-        self.time, self.values = np.empty(rows, np.int64), np.empty((width, rows))
-        self.marks = np.zeros((lines, 1 + TALLY_WIDTH * channels), np.int64)
+        size = (samples := (1 + width) * rows) + lines * (1 + TALLY_WIDTH * width)
+        pages = lasts and size > _MANY and mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY)
+        numbers = np.frombuffer(pages) if pages else np.empty(size)
+        self.time, self.values = numbers[:rows].view(np.int64), numbers[rows:samples].reshape(width, rows)
+        self.marks = numbers[samples:].view(np.int64).reshape(lines, -1)
+        if not pages:
+            self.marks.fill(0)
 
 
 class Waiting:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from operator import attrgetter
 from typing import Any
 
@@ -149,13 +149,21 @@ class Engine:
         """End the input of one asset, or of all. Returns the results of the windows still open."""
         return in_time_order(self.process([], ended=self._streams if asset is None else [asset]))
 
-    def state(self) -> State:
-        """All that cannot be rebuilt from recent samples."""
+    def state(self, last: Callable[[], State] | None = None) -> State:
+        """All that cannot be rebuilt from recent samples. A plugin that fails to save keeps its last entry.
+
+        A caller that can give the `last` state again spares the engine a copy of it.
+        """
+        state = {plugin: dict(owners) for plugin, owners in self._state.items()}
+        earlier = cache(last or dict)
         for job in self._jobs:
-            runner, entry = job.runner, dict[str, Any]()
-            if runner.resting == math.inf:
-                continue
-            if (learned := runner.guarded(partial(_saved, runner.plugin))) is None:
+            runner, entry, (plugin, owner) = job.runner, dict[str, Any](), _key(job.runner.task)
+            if (
+                runner.resting == math.inf
+                or (learned := runner.guarded(partial(_saved, runner.plugin))) is None
+            ):
+                if owner not in state.get(plugin, ()) and owner in earlier().get(plugin, ()):
+                    state.setdefault(plugin, {})[owner] = earlier()[plugin][owner]
                 continue
             entry |= learned
             if runner.given.ends and (entry or runner.has_skipped):
@@ -169,8 +177,11 @@ class Engine:
                 if (heard := job.heard()) is not None:
                     entry["heard"] = heard
             if entry:
-                self._state.setdefault(runner.task.plugin.name, {})[runner.task.owner] = entry
-        return {plugin: dict(owners) for plugin, owners in self._state.items()}
+                state.setdefault(plugin, {})[owner] = entry
+                self._state.get(plugin, {}).pop(owner, None)
+        if not last:
+            self._state = {plugin: dict(owners) for plugin, owners in state.items()}
+        return state
 
     @contextmanager
     def rebuilding(self, owed_from: Mapping[str, float] = {}) -> Iterator[None]:

@@ -161,15 +161,15 @@ class Series:
         old = self.sheet
         marks = old.marks[max(self.mark - self._layout.reach, 0) : self.mark + 1]
         size, lines, width = self.row + self.rows.dropped - marks.item(0), len(marks), len(old.values)
-        rows, kept = size + max(size // 4, room + 3 * room // panes), slice(self.row - size, self.row)
-        sheet = self._sheet(rows, lines + max(lines // 4, panes) + 16, width)
-        sheet.marks[:lines], sheet.time[:size] = marks, old.time[kept]
+        rows, kept = size + max(size // 8, room + 3 * room // panes), slice(self.row - size, self.row)
+        sheet = self._sheet(rows, lines + max(lines // 8, panes) + 16, width, lasts=8 * room < size)
+        sheet.marks[:lines, : marks.shape[1]], sheet.time[:size] = marks, old.time[kept]
         sheet.values[:width, :size], sheet.values[width:, :size] = old.values[:, kept], np.nan
         self.row, self.mark = size, lines - 1
         self._adopt(sheet, marks.item(0))
 
-    def _sheet(self, rows: int, lines: int, width: int = 0) -> Sheet:
-        return Sheet(len(self._layout.index), rows, lines, max(width, self._layout.kept.width))
+    def _sheet(self, rows: int, lines: int, width: int = 0, lasts: bool = False) -> Sheet:
+        return Sheet(rows, lines, max(width, self._layout.kept.width), lasts)
 
     def _is_too_small(self, panes: int, rows: int) -> bool:
         sheet = self.sheet

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +51,7 @@ class Stream:
         )
         self.layout.kept.begin()
         self._rows = {channel.name: row for row, channel in enumerate(asset.channels + asset.series_keys)}
+        self._sent: set[str] = set()
         self.lateness = microseconds(site.lateness_of(asset))
         self.shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
         self._counters, self.pace = AssetCounters(), ObservedRate(asset)
@@ -139,22 +140,21 @@ class Stream:
         """Take samples, and hand the windows that they close to the jobs."""
         if self._finished:
             raise ValueError(f"the input of {self._asset.name} has been finished")
+        count = len(batch.time)
+        if not self._sent.issuperset(batch.columns):
+            self._note_channels(batch.columns)
         for name, column in batch.columns.items():
-            if name not in self._rows:
-                raise ValueError(f'a {self._asset.kind} has no channel "{name}". {suggest(name, self._rows)}')
-            if len(column) != len(batch):
-                raise ValueError(f'"{name}" has {len(column)} values for {len(batch)} times')
-            if name in self.layout.index:
-                self.layout.kept.note(self._rows[name])
+            if len(column) != count:
+                raise ValueError(f'"{name}" has {len(column)} values for {count} times')
         if self.is_silent:
             self.is_silent = False
             for job in self._joins:
                 job.wake(self._asset.name)
-        self._counters.samples += len(batch)
+        self._counters.samples += count
         if self._main.clock.now == NEVER:  # a saved state may have come further than these samples
             ends = (job.runner.last_end for job in self.jobs if job.runner.task.owner == self._asset.name)
             self._had = max(ends, default=NEVER) - self.layout.pane
-        for start in range(0, len(batch), _CHUNK):
+        for start in range(0, count, _CHUNK):
             time, values = self._arrays(batch, slice(start, start + _CHUNK))
             self.pace.note(time)
             while len(time):
@@ -193,6 +193,14 @@ class Stream:
         self._main.close(self._deliver)
         self._tell_joins(FOREVER)
 
+    def _note_channels(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self._rows:
+                raise ValueError(f'a {self._asset.kind} has no channel "{name}". {suggest(name, self._rows)}')
+            if name in self.layout.index:
+                self.layout.kept.note(self._rows[name])
+            self._sent.add(name)
+
     def _deliver(self, job: Job, windows: Windows) -> None:
         job.take(self._asset.name, windows)
 
@@ -204,7 +212,7 @@ class Stream:
 
     def _arrays(self, batch: Batch, rows: slice) -> tuple[Ints, Floats]:
         seconds = np.array(batch.time[rows], np.float64)  # a copy is of the one type that the kernel knows
-        values = np.full((len(self._rows), len(seconds)), np.nan)
+        (values := np.empty((len(self._rows), len(seconds)))).fill(np.nan)
         for name, column in batch.columns.items():
             values[self._rows[name]] = column[rows]
         time = np.empty(len(seconds), np.int64)

@@ -10,6 +10,7 @@ _M_ARENA_MAX = -8
 
 def settle() -> None:
     """Leave what is loaded by now out of collections, each of which holds up every thread."""
+    gc.collect()  # what compiling and warming have left
     gc.freeze()
     gc.set_threshold(2000)
 

@@ -22,7 +22,7 @@ from streamproc.core.notes import CHANGES, Note
 from streamproc.core.results import Result, Results
 from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
-from streamproc.engine.engine import Spread
+from streamproc.engine.engine import Spread, State
 from streamproc.events import EventLog
 from streamproc.plan import Plan
 from streamproc.service.arrears import Arrear, Arrears
@@ -65,7 +65,7 @@ class Pipeline:
         self._restated: int = self._saved.get("restated", 0)  # the last group that was put in order
         self.urgent = {(task.plugin.name, task.owner) for task in plan.tasks if task.is_urgent}
         """The plugins and assets whose results are published by the short path."""
-        self._engine_state: dict[str, Any] = self._saved.get("engine") or {}
+        self._note_urgent((self._saved.get if twin else self._saved.pop)("engine", None) or {})
         self.events = EventLog(plan, self.engine, self._saved.get("events"))
         self.group: int = self._saved.get("group", 0)
         """The last group that has been processed."""
@@ -178,11 +178,14 @@ class Pipeline:
 
     def learned_by_urgent(self) -> dict[str, Any]:
         """What the urgent plugins had learned at the last checkpoint, as engine state. For any thread."""
-        state, learned = self._engine_state, dict[str, Any]()
+        return self._learned_by_urgent
+
+    def _note_urgent(self, state: State) -> None:
+        learned: State = {}
         for plugin, asset in self.urgent:
             if "learned" in (entry := state.get(plugin, {}).get(asset, {})):
                 learned.setdefault(plugin, {})[asset] = {"learned": entry["learned"]}
-        return learned
+        self._learned_by_urgent = learned
 
     def checkpoint(self) -> int:
         """Write a checkpoint into the store's open transaction. Returns the oldest group that it needs."""
@@ -193,8 +196,10 @@ class Pipeline:
                 marks.popleft()
             assets[name] = marks[0][0], self._last[name]
         oldest = self.needs_from(0)
-        self._engine_state = self.engine.state()
-        state = {"group": self.group, "assets": assets, "engine": self._engine_state} | self._of_site
+        self._note_urgent(
+            learned := self.engine.state(lambda: (self._store.fact("checkpoint") or {}).get("engine") or {})
+        )
+        state = {"group": self.group, "assets": assets, "engine": learned} | self._of_site
         state["events"] = self.events.state()
         state["memory"] = {name: self.engine.memory(name) for name in assets}
         state["clocks"] = {name: clock for name in assets if (clock := self.engine.clock(name)) is not None}

@@ -22,6 +22,7 @@ from streamproc.physics.dissipation.estimate import (
 )
 from streamproc.physics.dissipation.wind_change import ShearSigns, WindChange, follow_wind, shear_odds
 from streamproc.physics.lidar import fixed_beam, hard_targets
+from streamproc.physics.lidar.fixed_beam import BeamTable
 from streamproc.physics.lidar.probe import Probe, ProbeType, checked_probe
 from streamproc.physics.lidar.shear_tables import beam_ratios, point_table
 from streamproc.physics.numerics import arrays
@@ -259,12 +260,10 @@ class StareMethod:
         low, high = _SEPARATIONS[options.outer_scale]
         shortest = max(low * probe.length, options.min_separation)
         chosen = choose_lags(lags, shortest / step, max(high * probe.length, 6 * shortest) / step)
-        if chosen is None or not (flow := self._flow(wind, probe.length, len(beam.radial))):
+        table, tables, scales = _tables(options, lags, self._samples, probe.kind, probe.gate, duty)
+        if chosen is None or not (flow := self._flow(wind, table, probe.length, len(beam.radial))):
             return Estimate(["no_inertial_range"], {}), None, False
-        (first, stop), (tables, scales) = (
-            chosen,
-            _tables(options, lags, self._samples, probe.kind, probe.gate, duty),
-        )
+        first, stop = chosen
         if len(scales) > 1 and options.gamma != 0:
             # Rounded, so that successive windows read the same ratios.
             near = round(flow.angle * 40) / 40, round(wind.roll * 10) / 10
@@ -286,17 +285,17 @@ class StareMethod:
             estimate.flags.append("slow_sampling")
         return estimate, fit.spectrum, fit.misfit > _DOUBTFUL or "uncertain" in estimate.flags or uneven
 
-    def _flow(self, wind: Crossing, length: float, rows: int) -> _Flow | None:
+    def _flow(self, wind: Crossing, table: BeamTable, length: float, rows: int) -> _Flow | None:
         """None if the tables do not reach its speeds."""
         per_speed, angle, stretches = 1 / (self._rate * length), wind.angle, _STEADY
         if changing := [(speed * per_speed, beta) for speed, beta in wind.stretches()]:
-            if not all(fixed_beam.reaches(step) for step, _ in changing):
+            if not all(table.reaches(step) for step, _ in changing):
                 return None
             angle, stretches = (
                 math.sqrt(sum(beta**2 for _, beta in changing) / _STRETCHES),
                 np.array(changing),
             )
-        if not fixed_beam.reaches(step := wind.speed * per_speed):
+        if not table.reaches(step := wind.speed * per_speed):
             return None
         return _Flow(wind.speed, step, angle, stretches, wind.drift(rows), wind.change.shear_signs, length)
 
@@ -304,13 +303,12 @@ class StareMethod:
 @lru_cache(maxsize=32)
 def _tables(
     options: Options, lags: tuple[int, ...], samples: float, probe: ProbeType, gate: float, duty: float
-) -> tuple[_Tables, tuple[float, ...]]:
-    """With the outer scales."""
+) -> tuple[BeamTable, _Tables, tuple[float, ...]]:
+    """The last are the outer scales."""
     table = fixed_beam.beam_table(probe, lags, samples, duty, options.outer_scale == "fitted", gate)
     odds = np.empty(0) if options.gamma is None else beam_fit.given_shear(options.gamma)
-    return _Tables(table.logs, np.array(table.scales), np.array(lags), point_table(), odds), tuple(
-        table.scales
-    )
+    tables = _Tables(table.logs, np.array(table.scales), np.array(lags), point_table(), odds)
+    return table, tables, tuple(table.scales)
 
 
 def stare_dissipation_rate(

@@ -5,6 +5,7 @@ Structure functions are D / (α (εℓ)^⅔).
 """
 
 import math
+import mmap
 from functools import lru_cache
 
 import numpy as np
@@ -120,45 +121,62 @@ class BeamTable:
         gate: float = 0.0,
     ) -> None:
         self.scales: list[float] = _SCALES.tolist() if outer_scale else [math.inf]
-        spans, span_weights = window_weights(samples)
-        pairs, weights = averaged_pairs(np.concatenate((lags, spans)), duty)
-        matrix = reading_matrix(_RHO, _STEPS[:, None, None] * pairs, weights)
-        variance = span_weights @ matrix[:, len(lags) :]
-        filtered = structure(probe, _RHO[:, None], _ANGLES, self.scales, gate).reshape(len(_RHO), -1)
-        point = point_structure(_RHO[:, None, None], _ANGLES[:, None], self.scales).reshape(len(_RHO), -1)
-        at_point = reading_matrix(_RHO, _STEPS[:, None] * spans, span_weights) @ point
-        measured, shape = variance @ filtered, (len(_ANGLES), len(self.scales), len(lags) + 2)
-        self.logs = np.empty((len(_STEPS), *shape), np.float32)
+        self._spans, self._span_weights = window_weights(samples)
+        self._pairs, self._weights = averaged_pairs(np.concatenate((lags, self._spans)), duty)
+        self._filtered = structure(probe, _RHO[:, None], _ANGLES, self.scales, gate).reshape(len(_RHO), -1)
+        self._point = point_structure(_RHO[:, None, None], _ANGLES[:, None], self.scales).reshape(
+            len(_RHO), -1
+        )
+        shape = len(_STEPS), len(_ANGLES), len(self.scales), len(lags) + 2
+        # Its own pages, since a site's winds need only a few of the steps.
+        self.logs = np.ndarray(
+            shape, np.float32, mmap.mmap(-1, 4 * math.prod(shape), access=mmap.ACCESS_COPY)
+        )
         """[step, angle, scale, column]. The columns are the lags, the variance, and that at a point."""
-        for i, logs in enumerate(self.logs):  # a step at a time, which stays in the processor's cache
-            table = np.vstack((matrix[i, : len(lags)] @ filtered, measured[i], at_point[i]))
-            logs[:] = np.log(np.maximum(table, 1e-30)).T.reshape(shape)
+        self._filled: set[int] = set()
+
+    def reaches(self, step: float) -> bool:
+        """Whether the table holds this distance between samples. If so, `logs` has it from now on."""
+        if not _SLOWEST <= step < _FASTEST:
+            return False
+        below = _place(step)[0]
+        for i in {below, below + 1} - self._filled:
+            matrix, lags = (
+                reading_matrix(_RHO, _STEPS[i] * self._pairs, self._weights),
+                self.logs.shape[3] - 2,
+            )
+            measured = np.vstack((matrix[:lags], self._span_weights @ matrix[lags:])) @ self._filtered
+            at_point = reading_matrix(_RHO, _STEPS[i] * self._spans[None], self._span_weights) @ self._point
+            self.logs[i] = np.log(np.maximum(np.vstack((measured, at_point)), 1e-30)).T.reshape(
+                self.logs.shape[1:]
+            )
+            self._filled.add(i)
+        return True
 
     def read(self, step: float, beta: float, lags: int) -> tuple[Floats, Floats] | None:
         """Curves[1, scale, column] for the first `lags` lags, and the variance lost at each scale.
 
         `step` is the distance that the wind moves between samples. None if the table does not reach it.
         """
-        if not reaches(step):
+        if not self.reaches(step):
             return None
         read_curves(self.logs, step, beta, values := np.empty(self.logs.shape[2:]))
         return np.hstack((values[:, :lags], values[:, -2:-1]))[None], values[:, -1] - values[:, -2]
 
 
-def reaches(step: float) -> bool:
-    """Whether the tables hold this distance between samples."""
-    return _SLOWEST <= step < _FASTEST
+@kernel
+def _place(step: float) -> tuple[int, float]:
+    """The index of the step below, and how far it is on to the next."""
+    place = math.log(step / _SLOWEST) / _LOG_STEP
+    below = min(int(place), len(_STEPS) - 2)
+    return below, place - below
 
 
 @kernel
 def read_curves(logs: NDArray[np.float32], step: float, beta: float, values: Floats) -> None:
     """Fill `values` [scale, column] from `BeamTable.logs`, at a step that it `reaches`."""
-    place, j = math.log(step / _SLOWEST) / _LOG_STEP, min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2)
-    i, size = min(int(place), len(logs) - 2), values.size
-    rise, part = (
-        np.float32(place - i),
-        (math.sin(beta) ** (5 / 3) - _GROWTH[j]) / (_GROWTH[j + 1] - _GROWTH[j]),
-    )
+    (i, further), j, size = _place(step), min(int(beta / _ANGLE_STEP), len(_ANGLES) - 2), values.size
+    rise, part = np.float32(further), (math.sin(beta) ** (5 / 3) - _GROWTH[j]) / (_GROWTH[j + 1] - _GROWTH[j])
     slower, faster, out = logs[i].reshape(-1, size), logs[i + 1].reshape(-1, size), values.reshape(size)
     a, b, c, d = slower[j], faster[j], slower[j + 1], faster[j + 1]
     for k in range(size):
