@@ -36,10 +36,10 @@ class Coded(Sequence[T]):
     @staticmethod
     def of_numbers(numbers: NDArray[Any], meaning: Callable[[Any], U]) -> "Coded[U]":
         """The meaning of each number. Like ones mostly follow each other."""
-        starts = np.ones(len(numbers), np.bool_)
-        np.not_equal(numbers[1:], numbers[:-1], out=starts[1:])
+        starts = slice(None) if len(numbers) < 100 else np.append(True, numbers[1:] != numbers[:-1])
         runs = Coded.of(numbers[starts].tolist())
-        return Coded([*map(meaning, runs.kinds)], runs.codes[starts.cumsum() - 1])
+        codes = runs.codes if isinstance(starts, slice) else runs.codes[starts.cumsum() - 1]
+        return Coded([*map(meaning, runs.kinds)], codes)
 
     @staticmethod
     def all(value: U, count: int) -> "Coded[U]":

@@ -66,7 +66,7 @@ class LeanCache(CheckedCache):
         with self._guard_against_spurious_io_errors():
             if (saved := self._cache_file.load(self._index_key(signature, context.codegen()))) is None:
                 return None
-            # Its LLVM code is read only to compile a caller. To be called, it needs just its names from there.
+            # Its LLVM code is read only to compile a caller. To be called, it needs only the names.
             (name, kind, (machine_code, bitcode)), about, *rest = saved
             names = about.llvm_func_name, about.llvm_cpython_wrapper_name
             empty = parse_assembly("\n".join(f'define void @"{own}"() {{ ret void }}' for own in names))

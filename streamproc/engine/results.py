@@ -87,7 +87,8 @@ class ResultMaker:
         if table.shape != (count, len(found.names)) or lengths:
             raise ValueError(f"the columns do not all have a line for each of {count} readings")
         own = Coded.of(found.standings) if found.standings else standings[windows]
-        flags, kept = Coded.of(found.flags) if found.flags else Coded.all((), count), np.ones(count, np.bool_)
+        flags: Coded[tuple[str, ...]] = Coded.of(found.flags) if found.flags else Coded.all((), count)
+        kept = np.ones(count, np.bool_)
         labelled = Coded[Mapping[str, str]](labels, np.arange(count) % each)
         if (
             min(standings.kinds).coverage < self.least

@@ -186,7 +186,7 @@ class Runner:
         log.exception("plugin %s failed on %s", name, self.task.owner, extra={"limit": ("plugin", name)})
 
     def _admit_all(self, stretch: Stretch) -> Floats:
-        """`_admit` for a block, with `Windows.coverage`. A farm-wide block plugin judges its assets itself."""
+        """`_admit` for a block, with `Windows.coverage`. A farm-wide plugin judges its assets itself."""
         owner, odd, least = self.task.owner, dict[tuple[str, int], int](), self._maker.least
         channels, parts = self._required.get(owner), [stretch]
         standings = stretch.windows.coverage(*channels) if channels else _whole(len(stretch))

@@ -9,7 +9,7 @@ from streamproc.core.results import FARM, Result, Results
 from streamproc.service.history_writer import Records
 from streamproc.service.outbox import Outbox
 from streamproc.service.pipeline import Pipeline
-from streamproc.sinks.json_lines import AppendingFile, payloads_of, to_lines
+from streamproc.sinks.json_lines import AppendingFile, joined, payloads_of
 from streamproc.sinks.latest import Latest
 from streamproc.sinks.mqtt import topic_of
 from streamproc.store import Store
@@ -68,7 +68,7 @@ class Posting:
             self.outbox.post(publications)
             self.send()
         if self._out:
-            self._out.write(to_lines(payloads))
+            self._out.write(joined(payloads))
         self._unkept.append((results, payloads))
         self.unsaved += sum(map(len, payloads))
         if len(self._unkept) > _MOST_UNKEPT:

@@ -30,16 +30,21 @@ class _Line(msgspec.Struct, gc=False):
 _ENCODER, _DECODER = msgspec.json.Encoder(), msgspec.json.Decoder(_Line)
 
 
-def to_lines(payloads: Iterable[bytes]) -> bytes:
+def to_lines(results: Sequence[Result]) -> bytes:
+    """A line for each result."""
+    return joined(payloads_of(results))
+
+
+def joined(payloads: Iterable[bytes]) -> bytes:
     """A line for each of what `payloads_of` gave."""
     return b"\n".join([*payloads, b""])
 
 
 def lines_by_time(results: Results) -> Iterator[bytes]:
-    """The results as JSON Lines in the order of their times, as many at a time as stay in the processor's cache."""
+    """The results as JSON Lines by time, in pieces that stay in the processor's cache."""
     times = np.fromiter(chain.from_iterable(table.time for table in results.tables), np.float64)
     payloads, order = payloads_of(results), times.argsort(kind="stable").tolist()
-    return (to_lines(map(payloads.__getitem__, order[i : i + 256])) for i in range(0, len(order), 256))
+    return (joined(map(payloads.__getitem__, order[i : i + 256])) for i in range(0, len(order), 256))
 
 
 def payloads_of(results: Sequence[Result]) -> list[bytes]:

@@ -44,7 +44,8 @@ def to_frame(results: Sequence[Result], plugins: Mapping[str, type[BasePlugin]],
     order = times.argsort(kind="stable")
 
     def joined(parts: Iterable[Sequence[T]]) -> Coded[T]:
-        return Coded.join(parts)[order]
+        whole = Coded.join(parts)
+        return Coded(whole.kinds, whole.codes[order])
 
     def texts(cells: Coded[T], text: Callable[[T], str | None] = _text) -> pl.Series:
         return pl.Series(list(map(text, cells.kinds)), dtype=pl.String).gather(cells.codes)

@@ -61,7 +61,7 @@ def local(service, day):
 
 def assert_all_is_in_view(page, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    scrolls = "x => /auto|scroll/.test(getComputedStyle(x).overflow) && (x.scrollHeight > x.clientHeight + 1 || x.scrollWidth > x.clientWidth + 1)"
+    scrolls = "x => /auto|scroll/.test(getComputedStyle(x).overflow) && (x.scrollHeight > x.clientHeight + 1 || x.scrollWidth > x.clientWidth + 1)"  # noqa: E501
     assert page.evaluate(f"[...document.querySelectorAll('main *')].filter({scrolls}).length") == 0
     assert not re.search(r"\w_\w", page.locator("main").inner_text())
 

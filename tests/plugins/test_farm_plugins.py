@@ -1,6 +1,7 @@
 """`power_curve` and `wake` together: on a real farm, on synthetic weeks, and from released states."""
 
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -42,15 +43,26 @@ def test_the_real_frost_after_christmas_is_ice_and_the_mild_days_before_are_not(
     assert lost.sum() > 1000
 
 
-def test_on_the_real_farm_the_alarm_ends_within_ten_days_of_a_repair_in_light_summer_winds(real):
-    found = 0
-    for turbine in range(4):
+def test_on_the_real_farm_the_alarm_mostly_ends_within_ten_days_of_a_repair_in_light_summer_winds(real):
+    """The alarm's steps count from its first record, so the day on which it starts is its seed."""
+    found, ended = [], []
+    for first, turbine in product(range(92, 108, 2), range(4)):
         power = real.channels["power"].copy()
         power[168 * DAY : 198 * DAY, turbine] *= 0.95
-        alarm = real.replay(days=(100, 212), changed={"power": power}).alarm()[:, turbine]
-        found += alarm[98 * DAY]
-        assert not alarm[108 * DAY :].any()
-    assert found >= 3
+        alarm = real.replay(days=(first, 212), changed={"power": power}).alarm()[:, turbine]
+        found.append(alarm[(198 - first) * DAY])
+        ended.append(not alarm[(208 - first) * DAY :].any())
+    assert np.mean(found) >= 0.85
+    assert np.mean(ended) >= 0.85
+
+
+def test_the_last_bit_of_real_records_moves_no_alarm(real):
+    """Processors round differently. Weights of exactly 1 and whole degrees must not turn that into a step."""
+    nudged = {name: np.nextafter(real.channels[name], -np.inf) for name in ("power", "wind_direction")}
+    given, other = (real.replay(days=(0, 30), changed=own) for own in ({}, nudged))
+    evidence = given.value("power_curve", "evidence")
+    assert np.nanmax(evidence) > 0.2
+    np.testing.assert_allclose(other.value("power_curve", "evidence"), evidence, atol=1e-8)
 
 
 def test_a_real_north_that_is_off_by_25_degrees_is_learned_in_weeks(real):

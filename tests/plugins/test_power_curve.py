@@ -216,11 +216,11 @@ def alarm_around_a_loss(make, seed, scatter, left):
 
 
 # At a scatter of 0.1, healthy turbines of the scenario `year` fall by 3 % for as long, so no alarm may rise.
-@pytest.mark.parametrize(("scatter", "left"), [(0.04, 0.97), (0.1, 0.7)])
-def test_the_alarm_rises_on_a_loss_holds_through_rated_power_and_clears_after_repair(make, scatter, left):
-    edges = [np.flatnonzero(np.diff(alarm_around_a_loss(make, seed, scatter, left))) for seed in SEEDS]
+@pytest.mark.parametrize(("scatter", "left", "rate"), [(0.04, 0.97, 80), (0.1, 0.7, 95)])
+def test_the_alarm_rises_on_a_loss_holds_at_rated_power_and_clears_after_repair(make, scatter, left, rate):
+    edges = [np.flatnonzero(np.diff(alarm_around_a_loss(make, seed, scatter, left))) for seed in range(100)]
     delays = [own - [DAY, 2 * DAY + 40] for own in edges if len(own) == 2]
-    assert sum(((own > 0) & (own < 72)).all() for own in delays) >= 17
+    assert sum(((own > 0) & (own < 72)).all() for own in delays) >= rate
 
 
 def test_on_the_virtual_farm_a_3_percent_loss_is_sized_and_raises_no_alarm_before_it_begins():

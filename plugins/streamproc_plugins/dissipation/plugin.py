@@ -115,7 +115,7 @@ class Dissipation(BulkPlugin):
     def process_block(cls, block: Block) -> list[Reading] | list[list[Reading]]:
         if isinstance(first := block.stretches[0].plugin._estimator, SonicEstimator):
             return first.process_many(block)  # all are alike
-        readings = []
+        readings: list[list[Reading]] = []
         for stretch in block.stretches:
             own = stretch.plugin._estimator
             is_stare = isinstance(own, StareEstimator)

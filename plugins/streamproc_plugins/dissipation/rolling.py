@@ -43,7 +43,7 @@ class Rolling:
         return windows.merged(self._merging)
 
     def cells_of(self, windows: Windows) -> tuple[Ints, Floats, Ints]:
-        """The edges and summaries of the windows' cells, and each window's first cell and that after its last."""
+        """`edges`, `summaries` and `bounds` of the windows, by cells in place of panes."""
         return (
             cut_edges(windows.edges, self._cuts),
             self.cells(windows.summaries),

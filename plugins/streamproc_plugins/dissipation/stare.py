@@ -54,7 +54,7 @@ class StareEstimator:
             self._rolling.cells(self._rolling.summarize_many(panes)),
             min(self._rolling.lags[-1], 16),
         )
-        signs = hard_targets.extremes(panes[_VELOCITY], panes["cnr"], panes.edges, lead)
+        signs = hard_targets.extremes_of_parts(panes[_VELOCITY], panes["cnr"], panes.edges, lead)
         return np.hstack((cells, signs.repeat(len(cells) // len(signs), axis=0))).reshape(len(panes), -1)
 
     def process(self, window: Window) -> list[Reading]:

@@ -114,7 +114,7 @@ class BeamFit(NamedTuple):
 
 
 def fit_beam(model: BeamModel, data: BeamData, shear_odds: Callable[[Floats], Floats]) -> BeamFit:
-    """`shear_odds` is ln of the probability of each Γ by other measurements, given the node that each fits."""
+    """`shear_odds` is ln of the probability of each Γ by other measurements, given its best node."""
     search = search_scales(model, data)
     is_sheared = search.found.shape[1] > 1
     return weigh_shear(model, data, search, shear_odds(search.found[1]) if is_sheared else np.zeros(1))

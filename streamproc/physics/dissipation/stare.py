@@ -219,7 +219,7 @@ class StareMethod:
         self._options, self._rate, self._samples = options, rate, samples
         self.longest_lag = samples / stationarity.PARTS
         self._lags = increments.log_lags(self.longest_lag)
-        self._lag_list = tuple(self._lags.tolist())
+        self._lag_list, self._lag_axis = tuple(self._lags.tolist()), self._lags.astype(np.float64)
 
     def beam(self, radial: Floats) -> Beam:
         """A window from its samples alone."""
@@ -276,7 +276,7 @@ class StareMethod:
             beam, flow, tables, fitted_lags(lags[: stop + 4], first, stop), ratios, peak
         )
         estimate = beam_fit.judge_beam(
-            fit, first, step * self._lags[:stop], scales, probe.length, options.alpha
+            fit, first, step * self._lag_axis[:stop], scales, probe.length, options.alpha
         )
         if "epsilon" not in estimate.values:
             return estimate, None, True

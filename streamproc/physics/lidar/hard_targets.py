@@ -15,22 +15,28 @@ BRIGHT = 12.0
 
 
 @kernel
-def extremes(velocity: Floats, cnr: Floats, edges: Ints, lead: int) -> Floats:
-    """The largest jump between successive valid velocities, and the highest and minus the lowest CNR.
+def extremes(velocity: Floats, cnr: Floats) -> Floats:
+    """The largest jump between successive valid velocities, and the highest and minus the lowest CNR."""
+    jump = brightest = dimmest = -math.inf
+    previous = math.nan
+    for i in range(len(velocity)):
+        if velocity[i] == velocity[i]:
+            step, previous = abs(velocity[i] - previous), velocity[i]
+            jump = step if step > jump else jump
+            brightest = cnr[i] if cnr[i] > brightest else brightest
+            dimmest = -cnr[i] if -cnr[i] > dimmest else dimmest
+    found = np.empty(3)
+    found[0], found[1], found[2] = jump, brightest, dimmest
+    return found
 
-    There is a line for the rows from each edge to the next, with `lead` rows before them.
-    """
+
+@kernel
+def extremes_of_parts(velocity: Floats, cnr: Floats, edges: Ints, lead: int) -> Floats:
+    """A line of `extremes` for the rows from each edge to the next, with `lead` rows before them."""
     found = np.empty((len(edges) - 1, 3))
     for p in range(len(found)):
-        jump = brightest = dimmest = -math.inf
-        previous = math.nan
-        for i in range(np.uint64(max(edges[p] - lead, 0)), np.uint64(edges[p + 1])):
-            if velocity[i] == velocity[i]:
-                step, previous = abs(velocity[i] - previous), velocity[i]
-                jump = step if step > jump else jump
-                brightest = cnr[i] if cnr[i] > brightest else brightest
-                dimmest = -cnr[i] if -cnr[i] > dimmest else dimmest
-        found[p, 0], found[p, 1], found[p, 2] = jump, brightest, dimmest
+        rows = slice(max(edges[p] - lead, 0), edges[p + 1])
+        found[p, 0], found[p, 1], found[p, 2] = extremes(velocity[rows], cnr[rows])
     return found
 
 

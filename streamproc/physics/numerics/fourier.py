@@ -34,7 +34,7 @@ def transform_of(length: int) -> Transform:
 
 @kernel_part
 def transform(turns: Floats, work: Floats) -> int:
-    """Transform `work[0]`, whose rows are the real and the imaginary part. Returns which of `work` has the result.
+    """Transform `work[0]`, a row of real and one of imaginary parts. Returns the result's index in `work`.
 
     All stages have one shape (Pease 1968), so that they run in vector registers.
     """

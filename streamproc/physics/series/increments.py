@@ -62,7 +62,7 @@ def gather_scalar(
 ) -> None:
     """Fill `sums` and `counts` [block, lag] from the summaries of `blocks`, which were merged from `cells`.
 
-    Those hold pairs that reach before `x`, which begins at the first of their `edges`. Such pairs are left out.
+    `x` begins at the first of the cells' `edges`. Their pairs that reach before it are left out.
     """
     for block in range(len(blocks)):
         for j in range(len(lags)):

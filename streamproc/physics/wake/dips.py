@@ -154,7 +154,7 @@ def _unexplained(weight: Floats, mean: Floats, expected: Floats, sector: int) ->
             if (b + 1) % sector == 0:
                 squares, left = squares + left * left, 0.0
     for own in weight.reshape(-1):
-        seen += own > 0.05 * most
+        seen += int(own > 0.05 * most)
     return squares, seen
 
 

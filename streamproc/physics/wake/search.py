@@ -44,7 +44,7 @@ class Grid(NamedTuple):
     away: Floats
     near: Floats
     sway: Floats
-    """[modelled, angle]: the share of an angle's time that meandering gives to each of the `modelled` ones."""
+    """[modelled, angle]: the share of an angle's time that meandering gives to each modelled one."""
 
 
 def _grid(angles: Floats, stride: int) -> Grid:
