@@ -136,10 +136,8 @@ class Intermittency(Plugin):
         if not frozen:
             return Reading(flags=taylor)
         axis, cleaned = wind.axes[0], interference.clean(np.array([u, v, w]))
-        along, steadiness = (
-            axis @ cleaned.record,
-            stationarity.steadiness_flags(stationarity.unsteadiness(u, v, w)),
-        )
+        along = axis @ cleaned.record
+        steadiness = stationarity.steadiness_flags(stationarity.unsteadiness(u, v, w))
         increments = np.diff(along)
         if np.count_nonzero(~np.isnan(increments)) < _FEWEST_SAMPLES:
             return Reading(flags=["too_few_samples"])

@@ -197,11 +197,9 @@ class WindStats(BulkPlugin):
         bits |= _NO_DIRECTION * (lacks & (winds[:, 2] + vanes[:, 1] > 0) & (standings[:, 0] >= least))
         if level.speed in self._without_cup:
             alone = ~standings.any(axis=1) & ~np.isnan(table[:, 5])
-            table[alone, :5], bits[alone], standings[alone] = (
-                math.nan,
-                self._without_cup[level.speed],
-                vanes[alone],
-            )
+            table[alone, :5] = math.nan
+            bits[alone] = self._without_cup[level.speed]
+            standings[alone] = vanes[alone]
         return table, bits, standings
 
     def _sonic(self, windows: Windows | Block, parts: Floats, bounds: Ints) -> Columns:

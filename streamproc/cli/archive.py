@@ -39,10 +39,8 @@ def archive(
         raise InputError(f"{out}: an archive is Parquet. End the name in .parquet.")
     if not is_journal(folder):
         raise InputError(f"{folder}: holds no journal. Has the service run with this site file?")
-    first, last = (
-        time_option("--since", since) if since else -math.inf,
-        time_option("--until", until) if until else math.inf,
-    )
+    first = time_option("--since", since) if since else -math.inf
+    last = time_option("--until", until) if until else math.inf
     with progress_bar("Archiving") as progress:
         count = write_archive(folder, out, first, last, progress)
     say(f"Wrote {count} messages to {out}.")

@@ -54,10 +54,8 @@ class _StandardError(logging.Handler):
 
 def start_logging() -> None:
     """Log the project's news and everyone's warnings, with times in UTC."""
-    handler, formatter = (
-        _StandardError(),
-        logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"),
-    )
+    handler = _StandardError()
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
     handler.setFormatter(formatter)
     handler.addFilter(

@@ -75,10 +75,8 @@ class ResultMaker:
             return Results.of(results).tables
         labels, each = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1
         if found.subjects is not None:
-            windows, assets = (
-                np.array([w for w, _ in found.subjects], np.int64),
-                Coded.of([n for _, n in found.subjects]),
-            )
+            windows = np.array([w for w, _ in found.subjects], np.int64)
+            assets = Coded.of([n for _, n in found.subjects])
         else:
             windows = np.arange(len(ends)).repeat(each)
             assets = owners[windows]

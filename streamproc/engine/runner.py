@@ -329,10 +329,8 @@ def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:
             standings.append(runner._admit_all(stretch))
             stretches += stretch.evenly_new()
     block, places = Block(stretches), np.arange(len(stretches)).repeat([len(own) for own in stretches])
-    owners, each = (
-        Coded([own.owner for own in stretches], places),
-        Columns.standings_of(np.concatenate(standings)),
-    )
+    owners = Coded([own.owner for own in stretches], places)
+    each = Columns.standings_of(np.concatenate(standings))
     assert lead._calls.process
     return lead._maker.tables(lead._calls.process(block), owners, block.ends, Coded.of(each))
 

@@ -50,10 +50,8 @@ class Outages:
         """
         waiting, self._gaps = self._gaps + gaps, []
         for name, last, back in waiting:
-            shortest, event = (
-                shortest_silence(self._site, self._site.assets[name]),
-                self._open.get((name, "silent")),
-            )
+            shortest = shortest_silence(self._site, self._site.assets[name])
+            event = self._open.get((name, "silent"))
             if event and event.start < last - shortest and clocks.get(name, back) >= back > last:
                 self._close(withdrawn(event))  # it was dated by samples that were not the newest
             if back - last < shortest or clocks.get(name, back) < back:
@@ -105,10 +103,8 @@ class Outages:
         return self._begin(name, "silent", round(start, 3), f"{name} has stopped sending samples.")
 
     def _end_silence(self, name: str, last: float, back: float) -> None:
-        event, asset = (
-            self._open.get((name, "silent")) or self._open_silence(name, last),
-            self._site.assets[name],
-        )
+        event = self._open.get((name, "silent")) or self._open_silence(name, last)
+        asset = self._site.assets[name]
         end = back - (asset.period or 0.0) * (asset.stamp == "end")
         message = f"{name} gave no samples for {duration_in_words(end - event.start)}."
         self._close(replace(event, end=end, message=message))

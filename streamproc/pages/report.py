@@ -45,10 +45,8 @@ def write_page(found: Gathered, out: Path) -> int:
         "curves": curves_section(found.ledger, since, until),
         "turbulence": turbulence_section(found.winds(since, until), found.plan.site if found.plan else None),
     }
-    kept, grouped = (
-        sorted(found.sample(since, until), key=lambda r: r.time),
-        dict[str, dict[str, list[Result]]](),
-    )
+    kept = sorted(found.sample(since, until), key=lambda r: r.time)
+    grouped = dict[str, dict[str, list[Result]]]()
     for result in kept:
         grouped.setdefault(result.plugin, {}).setdefault(result.asset, []).append(result)
     sections = [_section(name, plugins.get(name), assets) for name, assets in sorted(grouped.items())]

@@ -162,10 +162,8 @@ def _shortfall(name: str, results: Sequence[Result]) -> Iterator[_Wrong]:
 
 def _state(name: str, kind: str, results: Sequence[Result]) -> _Wrong:
     """From the turbine's latest results, in time order."""
-    hop, run = (
-        _hop(results),
-        takewhile(lambda r: r.quality != "bad" and _kind(r.values) == kind, results[::-1]),
-    )
+    hop = _hop(results)
+    run = takewhile(lambda r: r.quality != "bad" and _kind(r.values) == kind, results[::-1])
     values: list[Mapping[str, Any]] = [result.values for result in list(run) or results[-1:]]
     since, message = results[-len(values)].time - hop, f"{name} {_DOING[kind]}."
     if values[0]["state"] is None:

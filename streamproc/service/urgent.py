@@ -63,11 +63,9 @@ class UrgentEngine:
     def _for_silent(self, now: float) -> list[Result]:
         results = []
         for task in self.plan.tasks:
-            asset, hop, key = (
-                task.site.assets[task.owner],
-                task.settings.every,
-                (task.owner, task.plugin.name),
-            )
+            asset = task.site.assets[task.owner]
+            hop = task.settings.every
+            key = (task.owner, task.plugin.name)
             silence = now - self._heard.get(task.owner, now)
             if not _SILENT_AFTER * max(hop, asset.interval or 0) < silence < task.site.idle_timeout_of(asset):
                 continue

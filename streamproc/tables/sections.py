@@ -39,10 +39,8 @@ def split_at_headings(content: Content, layout: Layout) -> list[Content]:
             if last not in (None, own) and start > max(starts[-1], layout.skip):
                 starts.append(start)
             last = own
-        line, tail = (
-            line + len(tail) + block.count(b"\n"),
-            block.rsplit(b"\n", _AROUND + 1)[-_AROUND - 1 : -1],
-        )
+        line = line + len(tail) + block.count(b"\n")
+        tail = block.rsplit(b"\n", _AROUND + 1)[-_AROUND - 1 : -1]
         last = last or ([] if line > layout.skip else None)  # a table may begin without headings
         if len(starts) > MOST_SECTIONS:
             raise InputError(f"{content}: its headings change over {MOST_SECTIONS} times. Split the file.")

@@ -50,10 +50,8 @@ class StareEstimator:
 
     def summarize_many(self, panes: Windows) -> Floats:
         """Each pane's cells, each of which ends in the pane's signs of hard targets."""
-        cells, lead = (
-            self._rolling.cells(self._rolling.summarize_many(panes)),
-            min(self._rolling.lags[-1], 16),
-        )
+        cells = self._rolling.cells(self._rolling.summarize_many(panes))
+        lead = min(self._rolling.lags[-1], 16)
         signs = hard_targets.extremes_of_parts(panes[_VELOCITY], panes["cnr"], panes.edges, lead)
         return np.hstack((cells, signs.repeat(len(cells) // len(signs), axis=0))).reshape(len(panes), -1)
 

@@ -22,18 +22,14 @@ def mann_rows(results: Iterable[Result]) -> list[dict[str, Any]]:
     The values are medians, but `alpha_epsilon` is the level at which the row's `l_mm` and `gamma` give its
     `sigma_u`.
     """
-    seen, cells = (
-        defaultdict[tuple[str, str], Seen](Seen),
-        defaultdict[tuple[str, str, int, int], list[Any]](list),
-    )
+    seen = defaultdict[tuple[str, str], Seen](Seen)
+    cells = defaultdict[tuple[str, str, int, int], list[Any]](list)
     for result in results:
         values: Any = result.values
         if result.plugin != "length_scale" or not values.get("l_mm") or "incomplete" in result.flags:
             continue
-        place, speed_class = (
-            (result.asset, result.labels.get("height", "")),
-            speed_class_of(values["wind_speed"]),
-        )
+        place = (result.asset, result.labels.get("height", ""))
+        speed_class = speed_class_of(values["wind_speed"])
         if speed_class is not None and seen[place].claim(result.time - result.window, result.time):
             direction = values.get("wind_direction")
             for sector in (_ALL,) if direction is None else (_ALL, sector_of(direction)):

@@ -84,12 +84,10 @@ def _expect(model: Floats, record: Record) -> Expectation:
 @kernel_part
 def ti_from_power(model: Floats, record: Record) -> float:
     """`PowerModel.ti_from_power`, from its table."""
-    k, guess, nodes, x = (
-        model[FACTOR],
-        min(max(record.wind_speed, 5.0), 12.0),
-        int(model[_NODES]),
-        model[_HEAD:],
-    )
+    k = model[FACTOR]
+    guess = min(max(record.wind_speed, 5.0), 12.0)
+    nodes = int(model[_NODES])
+    x = model[_HEAD:]
     if not nodes:
         return math.nan
     spread = k * (record.wind_speed_std if record.wind_speed_std > 0 else USUAL_TI * guess)

@@ -99,11 +99,9 @@ def _read(
 ) -> None:
     for w in range(len(rows)):
         line, at = lines[w], slice(rows[w, 0], rows[w, 1])
-        speed, power, limits = (
-            samples[channels[_SPEED]][at],
-            samples[channels[_POWER]][at],
-            samples[channels[_LIMIT]][at],
-        )
+        speed = samples[channels[_SPEED]][at]
+        power = samples[channels[_POWER]][at]
+        limits = samples[channels[_LIMIT]][at]
         std, spread = samples[channels[_SPEED_STD]][at], samples[channels[_POWER_STD]][at]
         # A stuck anemometer is a finding, which a result without values could not report.
         stuck = int(both[w, 1]) & STUCK_BIT != 0

@@ -121,10 +121,8 @@ class PowerCurve(RecordPlugin):
     def _scan(self, stretch: Stretch, wakes: Floats, values: Floats, codes: Ints) -> Floats:
         """Fill `values` and `codes`. Returns the turbine's own lines."""
         recorder, learner, now, new = self._recorder, self._learner, self._memory, stretch.new
-        table, is_whole = (
-            stretch.table(recorder.lines, self._turbines, lines.WIDTH),
-            new.length == self.settings.window,
-        )
+        table = stretch.table(recorder.lines, self._turbines, lines.WIDTH)
+        is_whole = new.length == self.settings.window
         hops = table[0] if is_whole else recorder.lines(new)
         for place, window in enumerate(() if recorder.own_wind else stretch):
             recorder.take_source(table[0, place], window)

@@ -56,10 +56,8 @@ def summarize_many(panes: Windows) -> Floats:
 
 def read_lines(windows: Windows, min_coverage: float) -> Floats:
     """A line for each of a turbine's windows. One that lacks power or wind has the standing of the other."""
-    lines, about = (
-        np.empty((len(windows), WIDTH)),
-        (windows.due, bool(windows.asset.period), float(min_coverage)),
-    )
+    lines = np.empty((len(windows), WIDTH))
+    about = (windows.due, bool(windows.asset.period), float(min_coverage))
     scada.window_means(windows.summaries, windows.bounds, *about, lines)
     power, speed = lines[:, MEANS:].T
     standings = windows.coverage("power", "wind_speed")

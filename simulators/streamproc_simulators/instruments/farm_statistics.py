@@ -141,10 +141,8 @@ class FarmStatistics(Instrument):
         limit, stop = self._setting(name, "power_limit", rated), self._setting(name, "stop", 0.0)
         loss = self._setting(name, "power_loss", 0.0)
         ice = air.ice * generator(self.scenario.seed, name, "ice").uniform(0.3, 0.7)
-        ideal, (held, square) = (
-            self._power(name, speed, intensity)[0],
-            self._power(name, speed, intensity, limit),
-        )
+        ideal = self._power(name, speed, intensity)[0]
+        (held, square) = self._power(name, speed, intensity, limit)
         kept = (1 - loss) * (1 - ice)
         power = held * kept * (1 - stop)
         spilt = 1 - (held + 1) / (ideal + 1)

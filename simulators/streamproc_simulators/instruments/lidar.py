@@ -246,9 +246,9 @@ class GridLidar(Lidar):
         lengths = (self.probe_length(time) / settings.probe.length).round(2) * settings.probe.length
         large = np.empty((len(self.heights), len(time)))
         for length in np.unique(lengths).tolist():
-            rows, stencil = (
-                lengths == length,
-                partial(beam_stencil, Sensor((1, 0, 0), settings.probe.type, length, settings.probe.gate)),
+            rows = lengths == length
+            stencil = partial(
+                beam_stencil, Sensor((1, 0, 0), settings.probe.type, length, settings.probe.gate)
             )
             every = np.tile(axes[rows], (len(large), 1))
             points = every * np.repeat(settings.ranges, rows.sum())[:, None]

@@ -110,10 +110,8 @@ class SonicMethod:
             small = ratio < _SMALL_EDDIES
             columns.append((first, short, min(short + 1, end - 1)) if small else (first, stop, end - 1))
             shares.append((1.0, 0.0, 0.0) if ratio < _NEAR_GROUND else (0.5, 0.5, 0.0))
-        curves, speed = (
-            _curves(tuple(self._lag_list[:end]), self._samples, self._options.outer_scale),
-            np.array(speeds)[:, None],
-        )
+        curves = _curves(tuple(self._lag_list[:end]), self._samples, self._options.outer_scale)
+        speed = np.array(speeds)[:, None]
         fits = fit_columns(
             curves, sums, counts, drift / speed, self._lag_axis, np.array(columns), np.array(shares)
         )
@@ -164,11 +162,9 @@ class SonicMethod:
         return estimate, doubtful
 
     def _judge(self, fit: Fit, fitted: slice, step: float, model_error: float, near_ground: bool) -> Estimate:
-        alpha, scales, measured = (
-            self._options.alpha,
-            _SCALES[self._options.outer_scale],
-            fit.measured[fitted],
-        )
+        alpha = self._options.alpha
+        scales = _SCALES[self._options.outer_scale]
+        measured = fit.measured[fitted]
         separation, flags = step * self._lag_axis[fitted], list[str]()
         estimate = Estimate(flags, {"separation": separation, "structure_function": measured})
         shortest, outer_scale = separation.item(0), step * scale_at(scales, fit.nodes[0])

@@ -177,11 +177,9 @@ def _fit_window(
 ) -> tuple[BeamFit, Floats, bool]:
     """The fit, the variance that averaging takes at each scale, and whether the blocks differ much."""
     logs, scales, lags, rows = tables.logs, tables.scales, tables.lags[: ratios.shape[2]], len(beam.radial)
-    sums, counts, separations = (
-        np.empty((BLOCKS, len(lags))),
-        np.empty((BLOCKS, len(lags))),
-        np.empty(len(lags)),
-    )
+    sums = np.empty((BLOCKS, len(lags)))
+    counts = np.empty((BLOCKS, len(lags)))
+    separations = np.empty(len(lags))
     increments.gather_scalar(beam.radial, beam.edges, beam.cells, beam.blocks, lags, sums, counts)
     for lag in range(len(lags)):
         separations[lag] = flow.step * lags[lag]
@@ -291,10 +289,8 @@ class StareMethod:
         if changing := [(speed * per_speed, beta) for speed, beta in wind.stretches()]:
             if not all(table.reaches(step) for step, _ in changing):
                 return None
-            angle, stretches = (
-                math.sqrt(sum(beta**2 for _, beta in changing) / _STRETCHES),
-                np.array(changing),
-            )
+            angle = math.sqrt(sum(beta**2 for _, beta in changing) / _STRETCHES)
+            stretches = np.array(changing)
         if not table.reaches(step := wind.speed * per_speed):
             return None
         return _Flow(wind.speed, step, angle, stretches, wind.drift(rows), wind.change.shear_signs, length)

@@ -150,11 +150,9 @@ def _fit_each(
 ) -> None:
     """Fill each window's first six `scalars`, its `parts` and its `lines`, in the order of `Fit`."""
     windows, k, blocks, columns = sums.shape
-    whole, weight, levels = (
-        np.empty((k + 1, columns)),
-        np.empty((k + 1, columns)),
-        np.empty((k + 3, blocks + 1)),
-    )
+    whole = np.empty((k + 1, columns))
+    weight = np.empty((k + 1, columns))
+    levels = np.empty((k + 3, blocks + 1))
     count, d, pooled, log_epsilon, slope = whole[k], weight[k], levels[k], levels[k + 1], levels[k + 2]
     for i in range(windows):
         first, last = ranges[i, 0], ranges[i, 1] - 1

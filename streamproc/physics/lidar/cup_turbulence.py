@@ -139,9 +139,7 @@ def hidden_by_width(sums: Floats, hidden: float, width: float) -> float:
     (xx, xy), (_, yy) = (sums[1:, 1:] - count * np.outer(mean, mean)).tolist()
     scatter = max(yy - xy**2 / max(xx, 1e-12), 1e-12) / (count - 2)
     slope = (xy + scatter / _SLOPE_SPREAD**2) / (xx + scatter / _SLOPE_SPREAD**2)
-    left, doubt = (
-        width - mean.item(1) - slope * (hidden - mean.item(0)),
-        (_MODEL_SCATTER * slope * hidden) ** 2,
-    )
+    left = width - mean.item(1) - slope * (hidden - mean.item(0))
+    doubt = (_MODEL_SCATTER * slope * hidden) ** 2
     found = slope * hidden + left * doubt / (doubt + scatter)
     return min(max(found, hidden / _MOST_CHANGE), hidden * _MOST_CHANGE)

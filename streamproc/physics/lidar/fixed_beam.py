@@ -141,10 +141,8 @@ class BeamTable:
             return False
         below = _place(step)[0]
         for i in {below, below + 1} - self._filled:
-            matrix, lags = (
-                reading_matrix(_RHO, _STEPS[i] * self._pairs, self._weights),
-                self.logs.shape[3] - 2,
-            )
+            matrix = reading_matrix(_RHO, _STEPS[i] * self._pairs, self._weights)
+            lags = self.logs.shape[3] - 2
             measured = np.vstack((matrix[:lags], self._span_weights @ matrix[lags:])) @ self._filtered
             at_point = reading_matrix(_RHO, _STEPS[i] * self._spans[None], self._span_weights) @ self._point
             self.logs[i] = np.log(np.maximum(np.vstack((measured, at_point)), 1e-30)).T.reshape(

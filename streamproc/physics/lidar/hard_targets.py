@@ -45,11 +45,9 @@ def show_signs(lines: Floats) -> bool:
     """Whether stretches may hold a hit, given a line for each that ends in its `extremes`."""
     jump = brightest = dimmest = -math.inf
     for p in range(len(lines)):
-        jump, brightest, dimmest = (
-            max(jump, lines[p, -3]),
-            max(brightest, lines[p, -2]),
-            max(dimmest, lines[p, -1]),
-        )
+        jump = max(jump, lines[p, -3])
+        brightest = max(brightest, lines[p, -2])
+        dimmest = max(dimmest, lines[p, -1])
     return jump > MIN_JUMP or brightest + dimmest > BRIGHT
 
 

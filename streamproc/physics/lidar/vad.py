@@ -90,10 +90,8 @@ def drop_outliers(rays: Floats, threshold: float = 7.0) -> int:
         return 0
     wind, sums = np.zeros(3), products(rays)
     for _ in range(12):
-        before, wind = (
-            wind,
-            np.linalg.solve(sums[:3, :3] + 1e-9 * sums[:3, :3].trace() * np.eye(3), sums[:3, 3]),
-        )
+        before = wind
+        wind = np.linalg.solve(sums[:3, :3] + 1e-9 * sums[:3, :3].trace() * np.eye(3), sums[:3, 3])
         misses = np.abs(rays[3] - wind @ rays[:3])
         if np.abs(wind - before).max() < 0.02 or misses[valid].max() < _MIN_OUTLIER / 2:
             break

@@ -297,10 +297,8 @@ def _at_height(
     if len(cups) < 2:
         return ["no_shear"], {}
     levels, means, sigmas = zip(*cups, strict=True)
-    profile, speed = (
-        profile_of(levels, means, sigmas, duration, Options()),
-        float(np.interp(height, levels, means)),
-    )
+    profile = profile_of(levels, means, sigmas, duration, Options())
+    speed = float(np.interp(height, levels, means))
     flags, values = estimate_length(profile, height, speed, gusts[own], duration, Options())
     flags += ["level_dropped"] if len(cups) < len(heights) else []
     return flags, values | {"wind_speed": speed, "sigma_u": gusts[own].sigma}

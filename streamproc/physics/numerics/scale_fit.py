@@ -80,11 +80,9 @@ def _best_scales(
                     step[s] += weight * work[lag, s]
             measured = step[scales]
             for s in range(scales + 1):
-                levels[s], costs[s], step[s] = (
-                    levels[s] + step[s] * measured,
-                    costs[s] + step[s] * step[s],
-                    0.0,
-                )
+                levels[s] = levels[s] + step[s] * measured
+                costs[s] = costs[s] + step[s] * step[s]
+                step[s] = 0.0
         best = 0
         for s in range(scales):
             products, squares = levels[s], costs[s]

@@ -182,11 +182,9 @@ def gather_windows(
     returned has a first axis for the windows.
     """
     n, columns, blocks = len(bounds), len(lags) + 1, len(lines) // len(bounds)
-    sums, counts, drift = (
-        np.empty((n, 3, blocks, columns)),
-        np.empty((n, blocks, columns)),
-        np.empty((n, blocks)),
-    )
+    sums = np.empty((n, 3, blocks, columns))
+    counts = np.empty((n, blocks, columns))
+    drift = np.empty((n, blocks))
     head, (u, v, w), reach = np.empty((blocks, 7 * len(lags))), velocity, lags[len(lags) - 1]
     for i in range(n):
         first, stop = bounds[i, 0], bounds[i, 1]

@@ -82,11 +82,9 @@ def _mean_squared_steps(record: Floats, size: int) -> Floats:
             for i in range(part):
                 squares[i] = 0.0 if skipped <= i < length else np.nan
             for c in range(len(record)):
-                late, early, own = (
-                    record[c][first + skipped :],
-                    record[c][first + skipped - lag :],
-                    squares[skipped:],
-                )
+                late = record[c][first + skipped :]
+                early = record[c][first + skipped - lag :]
+                own = squares[skipped:]
                 for i in range(length - skipped):
                     own[i] += (late[i] - early[i]) * (late[i] - early[i])
             for segment in range(-(-length // size)):

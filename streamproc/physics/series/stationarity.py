@@ -43,10 +43,8 @@ def _variance_shares(summaries: Floats, offset: int, k: int, bounds: Ints, timed
         count = x = y = time = origin = 0.0
         for p in range(lines):
             n, part = summaries[first + p, offset], p * PARTS // lines
-            a, b = (
-                n * summaries[first + p, offset + 1],
-                n * second * summaries[first + p, offset + 1 + second],
-            )
+            a = n * summaries[first + p, offset + 1]
+            b = n * second * summaries[first + p, offset + 1 + second]
             if timed >= 0 and n and not count:  # the numbers are large, and whole
                 origin = summaries[first + p, timed] // n
             when = summaries[first + p, timed] - n * origin if timed >= 0 else n * p
@@ -70,10 +68,8 @@ def _variance_shares(summaries: Floats, offset: int, k: int, bounds: Ints, timed
                 a, b, t = parts[part, 1] / n - x, parts[part, 2] / n - y, parts[part, 3] / n - time
                 along, across = along + n * (a * x + b * y) ** 2, across + n * (b * x - a * y) ** 2
                 growth, times, filled = growth + n * t * (a * x + b * y), times + n * t * t, filled + 1
-        all_along, all_across = (
-            xx * x * x + 2 * xy * x * y + yy * y * y,
-            yy * x * x - 2 * xy * x * y + xx * y * y,
-        )
+        all_along = xx * x * x + 2 * xy * x * y + yy * y * y
+        all_across = yy * x * x - 2 * xy * x * y + xx * y * y
         if filled >= 4 and all_along > 0:
             found[i, 0] = min(max(along / all_along, across / all_across if all_across > 0 else 0.0), 1.0)
             # The parts' means lack the trend within each part.

@@ -56,10 +56,8 @@ class Trend(NamedTuple):
     def at_rows(self, rows: int) -> Floats:
         """The change at each of a window's evenly spaced samples."""
         change = self.change
-        first, last = (
-            1.5 * change.item(0) - 0.5 * change.item(1),
-            1.5 * change.item(-1) - 0.5 * change.item(-2),
-        )
+        first = 1.5 * change.item(0) - 0.5 * change.item(1)
+        last = 1.5 * change.item(-1) - 0.5 * change.item(-2)
         return np.interp(np.arange(0.5, rows) / rows, _KNOTS, np.concatenate(((first,), change, (last,))))
 
 

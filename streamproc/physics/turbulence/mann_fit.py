@@ -81,10 +81,8 @@ def _compare(measured: Floats, models: Floats, weights: Floats) -> tuple[Floats,
         level = 0.0
         for i in range(len(measured)):
             slope, model_slope = measured[i, 3] / measured[i, 2], models[m, i, 3] / models[m, i, 2]
-            left, model_left = (
-                measured[i, 0] - slope * measured[i, 3],
-                models[m, i, 0] - model_slope * models[m, i, 3],
-            )
+            left = measured[i, 0] - slope * measured[i, 3]
+            model_left = models[m, i, 0] - model_slope * models[m, i, 3]
             weight = math.sqrt(2 * weights[i])
             for c in range(3):
                 ratio = measured[i, c] / models[m, i, c] if c else left / model_left

@@ -158,8 +158,6 @@ def spectrum_fit(
         math.exp(log_level) * length ** (2 * nu) * math.sqrt(math.pi) * math.gamma(nu) / math.gamma(nu + 0.5)
     )
     epsilon = (variance / (VARIANCE * ALPHA)) ** 1.5 / length
-    misfit, fitted = (
-        float(best.residuals @ best.residuals) / (len(k) - count),
-        _spectra(best.parameters[None], k, step)[0],
-    )
+    misfit = float(best.residuals @ best.residuals) / (len(k) - count)
+    fitted = _spectra(best.parameters[None], k, step)[0]
     return SpectrumFit(model, length, nu, inner, epsilon, misfit, k, measured, fitted)

@@ -116,12 +116,10 @@ def _slide(smooth: Floats, weight: Floats, mean: Floats, fit: Floats) -> None:
         weights = moments = 0.0
         for b in range(_BINS):
             own, moment, first = weight[b, i], weight[b, i] * mean[b, i], 360 - _WIDTH * b
-            logs, squares, weights, moments = (
-                smooth[i, 0][first:],
-                smooth[i, 1][first:],
-                weights + own,
-                moments + moment,
-            )
+            logs = smooth[i, 0][first:]
+            squares = smooth[i, 1][first:]
+            weights = weights + own
+            moments = moments + moment
             for turn in range(360 if own else 0):
                 level[turn] += own * logs[turn]
                 cross[turn] += moment * logs[turn]

@@ -71,10 +71,8 @@ def wake_deficits(
     taken at each turbine's own speed, and is at most 0.96. A case with NaN in it gives NaN.
     """
     count = len(farm.places)
-    directions, expansions = (
-        np.array(direction, np.float64, ndmin=1),
-        np.array(expansion, np.float64, ndmin=1),
-    )
+    directions = np.array(direction, np.float64, ndmin=1)
+    expansions = np.array(expansion, np.float64, ndmin=1)
     free, load = np.empty(count), np.empty(count)
     free[:], load[:] = free_wind, loading
     return sweep(Farm(*farm), free, load, directions, expansions, MODELS[model])
@@ -193,10 +191,8 @@ def sweep(
 ) -> tuple[Floats, Ints]:
     """`wake_deficits` for kernels."""
     count, cases = len(farm.places), len(expansions)
-    deficit, source = (
-        np.empty((len(directions), cases, count)),
-        np.empty((len(directions), cases, count), np.int64),
-    )
+    deficit = np.empty((len(directions), cases, count))
+    source = np.empty((len(directions), cases, count), np.int64)
     work, order = np.empty((7 + cases, max(count, cases))), np.empty((5, max(count, cases)), np.int64)
     _sweep(farm, free, loading, directions, expansions, model, deficit, source, work, order)
     return deficit, source
@@ -222,13 +218,11 @@ def _sweep(
     places, count, cases = farm.places, len(farm.places), len(expansions)
     along, across, sorted_along, sorted_across = work[0], work[1], work[2], work[3, :count]
     total, deepest, unwaked, slips = work[4], work[5], work[6], work[7:]  # the last two are of `_slip`
-    by_along, by_across, near, rank, culprit = (
-        order[0, :count],
-        order[1, :count],
-        order[2],
-        order[3],
-        order[4],
-    )
+    by_along = order[0, :count]
+    by_across = order[1, :count]
+    near = order[2]
+    rank = order[3]
+    culprit = order[4]
     widest = largest = given = 0.0
     for i in range(count):
         largest, given = max(largest, places[i, 3]), given + free[i] + loading[i]

@@ -220,10 +220,8 @@ def locate(
                 )
                 runs, too_strong = False, 0  # free turbines whose wind cannot be told
                 for i in range(count):
-                    runs, too_strong = (
-                        runs or running[i],
-                        too_strong + (operation.saturated[i] and deficit[i] < FREE),
-                    )
+                    runs = runs or running[i]
+                    too_strong = too_strong + (operation.saturated[i] and deficit[i] < FREE)
                     found.deficit[w, i], found.variance[w, i] = deficit[i], posterior.variance[i]
                     found.source[w, i] = posterior.source[i]
                 window.is_found, flags = too_strong <= front, _NO_FREE_WIND
@@ -289,48 +287,38 @@ def _conclude(
     make, count = setup.farm.make, len(before)
     wind, power, work = np.empty(count), np.empty(count), np.empty(count)
     for w in range(len(local)):
-        window, measured, x, marks, flags = (
-            found.windows[w],
-            _measured(means[w]),
-            found.numbers[w],
-            found.marks[w],
-            wakes.flags[w],
-        )
+        window = found.windows[w]
+        measured = _measured(means[w])
+        x = found.numbers[w]
+        marks = found.marks[w]
+        flags = wakes.flags[w]
         for i in range(count if after_gap[w] or not window.is_found else 0):
             before[i] = 0.5
         if not window.is_found:
             continue
         curves, about = curves_in(setup.tables, window.ti), (window.ti, window.noise, math.nan)
-        operation, in_front = (
-            Operation(curves, window.thinning, x[0], x[1], x[2], marks[0], marks[1], marks[2], *about),
-            0,
-        )
+        operation = Operation(curves, window.thinning, x[0], x[1], x[2], marks[0], marks[1], marks[2], *about)
+        in_front = 0
         for i in range(count):
-            wind[i], power[i] = (
-                local[w, i] * window.thinning,
-                measured.power[i] if operation.output[i] == 1 else math.nan,
-            )
+            wind[i] = local[w, i] * window.thinning
+            power[i] = measured.power[i] if operation.output[i] == 1 else math.nan
             is_front = found.front_winds[w, i] == found.front_winds[w, i]
             work[i], in_front = measured.std[i] if is_front else math.nan, in_front + is_front
         fit = best_fit(
             setup.farm, model, wind, found.loading[w], curves, power, window.direction, window.spread
         )
-        front, hides_source = (
-            Front(in_front, rank(work, 0.5, math.nan)),
-            window.north_flags & (_LAYOUT | _NORTH) and window.has_bearing,
-        )
+        front = Front(in_front, rank(work, 0.5, math.nan))
+        hides_source = window.north_flags & (_LAYOUT | _NORTH) and window.has_bearing
         known = waked_turbines = 0
         total = whole = deepest = fastest = 0.0
         for i in range(count):
             share = operation.speed[i] / local[w, i]
             fastest = share if share > fastest else fastest
         for i in range(count):
-            modelled, source, output, free = (
-                found.deficit[w, i],
-                found.source[w, i],
-                operation.output[i],
-                local[w, i],
-            )
+            modelled = found.deficit[w, i]
+            source = found.source[w, i]
+            output = operation.output[i]
+            free = local[w, i]
             unsure = modelled > FREE and math.isnan(operation.output[source])
             verdict = judge(
                 modelled,

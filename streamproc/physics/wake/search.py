@@ -167,12 +167,10 @@ def _peak(weight: Floats, near: Floats, away: Floats) -> tuple[int, float, float
 def _moments(sway: Floats, weight: Floats, deficit: Floats, source: Ints) -> tuple[Floats, Floats, Ints]:
     """Each turbine's mean deficit, its variance, and the source in the case that adds most to the mean."""
     count = deficit.shape[2]
-    mean, square, largest, culprit = (
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros(count),
-        np.empty(count, np.int64),
-    )
+    mean = np.zeros(count)
+    square = np.zeros(count)
+    largest = np.zeros(count)
+    culprit = np.empty(count, np.int64)
     for i in range(count):
         culprit[i] = -1
     for d in range(len(sway)):

@@ -113,10 +113,8 @@ class InOrder:
                 apart = np.abs(kept.time[twins] - batch.time)
                 fills, is_twin = apart > near, apart < 1e-6
                 adds = is_twin & (bool(asset.series_keys) | _has_more(batch, kept.take(twins)))
-                kept, gains = (
-                    Batch.join([kept, batch.take(fills | adds)]),
-                    gains or bool((fills | adds)[inside].any()),
-                )
+                kept = Batch.join([kept, batch.take(fills | adds)])
+                gains = gains or bool((fills | adds)[inside].any())
             kept = kept.take(kept.time.argsort(kind="stable"))
         return kept and kept.take((kept.time > start) & (kept.time <= end)), gains
 

@@ -239,11 +239,9 @@ class RowTimes:
             sure = time[second == first]
             lowest, highest = sure.min(initial=lowest), sure.max(initial=highest)
             trend += np.nansum(np.sign(np.diff(time)))
-        row, time, closing = (
-            np.concatenate(rows).astype(np.int64),
-            np.concatenate(times),
-            np.concatenate(closes),
-        )
+        row = np.concatenate(rows).astype(np.int64)
+        time = np.concatenate(times)
+        closing = np.concatenate(closes)
         late, unplaced = closing.copy(), np.zeros(len(row), bool)
         for day in np.unique((time[~closing]) // 86400):
             hour = (time - closing) // 86400 == day

@@ -210,10 +210,8 @@ class TimeColumns:
         else:
             cells, lengths = without_ends(cells, self._asset.period)
             time, zoned = parse_stamps(cells, has_short_dates(cells) and day_first())
-            time, local = (
-                time + lengths if lengths is not None and self._asset.stamp == "end" else time,
-                ~zoned,
-            )
+            time = time + lengths if lengths is not None and self._asset.stamp == "end" else time
+            local = ~zoned
         if len(self._calendar) == 2:
             day = self._numbers(frame[self._calendar[1]])
             time = time + 86400 * ((np.floor(day) if self._parts or self._time else day) - 1)

@@ -82,10 +82,8 @@ class Filling:
             known = {row[:2]: Series.of(row) for row in SERIES.get(database)}
             for key, own in new.items():
                 before = known.get(key, Series(*key, 0.0, ()))
-                newest, oldest = (
-                    max(before.newest, *(r.time for r in own)),
-                    min(before.oldest, *map(first_second, own)),
-                )
+                newest = max(before.newest, *(r.time for r in own))
+                oldest = min(before.oldest, *map(first_second, own))
                 SERIES.put(database, [Series(*key, newest, tuple(self._counters[key[1]]), oldest).row()])
 
     def _lacking(self, key: _Key, day: int, results: list[Result]) -> list[Result]:

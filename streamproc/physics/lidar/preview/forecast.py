@@ -58,10 +58,8 @@ class Filter:
         excess = agreement(sums, shares, layout.beams, layout.first) - _CHANCE_AGREEMENT
         spanning, place = min(max(excess, 0.0) / self._beams, 100.0), place + layout.rotor - layout.first
         sums, shares = (layout.plane_mean @ np.array([sums, shares]))[:, layout.planes]
-        sums, shares = (
-            np.einsum("mc,mc->m", sums, layout.weights),
-            np.einsum("mc,mc->m", shares, layout.weights),
-        )
+        sums = np.einsum("mc,mc->m", sums, layout.weights)
+        shares = np.einsum("mc,mc->m", shares, layout.weights)
         if not (known := shares > _LEAST_SHARE).any():
             return None
         means = np.where(known, sums / np.maximum(shares, _LEAST_SHARE), 0.0)
@@ -77,10 +75,8 @@ class Filter:
             matrix, with_rotor = (
                 x + spanning * y for x, y in zip((matrix, with_rotor), layout.spanning, strict=True)
             )
-        plain, weighted = (
-            between @ self._with_rotor[0, cell : cell + 2],
-            between @ with_rotor[cell : cell + 2],
-        )
+        plain = between @ self._with_rotor[0, cell : cell + 2]
+        weighted = between @ with_rotor[cell : cell + 2]
         gains, weights = np.linalg.solve(matrix, np.column_stack((means - level, weighted + _FREE_MEAN))).T
         winds = level + (with_rotor + _FREE_MEAN) @ gains
         variance = self._rotor - 2 * weights @ plain + weights @ (self._plain + lacking * self._own) @ weights

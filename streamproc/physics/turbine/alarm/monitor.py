@@ -136,10 +136,8 @@ def present_loss(now: Any, table: Floats) -> float:
     """The share of power lost in the last hours, by the signals that show the alarm's cause."""
     level = now.level[OWN]
     if now.cause == decision.TURBINE:
-        curves, power = (
-            table[DURATIONS - 4, BY_CURVES, means.VARIANCE],
-            table[DURATIONS - 4, 2, means.VARIANCE],
-        )
+        curves = table[DURATIONS - 4, BY_CURVES, means.VARIANCE]
+        power = table[DURATIONS - 4, 2, means.VARIANCE]
         share = 1.0 if now.drift else curves / (curves + power)
         level = (1 - share) * now.level[BY_CURVES] + share * decision.as_share(now.level[BY_POWER])
     return float(min(-level, 0.9)) if level < 0 else 0.0

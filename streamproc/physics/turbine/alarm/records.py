@@ -102,10 +102,8 @@ def power_alarm(
     ----------
     Siegmund and Venkatraman (1995), Annals of Statistics 23, 255–271.
     """
-    rated, span = (
-        as_number("rated_power", rated_power, 1, 1e5, "kW"),
-        as_number("period", period, 600, 86400, "s") / 600,
-    )
+    rated = as_number("rated_power", rated_power, 1, 1e5, "kW")
+    span = as_number("period", period, 600, 86400, "s") / 600
     least = as_number("alarm_loss", alarm_loss, 0.005, 0.5, "")
     test = Test(least, as_number("alarm_evidence", alarm_evidence, 0.1, 1000, ""))
     blocks = as_blocks(power, expected_power, wind_direction, rated)
