@@ -90,3 +90,13 @@ def test_state_that_a_plugin_cannot_read_is_kept_and_so_is_that_of_plugins_not_i
 def test_what_is_not_finite_is_published_as_null(value):
     result = drive(engine_with(process=lambda self, window: Reading(x=value)), speeds(range(10)))[0]
     assert b'"values":{"x":null,"coverage":1.0}' in result.to_json()
+
+
+@pytest.mark.parametrize("caller_keeps_it", [False, True])
+def test_a_plugin_that_fails_to_save_keeps_its_last_state(caller_keeps_it):
+    saves = iter([{"n": 1}, {"n": 2}])
+    engine, state = engine_with(save=lambda self: next(saves)), {}
+    for expected in (1, 2, 2, 2):
+        state = engine.state(state.copy if caller_keeps_it else None)
+        assert state["faulty"]["A"]["learned"] == {"n": expected}
+    assert engine.plugin_counters()["faulty"].errors == 2
