@@ -3,7 +3,7 @@
 import atexit
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -108,9 +108,19 @@ class Simulation:
         site["assets"] = {name: described[name] for name in [*scenario.assets, *described]}
         return site if scenario.plugins is None else site | {"plugins": scenario.plugins}
 
-    def chunks(self, seconds: int = 60, samples: bool = True, truth: bool = True) -> Iterator[Chunk]:
-        """The run in pieces of `seconds`; of a day at least, if it is in 10-minute statistics."""
-        scenario, instruments = self.scenario, self._instruments()
+    def chunks(
+        self,
+        seconds: int = 60,
+        samples: bool = True,
+        truth: bool = True,
+        assets: Collection[str] | None = None,
+    ) -> Iterator[Chunk]:
+        """The run in pieces of `seconds`; of a day at least, if it is in 10-minute statistics.
+
+        With `assets`, only they are simulated, and what measures with them: a farm's turbines, or a reference.
+        """
+        scenario = self.scenario
+        instruments = [one for one in self._instruments() if assets is None or one.describe().keys() & assets]
         flaws = {name: (Sensing(scenario, name), Transport(scenario, name)) for name in scenario.assets}
         disturbing = {name: Disturbing(scenario, name) for name in scenario.assets}
         windows, end = TruthWindows(scenario), math.ceil(scenario.duration)

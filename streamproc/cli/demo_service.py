@@ -5,7 +5,7 @@ import math
 import secrets
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from itertools import groupby
 from operator import itemgetter
@@ -28,6 +28,7 @@ from streamproc.replay.publishing import Timed, publish, to_messages
 from streamproc.service import Service
 from streamproc.site import Site
 from streamproc_simulators import Simulation
+from streamproc_simulators.simulation import Chunk
 
 _PAST = 1810  # seconds of history, enough to close the longest window; the scenario's story begins there
 
@@ -72,7 +73,7 @@ async def _play(service: Service, stages: Stages, duration: float | None) -> Non
 def _when_known(simulation: Simulation, stages: Stages) -> Iterator[list[Timed]]:
     """An asset's messages are held until the service has it in its site file."""
     site, held, has_turbines = stages.whole_site, list[Timed](), False
-    for messages in _messages(simulation, site):
+    for messages in _messages(simulation, site, stages.assets):
         assets = [site.assets[name] for name in stages.assets]
         if not has_turbines and (has_turbines := any(asset.kind == "turbine" for asset in assets)):
             yield from _earlier_hours(simulation.scenario.start, site)
@@ -89,17 +90,24 @@ def _earlier_hours(end: float, site: Site) -> Iterator[list[Timed]]:
         yield [m for batch in batches for m in to_messages(site, batch, np.floor((batch.time - end) / 600))]
 
 
-def _messages(simulation: Simulation, site: Site) -> Iterator[list[Timed]]:
-    """First the past, a minute a message; then the rest, second by second."""
-    chunks = simulation.chunks(10, truth=False)
-    past: dict[str, list[Batch]] = {}
+def _past(chunks: Iterator[Chunk], site: Site, origin: float, assets: Collection[str]) -> list[Timed]:
+    """A minute a message."""
+    past: dict[str, list[Batch]] = {name: [] for name in assets}
     for chunk in chunks:
         for delivery in chunk.deliveries:
-            past.setdefault(delivery.batch.asset, []).append(delivery.batch)
+            past.get(delivery.batch.asset, []).append(delivery.batch)
         if chunk.stop >= _PAST:
             break
-    wholes, origin = map(Batch.join, past.values()), simulation.scenario.start
-    yield [m for batch in wholes for m in to_messages(site, batch, np.floor((batch.time - origin) / 60))]
+    wholes = map(Batch.join, past.values())
+    return [m for batch in wholes for m in to_messages(site, batch, np.floor((batch.time - origin) / 60))]
+
+
+def _messages(simulation: Simulation, site: Site, first: Collection[str]) -> Iterator[list[Timed]]:
+    """The past of the `first` assets, which is soon simulated; that of the others; then second by second."""
+    origin, chunks = simulation.scenario.start, simulation.chunks(10, truth=False)
+    if others := [name for name in site.assets if name not in first]:
+        yield _past(simulation.chunks(10, truth=False, assets=first), site, origin, first)
+    yield _past(chunks, site, origin, others or first)
     for chunk in chunks:
         messages = (m for own in chunk.deliveries for m in to_messages(site, own.batch, own.arrival))
         yield from (list(second) for _, second in groupby(sorted(messages, key=itemgetter(0)), itemgetter(0)))

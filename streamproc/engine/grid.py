@@ -8,7 +8,7 @@ from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats, Ints
 
 
-@kernel
+@kernel_part
 def _copy(source: Floats, first: int, target: Floats, row: int, count: int) -> None:
     # Unsigned indices spare the test for a negative one, so that the loop is vectorised.
     for c in range(len(target)):
@@ -83,7 +83,7 @@ def insert(
     return tail, duplicates, conflicts, overflow
 
 
-@kernel
+@kernel_part
 def lay_out(
     waiting_time: Ints,
     waiting: Floats,

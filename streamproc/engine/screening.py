@@ -180,7 +180,7 @@ def _mark_spikes(x: Floats, why: Causes, floor: float, threshold: float, memory:
     return hits
 
 
-@kernel
+@kernel_part
 def screen(
     time: Ints,
     values: Floats,
