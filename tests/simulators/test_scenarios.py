@@ -112,3 +112,11 @@ def test_a_wrong_scenario_is_refused_at_once_with_the_reason(tmp_path, text, mes
     with pytest.raises(InputError) as caught:
         Simulation(tmp_path / "s.yaml")
     assert message in str(caught.value)
+
+
+def test_an_asset_simulated_alone_has_the_samples_that_it_has_among_all():
+    simulation = Simulation("demo", duration=60)
+    chunks = simulation.chunks(10, assets=["M1"])
+    alone = by_asset(delivery.batch for chunk in chunks for delivery in chunk.deliveries)
+    assert alone.keys() == {"M1"}
+    np.testing.assert_equal(alone["M1"].columns, by_asset(simulation.batches())["M1"].columns)
