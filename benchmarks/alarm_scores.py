@@ -100,7 +100,8 @@ class Study:
             backed = f"{short[LEARNING * self.day :, own][named].mean():.0%}" if named.any() else "none"
             yield part, "Share of `below_curve` with power 8 % under the neighbours'", backed
 
-    def _outcomes(self, channel: str, factor: float, episodes: Episodes) -> Iterator[Outcome]:
+    def outcomes(self, channel: str, factor: float, episodes: Episodes) -> Iterator[Outcome]:
+        """Of one replay, in which a channel is scaled in each episode."""
         changed = self.farm.channels[channel].copy()
         spans = [(slice(first * self.day, (first + EPISODE) * self.day), i) for i, first in episodes]
         for span in spans:
@@ -120,7 +121,7 @@ class Study:
 
     def fault(self, title: str, channel: str, factor: float, runs: Sequence[Episodes]) -> Rows:
         """A channel is scaled in each episode. Each run is one replay."""
-        outcomes = [outcome for run in runs for outcome in self._outcomes(channel, factor, run)]
+        outcomes = [outcome for run in runs for outcome in self.outcomes(channel, factor, run)]
         for part, own in self.parts.items():
             _, days, drift, again, taken, short, iced = np.array([x for x in outcomes if x.turbine in own]).T
             found = f"alarm in {rate(np.isfinite(days))}"
@@ -145,6 +146,14 @@ def la_haute_borne(data: Path, scratch: Path) -> Rows:
     yield from study.fault("One turbine loses 10 %", "power", 0.9, runs)
     yield from study.fault("All turbines lose 10 %", "power", 0.9, [together])
     yield from study.fault("One anemometer reads 4 % high", "wind_speed", 1.04, runs)
+    farm, found = study.farm, []
+    for hours in range(5, 101, 5):
+        farm.channels["power"][: hours * DAY // 24] = np.nan
+        outcomes = Study(farm, DAY, {}).outcomes("power", 0.9, together)
+        found.append([np.isfinite(outcome.days) for outcome in outcomes])
+    shares = np.array([np.mean(own) for own in found])
+    spread = f"alarm in {shares.mean():.0%}; by start, {shares.min():.0%} to {shares.max():.0%}"
+    yield "La Haute Borne, tuned", "All turbines lose 10 %, with 20 later starts of the record", spread
 
 
 def second_farm(data: Path, scratch: Path) -> Rows:

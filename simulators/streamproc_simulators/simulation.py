@@ -117,7 +117,7 @@ class Simulation:
     ) -> Iterator[Chunk]:
         """The run in pieces of `seconds`; of a day at least, if it is in 10-minute statistics.
 
-        With `assets`, only they are simulated, and what measures with them: a farm's turbines, or a reference.
+        With `assets`, only they are simulated, and with them a turbine's farm or a lidar's reference.
         """
         scenario = self.scenario
         instruments = [one for one in self._instruments() if assets is None or one.describe().keys() & assets]

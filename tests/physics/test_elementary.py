@@ -26,7 +26,11 @@ def test_a_unit_vector_is_the_sine_and_the_cosine(degrees):
 
 
 def test_nan_gives_nan():
-    found = elementary.exponential(math.nan), elementary.logarithm(math.nan), *elementary.unit_vector(math.nan)
+    found = (
+        elementary.exponential(math.nan),
+        elementary.logarithm(math.nan),
+        *elementary.unit_vector(math.nan),
+    )
     assert np.isnan(found).all()
 
 
