@@ -1,6 +1,6 @@
 """A step in Numba's compiler that spares kernels the counting of references to arrays.
 
-Numba counts each use of an array with an atomic instruction, which can be a third of a scan's time. A
+Numba counts each use of an array with an atomic instruction, which took a tenth of a farm's replay. A
 function that returns no array only borrows those that it is given, so they need no count.
 """
 

@@ -158,10 +158,8 @@ class Engine:
         earlier = cache(last or dict)
         for job in self._jobs:
             runner, entry, (plugin, owner) = job.runner, dict[str, Any](), _key(job.runner.task)
-            if (
-                runner.resting == math.inf
-                or (learned := runner.guarded(partial(_saved, runner.plugin))) is None
-            ):
+            learned = runner.guarded(partial(_saved, runner.plugin)) if runner.resting < math.inf else None
+            if learned is None:
                 if owner not in state.get(plugin, ()) and owner in earlier().get(plugin, ()):
                     state.setdefault(plugin, {})[owner] = earlier()[plugin][owner]
                 continue

@@ -88,9 +88,7 @@ class ResultMaker:
         flags: Coded[tuple[str, ...]] = Coded.of(found.flags) if found.flags else Coded.all((), count)
         kept = np.ones(count, np.bool_)
         labelled = Coded[Mapping[str, str]](labels, np.arange(count) % each)
-        if (
-            min(standings.kinds).coverage < self.least
-        ):  # such a window has one result, as if without the plugin
+        if min(standings.kinds).coverage < self.least:  # then one result, as if without the plugin
             short = np.flatnonzero(standings.where(lambda standing: standing.coverage < self.least))
             lines = short * each
             own, flags = own.put(lines, standings[short]), flags.put(lines, Coded.all((), len(lines)))

@@ -99,6 +99,8 @@ class Series:
 
     def add(self, time: Ints, values: Floats) -> tuple[int, int, int]:
         """Let samples wait for their pane to close. Returns the duplicates, conflicts and overflow."""
+        if self._is_full:  # now, since results wait while a pane closes
+            self._renew(2 * self._slots)
         return self.waiting.add(time, values, self._layout.pane, self._most)
 
     def discard(self, until: int) -> int:
@@ -132,6 +134,7 @@ class Series:
         (_, rules, gates, _), line, memory = layout.kept.of(sheet.values), self.mark + 1, self._memory
         screen_panes(sheet.time, sheet.values, start, edges, rules, gates, memory, sheet.marks, line, totals)
         waiting.head, self.row, self.mark = head, row, self.mark + panes
+        self._is_full = panes == 1 and self._is_too_small(1, 2 * self._slots)
         if filled or self.last == NEVER:
             self.last = last
 
@@ -161,7 +164,7 @@ class Series:
         old = self.sheet
         marks = old.marks[max(self.mark - self._layout.reach, 0) : self.mark + 1]
         size, lines, width = self.row + self.rows.dropped - marks.item(0), len(marks), len(old.values)
-        rows, kept = size + max(size // 8, room + 3 * room // panes), slice(self.row - size, self.row)
+        rows, kept = size + max(size // 16, room + 3 * room // panes), slice(self.row - size, self.row)
         sheet = self._sheet(rows, lines + max(lines // 8, panes) + 16, width, lasts=8 * room < size)
         sheet.marks[:lines, : marks.shape[1]], sheet.time[:size] = marks, old.time[kept]
         sheet.values[:width, :size], sheet.values[width:, :size] = old.values[:, kept], np.nan
@@ -180,7 +183,7 @@ class Series:
         )
 
     def _adopt(self, sheet: Sheet, dropped: int) -> None:
-        self.sheet = sheet
+        self.sheet, self._is_full = sheet, False
         self.rows = self._layout.rows_of(self._labels, sheet.time, sheet.values, sheet.marks, dropped)
 
 
@@ -219,7 +222,7 @@ class Summaries:
         if self._count and width != self._lines.shape[1]:
             raise ValueError(f"summarize gave {width} numbers, and before {self._lines.shape[1]}")
         kept = self.latest()
-        self._lines, self._count = np.empty((len(kept) + count + len(kept) // 2 + 4, width)), len(kept)
+        self._lines, self._count = np.empty((len(kept) + count + len(kept) // 4 + 4, width)), len(kept)
         if self._count:
             self._lines[: self._count] = kept
 

@@ -1,4 +1,4 @@
-"""The worker's long jobs: checkpoints, compressing and pruning the journal, and renewing buffers."""
+"""The worker's long jobs: checkpoints, and compressing and pruning the journal."""
 
 import logging
 import time
