@@ -43,7 +43,7 @@ def main(names: list[str]) -> None:
         sys.exit(f"No part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
     if not shutil.which("mosquitto_sub"):
         sys.exit("The benchmarks need mosquitto_sub and mosquitto_pub. Install mosquitto-clients.")
-    gc.set_threshold(50_000)  # as the commands do, and the peers are given too
+    gc.set_threshold(50_000)  # the peers are given the same
     cpus = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
     machine = f"{os.cpu_count()} cores of {model[1] if model else platform.machine()}"

@@ -203,7 +203,7 @@ class Block:
 
     def standing(self, *channels: str) -> list[Standing]:
         """`Window.standing` of each window."""
-        return [Standing.of(*line) for line in self.coverage(*channels).tolist()]
+        return [standing for own in self.by_asset for standing in own.standing(*channels)]
 
     def merged(self, merging: Merging) -> Floats:
         """The summaries of each window's parts, merged as in `Windows.merged`."""

@@ -65,7 +65,8 @@ class Pipeline:
         self._restated: int = self._saved.get("restated", 0)  # the last group that was put in order
         self.urgent = {(task.plugin.name, task.owner) for task in plan.tasks if task.is_urgent}
         """The plugins and assets whose results are published by the short path."""
-        self._note_urgent((self._saved.get if twin else self._saved.pop)("engine", None) or {})
+        self._note_urgent(self._saved.get("engine") or {})
+        self._saved = {key: part for key, part in self._saved.items() if key != "engine"}  # the largest
         self.events = EventLog(plan, self.engine, self._saved.get("events"))
         self.group: int = self._saved.get("group", 0)
         """The last group that has been processed."""
@@ -196,9 +197,8 @@ class Pipeline:
                 marks.popleft()
             assets[name] = marks[0][0], self._last[name]
         oldest = self.needs_from(0)
-        self._note_urgent(
-            learned := self.engine.state(lambda: (self._store.fact("checkpoint") or {}).get("engine") or {})
-        )
+        learned = self.engine.state(lambda: (self._store.fact("checkpoint") or {}).get("engine") or {})
+        self._note_urgent(learned)
         state = {"group": self.group, "assets": assets, "engine": learned} | self._of_site
         state["events"] = self.events.state()
         state["memory"] = {name: self.engine.memory(name) for name in assets}

@@ -129,7 +129,7 @@ def merge(panes: Floats, starts: list[int]) -> tuple[Floats, Floats, Floats]:
     `panes` holds the summaries of one turbine after another, and `starts` the first row of each.
     A mean of nothing is NaN.
     """
-    (counts, means) = np.empty((2, len(starts), MEANS))
+    counts, means = np.empty((2, len(starts), MEANS))
     each = np.split(np.asarray(panes, np.float64), starts[1:])
     with np.errstate(invalid="ignore", divide="ignore"):
         variance = np.array(list(map(_merge, each, counts, means)))

@@ -16,7 +16,7 @@ from streamproc.core.samples import Floats, Ints
 from streamproc.physics.numerics.elementary import logarithm
 from streamproc.physics.numerics.ranks import sort_finite
 from streamproc.physics.wake.models import SPEEDS, Farm, wake_deficits
-from streamproc.physics.wake.north import JUMP_SHOWN, wrap
+from streamproc.physics.wake.north import JUMP_SHOWN, wrap, wrap_one
 from streamproc.physics.wake.operation import Mask
 
 _WIDTH, _BINS = 3, 120  # degrees, and as many as fill the circle
@@ -118,8 +118,8 @@ def _slide(smooth: Floats, weight: Floats, mean: Floats, fit: Floats) -> None:
             own, moment, first = weight[b, i], weight[b, i] * mean[b, i], 360 - _WIDTH * b
             logs = smooth[i, 0][first:]
             squares = smooth[i, 1][first:]
-            weights = weights + own
-            moments = moments + moment
+            weights += own
+            moments += moment
             for turn in range(360 if own else 0):
                 level[turn] += own * logs[turn]
                 cross[turn] += moment * logs[turn]
@@ -215,7 +215,7 @@ def _away(offset: float) -> Floats:
     """The degrees from this offset to each of `_TURNS`."""
     away = np.empty(360)
     for turn in range(360):
-        away[turn] = _TURNS[turn] - offset - 360 * np.floor((_TURNS[turn] - offset + 180) / 360)
+        away[turn] = wrap_one(_TURNS[turn] - offset)
     return away
 
 

@@ -46,7 +46,8 @@ def wrap(degrees: Any) -> Any:
 
 
 @kernel_part
-def _wrap(degrees: float) -> float:
+def wrap_one(degrees: float) -> float:
+    """`wrap` for kernels."""
     return degrees - 360 * math.floor(degrees / 360 + 0.5)
 
 
@@ -55,9 +56,9 @@ def _middle(votes: Floats, previous: float) -> float:
     """The vote that is nearest to all the others. The `previous` direction, or NaN, settles a tie."""
     best, least = math.nan, math.inf
     for vote in votes:
-        distance = 0.5 * abs(_wrap(vote - previous)) if previous == previous else 0.0
+        distance = 0.5 * abs(wrap_one(vote - previous)) if previous == previous else 0.0
         for other in votes:
-            distance += abs(_wrap(vote - other))
+            distance += abs(wrap_one(vote - other))
         if distance < least:
             best, least = vote, distance
     return best
@@ -76,9 +77,9 @@ def _learn(own: Floats, residual: float, pull: float, fresh: float) -> None:
         own[_LASTED] = max(own[_LASTED] - fresh * (0.0 if halfway else 1.0), 0.0)
     elif not own[_LASTED]:
         own[_CANDIDATE], own[_LASTED] = residual, fresh
-    elif abs(_wrap(residual - own[_CANDIDATE])) < limit + 5:
+    elif abs(wrap_one(residual - own[_CANDIDATE])) < limit + 5:
         own[_LASTED] += fresh
-        own[_CANDIDATE] += _wrap(residual - own[_CANDIDATE]) * fresh / own[_LASTED]
+        own[_CANDIDATE] += wrap_one(residual - own[_CANDIDATE]) * fresh / own[_LASTED]
     else:
         own[_LASTED] = max(own[_LASTED] - 2 * fresh, 0.0)
     patience = min(max(3600 * scatter * scatter, _PATIENCE[0]), _PATIENCE[1])
@@ -86,13 +87,13 @@ def _learn(own: Floats, residual: float, pull: float, fresh: float) -> None:
         # Any step is corrected. But first readings may be off, and a nacelle that scatters also strays.
         is_jump = own[_AGE] > max(patience, 5 * fresh) and abs(own[_CANDIDATE]) > _PLAIN * scatter
         own[_SHOWN] = JUMP_SHOWN if is_jump else own[_SHOWN]
-        own[_LEARNED], own[_AGE], own[_LASTED] = _wrap(own[_LEARNED] + own[_CANDIDATE]), 2 * patience, 0.0
+        own[_LEARNED], own[_AGE], own[_LASTED] = wrap_one(own[_LEARNED] + own[_CANDIDATE]), 2 * patience, 0.0
     elif not _SETTLING <= own[_AGE] < _MEMORY / 4 or abs(residual) <= limit:
         if own[_AGE] >= _SETTLING:  # 1.25 times the mean size is the standard deviation
             pull = min(max(pull, -limit), limit)
             own[_SCATTER] += (1.25 * min(abs(residual), limit) - scatter) * min(fresh / own[_AGE], 1.0)
         own[_AGE] = min(own[_AGE] + fresh, _MEMORY)
-        own[_LEARNED] = _wrap(own[_LEARNED] + pull * min(fresh / own[_AGE], 1.0))
+        own[_LEARNED] = wrap_one(own[_LEARNED] + pull * min(fresh / own[_AGE], 1.0))
 
 
 @kernel_part
@@ -124,15 +125,15 @@ def read(
     middle = _middle(votes[:voters], previous)
     near = total = squares = 0.0
     for i in range(voters):
-        away = _wrap(votes[i] - middle)
+        away = wrap_one(votes[i] - middle)
         if abs(away) <= _OUTLIER:
             near, total, squares = near + 1, total + away, squares + away * away
     direction = (middle + total / near) % 360
     spread = math.sqrt(max(squares - total * total / near, 0.0) / (near - 1)) if near > 2 and settled else 2.0
     for i in range(count if learn and follows and fresh else 0):
         if reading[i] == reading[i] and (voters > 1 or not table[i, _AGE]):
-            pull = _wrap(reading[i] - direction)
-            voted = near > 1 and table[i, _AGE] > 0 and abs(_wrap(reading[i] - middle)) <= _OUTLIER
+            pull = wrap_one(reading[i] - direction)
+            voted = near > 1 and table[i, _AGE] > 0 and abs(wrap_one(reading[i] - middle)) <= _OUTLIER
             _learn(table[i], pull * near / (near - 1) if voted else pull, pull, fresh)
     # A nacelle trails the wind by its dead band, and all of them do so together when the wind turns.
     return Bearing(direction, math.hypot(1.0 if 2 * vanes > voters else 2.5, spread / math.sqrt(near)))
