@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from streamproc.plugin import Floats, Ints, Windows, WindowSettings
+from streamproc.plugin import Ints, Windows, WindowSettings
 
 
 def cells_in_pane(settings: WindowSettings, parts: int) -> int:
     """How many cells a pane needs for a window to have so many nearly equal parts."""
-    panes = round(settings.window / _pane_of(settings))
+    panes = round(settings.window * 1e6 / pane_of(settings))
     return parts // math.gcd(panes, parts) if panes < 5 * parts else 1
 
 
@@ -28,11 +28,6 @@ def cut_edges(edges: Ints, cells: int) -> Ints:
     return np.append(edges[:-1, None] + np.diff(edges)[:, None] * np.arange(cells) // cells, edges[-1])
 
 
-def cell_numbers(panes: Windows, settings: WindowSettings, cells: int) -> Floats:
-    """A column with a whole number for each cell of these panes, which grows by one from cell to cell."""
-    numbers: Floats = np.rint(np.array(panes.ends) / _pane_of(settings))[:, None]
-    return numbers if cells == 1 else (cells * numbers + np.arange(cells)).reshape(-1, 1)
-
-
-def _pane_of(settings: WindowSettings) -> float:
-    return math.gcd(round(settings.window * 1e6), round(settings.every * 1e6)) / 1e6
+def pane_of(settings: WindowSettings) -> int:
+    """Its length in microseconds."""
+    return math.gcd(round(settings.window * 1e6), round(settings.every * 1e6))

@@ -30,9 +30,10 @@ from streamproc.plugin import (
     Windows,
     WindowSettings,
     kernel,
+    kernel_part,
     time_series,
 )
-from streamproc_plugins.cells import cell_edges, cell_numbers, cells_in_pane
+from streamproc_plugins.cells import cell_edges, cells_in_pane, pane_of
 from streamproc_plugins.disturbances import UNSTEADY
 
 _SONIC = ("sonic",)
@@ -118,6 +119,8 @@ class WindStats(BulkPlugin):
             _Level(f"wind_speed{at}", f"wind_speed_std{at}", f"wind_direction{at}", labels, i * _WIND_WIDTH)
             for i, (at, labels) in enumerate(ends)
         ]
+        self._channels = tuple(name for x in self._levels for name in (x.speed, x.direction))
+        self._pane = pane_of(settings)
         # A summary ends with a column for each count of speeds, by which the trend is found.
         means = (
             ((0, 3), (_VELOCITY_WIDTH, 4))
@@ -142,15 +145,12 @@ class WindStats(BulkPlugin):
         return self.asset.period, tuple(level.speed for level in self._levels), repr(self._without_cup)
 
     def summarize_many(self, panes: Windows) -> Floats:
-        edges = cell_edges(panes, self._cells)
+        edges, number = cell_edges(panes, self._cells), self._cells * round(panes.times.start / self._pane)
         if isinstance(self.asset, Sonic):
-            velocity = panes["u"], panes["v"], panes["w"]
-            parts = [moments.summarize_parts(x, edges) for x in (velocity, (*velocity, panes["temperature"]))]
+            lines = _summarize_sonic(*panes.samples("u", "v", "w", "temperature"), edges, number)
         else:
-            parts = [moments.summarize_winds(panes[x.speed], panes[x.direction], edges) for x in self._levels]
-        numbers = cell_numbers(panes, self.settings, self._cells)
-        parts += [part[:, :1] * numbers for part in parts[: len(self._levels)]]
-        return np.concatenate(parts, axis=1).reshape(len(panes), -1)
+            lines = _summarize_levels(*panes.samples(*self._channels), edges, number)
+        return lines if self._cells == 1 else lines.reshape(len(panes), -1)
 
     @classmethod
     def process_block(cls, block: Block) -> Columns:
@@ -163,9 +163,11 @@ class WindStats(BulkPlugin):
             return self._sonic(windows, parts, bounds)
         timed, labels = parts.shape[1] - len(self._levels), [level.labels for level in self._levels]
         each = [self._level(windows, parts, bounds, level, timed + i) for i, level in enumerate(self._levels)]
-        table, bits, standings = (np.stack(own, axis=1) for own in zip(*each, strict=True))
-        if isinstance(self.asset, Mast) and len(each) > 1:
-            bits |= _SLOW_CUP * self._are_slow(table[..., 0].T, standings[..., 0].T).T
+        table, bits, standings = each[0]
+        if len(each) > 1:
+            table, bits, standings = (np.stack(own, axis=1) for own in zip(*each, strict=True))
+            if isinstance(self.asset, Mast):
+                bits |= _SLOW_CUP * self._are_slow(table[..., 0].T, standings[..., 0].T).T
         flags, own = Columns.flags_of(bits.ravel(), _FLAGS), Columns.standings_of(standings.reshape(-1, 2))
         return Columns(_OF_LEVEL, table.reshape(-1, len(_OF_LEVEL)), flags, own, labels)
 
@@ -188,7 +190,7 @@ class WindStats(BulkPlugin):
             winds[:, 1] = [moments.pooled_std(one[level.speed], one[level.std], least) for one in windows]
         table, standings = np.empty((len(windows), len(_OF_LEVEL))), windows.coverage(level.speed)
         table[:, :2], table[:, 5:] = winds[:, :2], winds[:, 3:]
-        bits, doubtful = self._fill(table, shares), winds[:, 2] < windows.due - 1
+        bits, doubtful = _fill(table, shares, self.settings.calm), winds[:, 2] < windows.due - 1
         if not (doubtful.any() or level.speed in self._without_cup):
             return table, bits, standings
         vanes = windows.coverage(level.direction)
@@ -210,18 +212,56 @@ class WindStats(BulkPlugin):
         has_heat = heat_counts >= max(self.settings.min_coverage * due, 1)
         azimuths = np.array([sonic.azimuth for sonic in windows.assets], np.float64)  # type: ignore[attr-defined]
         _describe(means, stresses, azimuths, np.where(has_heat, heat_means[:, 3], math.nan), fluxes, table)
-        bits = self._fill(table, stationarity.variance_shares(parts, 0, 3, bounds, parts.shape[1] - 1))
+        shares = stationarity.variance_shares(parts, 0, 3, bounds, parts.shape[1] - 1)
+        bits = _fill(table, shares, self.settings.calm)
         bits |= _NO_HEAT_FLUX * (~has_heat & (heat_counts > 0))
         standings = windows.coverage("u", "v", "w")
         standings[:, 0] = np.minimum(np.rint(counts / due * 1e9) / 1e9, 1.0)
         return Columns(_OF_SONIC, table, Columns.flags_of(bits, _FLAGS), Columns.standings_of(standings))
 
-    def _fill(self, table: Floats, shares: Floats) -> Ints:
-        """Add `ti`, `ti_detrended` and `unsteadiness` to the first two columns. Returns their flags."""
-        calm = table[:, 0] < self.settings.calm
-        table[:, 2] = table[:, 1] / np.where(calm, math.nan, table[:, 0])
-        table[:, 3], table[:, 4] = table[:, 2] * np.sqrt(1 - shares[:, 1]), shares[:, 0]
-        return np.asarray(_CALM * calm + _UNSTEADY * (shares[:, 0] > stationarity.UNSTEADY))
+
+@kernel_part
+def _place(summaries: Floats, lines: Floats, offset: int, timed: int, number: int) -> None:
+    """Copy them into `lines`, and put in the column `timed` each count times the number of its cell."""
+    for cell in range(len(lines)):
+        for column in range(summaries.shape[1]):
+            lines[cell, offset + column] = summaries[cell, column]
+        lines[cell, timed] = summaries[cell, 0] * (number + cell)
+
+
+@kernel
+def _summarize_levels(samples: Floats, channels: Ints, edges: Ints, number: int) -> Floats:
+    """A line for each cell, the first of which has this `number`. Each level has a speed and a direction."""
+    levels = len(channels) // 2
+    lines = np.empty((len(edges) - 1, levels * (_WIND_WIDTH + 1)))
+    for level in range(levels):
+        own = moments.summarize_winds(samples[channels[2 * level]], samples[channels[2 * level + 1]], edges)
+        _place(own, lines, level * _WIND_WIDTH, levels * _WIND_WIDTH + level, number)
+    return lines
+
+
+@kernel
+def _summarize_sonic(samples: Floats, channels: Ints, edges: Ints, number: int) -> Floats:
+    """Likewise: the moments of u, v and w, and those with the temperature too."""
+    u, v, w = samples[channels[0]], samples[channels[1]], samples[channels[2]]
+    with_heat = moments.summarize_parts((u, v, w, samples[channels[3]]), edges)
+    timed = _VELOCITY_WIDTH + with_heat.shape[1]
+    lines = np.empty((len(with_heat), timed + 1))
+    _place(with_heat, lines, _VELOCITY_WIDTH, timed, number)
+    _place(moments.summarize_parts((u, v, w), edges), lines, 0, timed, number)
+    return lines
+
+
+@kernel
+def _fill(table: Floats, shares: Floats, calm: float) -> Ints:
+    """Add `ti`, `ti_detrended` and `unsteadiness` to the first two columns. Returns their flags."""
+    bits = np.empty(len(table), np.int64)
+    for i in range(len(table)):
+        own = table[i]
+        own[2] = math.nan if own[0] < calm else own[1] / own[0]
+        own[3], own[4] = own[2] * math.sqrt(1 - shares[i, 1]), shares[i, 0]
+        bits[i] = _CALM * (own[0] < calm) + _UNSTEADY * (shares[i, 0] > stationarity.UNSTEADY)
+    return bits
 
 
 @kernel

@@ -30,7 +30,9 @@ class Coded(Sequence[T]):
         """From values that can be hashed."""
         if isinstance(values, Coded):
             return values
-        places = {kind: place for place, kind in enumerate(dict.fromkeys(values))}
+        if len(kinds := dict.fromkeys(values)) == 1:
+            return Coded([*kinds], np.zeros(len(values), np.int64))
+        places = {kind: place for place, kind in enumerate(kinds)}
         return Coded([*places], np.fromiter(map(places.__getitem__, values), np.int64, len(values)))
 
     @staticmethod
@@ -84,6 +86,7 @@ class Coded(Sequence[T]):
 
     def paired(self, other: "Coded[U]", join: Callable[[T, U], V]) -> "Coded[V]":
         """`join` of each value and the other's in its row."""
-        count = len(other.kinds)
+        if (count := len(other.kinds)) == 1 == len(self.kinds):
+            return Coded([join(self.kinds[0], other.kinds[0])], self.codes)
         both = self.codes * count + other.codes
         return Coded.of_numbers(both, lambda code: join(self.kinds[code // count], other.kinds[code % count]))

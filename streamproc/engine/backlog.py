@@ -9,32 +9,31 @@ from streamproc.plugin.window import Windows
 
 
 class Backlog:
-    """`spans` are in time order, and do not overlap."""
+    """`spans` are in time order, and do not overlap. They hold `count` windows from `first` to `last`."""
 
-    __slots__ = ("_count", "spans")
+    __slots__ = ("count", "first", "last", "spans")
 
     def __init__(self) -> None:
         self.spans: list[Span] = []
-        self._count = 0
-
-    def __len__(self) -> int:
-        return self._count
+        self.count, self.first, self.last = 0, FOREVER, NEVER
 
     def add(self, ends: range, windows: Windows) -> None:
         """Let the windows with these ends wait. They replace any that have the same ends."""
-        if self.spans and self.spans[-1][0][-1] >= ends[0]:
-            self.remove(ends[0], ends[-1])
-            self.spans.insert(self._first_from(ends[0]), (ends, windows))
-        else:
-            self.spans.append((ends, windows))
-        self._count += len(ends)
+        first, last = ends.start, windows.last if ends is windows.times else ends[-1]
+        if first <= self.last:
+            self._keep([*self.between(NEVER, first - 1), (ends, windows), *self.between(last + 1, FOREVER)])
+            return
+        if not self.count:
+            self.first = first
+        self.spans.append((ends, windows))
+        self.count, self.last = self.count + len(ends), last
 
     def between(self, first: int, last: int) -> list[Span]:
         """The waiting windows that end from `first` to `last`."""
         spans, found = self.spans, []
-        if not spans or (first <= spans[0][0][0] and spans[-1][0][-1] <= last):
+        if first <= self.first and self.last <= last:
             return spans.copy()
-        for place in range(self._first_from(first), len(spans)):
+        for place in range(bisect_left(spans, first, key=lambda span: span[0][-1]), len(spans)):
             ends, windows = spans[place]
             if not (ends := within(ends, first, last)):
                 break
@@ -43,13 +42,12 @@ class Backlog:
 
     def remove(self, first: int, last: int) -> int:
         """Drop those that end from `first` to `last`. Returns how many they were."""
-        spans, before = self.spans, self._count
-        if not spans or (first <= spans[0][0][0] and spans[-1][0][-1] <= last):
-            self.spans, self._count = [], 0
-        elif first <= spans[-1][0][-1] and spans[0][0][0] <= last:
-            self.spans = self.between(NEVER, first - 1) + self.between(last + 1, FOREVER)
-            self._count = sum(len(ends) for ends, _ in self.spans)
-        return before - self._count
+        before = self.count
+        if first <= self.first and self.last <= last:
+            self.spans, self.count, self.first, self.last = [], 0, FOREVER, NEVER
+        elif first <= self.last and self.first <= last:
+            self._keep(self.between(NEVER, first - 1) + self.between(last + 1, FOREVER))
+        return before - self.count
 
     def over(self, previews: Sequence[Windows]) -> "Backlog":
         """The waiting windows, filled up with the `previews` where one is missing."""
@@ -60,8 +58,9 @@ class Backlog:
             both.add(ends, windows)
         return both
 
-    def _first_from(self, time: int) -> int:
-        return bisect_left(self.spans, time, key=lambda span: span[0][-1])
+    def _keep(self, spans: list[Span]) -> None:
+        self.spans, self.count = spans, sum(len(ends) for ends, _ in spans)
+        self.first, self.last = spans[0][0].start, spans[-1][0][-1]
 
 
 def contiguous(runs: Iterable[range]) -> list[range]:

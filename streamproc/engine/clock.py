@@ -134,6 +134,11 @@ class Clock:
     Every verdict depends on the order of arrival alone, never on how samples were batched.
     """
 
+    now = NEVER
+    """The clock itself; NEVER before the first sample."""
+    frontier = NEVER
+    """Panes up to here are closed."""
+
     def __init__(self, pane: int, lateness: int, interval: int, period: int, span: int, width: int) -> None:
         self._pane, self._lateness, self._period, self._span = pane, lateness, period, span
         self._step = max(lateness + interval, interval * 3 // 2)
@@ -146,11 +151,7 @@ class Clock:
         """The times of late samples and of wild ones, until they are taken."""
         self.past = np.empty((0, 2), np.int64)
         """Earlier stretches of time with samples. Holes shorter than a window are counted as part of them."""
-
-    @property
-    def now(self) -> int:
-        """The clock itself; NEVER before the first sample."""
-        return self._state.item(_NOW)
+        self._read()
 
     @property
     def claimed(self) -> int:
@@ -168,11 +169,6 @@ class Clock:
         return self._state.item(_BEGAN)
 
     @property
-    def frontier(self) -> int:
-        """Panes up to here are closed."""
-        return (self.now + self._period - self._lateness) // self._pane * self._pane
-
-    @property
     def until_closing(self) -> int:
         """How far the clock must go on before `frontier` moves."""
         return self._pane - (self.now + self._period - self._lateness) % self._pane
@@ -184,12 +180,14 @@ class Clock:
         """
         waiting = len(self._held_time)
         if not waiting and self._period <= self._lateness and _advance(time, self._state, self._step):
+            self._read()
             return time, values, len(time), 0, 0
         if waiting:
             time, values = np.concatenate((self._held_time, time)), np.hstack((self._held, values))
         verdict, stop, refused, ended = _judge(
             time, waiting, self._state, self._pane, self._lateness, self._step, self._period, self.past
         )
+        self._read()
         if len(ended):
             self._note_jump(int(ended[0, 0]), int(ended[0, 1]))
         time, values, verdict = time[:stop], values[:, :stop], verdict[:stop]
@@ -209,6 +207,7 @@ class Clock:
         instants = np.unique(np.append(time, self.now))
         keep = time <= instants[-2 if len(instants) > 1 and instants[-1] - instants[-2] > far else -1]
         self._state[_NOW] = time[keep].max(initial=self.now)
+        self._read()
         return time[keep], values[:, keep], int((~keep).sum())
 
     def seen(self, time: Ints) -> NDArray[np.bool_]:
@@ -216,6 +215,10 @@ class Clock:
         column = time[:, None]
         inside = ((self.past[:, 0] <= column) & (column <= self.past[:, 1])).any(axis=1)
         return np.asarray(inside | (time >= min(self.began, self.frontier)))
+
+    def _read(self) -> None:
+        self.now = now = self._state.item(_NOW)
+        self.frontier = (now + self._period - self._lateness) // self._pane * self._pane
 
     def _note_jump(self, began: int, last: int) -> None:
         if self.began - last > _SHORT_JUMP and len(self.jumps) < _MAX_JUMPS:

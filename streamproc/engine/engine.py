@@ -21,7 +21,7 @@ from streamproc.engine.join import Job, Join
 from streamproc.engine.new_samples import Given
 from streamproc.engine.runner import Runner, run_group
 from streamproc.engine.state_json import from_plain, to_plain
-from streamproc.engine.stream import Stream
+from streamproc.engine.stream import CHUNK, Stream
 from streamproc.engine.unused import Cause, Unused
 from streamproc.plan import Plan, Task
 from streamproc.plugin import BasePlugin
@@ -81,11 +81,16 @@ class Engine:
             horizon, turn, rest = min(float(floor[0]) for _, floor in rest) + self.turn, rest, []
             jobs: list[Job] = []
             for batch, floor in turn:
-                if floor[-1] > horizon:
-                    cut = int(floor.searchsorted(horizon, side="right"))
-                    rest.append((batch.take(slice(cut, None)), floor[cut:]))
-                    batch = batch.take(slice(cut))
-                if len(batch):
+                if floor[0] > horizon:
+                    rest.append((batch, floor))
+                elif isinstance(batch, Batches):
+                    Stream.take_together(streams := [*map(self._stream, batch.assets)], batch)
+                    jobs += [job for stream in streams for job in stream.jobs if job.has_news]
+                else:
+                    if floor[-1] > horizon:
+                        cut = int(floor.searchsorted(horizon, side="right"))
+                        rest.append((batch.take(slice(cut, None)), floor[cut:]))
+                        batch = batch.take(slice(cut))
                     (stream := self._stream(batch.asset)).take(batch)
                     jobs += stream.jobs
             yield from self._run(jobs, spread)
@@ -158,7 +163,7 @@ class Engine:
         earlier = cache(last or dict)
         for job in self._jobs:
             runner, entry, (plugin, owner) = job.runner, dict[str, Any](), _key(job.runner.task)
-            learned = runner.guarded(partial(_saved, runner.plugin)) if runner.resting < math.inf else None
+            learned = runner.guarded(_saved, runner.plugin) if runner.resting < math.inf else None
             if learned is None:
                 if owner not in state.get(plugin, ()) and owner in earlier().get(plugin, ()):
                     state.setdefault(plugin, {})[owner] = earlier()[plugin][owner]
@@ -294,7 +299,7 @@ class Engine:
             runner.peers = own = peers.setdefault(runner.task.plugin.name, {})
             own[runner.task.owner] = runner
 
-    def _with_floor(self, batch: Batch | Batches) -> list[tuple[Batch, Floats]]:
+    def _with_floor(self, batch: Batch | Batches) -> list[tuple[Batch | Batches, Floats]]:
         """With the earliest time still to come at each sample; unlike the times themselves, that never falls.
 
         Batches that fit in one turn are all due at their latest time.
@@ -305,13 +310,15 @@ class Engine:
                 floor = np.fmin.accumulate(time[::-1])[::-1]
                 floor = np.nan_to_num(floor, nan=np.inf) if floor[-1] != floor[-1] else floor
             return [(batch, floor)] if len(time) else []
-        if (last := batch.time.max(keepdims=True))[0] - batch.time.min() <= self.turn:
-            return [(one, last) for one in batch]
+        last = batch.time.max(keepdims=True)
+        if len(batch.time) <= CHUNK and last[0] - batch.time.min() <= self.turn:
+            return [(batch, last)]
         return [part for one in batch for part in self._with_floor(one)]
 
     def _run(self, touched: Iterable[Job], spread: Spread | None = None) -> Iterator[Results]:
         """Run the windows that have become ready. Farm-wide plugins come first, since others follow them."""
-        jobs = {job for job in touched if job.has_news}
+        if not (jobs := {job for job in touched if job.has_news}):
+            return
         for leader in [job for job in self._leaders.values() if job in jobs]:
             leader.settle()
             jobs.update(job for job in leader.all_followers() if job.has_news)
@@ -319,7 +326,8 @@ class Engine:
         for job in sorted(jobs, key=self._order.__getitem__):
             if job.has_news:
                 job.settle()
-            groups.setdefault(job.runner.group, []).append(job)
+            if job.has_work:
+                groups.setdefault(job.runner.group, []).append(job)
         slow = []
         for group in groups.values():
             plugin = group[0].runner.task.plugin
@@ -340,7 +348,7 @@ class Engine:
         runner.noted = tuple(saved.get("noted", ()))
         if "given" in saved:
             runner.given, runner.knows_given = Given(saved["given"]), True
-        if "learned" in saved and not runner.guarded(partial(_restore, runner.plugin, saved["learned"])):
+        if "learned" in saved and not runner.guarded(_restore, runner.plugin, saved["learned"]):
             runner.set_aside()  # to learn afresh would overwrite what it could not read
         if task.members == (task.owner,) and not leader:
             return Job(runner)

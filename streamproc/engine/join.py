@@ -27,6 +27,11 @@ class Job:
     def __deepcopy__(self, memo: object) -> Self:
         return self  # a copy of an asset's buffers still feeds the same plugins
 
+    @property
+    def has_work(self) -> bool:
+        """Once it has settled: whether its runner or `look_ahead` may have something to do."""
+        return True
+
     def take(self, asset: str, windows: Windows) -> None:
         """Take closed windows."""
         self.runner.add(self._alone(windows))
@@ -89,20 +94,27 @@ class Join(Job):
             leader.followers.setdefault(self._owner, []).append(self)
         self.wait_for(limit)
 
+    @property
+    def has_work(self) -> bool:
+        return bool(self.runner.queue or self._ahead) or len(self._heard) > 1 or self._may_look_ahead()
+
     def take(self, asset: str, windows: Windows) -> None:
-        runner, ends = self.runner, windows.times
+        runner, ends, last = self.runner, windows.times, windows.last
         if runner.resting == math.inf and not self.followers:
             return
         self._fresh[asset], self.has_news = self._fresh.get(asset, 0) + len(ends), True
-        if self._given_up and ends[-1] > self._done - self.limit // 2 * runner.every:
+        if self._given_up and last > self._done - self.limit // 2 * runner.every:
             self._given_up.discard(asset)  # it has all but caught up
-        if ends[0] <= self._done:
+        if ends.start <= self._done:
             if not runner.muted:
                 self._leave_out(asset, within(ends, NEVER, self._done))
-            ends = within(ends, self._done + 1, FOREVER)
-        if ends:
-            self._waiting[asset].add(ends, windows)
-            self.advance(asset, ends[-1])
+            if not (ends := within(ends, self._done + 1, FOREVER)):
+                return
+        self._waiting[asset].add(ends, windows)
+        if last > self._closed[asset]:
+            self._closed[asset] = last
+        else:
+            self.advance(asset, last)
 
     def take_earlier(self, asset: str, windows: Windows) -> None:
         if self._leader and len(self._closed) == 1 and windows.times[-1] <= self._led_to(False):
@@ -110,8 +122,9 @@ class Join(Job):
 
     def advance(self, asset: str, time: int) -> None:
         """The asset will give no more windows that end by `time`."""
-        time -= time % self.runner.every if time < FOREVER else 0
-        if time == (before := self._closed[asset]):
+        if time != (before := self._closed[asset]) and time < FOREVER:
+            time -= time % self.runner.every
+        if time == before:
             return
         if time < before:
             self._release()
@@ -134,13 +147,13 @@ class Join(Job):
 
     def settle(self) -> None:
         fresh, self._fresh, self.has_news = self._fresh, {}, False
-        for name, count in fresh.items():
-            self._last_turn[name] = self._turns + count
-        self._turns += max(fresh.values(), default=0)
+        if fresh and self._owner == FARM:
+            self._last_turn |= {name: self._turns + count for name, count in fresh.items()}
+            self._turns += max(fresh.values())
         before = self._final_horizon, self._provisional_horizon
         self._release()
         for name in fresh:
-            while (excess := len(self._waiting[name]) - self.limit) > 0:
+            while (excess := self._waiting[name].count - self.limit) > 0:
                 self._make_room(name, excess)
         self._provisional_horizon = self._final_horizon
         if self._silent or self._trailing:
@@ -158,8 +171,10 @@ class Join(Job):
             self._forget_results()
         if self._done >= self._provisional_to:
             self._ahead = None
-        first, last = max(self._done, self._provisional_to) + 1, self._provisional_horizon
-        last = min(last, self._led_to(True))
+        if not self._may_look_ahead():
+            return None
+        first = max(self._done, self._provisional_to) + 1
+        last = min(self._provisional_horizon, self._led_to(True))
         if last <= min(self._final_horizon, self._led_to(False)) or last < first:
             return None
         waiting = {name: own.over(self._silent.get(name, ())) for name, own in self._waiting.items()}
@@ -217,11 +232,19 @@ class Join(Job):
 
     def oldest(self) -> int:
         """The end of the oldest window that waits; FOREVER if none does."""
-        return min((own.spans[0][0].start for own in self._waiting.values() if own.spans), default=FOREVER)
+        return min([own.first for own in self._waiting.values()])
+
+    def _may_look_ahead(self) -> bool:
+        """Whether it or its leader goes on without a member."""
+        return self._provisional_horizon > self._final_horizon or bool(
+            self._leader and self._leader._provisional_horizon > self._leader._final_horizon
+        )
 
     def _release(self) -> None:
         self._final_horizon = self._horizon(self._given_up)
-        if (horizon := min(self._final_horizon, self._led_to(False))) < self.oldest():
+        if self._final_horizon < (oldest := self.oldest()):
+            return
+        if (horizon := min(self._final_horizon, self._led_to(False))) < oldest:
             return
         for stretch in self._stretches(self._waiting, NEVER, horizon):
             self.runner.add(stretch)
@@ -235,7 +258,8 @@ class Join(Job):
         times = [ends for own in leading for ends, _ in own.between(first, last)]
         found = []
         for ends in contiguous(times) if self._owner == FARM else times:
-            members = {name: own.between(ends[0], ends[-1]) for name, own in waiting.items()}
+            start, stop = ends.start, ends[-1]
+            members = {name: own.between(start, stop) for name, own in waiting.items()}
             found.append(Stretch(None, self._owner, ends, members, self._heard, self._hop))
         return found
 
@@ -253,6 +277,8 @@ class Join(Job):
 
     def _forget_results(self) -> None:
         needed = (self._done - self._done % self._hop) / MICROSECONDS
+        if min(self._heard) >= needed and len(self._heard) <= self.limit + 2:
+            return
         kept = [item for item in self._heard.items() if item[0] >= needed][-self.limit - 2 :]
         self._heard.clear()  # the stretches of a copy that runs ahead refer to it
         self._heard.update(kept)

@@ -24,14 +24,19 @@ class KeptChannels:
         self._narrowed: dict[int, Narrowed] = {}
         self.width = len(index)
         """How many rows that takes."""
+        self.has_keys = True
+        """Whether samples may name their series."""
 
     def begin(self) -> None:
         """None has been sent, and each will be noted before it is. Without this call, all are kept."""
-        self.width = 1
+        self.width, self.has_keys = 1, False
 
     def note(self, row: int) -> None:
-        """The channel with this row has been sent."""
-        self.width = min(max(self.width, row + 2), len(self._index))
+        """The channel with this row has been sent. The series keys have the rows after the channels."""
+        if row < len(self._index):
+            self.width = min(max(self.width, row + 2), len(self._index))
+        else:
+            self.has_keys = True
 
     def of(self, values: Floats) -> Narrowed:
         """For buffers as wide as these."""

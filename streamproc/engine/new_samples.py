@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from streamproc.core.times import MICROSECONDS, microseconds
+from streamproc.plugin.block import Stretch
 
 _TIMELINES = 4
 
@@ -33,8 +34,23 @@ class Given:
         self.ends[name] = (*(known for known in ends if known != since), end)[-_TIMELINES:]
         return since
 
-    def mark_all(self, name: str, ends: range, length: int, odd: dict[tuple[str, int], int]) -> None:
-        """`mark` for consecutive windows. Those whose new part is not one hop long go into `odd`."""
+    def mark_all(self, stretch: Stretch, length: int, odd: dict[tuple[str, int], int]) -> bool:
+        """`mark` for its windows. Returns whether every member has the last one.
+
+        Those whose new part is not one hop long go into `odd`.
+        """
+        times, known, is_whole = stretch.times, self.ends, True
+        before, after = (times.start - times.step,) * (times.step <= length), (times[-1],)
+        for name, spans in stretch.members.items():
+            if known.get(name) == before and spans and spans[0][0] == times:  # as a rule
+                known[name] = after
+                continue
+            is_whole &= bool(spans) and spans[-1][0][-1] == times[-1]
+            for ends, _ in spans:
+                self._mark_each(name, ends, length, odd)
+        return is_whole
+
+    def _mark_each(self, name: str, ends: range, length: int, odd: dict[tuple[str, int], int]) -> None:
         for end in ends:
             if (since := self.mark(name, end - length, end)) != end - ends.step:
                 odd[name, end] = since

@@ -1,7 +1,6 @@
 """Panes that have just closed, as summaries and windows for each plugin."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from streamproc.core.results import FARM
 from streamproc.core.samples import Floats
@@ -29,15 +28,15 @@ class Closed:
         """
         if not (runner.summarizing and runner.task.owner in (self._layout.asset.name, FARM)):
             hops = self.ends(runner.every)
-            return self._join(
-                [self._windows(series, runner, hops) for series in self._series] if hops else []
-            )
-        ends, parts = self.ends(runner.pane), list[Windows]()
-        if len(ends) > 1:
-            kept = [series.summaries_of(index, runner.window // runner.pane) for series in self._series]
-            found: list[Any] = [self._summarize(series, index, runner, ends) for series in self._series]
-            if all(own.whole and lines is not None for own, lines in zip(kept, found, strict=True)):
-                return self._summarized(index, runner, ends, found)
+            return self._join([self._windows(own, runner, hops) for own in self._series]) if hops else []
+        ends = self.ends(runner.pane)
+        found = [self._summarize(series, index, runner, ends) for series in self._series] if ends else []
+        if len(ends) <= 1 or all(
+            lines is not None and series.summaries[index].whole
+            for series, lines in zip(self._series, found, strict=True)
+        ):
+            return self._summarized(index, runner, ends, found)
+        parts = list[Windows]()
         for place in range(len(ends)):
             one = ends[place : place + 1]
             found = [self._summarize(series, index, runner, one) for series in self._series]
@@ -45,36 +44,38 @@ class Closed:
         return parts
 
     def _summarize(self, series: Series, index: int, runner: Runner, ends: range) -> Floats | None:
-        panes = series.windows(ends, runner.pane, runner.pane, self._ago(ends), len(ends))
-        return runner.summarize(panes, series.summaries_of(index, runner.window // runner.pane).width)
+        pane = runner.pane
+        panes = series.windows(ends, pane, pane, (self.last - ends[-1]) // self._layout.pane, len(ends))
+        return runner.summarize(panes, series.summaries_of(index, runner.window // pane).width)
 
     def _summarized(
         self, index: int, runner: Runner, ends: range, found: list[Floats | None]
     ) -> list[Windows]:
-        hops, each = range(ends[0] + -ends[0] % runner.every, ends[-1] + 1, runner.every), []
-        for series, lines in zip(self._series, found, strict=True):
+        every, pane, each = runner.every, runner.pane, []
+        hops = ends if every == pane else range(ends.start + -ends.start % every, ends.stop, every)
+        for series, lines in zip(self._series, found, strict=False):
             summaries = series.summaries[index]
             if lines is None:
                 summaries.skip()
                 continue
             lines = summaries.extend(lines)
             if hops and summaries.whole:
-                stop = len(lines) - (ends[-1] - hops[-1]) // runner.pane
-                lines = lines[max(stop - (hops[-1] - hops[0] + runner.window) // runner.pane, 0) : stop]
-                if (windows := self._windows(series, runner, hops, len(lines))) is not None:
-                    windows.summaries, windows.stacks = lines, summaries.stacks
+                stop = len(lines) - (0 if hops is ends else (ends[-1] - hops[-1]) // pane)
+                panes = min(((len(hops) - 1) * every + runner.window) // pane, stop)
+                if (windows := self._windows(series, runner, hops, panes)) is not None:
+                    windows.summaries, windows.stacks = lines[stop - panes : stop], summaries.stacks
                     each.append(windows)
         return self._join(each)
 
     def _windows(self, series: Series, runner: Runner, hops: range, panes: int = 0) -> Windows | None:
-        if series.last <= hops[0] - runner.window:
+        if series.last <= hops.start - runner.window:
             return None
-        panes = panes or (hops[-1] - hops[0] + runner.window) // runner.pane
-        return series.windows(hops, runner.window, runner.pane, self._ago(hops), panes)
-
-    def _ago(self, ends: range) -> int:
-        return (self.last - ends[-1]) // self._layout.pane
+        panes = panes or ((len(hops) - 1) * hops.step + runner.window) // runner.pane
+        ago = (self.last - hops[-1]) // self._layout.pane
+        return series.windows(hops, runner.window, runner.pane, ago, panes)
 
     @staticmethod
     def _join(each: Sequence[Windows | None]) -> list[Windows]:
+        if len(each) == 1 and each[0] is not None:
+            return [each[0]]
         return [Windows.of_series(series)] if (series := [own for own in each if own is not None]) else []

@@ -5,7 +5,6 @@ What leaves here is declared, and of a type and size that every sink can write.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -33,6 +32,7 @@ class ResultMaker:
         self.least = max(task.settings.min_coverage, 1e-300)  # no sample at all is always too few
         self._verdict = _verdicts(tuple(task.plugin.flags), remarks)
         self._outputs = {output.name: output for output in task.plugin.all_outputs()}
+        self._numbers = _numbers(tuple(self._outputs.values()))
         self._nulls: dict[str, dict[str, Value]] = {}
 
     def add(
@@ -73,64 +73,68 @@ class ResultMaker:
                     NOTHING if standing.coverage < self.least else readings, end, standing, results, owner
                 )
             return Results.of(results).tables
-        labels, each = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1
-        if found.subjects is not None:
-            windows = np.array([w for w, _ in found.subjects], np.int64)
-            assets = Coded.of([n for _, n in found.subjects])
-        else:
+        labels, each, assets = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1, owners
+        own, times = Coded.of(found.standings) if found.standings else standings, ends
+        if found.subjects is not None or each > 1:
             windows = np.arange(len(ends)).repeat(each)
-            assets = owners[windows]
-        count, table = len(windows), np.asarray(found.table, np.float64)
+            if found.subjects is not None:
+                windows = np.array([w for w, _ in found.subjects], np.int64)
+            assets = owners[windows] if found.subjects is None else Coded.of([n for _, n in found.subjects])
+            own, times = own if found.standings else own[windows], np.array(ends)[windows].tolist()
+        count, table = len(times), np.asarray(found.table, np.float64)
         lengths = {len(own) for own in (found.flags, found.standings, *found.others.values())} - {0, count}
         if table.shape != (count, len(found.names)) or lengths:
             raise ValueError(f"the columns do not all have a line for each of {count} readings")
-        own = Coded.of(found.standings) if found.standings else standings[windows]
         flags: Coded[tuple[str, ...]] = Coded.of(found.flags) if found.flags else Coded.all((), count)
-        kept = np.ones(count, np.bool_)
-        labelled = Coded[Mapping[str, str]](labels, np.arange(count) % each)
+        labelled, kept = Coded[Mapping[str, str]](labels, np.arange(count) % each), None
         if min(standings.kinds).coverage < self.least:  # then one result, as if without the plugin
             short = np.flatnonzero(standings.where(lambda standing: standing.coverage < self.least))
-            lines = short * each
+            lines, kept = short * each, np.ones(count, np.bool_)
             own, flags = own.put(lines, standings[short]), flags.put(lines, Coded.all((), len(lines)))
             labelled = labelled.put(lines, Coded.all({}, len(lines)))
             kept[lines[:, None] + np.arange(1, each)] = False
-        coverage = np.array([standing[0] for standing in own.kinds], np.float64)[own.codes]
-        _coverage(coverage.sum())
-        low = coverage < self.least
+        shares = [_coverage(standing[0]) for standing in own.kinds]
+        coverage, numbers, low = np.array(shares)[own.codes], np.array(table.T, order="C"), None
+        numbers[np.isinf(numbers)] = np.nan
+        if min(shares, default=1.0) < self.least:
+            numbers[:, low := np.flatnonzero(coverage < self.least)] = np.nan
         verdicts = own.paired(
             flags, lambda standing, more: self._verdict(standing[1], more, standing[0] < self.least)
         )
-        numbers = np.array(table.T, order="C")
-        numbers[np.isinf(numbers)] = numbers[:, low] = np.nan
         columns: dict[str, Column] = dict(zip(found.names, numbers, strict=True)) | {"coverage": coverage}
+        self._check_numbers(tuple(found.names), assets[0] if count else FARM)
         for name, cells in found.others.items():
-            columns[name] = self._checked(name, cells, np.flatnonzero(low))
-        times = np.array(ends)[windows].tolist()
+            columns[name] = self._checked(name, cells, low)
         whole = ResultTable(self._site, self._name, self._length, times, assets, labelled, verdicts, columns)
         return self._by_kind(whole, assets, kept)
 
-    def _checked(self, name: str, cells: Sequence[Any], nulls: Ints) -> Sequence[Value]:
+    def _check_numbers(self, names: tuple[str, ...], asset: str) -> None:
+        for name in () if self._numbers.issuperset(names) else set(names) - self._numbers:
+            if name not in self._outputs:
+                raise _undeclared([name], {}, asset)
+            raise ValueError(f'the output "{name}" is no number, so its column belongs in `others`')
+
+    def _checked(self, name: str, cells: Sequence[Any], nulls: Ints | None) -> Sequence[Value]:
         if not (output := self._outputs.get(name)):
             raise _undeclared([name], {}, "any asset")
         own = Coded(cells, np.arange(len(cells))) if output.array else Coded.of(cells)
         plain = Coded([_plain(cell, output) for cell in own.kinds], own.codes)
-        return plain.put(nulls, Coded.all(None, len(nulls)))
+        return plain if nulls is None else plain.put(nulls, Coded.all(None, len(nulls)))
 
-    def _by_kind(self, whole: ResultTable, assets: Coded[str], kept: NDArray[np.bool_]) -> list[ResultTable]:
+    def _by_kind(
+        self, whole: ResultTable, assets: Coded[str], kept: NDArray[np.bool_] | None
+    ) -> list[ResultTable]:
         """A table for the `kept` results of each kind of asset, with just the values declared for it."""
         declared = {name: self._nulls.get(name) or self._null_values(name) for name in assets.kinds}
-        layouts = list({id(nulls): nulls for nulls in declared.values()}.values())
-        for name, column in whole.columns.items():
-            if not any(name in nulls for nulls in layouts) and name not in self._outputs:
-                raise _undeclared([name], {}, whole.asset[0])
-            if isinstance(column, np.ndarray) and (self._outputs[name].text or self._outputs[name].array):
-                raise ValueError(f'the output "{name}" is no number, so its column belongs in `others`')
-        tables = []
-        for nulls in layouts:
-            own = kept if len(layouts) == 1 else kept & assets.where(lambda name: declared[name] is nulls)  # noqa: B023
-            part = whole if own.all() else whole.take(np.flatnonzero(own))
-            none = np.full(len(part), np.nan)
-            tables.append(replace(part, columns={name: part.columns.get(name, none) for name in nulls}))
+        layouts, tables = {id(nulls): nulls for nulls in declared.values()}, []
+        for nulls in layouts.values():
+            own = kept
+            if len(layouts) > 1:
+                own = assets.where(lambda name: declared[name] is nulls) & (True if kept is None else kept)  # noqa: B023
+            part = whole if own is None else whole.take(np.flatnonzero(own))
+            none = np.full(len(part), np.nan) if nulls.keys() - part.columns.keys() else ()
+            part.columns = {name: part.columns.get(name, none) for name in nulls}
+            tables.append(part)
         return tables
 
     def _null_values(self, asset: str) -> dict[str, Value]:
@@ -144,6 +148,11 @@ class ResultMaker:
 @lru_cache(maxsize=256)
 def _nulls(outputs: tuple[Output, ...], kind: str) -> dict[str, Value]:
     return {output.name: None for output in outputs if not output.kinds or kind in output.kinds}
+
+
+@lru_cache(maxsize=64)
+def _numbers(outputs: tuple[Output, ...]) -> frozenset[str]:
+    return frozenset(output.name for output in outputs if not (output.text or output.array))
 
 
 @lru_cache(maxsize=64)

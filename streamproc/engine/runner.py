@@ -4,7 +4,7 @@ import copy
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -113,7 +113,7 @@ class Runner:
         twin.is_provisional, twin.queue, twin.given = True, [], self.given.copy()
         twin._maker = ResultMaker(self.task, ("incomplete",))
         shared = {id(part): part for part in (site, self.task.settings, *site.assets.values())}
-        if (plugin := self.guarded(lambda: copy.deepcopy(self.plugin, shared))) is None:
+        if (plugin := self.guarded(copy.deepcopy, self.plugin, shared)) is None:
             return None
         twin.plugin = plugin
         return twin
@@ -142,7 +142,7 @@ class Runner:
     def give_notes(self) -> list[Stretch]:
         """Give the plugin those that are due. Returns the windows after the next one, and leaves them out."""
         while self._notes and self.queue and self.queue[0].times.start > microseconds(self._notes[0].start):
-            self.guarded(partial(self.plugin.take_note, note := self._notes[0]))
+            self.guarded(self.plugin.take_note, note := self._notes[0])
             self._notes, self.noted = self._notes[1:], (*self.noted, note.id)
         if not self._notes:
             return []
@@ -152,24 +152,23 @@ class Runner:
 
     def summarize(self, panes: Windows, width: int | None) -> Floats | None:
         """The plugin's summaries, checked; None after a fault. That is counted only for a single pane."""
+        return self.guarded(self._summaries, panes, width, counted=len(panes.times) == 1)
 
-        def checked() -> Floats:
-            assert self._calls.summarize
-            lines = np.asarray(self._calls.summarize(panes), np.float64)
-            if lines.ndim != 2 or len(lines) != len(panes):
-                raise ValueError(f"summaries of the shape {lines.shape} do not fit {len(panes)} panes")
-            if width not in (None, lines.shape[1]):
-                raise ValueError(f"summarize gave {lines.shape[1]} numbers, and before {width}")
-            return lines
+    def _summaries(self, panes: Windows, width: int | None) -> Floats:
+        assert self._calls.summarize
+        lines = np.asarray(self._calls.summarize(panes), np.float64)
+        if lines.ndim != 2 or len(lines) != len(panes.times):
+            raise ValueError(f"summaries of the shape {lines.shape} do not fit {len(panes)} panes")
+        if width not in (None, lines.shape[1]):
+            raise ValueError(f"summarize gave {lines.shape[1]} numbers, and before {width}")
+        return lines
 
-        return self.guarded(checked, counted=len(panes) == 1)
-
-    def guarded(self, call: Callable[[], T], counted: bool = True) -> T | None:
+    def guarded(self, call: Callable[..., T], *given: object, counted: bool = True) -> T | None:
         """What a call into the plugin returns, with its time counted; None if it raises anything at all."""
         counters, began = self.counters, self.timer()
         counters.running += 1
         try:
-            return call()
+            return call(*given)
         except BaseException:
             reraise_interrupt()
             if counted:
@@ -188,17 +187,14 @@ class Runner:
     def _admit_all(self, stretch: Stretch) -> Floats:
         """`_admit` for a block, with `Windows.coverage`. A farm-wide plugin judges its assets itself."""
         owner, odd, least = self.task.owner, dict[tuple[str, int], int](), self._maker.least
-        channels, parts = self._required.get(owner), [stretch]
-        standings = stretch.windows.coverage(*channels) if channels else _whole(len(stretch))
-        if channels and min(shares := standings[:, 0].tolist()) < least:
-            parts = [stretch.part(stretch.times[i : i + 1]) for i, own in enumerate(shares) if own >= least]
-        for part in parts:
-            for name, spans in part.members.items():
-                for ends, _ in spans:
-                    self.given.mark_all(name, ends, self.window, odd)
-        last = stretch.times[-1]
-        absent = any(not spans or spans[-1][0][-1] < last for spans in stretch.members.values())
-        stretch.since, self.has_skipped = odd, absent or standings.item(-1, 0) < least
+        channels, stretch.since = self._required.get(owner), odd
+        standings = stretch.windows.coverage(*channels) if channels else _whole(len(stretch.times))
+        if not channels or min(shares := standings[:, 0].tolist()) >= least:
+            self.has_skipped = not self.given.mark_all(stretch, self.window, odd)
+            return standings
+        for i, share in enumerate(shares):
+            times = stretch.times[i : i + 1]
+            self.has_skipped = share < least or not self.given.mark_all(stretch.part(times), self.window, odd)
         return standings
 
     def _one_by_one(self) -> Iterator[Result]:
@@ -211,7 +207,7 @@ class Runner:
                     continue
                 began = self.timer()
                 self.counters.windows += 1
-                results = self.guarded(lambda: self._process(stretch, windows))  # noqa: B023
+                results = self.guarded(self._process, stretch, windows)
                 self._failures = self._failures + 1 if results is None else 0
                 self._overruns = self._overruns + 1 if self.timer() - began > self.task.settings.every else 0
                 if not self.is_sound and not self.is_provisional:
@@ -296,7 +292,7 @@ def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
     """
     tables: list[ResultTable] = []
     while runners:
-        later = {own: rest for own in runners if (rest := own.give_notes())}
+        later = {own: rest for own in runners if own._notes and (rest := own.give_notes())}
         tables += _run_queues(runners)
         for own in (runners := list(later)):
             own.queue = later[own]
@@ -306,20 +302,19 @@ def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
 def _run_queues(runners: Sequence[Runner]) -> list[ResultTable]:
     tables, together = [], [own for own in runners if own.queue and own._calls.process and own.is_sound]
     if together:
-        lead, before, began = together[0], [own.given.copy() for own in together], together[0].timer()
-        found = lead.guarded(lambda: _run_block(together), counted=False)
-        count = sum(len(stretch) for own in together for stretch in own.queue)
+        lead, before, began = together[0], [own.given.ends.copy() for own in together], together[0].timer()
+        found = lead.guarded(_run_block, together, counted=False)
+        count = sum([len(stretch.times) for own in together for stretch in own.queue])
         overran = lead.timer() - began > count * lead.task.settings.every
         for own, given in zip(together, before, strict=True):
             if found is None:
-                own.given = given
+                own.given.ends = given
             else:
                 own.queue, own._overruns = [], int(overran)
         tables = found or []
         lead.counters.windows += 0 if found is None else count
-    return (
-        tables + Results.of([result for own in runners if own.queue for result in own._one_by_one()]).tables
-    )
+    singly = [result for own in runners if own.queue for result in own._one_by_one()]
+    return tables + Results.of(singly).tables if singly else tables
 
 
 def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:
@@ -327,8 +322,8 @@ def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:
     for runner in runners:
         for stretch in runner.queue:
             standings.append(runner._admit_all(stretch))
-            stretches += stretch.evenly_new()
-    block, places = Block(stretches), np.arange(len(stretches)).repeat([len(own) for own in stretches])
+            stretches += stretch.evenly_new() if stretch.since else (stretch,)
+    block, places = Block(stretches), np.arange(len(stretches)).repeat([len(own.times) for own in stretches])
     owners = Coded([own.owner for own in stretches], places)
     each = Columns.standings_of(np.concatenate(standings))
     assert lead._calls.process

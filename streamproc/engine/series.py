@@ -131,7 +131,7 @@ class Series:
         else:
             head, row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
             edges[0] = row
-        (_, rules, gates, _), line, memory = layout.kept.of(sheet.values), self.mark + 1, self._memory
+        (_, rules, gates, _), line, memory = self._narrowed, self.mark + 1, self._memory
         screen_panes(sheet.time, sheet.values, start, edges, rules, gates, memory, sheet.marks, line, totals)
         waiting.head, self.row, self.mark = head, row, self.mark + panes
         self._is_full = panes == 1 and self._is_too_small(1, 2 * self._slots)
@@ -183,7 +183,7 @@ class Series:
         )
 
     def _adopt(self, sheet: Sheet, dropped: int) -> None:
-        self.sheet, self._is_full = sheet, False
+        self.sheet, self._is_full, self._narrowed = sheet, False, self._layout.kept.of(sheet.values)
         self.rows = self._layout.rows_of(self._labels, sheet.time, sheet.values, sheet.marks, dropped)
 
 
@@ -215,8 +215,8 @@ class Summaries:
             self._make_room(count, width)
         first, self._count = self._count, self._count + count
         self._lines[first : self._count] = summaries
-        self._lost = max(self._lost - count, 0)
-        return self._lines[max(first - self._keep, 0) : self._count]
+        self._lost = self._lost and max(self._lost - count, 0)
+        return self._lines[first - self._keep if first > self._keep else 0 : self._count]
 
     def _make_room(self, count: int, width: int) -> None:
         if self._count and width != self._lines.shape[1]:

@@ -3,13 +3,13 @@
 import copy
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from streamproc.core.errors import suggest
-from streamproc.core.samples import Batch, Floats, Ints
+from streamproc.core.samples import Batch, Batches, Floats, Ints
 from streamproc.core.times import LAST_INSTANT, MICROSECONDS, microseconds
 from streamproc.engine.clock import CONFIRM, FOREVER, NEVER, to_microseconds
 from streamproc.engine.counters import AssetCounters
@@ -22,7 +22,7 @@ from streamproc.engine.unused import Unused
 from streamproc.plugin.window import SCREEN_REASONS, TALLY_WIDTH, Windows
 from streamproc.site import Asset, Site
 
-_CHUNK = 16_384  # samples judged at a time, which bounds the buffers whatever the size of a batch
+CHUNK = 16_384  # samples judged at a time, which bounds the buffers whatever the size of a batch
 _RUN = 1024  # panes closed at a time, likewise
 
 
@@ -54,6 +54,7 @@ class Stream:
         self._sent: set[str] = set()
         self.lateness = microseconds(site.lateness_of(asset))
         self.shift = microseconds(asset.period or 0) if asset.stamp == "end" else 0
+        self._form = repr((self.shift, self._rows))  # assets that share it can share `_arrays`
         self._counters, self.pace = AssetCounters(), ObservedRate(asset)
         self._totals = np.zeros((len(asset.channels), TALLY_WIDTH), np.int64)
         self._main = self._timeline(self._counters, self._totals)
@@ -138,36 +139,24 @@ class Stream:
 
     def take(self, batch: Batch) -> None:
         """Take samples, and hand the windows that they close to the jobs."""
-        if self._finished:
-            raise ValueError(f"the input of {self._asset.name} has been finished")
-        count = len(batch.time)
-        if not self._sent.issuperset(batch.columns):
-            self._note_channels(batch.columns)
-        for name, column in batch.columns.items():
+        count, columns = len(batch.time), batch.columns
+        self._expect(columns)
+        for name, column in columns.items():
             if len(column) != count:
                 raise ValueError(f'"{name}" has {len(column)} values for {count} times')
-        if self.is_silent:
-            self.is_silent = False
-            for job in self._joins:
-                job.wake(self._asset.name)
-        self._counters.samples += count
-        if self._main.clock.now == NEVER:  # a saved state may have come further than these samples
-            ends = (job.runner.last_end for job in self.jobs if job.runner.task.owner == self._asset.name)
-            self._had = max(ends, default=NEVER) - self.layout.pane
-        for start in range(0, count, _CHUNK):
-            time, values = self._arrays(batch, slice(start, start + _CHUNK))
-            self.pace.note(time)
-            while len(time):
-                taken = self._main.take(time, values, self._deliver)
-                while self._main.clock.refused:
-                    late, wild = self._main.clock.refused.pop()
-                    self.unused.note_times(self._asset.name, "late", late)
-                    self.unused.note_times(self._asset.name, "ahead", wild)
-                if taken < len(time):
-                    taken += self._feed_earlier(time[taken:], values[:, taken:])
-                time, values = time[taken:], values[:, taken:]
-        if (clock := self._main.clock).now != NEVER and clock.frontier != self._told:
-            self._tell_joins(clock.frontier)
+        for start in range(0, count, CHUNK):
+            self._take(*self._arrays(batch.time, columns.items(), slice(start, start + CHUNK)))
+
+    @staticmethod
+    def take_together(streams: Sequence["Stream"], batches: Batches) -> None:
+        """`take` for each of these assets. Their samples are converted in one step."""
+        names, edges, tables = batches.names, batches.edges, dict[str, tuple[Ints, Floats, int]]()
+        for stream, first, stop in zip(streams, edges, edges[1:], strict=False):
+            stream._expect(names)
+            if stream._form not in tables:
+                tables[stream._form] = stream._arrays(batches.time, zip(names, batches.table, strict=True))
+            time, values, bad = tables[stream._form]
+            stream._take(time[first:stop], values[:, first:stop], bad)
 
     def pause(self) -> None:
         """The asset has gone silent: show the jobs its open windows as they stand. They stay open."""
@@ -193,13 +182,42 @@ class Stream:
         self._main.close(self._deliver)
         self._tell_joins(FOREVER)
 
-    def _note_channels(self, names: Iterable[str]) -> None:
-        for name in names:
+    def _expect(self, names: Collection[str]) -> None:
+        """Before it takes samples with these channels."""
+        if self._finished:
+            raise ValueError(f"the input of {self._asset.name} has been finished")
+        for name in () if self._sent.issuperset(names) else names:
             if name not in self._rows:
                 raise ValueError(f'a {self._asset.kind} has no channel "{name}". {suggest(name, self._rows)}')
-            if name in self.layout.index:
-                self.layout.kept.note(self._rows[name])
+            self.layout.kept.note(self._rows[name])
             self._sent.add(name)
+
+    def _take(self, time: Ints, values: Floats, may_be_bad: int) -> None:
+        name = self._asset.name
+        if self.is_silent:
+            self.is_silent = False
+            for job in self._joins:
+                job.wake(name)
+        self._counters.samples += len(time)
+        if may_be_bad and (bad := np.count_nonzero(time == NEVER)):
+            self._counters.rejected["bad_time"] += bad
+            time, values = time[time != NEVER], values[:, time != NEVER]
+        if self._main.clock.now == NEVER:  # a saved state may have come further than these samples
+            ends = (job.runner.last_end for job in self.jobs if job.runner.task.owner == name)
+            self._had = max(ends, default=NEVER) - self.layout.pane
+        self.pace.note(time)
+        while True:
+            taken = self._main.take(time, values, self._deliver)
+            while self._main.clock.refused:
+                late, wild = self._main.clock.refused.pop()
+                self.unused.note_times(name, "late", late)
+                self.unused.note_times(name, "ahead", wild)
+            if taken == len(time):
+                break
+            taken += self._feed_earlier(time[taken:], values[:, taken:])
+            time, values = time[taken:], values[:, taken:]
+        if (clock := self._main.clock).frontier != self._told and clock.now != NEVER:
+            self._tell_joins(clock.frontier)
 
     def _deliver(self, job: Job, windows: Windows) -> None:
         job.take(self._asset.name, windows)
@@ -210,16 +228,16 @@ class Stream:
     def _timeline(self, counters: AssetCounters, totals: Ints) -> Timeline:
         return Timeline(self.layout, self.jobs, self.lateness, counters, totals)
 
-    def _arrays(self, batch: Batch, rows: slice) -> tuple[Ints, Floats]:
-        seconds = np.array(batch.time[rows], np.float64)  # a copy is of the one type that the kernel knows
+    def _arrays(
+        self, seconds: Floats, columns: Iterable[tuple[str, Floats]], rows: slice = slice(None)
+    ) -> tuple[Ints, Floats, int]:
+        """Times in microseconds, a line for each channel, and how many times are NEVER for being none."""
+        seconds = np.array(seconds[rows], np.float64)  # a copy is of the one type that the kernel knows
         (values := np.empty((len(self._rows), len(seconds)))).fill(np.nan)
-        for name, column in batch.columns.items():
+        for name, column in columns:
             values[self._rows[name]] = column[rows]
         time = np.empty(len(seconds), np.int64)
-        if bad := to_microseconds(seconds, LAST_INSTANT, self.shift, time):
-            self._counters.rejected["bad_time"] += bad
-            return time[time != NEVER], values[:, time != NEVER]
-        return time, values
+        return time, values, to_microseconds(seconds, LAST_INSTANT, self.shift, time)
 
     def _feed_earlier(self, time: Ints, values: Floats) -> int:
         """Give the second timeline the leading samples that are its own. Returns how many it took."""
@@ -271,6 +289,6 @@ class Stream:
         self._tell_joins(earlier.clock.frontier)
 
     def _tell_joins(self, time: int) -> None:
-        self._told = time
+        self._told, name = time, self._asset.name
         for job in self._joins:
-            job.advance(self._asset.name, time)
+            job.advance(name, time)

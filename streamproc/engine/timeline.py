@@ -1,7 +1,7 @@
 """One run of an asset's time: its clock and series, and the windows that they close."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -53,9 +53,10 @@ class Timeline:
 
     def take(self, time: Ints, values: Floats, deliver: Deliver) -> int:
         """Take samples up to the first from an earlier time not seen before. Returns how many it took."""
-        taken = 0
+        taken, clock = 0, self.clock
         while taken < len(time):
-            good_time, good, judged, late, wild = self.clock.admit(time[taken:], values[:, taken:])
+            rest = (time[taken:], values[:, taken:]) if taken else (time, values)
+            good_time, good, judged, late, wild = clock.admit(*rest)
             if not judged:
                 break
             taken += judged
@@ -63,9 +64,10 @@ class Timeline:
             if wild:
                 self.counters.rejected["wild_time"] += wild
             self._add(good_time, good)
-            if len(self.clock.past) == 1 and self._closed == NEVER:
+            if self._closed == NEVER and len(clock.past) == 1:
                 self._drop_wild_start()
-            self._close_until(self.clock.frontier, deliver)
+            if self._closed + self._layout.pane <= clock.frontier:
+                self._close_until(clock.frontier, deliver)
         return taken
 
     def close(self, deliver: Deliver) -> None:
@@ -94,34 +96,32 @@ class Timeline:
 
     def _add(self, time: Ints, values: Floats) -> None:
         self.taken += len(time)
-        for key, rows in self._split(values):
+        for key, own_time, own in self._split(time, values) if len(time) else ():
             series = self._series.get(key) or self._open(key)
             if series is None:
-                self.counters.rejected["bad_series"] += len(time[rows])
+                self.counters.rejected["bad_series"] += len(own_time)
                 continue
             # One memory layout, so that the kernel is compiled once.
-            counts = series.add(time[rows], np.ascontiguousarray(values[: len(self._layout.index), rows]))
-            if any(counts):
+            counts = series.add(own_time, np.ascontiguousarray(own))
+            if counts != (0, 0, 0):
                 for reason, count in zip(("duplicate", "conflict", "overflow"), counts, strict=True):
                     if count:
                         self.counters.rejected[reason] += count
 
-    def _split(self, values: Floats) -> Iterator[tuple[Key, slice | Ints]]:
-        """The series among these samples, each with its rows."""
-        if not values.shape[1]:
-            return
+    def _split(self, time: Ints, values: Floats) -> list[tuple[Key, Ints, Floats]]:
+        """The series among these samples, each with its times and channels."""
         if not self._keys:
-            yield (), slice(None)
-            return
-        keys = values[-len(self._keys) :]
+            return [((), time, values)]
+        keys, values = values[-len(self._keys) :], values[: -len(self._keys)]
+        if not self._layout.kept.has_keys:
+            return [(self._no_key, time, values)]
         keys = np.where(np.isnan(keys), _NO_KEY, np.where(keys < 0, -np.inf, keys.clip(0, 1e9).round(2)))
         if (keys == keys[:, :1]).all():
-            yield tuple(keys[:, 0].tolist()), slice(None)
-            return
+            return [(tuple(keys[:, 0].tolist()), time, values)]
         order = np.lexsort(keys[::-1])
         edges = np.flatnonzero((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)) + 1
-        for rows in sorted(np.split(order, edges), key=lambda rows: rows[0]):
-            yield tuple(keys[:, rows[0]].tolist()), rows
+        each = sorted(np.split(order, edges), key=lambda rows: rows[0])
+        return [(tuple(keys[:, rows[0]].tolist()), time[rows], values[:, rows]) for rows in each]
 
     def _open(self, key: Key) -> Series | None:
         given = [(channel, x) for channel, x in zip(self._keys, key, strict=True) if x != _NO_KEY]
@@ -133,18 +133,14 @@ class Timeline:
     def _close_until(self, frontier: int, deliver: Deliver, last: int = FOREVER) -> None:
         """Close panes up to `frontier`. No window is delivered whose last hop begins after `last`."""
         pane, span = self._layout.pane, self._layout.span
-        if self._closed + pane > frontier:
-            return
         if len(self._series) > 1:
             self._series = dict(sorted(self._series.items()))
         active = self._active()
-        while True:
-            end = self._closed + pane
+        while (end := self._closed + pane) <= frontier:
             if not active:
                 first = min((series.next_time for series in self._series.values()), default=FOREVER)
-                end = (first // pane + 1) * pane
-            if end > frontier:
-                return
+                if (end := (first // pane + 1) * pane) > frontier:
+                    return
             if len(active) < len(self._series):
                 active = [s for s in self._series.values() if s.last != NEVER or self._start(s, end)]
             singly = len(self.published) or last < FOREVER or end + pane > frontier
@@ -174,8 +170,10 @@ class Timeline:
         """Let each job summarize its panes among those just closed, and hand it the windows that end."""
         for index, jobs in self._roster.items():
             runner = jobs[0].runner
-            for windows in closed.windows(index, runner) if closed.ends(runner.pane) else ():
-                end = windows.times[-1]  # where either test matters, there is only one
+            if closed.last % runner.pane > closed.last - closed.first:  # none of its own panes ends
+                continue
+            for windows in closed.windows(index, runner):
+                end = windows.last  # where either test matters, there is only one
                 if end - runner.every <= last and self._may_replace(end - runner.window, end):
                     for job in jobs:
                         deliver(job, windows)

@@ -68,7 +68,8 @@ class Stretch:
     @property
     def windows(self) -> Windows:
         """The windows of its own asset. A farm-wide plugin has none, and uses `table`."""
-        return self.members[self.owner][0][1].part(self.times)
+        windows = self.members[self.owner][0][1]
+        return windows if windows.times is self.times else windows.part(self.times)
 
     @property
     def new(self) -> Windows:
@@ -82,27 +83,21 @@ class Stretch:
         `read` gives a line of `width` numbers for each of the `Windows` that it gets. It is called once
         for them, however many instances of the plugin ask, so it must give the same for all.
         """
-        table, start, step = np.empty((len(names), len(self), width)), self.times.start, self.times.step
-        for place, name in enumerate(names):
-            spans = self.members.get(name, ())
-            if len(spans) != 1 or len(spans[0][0]) < len(self):
-                table[place] = np.nan
+        parts, times, members = [], self.times, self.members
+        for name in names:
+            spans = members.get(name, ())
+            if len(spans) == 1 and spans[0][0] == times:
+                parts.append(spans[0][1].read_once(read, spans[0][0]))
+                continue
+            parts.append(lines := np.full((len(times), width), np.nan))
             for ends, windows in spans:
-                first = (ends.start - start) // step
-                table[place, first : first + len(ends)] = windows.read_once(read, ends)
-        return table
+                first = (ends.start - times.start) // times.step
+                lines[first : first + len(ends)] = windows.read_once(read, ends)
+        return np.array(parts, np.float64).reshape(len(names), len(times), width)
 
     def followed(self, *names: str) -> Floats:
         """For each window, these values of `Window.followed`, with NaN for none."""
-        get, hop, first = self.heard.get, self.hop, 0
-        found = [get((end - end % hop) / MICROSECONDS, (None, 0)) for end in self.times]
-        lines = np.empty((len(found), len(names)))
-        for _, run in groupby(found, lambda place: id(place[0])):
-            (table, *_), rows = zip(*run, strict=True)
-            lines[first : (first := first + len(rows))] = (
-                np.nan if table is None else table.lines(names).take(rows, 0)
-            )
-        return lines
+        return _followed([self], names)
 
     def __iter__(self) -> Iterator[Any]:
         """Each `Window`, or each `FarmWindow`, as `process` would get it."""
@@ -161,10 +156,11 @@ class Block:
         """Its windows by instance of the plugin. One may have several stretches, which follow each other."""
         self.settings = stretches[0].plugin.settings
         """The plugin's settings."""
+        self._length = sum([len(stretch.times) for stretch in stretches])
         self._channels: dict[str, Floats] = {}
 
     def __len__(self) -> int:
-        return sum(map(len, self.stretches))
+        return self._length
 
     def __iter__(self) -> Iterator[Any]:
         return (window for stretch in self.stretches for window in stretch)
@@ -216,6 +212,25 @@ class Block:
         """`Windows.coverage` of each window."""
         return np.concatenate([own.coverage(*channels) for own in self.by_asset])
 
+    def followed(self, *names: str) -> Floats:
+        """`Stretch.followed` of each window."""
+        return _followed(self.stretches, names)
+
     @cached_property
     def _extents(self) -> list[Ints]:
         return [own.rows for own in self.by_asset]
+
+
+def _followed(stretches: Sequence[Stretch], names: tuple[str, ...]) -> Floats:
+    found = [
+        own.heard.get((end - end % own.hop) / MICROSECONDS, (None, 0))
+        for own in stretches
+        for end in own.times
+    ]
+    lines, first = np.empty((len(found), len(names))), 0
+    for _, run in groupby(found, lambda place: id(place[0])):
+        (table, *_), rows = zip(*run, strict=True)
+        lines[first : (first := first + len(rows))] = (
+            np.nan if table is None else table.lines(names).take(rows, 0)
+        )
+    return lines

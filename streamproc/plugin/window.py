@@ -263,10 +263,16 @@ class Windows:
     `bounds[i, 0]` up to `bounds[i, 1]`. In `summarize_many`, each pane is a window.
     """
 
-    __slots__ = ("_ends", "_length", "_marks", "_pane", "_read", "_rows", "_series", "stacks", "summaries")
+    __slots__ = (
+        *("_bounds", "_ends", "_length", "_marks", "_pane", "_read", "_rows", "_series"),
+        *("last", "stacks", "summaries"),
+    )
 
     def __init__(self, rows: Rows, marks: slice, ends: range, length: int, pane: int) -> None:
         self._rows, self._marks, self._ends, self._length, self._pane = rows, marks, ends, length, pane
+        self.last = ends[-1]
+        """For the engine: the last of `times`."""
+        self._bounds: Ints | None = None
         self._series: Sequence[Windows] = ()
         self._read: tuple[object, Any] = None, None
         self.summaries: Floats = _NO_SUMMARIES
@@ -329,7 +335,7 @@ class Windows:
     def rows(self) -> Ints:
         """For each window, its first row in `windows[channel]` and the one after its last."""
         rows, marks = self._rows, self._marks
-        return rows.marks[marks, 0][self.bounds] - rows.dropped
+        return _spans(rows.marks, marks.start, marks.step, self.bounds, -1, rows.dropped)
 
     def samples(self, *channels: str) -> tuple[Floats, Ints]:
         """For a kernel: a table that has `windows[channel]` as a line, and the line of each of these."""
@@ -361,9 +367,11 @@ class Windows:
     @property
     def bounds(self) -> Ints:
         """The first pane of each window, and the one after its last."""
-        marks, ends = self._marks, self._ends
-        panes = (marks.stop - 1 - marks.start) // marks.step
-        return _bounds(panes, len(ends), ends.step // self._pane, self._length // self._pane)
+        if self._bounds is None:
+            marks, ends = self._marks, self._ends
+            panes = (marks.stop - 1 - marks.start) // marks.step
+            self._bounds = _bounds(panes, len(ends), ends.step // self._pane, self._length // self._pane)
+        return self._bounds
 
     def standing(self, *channels: str) -> list[Standing]:
         """`Window.standing` of each."""
@@ -376,8 +384,7 @@ class Windows:
 
     def rows_of(self, index: int) -> slice:
         """The rows of one window."""
-        start, stop = self.edges[self.bounds[index]]
-        return slice(start, stop)
+        return slice(*self.rows[index])
 
     def spans(self, hop: float) -> Ints:
         """For each window: its first row, the first of its last `hop` seconds, and the one after its last."""
@@ -387,7 +394,7 @@ class Windows:
     def merged(self, merging: Merging, out: Floats | None = None) -> Floats:
         """The summaries of each window's parts, one window after another. A long window costs no more."""
         out = merging.room(len(self), self.summaries) if out is None else out
-        end, panes = self._ends[-1] // self._pane, self._length // self._pane
+        end, panes = self.last // self._pane, self._length // self._pane
         (self.stacks or Stacks()).merge(merging, self.summaries, self.bounds, end, panes, out)
         return out
 
@@ -424,19 +431,22 @@ class Windows:
         if length >= self._length:
             return self
         part = Windows(self._rows, self._marks, self._ends, length, self._pane)
-        part.summaries, part._series = self.summaries, [series.latest(length) for series in self._series]
+        part.summaries = self.summaries
+        part._series = self._series and [series.latest(length) for series in self._series]
         return part
 
     def read_once(self, read: Callable[["Windows"], Any], ends: range) -> Any:
         """For the engine: the lines of `read(self)` for these ends. Those of the last function are kept."""
         if self._read[0] is not (key := getattr(read, "__func__", read)):
             self._read = key, read(self)
+        if ends is self._ends:
+            return self._read[1]
         first = (ends.start - self._ends.start) // self._ends.step
         return self._read[1][first : first + len(ends)]
 
     def _panes(self, first_end: int, last_end: int) -> tuple[int, int]:
         """The first pane of the window with one end, and the pane after the other."""
-        marks, pane, newest = self._marks, self._pane, self._ends[-1]
+        marks, pane, newest = self._marks, self._pane, self.last
         panes = (marks.stop - 1 - marks.start) // marks.step
         return max(panes - (newest - first_end + self._length) // pane, 0), panes - (
             newest - last_end
@@ -503,10 +513,11 @@ def _stand_all(marks: Ints, first: int, stride: int, bounds: Ints, tallies: Ints
 
 @kernel
 def _spans(marks: Ints, first: int, stride: int, bounds: Ints, panes: int, dropped: int) -> Ints:
-    found = np.empty((len(bounds), 3), np.int64)
+    """`Windows.spans` with a hop of so many `panes`, and `Windows.rows` if those are negative."""
+    found = np.empty((len(bounds), 2 if panes < 0 else 3), np.int64)
     for i in range(len(bounds)):
         low, high = bounds[i, 0], bounds[i, 1]
         found[i, 0] = marks[first + stride * low, 0] - dropped
-        found[i, 1] = marks[first + stride * max(high - panes, low), 0] - dropped
-        found[i, 2] = marks[first + stride * high, 0] - dropped
+        found[i, 1] = marks[first + stride * max(high - max(panes, 0), low), 0] - dropped
+        found[i, -1] = marks[first + stride * high, 0] - dropped
     return found

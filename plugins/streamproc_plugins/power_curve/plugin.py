@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ class PowerCurve(RecordPlugin):
         self._monitor = Monitor(self._turbines[1:], [self._given is not None, *like])
         self._peers = np.array([other.type == asset.type for other in others], np.bool_)
         self._memory = memory.new_memory()
+        self._tables: Floats | None = None
         self._setup = scan.Setup(
             *(settings.window, max(settings.min_coverage, 1e-9), 1 / (asset.interval or math.nan)),
             rated=float(self._rated or 0),
@@ -103,13 +105,11 @@ class PowerCurve(RecordPlugin):
     @classmethod
     def process_block(cls, block: Block) -> Columns:
         count, first = len(block), 0
-        values, codes = np.full((count, len(scan.VALUES)), np.nan), np.zeros((count, 4), np.int64)
-        own, wakes = np.empty((count, lines.WIDTH)), np.empty((count, 3))
+        values, codes = np.full((count, len(scan.VALUES)), np.nan), np.zeros((count, 3), np.int64)
+        standings, wakes = np.empty((count, 2)), block.followed("waked", "deficit", "power_lost")
         for stretch in block.stretches:
-            rows, first = slice(first, first + len(stretch)), first + len(stretch)
-            wakes[rows] = stretch.followed("waked", "deficit", "power_lost")
-            own[rows] = stretch.plugin._scan(stretch, wakes[rows], values[rows], codes[rows])
-        standings = np.take_along_axis(own, codes[:, scan.STANDING_FROM, None] + (0, 1), axis=1)
+            rows = slice(first, first := first + len(stretch.times))
+            stretch.plugin._scan(stretch, wakes[rows], values[rows], codes[rows], standings[rows])
         others = {
             "state": Columns.coded(_STATES, codes[:, scan.STATE]),
             "alarm": Columns.coded((0, 1), codes[:, scan.ALARM]),
@@ -118,8 +118,8 @@ class PowerCurve(RecordPlugin):
         flags = Columns.flags_of(codes[:, scan.REMARKS], scan.FLAGS)
         return Columns(scan.VALUES, values, flags, Columns.standings_of(standings), others=others)
 
-    def _scan(self, stretch: Stretch, wakes: Floats, values: Floats, codes: Ints) -> Floats:
-        """Fill `values` and `codes`. Returns the turbine's own lines."""
+    def _scan(self, stretch: Stretch, wakes: Floats, values: Floats, codes: Ints, standings: Floats) -> None:
+        """Fill `values`, `codes` and `standings`."""
         recorder, learner, now, new = self._recorder, self._learner, self._memory, stretch.new
         table = stretch.table(recorder.lines, self._turbines, lines.WIDTH)
         is_whole = new.length == self.settings.window
@@ -128,9 +128,9 @@ class PowerCurve(RecordPlugin):
             recorder.take_source(table[0, place], window)
             if not is_whole:
                 recorder.take_source(hops[place], window.new)
-        times = np.subtract.outer(stretch.ends, (self.settings.window, new.length, new.length, 0.0))
+        times = _times(stretch.times, self.settings.window, new.length)
         if math.isnan(now["entered_to"].item()):  # the time before a stream began is not missing
-            hop = next(iter(new))
+            hop, times = next(iter(new)), times.copy()
             now["entered_to"] = times[0, 2] = max(hop.start, hop.time.item(0)) if len(hop) else hop.end
         first, setup = 0, self._setup
         while first < len(values):
@@ -140,19 +140,16 @@ class PowerCurve(RecordPlugin):
                 setup = setup._replace(
                     settled_from=float(low), settled_to=float(high), fit_due=learner.due or math.nan
                 )
-            # A neighbour without a curve is read against this turbine's. The baseline makes up for that.
-            models = tables_of((self._model, *[model or self._model for model in self._models]))
-            state = now, self._monitor.finding, self._monitor.arrays
-            stop = scan.scan(
-                setup, *state, models, self._peers, table, hops, wakes, times, first, values, codes
-            )
+            if learner or self._tables is None:
+                # A neighbour without a curve is read against this turbine's. The baseline makes up for that.
+                self._tables = tables_of((self._model, *[model or self._model for model in self._models]))
+            state = now, self._monitor.finding, self._monitor.arrays, self._tables, self._peers
+            stop = scan.scan(setup, *state, table, hops, wakes, times, first, values, codes, standings)
             self._monitor.accept()
             if learner:
                 values[first:stop, -1] = learner.progress
                 self._learn(learner, times.item(stop - 1, 0), times.item(stop - 1, 3), values[stop - 1])
             first = stop
-        own: Floats = table[0]
-        return own
 
     def _learn(self, learner: Learner, start: float, end: float, values: Floats) -> None:
         """What the scan has left to do for its last window, which has these values."""
@@ -201,3 +198,9 @@ class PowerCurve(RecordPlugin):
             self._monitor.restore(earlier_alarm.upgraded(saved, time) if state["version"] == 3 else saved)
             if np.shape(state["blocks"]["sums"]) == (block := self._monitor.arrays.block).shape:
                 block[:], self._memory["block_seconds"] = state["blocks"]["sums"], state["blocks"]["seconds"]
+
+
+@lru_cache(maxsize=4)
+def _times(ends: range, window: float, new: float) -> Floats:
+    """As the scan takes them. The turbines of a block mostly have the same."""
+    return np.subtract.outer(np.array(ends) / 1e6, (window, new, new, 0.0))

@@ -27,8 +27,8 @@ _OWN = (
 )
 VALUES = (*_OWN, *monitor.VALUES, *ledger.VALUES, "learned")
 """The columns of numbers. The last is left to the caller."""
-STATE, ALARM, REMARKS, STANDING_FROM = range(4)
-"""The columns of whole numbers. The last is that of the line at which the window's standing begins."""
+STATE, ALARM, REMARKS = range(3)
+"""The columns of whole numbers."""
 _OTHER_FLAGS = "waked", "anemometer_drift", "from_neighbours", "learning", "outside_curve", "no_turbulence"
 FLAGS = (*NAMES, "no_wind_speed", *_OTHER_FLAGS, "curve_ti_assumed", "after_calm", "below_curve")
 """What the bits of `REMARKS` stand for."""
@@ -80,8 +80,9 @@ def scan(
     first: int,
     values: Floats,
     codes: Ints,
+    standings: Floats,
 ) -> int:
-    """Fill `values` and `codes` from the window `first` on. Returns the window after the last that it did.
+    """Fill the last three from the window `first` on. Returns the window after the last that it did.
 
     `lines` and `models` have the turbine first, and then its neighbours. `hops` has the line of each window's
     new part, and `wakes` its waked, deficit and power_lost. `times` has its start, the start of its new part,
@@ -99,8 +100,9 @@ def scan(
         density = air.density_of(own, temperature, setup.usual_density, setup.usual_pressure)
         has_wind = own[line.COVERAGE] >= setup.min_coverage
         record = record_of(own, line.WITH_WIND if has_wind else line.WITHOUT_WIND, density)
-        codes[w, STANDING_FROM] = line.COVERAGE if has_wind else line.POWER_COVERAGE
-        if not own[codes[w, STANDING_FROM]] >= setup.min_coverage:
+        at = line.COVERAGE if has_wind else line.POWER_COVERAGE
+        standings[w, 0], standings[w, 1] = own[at], own[at + 1]
+        if not own[at] >= setup.min_coverage:
             ledger.enter(now, hops[w], entered, end, setup.rate, ledger.NO_CAUSE, math.nan, math.nan)
             continue
         now.highest = max(now.highest, record.power)

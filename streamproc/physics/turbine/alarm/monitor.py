@@ -178,9 +178,9 @@ class Monitor:
 
     def accept(self) -> None:
         """Take the waiting blocks into the baseline, if that is due."""
-        now, usual, table = self.finding[0], self._baseline, self.arrays.means
-        if not (span := now["accepts"]):
+        if not (span := self.finding["accepts"].item()):
             return
+        now, usual, table = self.finding[0], self._baseline, self.arrays.means
         usual.accept(now["waiting"], span, table[0, self._signals, means.ALLAN], now["drift"])
         known = np.bincount(self._signals, usual.known, 3) > 0
         renewed = (known & (now["known"] == 0)) | (now["drift"] & (np.arange(3) != BY_POWER))
