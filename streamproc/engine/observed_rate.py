@@ -37,12 +37,14 @@ class ObservedRate:
 
     def interval(self) -> tuple[float, bool] | None:
         """The mean seconds between samples, a few outages aside, and whether they come evenly."""
-        steps = np.sort(self.notes[: min(self.notes.item(_COUNT), _KEPT)]) / MICROSECONDS
-        if len(steps) < _FEWEST:
+        if (count := min(self.notes.item(_COUNT), _KEPT)) < _FEWEST:
             return None
+        if (steps := self.notes[:count]).tobytes() == steps[:1].tobytes() * count:  # as a rule
+            return steps.item(0) / MICROSECONDS, True
+        steps = np.sort(steps) / MICROSECONDS
         steps = steps[: -2 - len(steps) // 50]
         median = steps.item(len(steps) // 2)
-        if steps.item(0) > 0.8 * median and steps.item(-1) < 1.2 * median:  # as a rule
+        if steps.item(0) > 0.8 * median and steps.item(-1) < 1.2 * median:
             return median, True
         is_even = bool(np.mean(abs(steps / median - 1) < 0.3) > 0.9)
         return median if is_even else float(steps.mean()), is_even

@@ -17,7 +17,7 @@ from streamproc.core.times import MICROSECONDS
 from streamproc.engine.buffers import Sheet, Waiting, read_only
 from streamproc.engine.clock import NEVER
 from streamproc.engine.grid import filled_panes, hold_out, lay_out_panes
-from streamproc.engine.kept_channels import KeptChannels
+from streamproc.engine.kept_channels import KeptChannels, Narrowed
 from streamproc.engine.screening import new_memory, screen_panes
 from streamproc.plugin.merging import Stacks
 from streamproc.plugin.window import Rows, Window, Windows
@@ -183,7 +183,8 @@ class Series:
         )
 
     def _adopt(self, sheet: Sheet, dropped: int) -> None:
-        self.sheet, self._is_full, self._narrowed = sheet, False, self._layout.kept.of(sheet.values)
+        self.sheet, self._is_full = sheet, False
+        self._narrowed: Narrowed = self._layout.kept.of(sheet.values)
         self.rows = self._layout.rows_of(self._labels, sheet.time, sheet.values, sheet.marks, dropped)
 
 

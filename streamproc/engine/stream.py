@@ -199,7 +199,7 @@ class Stream:
             for job in self._joins:
                 job.wake(name)
         self._counters.samples += len(time)
-        if may_be_bad and (bad := np.count_nonzero(time == NEVER)):
+        if may_be_bad and (bad := int(np.count_nonzero(time == NEVER))):
             self._counters.rejected["bad_time"] += bad
             time, values = time[time != NEVER], values[:, time != NEVER]
         if self._main.clock.now == NEVER:  # a saved state may have come further than these samples

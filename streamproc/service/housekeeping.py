@@ -11,10 +11,16 @@ from streamproc.store import Store
 
 log = logging.getLogger(__name__)
 
-_CHECKPOINT_EVERY = 30.0
+_CHECKPOINT_EVERY, _CHECKPOINT_AT_LATEST = 30.0, 300.0
+_CHECKPOINT_BYTES = 50_000  # a second. At 100 turbines, one every 30 s would write 20 GB a day.
 _TIDY_EVERY = 8.0
 _BLOCK_BYTES = 2_000_000  # of messages; more would hardly be compressed better
 _PUT_OFF = 3.0  # seconds for which it waits while results are expected
+
+
+def checkpoint_pause(size: int) -> float:
+    """The seconds from a checkpoint of so many bytes to the next."""
+    return min(max(size / _CHECKPOINT_BYTES, _CHECKPOINT_EVERY), _CHECKPOINT_AT_LATEST)
 
 
 class Housekeeping:
@@ -41,7 +47,8 @@ class Housekeeping:
         if pressing or (not is_busy and self._posting.sent.is_set()):
             self._kept = now
             self._records.history.write_if_due()
-            self._keep_store(now, bulky or now > self._saved + (1.0 if full else _CHECKPOINT_EVERY))
+            pause = 1.0 if full else checkpoint_pause(self._pipeline.saved_bytes)
+            self._keep_store(now, bulky or now > self._saved + pause)
 
     def post_events(self) -> None:
         """Publish the events that have opened or closed, and make the checkpoint that they need."""
@@ -86,6 +93,7 @@ class Housekeeping:
             self.prune()
         elif self._store.loose_bytes > _BLOCK_BYTES:
             self._store.compress()
+            memory.give_back()
         if now > self._tidied + _TIDY_EVERY:
             self._tidied = now
             self._store.tidy()

@@ -21,9 +21,8 @@ class Watch:
         self._clock = clock
         self._pipeline, self._site = pipeline, pipeline.engine.plan.site
         self._since = self._rates_read = self._looked = clock()
-        self._every = min(
-            1.0, *(self._site.idle_timeout_of(asset) / 30 for asset in self._site.assets.values())
-        )
+        self._timeouts = {name: self._site.idle_timeout_of(own) for name, own in self._site.assets.items()}
+        self._every = min(1.0, *(timeout / 30 for timeout in self._timeouts.values()))
         self.clocks = ClockWatch(self._site, pipeline.engine.claimed_time)
         self.silent: set[str] = set()
         self.intervals: dict[str, float] = {}
@@ -39,8 +38,8 @@ class Watch:
         """The results that have waited long enough. With `everyone`, all assets count as silent."""
         engine, heard, now = self._pipeline.engine, self._pipeline.heard, self._clock()
         silent, results, self._looked = set(), [], now
-        for name, asset in self._site.assets.items():
-            if everyone or now - max(heard.get(name, 0), self._since) > self._site.idle_timeout_of(asset):
+        for name, timeout in self._timeouts.items():
+            if everyone or (now - heard.get(name, 0) > timeout and now - self._since > timeout):
                 silent.add(name)
                 results += engine.silence(name)
                 if name not in self.silent and not everyone:

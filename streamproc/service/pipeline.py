@@ -62,6 +62,8 @@ class Pipeline:
         self._noted: dict[str, tuple[str, float]] = self._saved.get("noted", {})
         self.saved_clocks: dict[str, float] = self._saved.get("clocks", {})
         """The assets' clocks at the checkpoint from which it began."""
+        self.saved_bytes = 0
+        """The size of the last checkpoint that it wrote."""
         self._restated: int = self._saved.get("restated", 0)  # the last group that was put in order
         self.urgent = {(task.plugin.name, task.owner) for task in plan.tasks if task.is_urgent}
         """The plugins and assets whose results are published by the short path."""
@@ -207,7 +209,7 @@ class Pipeline:
         state["noted"] = self._noted
         if oldest <= self._former[0]:
             state["former"] = self._former
-        self._store.set_fact("checkpoint", state | self._births.save(oldest, self.decoder))
+        self.saved_bytes = self._store.set_fact("checkpoint", state | self._births.save(oldest, self.decoder))
         return oldest
 
     def _noting(self, turns: Iterator[Results], given: Callable[[], object]) -> Iterator[Results]:

@@ -336,9 +336,10 @@ class Store:
             row = self._database.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
             return row and msgspec.json.decode(row[0])
 
-    def set_fact(self, name: str, value: object) -> None:
-        """Store JSON data under a name."""
-        self._write("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, msgspec.json.encode(value))
+    def set_fact(self, name: str, value: object) -> int:
+        """Store JSON data under a name. Returns its bytes."""
+        self._write("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, text := msgspec.json.encode(value))
+        return len(text)
 
     def copy_fact(self, name: str, to: str) -> int:
         """Store it under a second name too. Returns its bytes."""

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _MOST_HELD = 5000
 _MOST_WAITING = 50_000  # results, while the upkeep mends a file
 _EVERY = 1.0  # seconds between writes
+_OF_ASSETS = "span = ? AND start = ? AND asset IN (SELECT value FROM json_each(?))"
 _Hour = tuple[str, str, int]
 
 
@@ -151,13 +152,13 @@ class HistoryWriter:
                 )
                 RESULTS.put(database, rows, replace)
             SERIES.put(database, (one.row() for one in series.values()))
-            for hour in added.keys() - changed:
-                _add_to_sums(database, hour, added[hour])
+            _add_to_sums(database, {hour: added[hour] for hour in added.keys() - changed})
+        corrections = {}
+        for hour in changed:
+            corrections[hour] = self._reader.sums_of_hour(series[hour[:2]], hour[2])
+            corrections[hour].subtract(_sums_of(database, HOUR, [hour])[hour])
         with database:
-            for asset, plugin, start in changed:
-                amounts = self._reader.sums_of_hour(series[asset, plugin], start)
-                amounts.subtract(_sums_of(database, HOUR, (asset, plugin, start)))
-                _add_to_sums(database, (asset, plugin, start), amounts)
+            _add_to_sums(database, corrections)
 
 
 def first_second(result: Result) -> float:
@@ -166,21 +167,21 @@ def first_second(result: Result) -> float:
     return result.time - ((isinstance(coverage, float) and round(result.window * coverage)) or result.window)
 
 
-def _sums_of(database: sqlite3.Connection, span: int, key: _Hour) -> Counter[str]:
-    rows = SUMS.get(database, "span = ? AND asset = ? AND plugin = ? AND start = ?", span, *key)
-    return Counter(msgspec.json.decode(rows[0][-1]) if rows else {})
+def _sums_of(database: sqlite3.Connection, span: int, keys: Collection[_Hour]) -> dict[_Hour, Counter[str]]:
+    sums = {key: Counter[str]() for key in keys}
+    for start in {key[2] for key in keys}:
+        names = msgspec.json.encode([key[0] for key in keys if key[2] == start]).decode()
+        for _, _, asset, plugin, amounts in SUMS.get(database, _OF_ASSETS, span, start, names):
+            if (asset, plugin, start) in sums:
+                sums[asset, plugin, start].update(msgspec.json.decode(amounts))
+    return sums
 
 
-def _add_to_sums(database: sqlite3.Connection, hour: _Hour, amounts: Counter[str]) -> None:
-    asset, plugin, start = hour
+def _add_to_sums(database: sqlite3.Connection, hours: Mapping[_Hour, Counter[str]]) -> None:
     for span in (HOUR, DAY):
-        sums = _sums_of(database, span, (asset, plugin, start - start % span))
-        sums.update(amounts)
-        row = (
-            span,
-            start - start % span,
-            asset,
-            plugin,
-            msgspec.json.encode({k: x for k, x in sums.items() if x}),
-        )
-        SUMS.put(database, [row])
+        keys = {hour: (*hour[:2], hour[2] - hour[2] % span) for hour in hours}
+        sums = _sums_of(database, span, {*keys.values()})
+        for hour, key in keys.items():
+            sums[key].update(hours[hour])
+        texts = ((key, msgspec.json.encode({k: x for k, x in own.items() if x})) for key, own in sums.items())
+        SUMS.put(database, [(span, start, asset, plugin, text) for (asset, plugin, start), text in texts])
