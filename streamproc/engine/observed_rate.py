@@ -39,9 +39,9 @@ class ObservedRate:
         """The mean seconds between samples, a few outages aside, and whether they come evenly."""
         if (count := min(self.notes.item(_COUNT), _KEPT)) < _FEWEST:
             return None
-        if (steps := self.notes[:count]).tobytes() == steps[:1].tobytes() * count:  # as a rule
-            return steps.item(0) / MICROSECONDS, True
-        steps = np.sort(steps) / MICROSECONDS
+        if (noted := self.notes[:count]).tobytes() == noted[:1].tobytes() * count:  # as a rule
+            return noted.item(0) / MICROSECONDS, True
+        steps = np.sort(noted) / MICROSECONDS
         steps = steps[: -2 - len(steps) // 50]
         median = steps.item(len(steps) // 2)
         if steps.item(0) > 0.8 * median and steps.item(-1) < 1.2 * median:

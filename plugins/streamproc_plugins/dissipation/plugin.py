@@ -9,6 +9,7 @@ from streamproc.plugin import (
     Block,
     BulkPlugin,
     Chart,
+    Columns,
     Floats,
     Lidar,
     Output,
@@ -112,9 +113,9 @@ class Dissipation(BulkPlugin):
         return self._estimator.summarize_many(panes)
 
     @classmethod
-    def process_block(cls, block: Block) -> list[Reading] | list[list[Reading]]:
+    def process_block(cls, block: Block) -> Columns | list[list[Reading]]:
         if isinstance(first := block.stretches[0].plugin._estimator, SonicEstimator):
-            return first.process_many(block)  # all are alike
+            return first.columns(block)  # all are alike
         readings: list[list[Reading]] = []
         for stretch in block.stretches:
             own = stretch.plugin._estimator

@@ -6,11 +6,11 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from streamproc.physics.dissipation.estimate import Estimate
-from streamproc.physics.dissipation.sonic import BLOCKS, Lags, SonicMethod
+from streamproc.physics.dissipation.sonic import ARRAYS, BLOCKS, Lags, SonicMethod, flags_of
+from streamproc.physics.dissipation.sonic_verdict import DOUBTFUL, VALUES
 from streamproc.physics.series import moments, peak_watch, stationarity
 from streamproc.physics.turbulence import surface_layer
-from streamproc.plugin import Block, Floats, Reading, Sonic, Standing, Window, Windows
+from streamproc.plugin import Block, Columns, Floats, Reading, Sonic, Standing, Window, Windows
 from streamproc_plugins.dissipation.rolling import Rolling
 from streamproc_plugins.dissipation.settings import DissipationSettings
 
@@ -41,23 +41,30 @@ class SonicEstimator:
 
     def process_many(self, windows: Windows | Block) -> list[Reading]:
         """Each window's reading."""
-        rolling, readings = self._rolling, list[Reading]()
+        columns = self.columns(windows)
+        readings = [columns.reading(line) for line in range(len(windows))]
+        for reading in readings:
+            reading.values = {name: x for name, x in reading.values.items() if np.ndim(x) or (x or 0) == x}
+        return readings
+
+    def columns(self, windows: Windows | Block) -> Columns:
+        """The readings of all these windows."""
+        rolling, count = self._rolling, len(windows)
         blocks, means, covariances = rolling.blocks(windows)
         axes, turned = surface_layer.in_mean_winds(means, covariances)
         speeds = [math.hypot(*mean) for mean in means.tolist()]
-        shares = stationarity.variance_shares(blocks, 0, 3, moments.even_bounds(len(windows), BLOCKS))[
-            :, 0
-        ].tolist()
-        peaks = peak_watch.show_peaks(blocks, BLOCKS).tolist()
-        standings = windows.standing(*_CHANNELS)
+        shares = stationarity.variance_shares(blocks, 0, 3, moments.even_bounds(count, BLOCKS))[:, 0].tolist()
+        peaks, standings = peak_watch.show_peaks(blocks, BLOCKS).tolist(), windows.standing(*_CHANNELS)
         choices = map(self._choose, speeds, turned[:, 0, 0].tolist(), standings)
+        table, flags = np.full((count, len(VALUES)), np.nan), list[tuple[str, ...]]()
+        arrays: list[tuple[Floats | None, ...]] = [(None,) * len(ARRAYS)] * count
         parts = windows.by_asset if isinstance(windows, Block) else [windows]
         firsts = [0, *accumulate(map(len, parts))]
         # The lags change only as the wind does, so most windows are fitted together.
-        for (flags, lags), alike in groupby(choices):
-            which = slice(len(readings), len(readings) + len(list(alike)))
+        for (remarks, lags), alike in groupby(choices):
+            which = slice(len(flags), len(flags) + len(list(alike)))
             if lags is None:
-                readings += [Reading(flags=flags)] * (which.stop - which.start)
+                flags += [tuple(remarks)] * (which.stop - which.start)
                 continue
             each = []
             for place in range(bisect_right(firsts, which.start) - 1, bisect_right(firsts, which.stop - 1)):
@@ -66,16 +73,16 @@ class SonicEstimator:
                 each.append(
                     rolling.gather(part, own, blocks[BLOCKS * first :], means[first:], axes[first:], lags.end)
                 )
-            gathered = each[0] if len(each) == 1 else tuple(map(np.concatenate, zip(*each, strict=True)))
-            for i, (estimate, doubtful) in enumerate(
-                self._method.fit(gathered[0], gathered[1], gathered[2], speeds[which], lags), which.start
-            ):
-                estimate.flags.extend(flags + stationarity.steadiness_flags(shares[i]))
-                if (doubtful or peaks[i]) and standings[i].coverage >= self._least:
+            sums, counts, drift = each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
+            table[which], bits, arrays[which] = self._method.fit(sums, counts, drift, speeds[which], lags)
+            for i, found in enumerate(bits.tolist(), which.start):
+                flags.append((*flags_of(found), *remarks, *stationarity.steadiness_flags(shares[i])))
+                if (found & DOUBTFUL or peaks[i]) and standings[i].coverage >= self._least:
                     place = bisect_right(firsts, i) - 1
-                    estimate = self._method.recheck(_record(parts[place], i - firsts[place]), estimate)
-                readings.append(_reading(estimate))
-        return readings
+                    if clean := self._method.recheck(_record(parts[place], i - firsts[place])):
+                        table[i] = [clean.values.get(name, math.nan) for name in VALUES]
+                        flags[i], arrays[i] = tuple(clean.flags), tuple(map(clean.values.get, ARRAYS))
+        return Columns(VALUES, table, flags, others=dict(zip(ARRAYS, zip(*arrays, strict=True), strict=True)))
 
     def _choose(self, speed: float, variance: float, standing: Standing) -> tuple[list[str], Lags | None]:
         return (
@@ -88,9 +95,3 @@ class SonicEstimator:
 def _record(windows: Windows, index: int) -> Floats:
     rows = windows.rows_of(index)
     return np.array([windows[channel][rows] for channel in _CHANNELS])
-
-
-def _reading(estimate: Estimate) -> Reading:
-    reading = Reading(flags=estimate.flags)
-    reading.values = estimate.values  # cheaper than as many keyword arguments
-    return reading

@@ -203,4 +203,5 @@ class PowerCurve(RecordPlugin):
 @lru_cache(maxsize=4)
 def _times(ends: range, window: float, new: float) -> Floats:
     """As the scan takes them. The turbines of a block mostly have the same."""
-    return np.array(ends)[:, None] / 1e6 - np.array((window, new, new, 0.0))
+    times: Floats = np.subtract.outer(np.array(ends) / 1e6, (window, new, new, 0.0))
+    return times

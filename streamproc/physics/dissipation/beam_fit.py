@@ -16,7 +16,7 @@ from streamproc.core.jit import kernel, kernel_part
 from streamproc.core.samples import Floats
 from streamproc.physics.dissipation import beam_errors
 from streamproc.physics.dissipation.beam_errors import FittedLags
-from streamproc.physics.dissipation.estimate import COARSE_STEP, Estimate, add_epsilon, scale_at
+from streamproc.physics.dissipation.estimate import COARSE_STEP, Estimate, interval_of, scale_at
 from streamproc.physics.lidar.shear_tables import GAMMAS
 from streamproc.physics.numerics import scale_fit
 from streamproc.physics.numerics.intervals import NORMAL_90, student_90
@@ -306,13 +306,19 @@ def judge_beam(
         estimate.flags.append("slope")
     # At the end of the table, a smaller outer scale and a larger ε may fit as well.
     bounded = fit.node == 0 and len(scales) > 1
-    add_epsilon(estimate, (fit.level / alpha) ** 1.5 / length, max(reach, least_reach, 1.5 * bounded))
+    epsilon = (fit.level / alpha) ** 1.5 / length
+    least, most, is_uncertain = interval_of(epsilon, max(reach, least_reach, 1.5 * bounded))
+    if is_uncertain:
+        estimate.flags.append("uncertain")
     low, high = min(first + 2, len(measured) - 2), min(first + 7, len(measured) - 1)
     span, slopes = math.log(separation.item(high) / separation.item(low)), []
     for d in (measured, fitted):
         lower, upper = d[low] - 2 * fit.noise, d[high] - 2 * fit.noise
         slopes.append(math.log(upper / lower) / span if min(lower, upper) > 0 else math.nan)
     estimate.values.update(
+        epsilon=epsilon,
+        epsilon_low=least,
+        epsilon_high=most,
         slope=slopes[0],
         slope_model=slopes[1],
         outer_scale=outer_scale,

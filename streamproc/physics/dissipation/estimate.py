@@ -86,13 +86,8 @@ def scale_at(scales: Sequence[float] | Floats, node: float) -> float:
     return float(scales[below] * (scales[below + 1] / scales[below]) ** (node - below))
 
 
-def add_epsilon(estimate: Estimate, epsilon: float, reach: float) -> None:
-    """Give an estimate its ε and an interval that reaches so far in ln ε to each side."""
-    factor, values = math.exp(reach), estimate.values
-    values["epsilon"], values["epsilon_low"], values["epsilon_high"] = (
-        epsilon,
-        epsilon / factor,
-        epsilon * factor,
-    )
-    if factor * factor > WIDEST:
-        estimate.flags.append("uncertain")
+@kernel_part
+def interval_of(epsilon: float, reach: float) -> tuple[float, float, bool]:
+    """The ends of an interval that reaches so far in ln ε to each side, and whether it is `uncertain`."""
+    factor = math.exp(reach)
+    return epsilon / factor, epsilon * factor, factor * factor > WIDEST

@@ -40,6 +40,14 @@ class Fit(NamedTuple):
     """The mean of the blocks' own ε over the ε of their mean structure function."""
 
 
+class Fits(NamedTuple):
+    """Of each window: the numbers of its `Fit`, the lists, and the arrays, each in their order there."""
+
+    scalars: Floats
+    parts: Floats
+    lines: Floats
+
+
 def fit_structure(
     curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, first: int, shares: Floats
 ) -> Fit:
@@ -62,12 +70,17 @@ def fit_structures(
     """`fit_structure` for several windows, which are the first axis of `sums`, `counts` and `drift`."""
     windows, last = len(sums), sums.shape[3] - 1
     columns = np.tile((first, last, last), (windows, 1))
-    return fit_columns(curves, sums, counts, drift, lags, columns, np.tile(shares, (windows, 1)))
+    scalars, parts, lines = fit_columns(
+        curves, sums, counts, drift, lags, columns, np.tile(shares, (windows, 1))
+    )
+    numbers = scalars.T.tolist()
+    fields = *numbers[:6], *parts.transpose(1, 0, 2).tolist(), lines[:, 0], lines[:, 1], *numbers[6:]
+    return list(map(Fit._make, zip(*fields, strict=True)))
 
 
 def fit_columns(
     curves: Floats, sums: Floats, counts: Floats, drift: Floats, lags: Floats, columns: Ints, shares: Floats
-) -> list[Fit]:
+) -> Fits:
     """`fit_structures` where each window has its own row of `shares` and of `columns`.
 
     A row of `columns` holds the first fitted column, the one after the last, and the one that sets L.
@@ -76,9 +89,7 @@ def fit_columns(
     scalars, parts, lines = np.empty((n, 7)), np.empty((n, 3, k)), np.empty((n, 2, width))
     _fit_each(curves, sums, counts, drift, lags, columns, shares, scalars, parts, lines)
     _unevenness(sums, counts, columns, shares, scalars)
-    numbers = scalars.T.tolist()
-    fields = *numbers[:6], *parts.transpose(1, 0, 2).tolist(), lines[:, 0], lines[:, 1], *numbers[6:]
-    return list(map(Fit._make, zip(*fields, strict=True)))
+    return Fits(scalars, parts, lines)
 
 
 @inner_kernel
