@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from streamproc.core.borrowing import Borrowing
-from streamproc.core.kernel_cache import CheckedCache, LeanCache
+from streamproc.core.kernel_cache import LAYOUT, CheckedCache, LeanCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -77,7 +77,7 @@ def _compile(function: F, **options: object) -> F:
 @cache
 def _imported(module: str) -> int:
     """A checksum of all that a module's kernels can take from other files. Numba looks only at their own."""
-    total, sources = 0, set[str]()
+    total, sources = LAYOUT, set[str]()
     for name, value in [*vars(sys.modules[module]).items()] if module in sys.modules else ():
         if name.startswith("__"):
             continue

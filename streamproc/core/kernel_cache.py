@@ -15,6 +15,9 @@ from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 
+LAYOUT = 1
+"""Goes into the files' names, so that those with another layout are not read."""
+
 
 class _CheckedFile(IndexDataCacheFile):  # type: ignore[misc]
     """Each file ends in a checksum, since a wrong bit in machine code could give wrong numbers."""
@@ -42,12 +45,22 @@ class _CheckedFile(IndexDataCacheFile):  # type: ignore[misc]
         log.warning(message, self._cache_path, extra={"limit": "kernel cache"})
 
 
+class _PackedFile(_CheckedFile):
+    """A kernel's LLVM code is packed, since a process holds it all the time and hardly ever reads it."""
+
+    def save(self, key: Any, data: Any) -> None:
+        (name, kind, (machine_code, bitcode)), *rest = data
+        super().save(key, ((name, kind, (machine_code, zlib.compress(bitcode))), *rest))
+
+
 class CheckedCache(FunctionCache):  # type: ignore[misc]
     """A kernel whose files are damaged is compiled again, and one that cannot be saved is still run."""
 
+    _file = _CheckedFile
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file.__class__ = _CheckedFile
+        self._cache_file.__class__ = self._file
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
@@ -59,6 +72,8 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
 
 class LeanCache(CheckedCache):
     """For kernels on numbers and arrays. Others may need symbols that Numba defines only on its imports."""
+
+    _file = _PackedFile
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first import every function that it can compile, which takes some 40 MB."""
@@ -73,5 +88,5 @@ class LeanCache(CheckedCache):
             loaded = self._impl.rebuild(
                 context, ((name, kind, (machine_code, empty.as_bitcode())), about, *rest)
             )
-            loaded.library._get_module_for_linking = lambda: parse_bitcode(bitcode)
+            loaded.library._get_module_for_linking = lambda: parse_bitcode(zlib.decompress(bitcode))
             return loaded

@@ -59,9 +59,10 @@ _TO_FORMAT_2 = """
 """
 _TO_FORMAT_3 = "BEGIN; ALTER TABLE journal ADD COLUMN first INTEGER; PRAGMA user_version = 3; COMMIT;"
 # The log is synced by `sync`, and SQLite's own checkpoints are only for when `tidy` is not called.
+# Little is read again, so the cache is small.
 _SETTINGS = """
     PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 8000000;
-    PRAGMA secure_delete = OFF
+    PRAGMA secure_delete = OFF; PRAGMA cache_size = -500
 """
 _MESSAGES = msgspec.msgpack.Decoder(list[Message])
 _RESULTS = msgspec.msgpack.Decoder(list[tuple[str, bytes]])

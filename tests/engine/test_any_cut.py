@@ -1,16 +1,17 @@
 """The built-in plugins give the same bits and states live as in a replay, however the samples are cut."""
 
 from functools import cache
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamproc.core.samples import Batch
+from streamproc.core.samples import Batch, Batches
 from streamproc.engine import Engine
 from streamproc.plan import make_plan
 from streamproc.sinks.json_lines import payloads_of
+from streamproc.testing.driving import START
 from streamproc_simulators import Simulation
 
 TURBINES = {
@@ -74,3 +75,34 @@ def test_any_cut_by_time_or_by_asset_gives_the_replays_bits(name, seed, pieces, 
     apart = [part for group, cut in cuts for part in (group[:cut], group[cut:])]
     assert len(lines) > 1000
     assert outcome(plan, apart) == (lines, state)
+
+
+UNLIKE = {
+    "A": {"kind": "mast", "heights": [80], "rate": 0.1},
+    "B": {"kind": "mast", "heights": [80], "rate": 0.1},
+    "C": {"kind": "mast", "heights": [40, 80], "rate": 0.1},
+    "D": {"kind": "mast", "heights": [80], "period": "10s", "stamp": "end"},
+}
+
+
+@given(st.integers(0, 2**32), st.sampled_from([0, 0.03, 0.3]))
+@settings(max_examples=25)
+def test_assets_that_come_in_one_table_give_what_each_gives_alone(seed, faults):
+    """They differ in their channels and stamps. Some times are none, repeated, late or far ahead."""
+    plan = make_plan({"site": "t", "assets": UNLIKE, "plugins": {"wind_stats": {"window": 60, "every": 30}}})
+    rng, sent, tables = np.random.default_rng(seed), dict.fromkeys(UNLIKE, 0), []
+    for _ in range(40):
+        names = rng.permutation(list(UNLIKE))[: rng.integers(1, 5)].tolist()
+        own = [sent[name] + np.arange(1, rng.integers(2, 6)) for name in names]
+        sent |= {name: numbers[-1] for name, numbers in zip(names, own, strict=True)}
+        time = START + 10.0 * np.concatenate(own)
+        time += np.where(rng.random(len(time)) < faults, rng.choice([np.nan, -10, -200, 900], len(time)), 0)
+        edges, speeds = [0, *accumulate(map(len, own))], rng.uniform(5, 9, (1, len(time)))
+        tables.append(Batches(names, edges, time, ("wind_speed_80",), speeds))
+    found = []
+    for groups in ([[table] for table in tables], [[batch] for table in tables for batch in table]):
+        engine = Engine(plan)
+        parts = [*chain.from_iterable(map(engine.process, groups)), engine.finish()]
+        found.append((sorted(line for part in parts for line in payloads_of(part)), engine.asset_counters()))
+    assert len(found[0][0]) > 20
+    assert found[0] == found[1]

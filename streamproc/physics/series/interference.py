@@ -145,7 +145,7 @@ class _Bins(NamedTuple):
     """Of ln of a bin's power, at the least."""
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=6)
 def _bins(size: int) -> _Bins:
     """For a transform of `size` steps."""
     modes, edges = size // 2 + 1, [1]
@@ -191,8 +191,6 @@ def remove_peaks(
     A peak is what stands above that median by more than chance. Without one, the frequency is NaN. Where the
     spectrum is steep, peaks show better against the `expected` one: a row of frequencies and one of power.
     """
-    from scipy.fft import rfft  # unlike numpy's, it keeps its plan, and takes a third of the time
-
     rows, steps = record.shape[1], np.empty(record.shape)
     if rows < 50 * _FEWEST_MODES:
         return record, math.nan
@@ -202,7 +200,7 @@ def remove_peaks(
             return record, math.nan
         if gaps:
             _steps(frozen(fill_gaps(x)), own)
-    modes, bins = rfft(steps), _bins(rows)
+    modes, bins = np.fft.rfft(steps), _bins(rows)
     starts, widths, centres = bins[:3]
     power = _binned_power(modes.view(np.float64), bins.to_series, starts, widths)
     logs = np.log(power + 1e-30)

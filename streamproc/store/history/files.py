@@ -111,8 +111,8 @@ class Folder:
                 )
             if path == self.new:
                 database.executescript(
-                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA "
-                    "journal_size_limit = 4000000"
+                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; "
+                    "PRAGMA journal_size_limit = 4000000; PRAGMA cache_size = -500"
                 )
         except BaseException:
             database.close()
