@@ -5,11 +5,13 @@ import json
 import random
 import sqlite3
 import subprocess
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,12 +44,19 @@ def reference_live(folder: Path, past: int = 1790, apart: int = 300, together: i
 
     For five minutes, which hold a hop of every plugin, each logger sends at a moment of its own within the
     second. Then all send at once, which is the worst case.
+
+    The machine's pace drifts, so the release runs at the same time, behind a broker of its own. Its site is
+    half a hop and half a second later, so that the two do not close their windows together.
     """
     simulation = Simulation("reference", duration=past + apart + together)
     stages = range(past + 1, past + apart + 1), range(past + apart + 1, past + apart + together + 1)
-    (memory, ours), (released_memory, released) = (
-        _run_live(folder / version.name, simulation, stages, version) for version in (TODAY, RELEASED)
-    )
+    messages, filled = _messages(simulation, make_plan(simulation.site), past), threading.Barrier(2)
+    gc.freeze()  # a collection in this process would count as the service's delay
+    with ThreadPoolExecutor(2) as threads:
+        (memory, ours), (released_memory, released) = threads.map(
+            partial(_run_live, folder, simulation, messages, stages, filled), (TODAY, RELEASED), (0.0, 5.5)
+        )
+    gc.unfreeze()
     for stage, name, most in ((1, "at once", 50), (0, "apart", 30)):
         work = f"Reference site, live, loggers {name}: from the closing message to a subscriber"
         now, before = (
@@ -72,18 +81,25 @@ def reference_live(folder: Path, past: int = 1790, apart: int = 300, together: i
 
 
 def _run_live(
-    folder: Path, simulation: Simulation, stages: Sequence[range], version: Version
+    folder: Path,
+    simulation: Simulation,
+    messages: tuple[list[Timed], dict[float, list[Timed]]],
+    stages: Sequence[range],
+    filled: threading.Barrier,
+    version: Version,
+    later: float,
 ) -> tuple[float, list[_Stage]]:
     """The memory in MB at the end, and each stage. In the first the loggers send apart."""
-    site = simulation.site
+    site, folder, (history, by_second) = simulation.site, folder / version.name, messages
     plan, rng, sent = make_plan(site), random.Random(0), Sent()
-    history, by_second = _messages(simulation, plan, stages[0].start - 1)
     moments = {plan.site.topic(asset): rng.random() for asset in plan.site.assets.values()}, {}
-    gc.freeze()  # a collection in this process would count as the service's delay
     with broker_in(folder) as (broker, stack):
         (folder / "site.yaml").write_text(yaml.safe_dump(site))  # compiling would add to its memory
         cli("check", "--compile", "site.yaml", env=version.environment, cwd=folder).check_returncode()
+        filled.wait(600)
         service, logger = _filled(folder, site, history, broker, stack, version)
+        filled.wait(600)
+        time.sleep(later)
         before = service.metric("results_total")
         _listen(broker, "wind/+/+/results/#", folder / "heard", stack)
         costs = [
@@ -92,7 +108,6 @@ def _run_live(
         ]
         memory = psutil.Process(service.process.pid).memory_info().rss / 1e6
         given = service.metric("results_total") - before
-    gc.unfreeze()
     delays = _delays(folder / "heard", plan, simulation.scenario.start, sent)
     assert len(delays) == given, (len(delays), given)
     spreads = (np.quantile([x for second, x in delays if second in stage], [0.5, 0.99]) for stage in stages)

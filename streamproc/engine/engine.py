@@ -77,6 +77,7 @@ class Engine:
         plugins run through that, after a turn's other results. Last, the input of the `ended` assets ends.
         """
         rest = [part for batch in batches for part in self._with_floor(batch)]
+        slow: dict[Job, None] | None = {} if spread else None
         while rest:
             horizon, turn, rest = min(float(floor[0]) for _, floor in rest) + self.turn, rest, []
             jobs: list[Job] = []
@@ -85,7 +86,7 @@ class Engine:
                     rest.append((batch, floor))
                 elif isinstance(batch, Batches):
                     Stream.take_together(streams := [*map(self._stream, batch.assets)], batch)
-                    jobs += [job for stream in streams for job in stream.jobs if job.has_news]
+                    yield from self._run([job for stream in streams for job in stream.jobs], slow)
                 else:
                     if floor[-1] > horizon:
                         cut = int(floor.searchsorted(horizon, side="right"))
@@ -93,11 +94,13 @@ class Engine:
                         batch = batch.take(slice(cut))
                     (stream := self._stream(batch.asset)).take(batch)
                     jobs += stream.jobs
-            yield from self._run(jobs, spread)
+            yield from self._run(jobs, slow)
+            yield from _spread_out(slow, spread)
         streams = [self._stream(name) for name in ended]
         for stream in streams:
             stream.close()
-        yield from self._run([job for stream in streams for job in stream.jobs], spread)
+        yield from self._run([job for stream in streams for job in stream.jobs], slow)
+        yield from _spread_out(slow, spread)
 
     def feed(self, batch: Batch) -> list[Result]:
         """Take samples, and return the results of the windows that they close."""
@@ -315,8 +318,11 @@ class Engine:
             return [(batch, last)]
         return [part for one in batch for part in self._with_floor(one)]
 
-    def _run(self, touched: Iterable[Job], spread: Spread | None = None) -> Iterator[Results]:
-        """Run the windows that have become ready. Farm-wide plugins come first, since others follow them."""
+    def _run(self, touched: Iterable[Job], slow: dict[Job, None] | None = None) -> Iterator[Results]:
+        """Run the windows that have become ready, but for those that it can add to `slow`.
+
+        Farm-wide plugins come first, since others follow them.
+        """
         if not (jobs := {job for job in touched if job.has_news}):
             return
         for leader in [job for job in self._leaders.values() if job in jobs]:
@@ -328,15 +334,12 @@ class Engine:
                 job.settle()
             if job.has_work:
                 groups.setdefault(job.runner.group, []).append(job)
-        slow = []
         for group in groups.values():
             plugin = group[0].runner.task.plugin
-            if spread and getattr(plugin, "slow", False) is True and plugin.save is BasePlugin.save:
-                slow += [partial(results_of, [job]) for job in group]
+            if slow is not None and getattr(plugin, "slow", False) is True and plugin.save is BasePlugin.save:
+                slow |= dict.fromkeys(group)
             elif tables := results_of(group):
                 yield Results(tables)
-        if spread and slow:
-            yield Results(table for tables in spread(slow) for table in tables)
 
     def _job(self, task: Task, timer: Callable[[], float]) -> Job:
         saved = self._state.get(task.plugin.name, {}).get(task.owner, {})
@@ -376,6 +379,13 @@ def results_of(group: Sequence[Job]) -> list[ResultTable]:
     if isinstance(leader := group[0], Join):
         leader.tell_followers(tables)
     return tables
+
+
+def _spread_out(slow: dict[Job, None] | None, spread: Spread | None) -> Iterator[Results]:
+    if slow and spread:
+        calls = [partial(results_of, [job]) for job in slow]
+        slow.clear()
+        yield Results(table for tables in spread(calls) for table in tables)
 
 
 def in_time_order(parts: Iterable[Results]) -> list[Result]:
