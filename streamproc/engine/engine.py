@@ -295,6 +295,10 @@ class Engine:
         aside = [job.runner.task.plugin.name for job in self._jobs if job.runner.is_aside]
         return {name: replace(own, set_aside=aside.count(name)) for name, own in self._counters.items()}
 
+    def running(self) -> list[tuple[str, float]]:
+        """The plugins that are in a call now, each with its seconds before that call."""
+        return [(name, own.seconds) for name, own in self._counters.items() if own.running]
+
     def _index(self) -> None:
         self._order = {job: place for place, job in enumerate(self._jobs)}
         peers: dict[str, dict[str, Runner]] = {}

@@ -6,19 +6,24 @@ undo. A power cut can, but then they have not been acknowledged, and the broker 
 
 import threading
 import time
-from queue import SimpleQueue
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
 
 from streamproc.sources.inbox import Arrivals
 from streamproc.store import Store, StoreError
 
-_LEAST_GAP = 0.025  # seconds from one sync to the next, where groups follow each other closely
+# Seconds from one sync to the next where groups follow each other closely, and the same for a few messages.
+_LEAST_GAP, _SLACK_GAP = 0.025, 0.1
 
 
 class Acknowledger:
-    """One `fsync` serves all the groups that were committed while the one before took its time."""
+    """One `fsync` serves all the groups that were committed while the one before took its time.
 
-    def __init__(self, store: Store) -> None:
-        self._store, self._committed = store, SimpleQueue[Arrivals | None]()
+    `in_flight` says how many messages the broker is known to send without an acknowledgement.
+    """
+
+    def __init__(self, store: Store, in_flight: Callable[[], int] = int) -> None:
+        self._store, self._in_flight, self._committed = store, in_flight, SimpleQueue[Arrivals | None]()
         self._unsynced: list[Arrivals] = []
         self._fault: StoreError | None = None
         self._thread = threading.Thread(target=self._run, name="acknowledger", daemon=True)
@@ -40,14 +45,19 @@ class Acknowledger:
         return self._unsynced
 
     def _run(self) -> None:
-        last = 0.0
-        while (arrivals := self._committed.get()) is not None:
-            self._unsynced.append(arrivals)
-            if self._committed.empty():
-                time.sleep(max(last + _LEAST_GAP - time.monotonic(), 0.0))
-            if self._fault is None and self._committed.empty():
-                last = time.monotonic()
+        last, count = 0.0, 0
+        while True:
+            wait = last + (_SLACK_GAP if 4 * count < self._in_flight() else _LEAST_GAP) - time.monotonic()
+            try:
+                arrivals = self._committed.get(timeout=max(wait, 0) if count and not self._fault else None)
+            except Empty:
+                last, count = time.monotonic(), 0
                 self._sync()
+                continue
+            if arrivals is None:
+                break
+            self._unsynced.append(arrivals)
+            count += len(arrivals.messages)
         if self._unsynced and self._fault is None:
             self._sync()
 

@@ -179,8 +179,7 @@ class Service:
         worker, seen, since = self.worker, None, time.monotonic()
         while worker.is_alive():
             await asyncio.sleep(0.25)
-            plugins = worker.pipeline.engine.plugin_counters() if worker.pipeline else {}
-            running = [(name, counters.seconds) for name, counters in plugins.items() if counters.running]
+            running = worker.pipeline.engine.running() if worker.pipeline else []
             if not running or running != seen:
                 seen, since = running, time.monotonic()
             elif time.monotonic() - since > self.plan.site.plugin_timeout:

@@ -170,7 +170,8 @@ class Worker(threading.Thread):
 
     def _serve(self) -> None:
         store = self.store = Store(self.plan.site.state_dir)
-        self.outbox, self._acknowledger = self._posting.open(store), Acknowledger(store)
+        self.outbox = self._posting.open(store)
+        self._acknowledger = Acknowledger(store, lambda: self._inbox.most_held)
         try:
             self._recover(store).prune()
             self._inbox.wake()  # or the first step would wait for a message before it said that all is well

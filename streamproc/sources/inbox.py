@@ -83,7 +83,8 @@ class Inbox:
         self._closing: dict[str, bool] = {}
         self._missing: set[str] = set()  # closing topics with no message in the queue
         self._since: dict[bool | None, float] = {}  # when the first message of each sort came
-        self._most_held, self._full_since = 0, math.inf
+        self.most_held, self._full_since = 0, math.inf
+        """The most messages that have waited together on this connection."""
         self._prompt = _Allowance(_PROMPT_IN_A_ROW, _PROMPT_A_SECOND)
         self._reads = _Allowance(_READS_IN_A_ROW, _READS_A_SECOND)
 
@@ -92,7 +93,7 @@ class Inbox:
 
     def begin(self, group: int) -> None:
         """A new connection is being made, to a broker that may allow fewer messages in flight."""
-        self.group, self._most_held = group, 0
+        self.group, self.most_held = group, 0
 
     def expect(self, closing: Mapping[str, bool], afresh: bool = False) -> None:
         """Say of some topics whether the next message is likely to close a pane."""
@@ -151,7 +152,7 @@ class Inbox:
                 self._changed.wait(left)
             if is_prompt and True in self._since:
                 self._prompt.use()
-            self._most_held = max(self._most_held, len(self))
+            self.most_held = max(self.most_held, len(self))
             arrivals, self._arrivals, self._woken = self._arrivals, Arrivals(), False
             self._since, self._full_since = {}, math.inf
             self._await_all()
@@ -178,7 +179,7 @@ class Inbox:
         sorts = set(map(self._closing.get, topics)) - self._since.keys()
         completes = bool(self._missing) and self._missing <= topics
         self._missing -= topics
-        fills = len(self) >= max(self._most_held, 1) and self._full_since == math.inf
+        fills = len(self) >= max(self.most_held, 1) and self._full_since == math.inf
         if sorts or completes or fills or len(self) >= min(self.group, _MOST_MESSAGES):
             now = time.monotonic()
             self._since |= dict.fromkeys(sorts, now)

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from streamproc.core.messages import Message
+from streamproc.service import acknowledging
 from streamproc.service.acknowledging import Acknowledger
 from streamproc.service.flush_schedule import Expectations
 from streamproc.sources import inbox as inbox_module
@@ -129,6 +130,19 @@ def test_a_message_is_acknowledged_only_after_a_sync_and_never_after_a_failed_on
     assert (acknowledger.close(), acknowledged) == ([second], [1])
     with pytest.raises(StoreError):
         acknowledger.check()
+
+
+def test_acknowledgements_wait_for_each_other_only_while_the_broker_has_room_to_send(monkeypatch):
+    monkeypatch.setattr(acknowledging, "_SLACK_GAP", 1e9)
+    syncs, acknowledged = [], []
+    client = SimpleNamespace(ack=lambda number, _: acknowledged.append(number))
+    acknowledger = Acknowledger(SimpleNamespace(sync=lambda: syncs.append(1)), in_flight=lambda: 20)
+    for number in range(7):
+        acknowledger.add(Arrivals([Message(0.0, "a", b"")], [(client, number)]))
+        if number == 4:  # a quarter of what the broker sends
+            assert wait_until(lambda: len(acknowledged) == 5) and len(syncs) == 1
+    assert not threading.Event().wait(0.1) and len(acknowledged) == 5
+    assert (acknowledger.close(), acknowledged) == ([], list(range(7)))
 
 
 def test_reads_are_spaced_out_only_in_a_flood_that_the_broker_does_not_hold_back(monkeypatch):

@@ -64,9 +64,12 @@ class HistoryReader:
         series = self.series()
         return (min(one.oldest for one in series), max(one.newest for one in series)) if series else None
 
-    def site_span(self, settled: float = 0.0) -> tuple[float, float] | None:
-        """The history's span without the times that only wrong clocks gave. See `believed_times`."""
-        if not (series := self.series()):
+    def site_span(self, settled: float = 0.0, known: Collection[Series] = ()) -> tuple[float, float] | None:
+        """The history's span without the times that only wrong clocks gave. See `believed_times`.
+
+        A caller that has just read `series` gives them as `known`.
+        """
+        if not (series := known or self.series()):
             return None
         spans = [(one.asset, one.oldest, one.newest) for one in series]
         low, high = believed_times(self.days(), spans, clock.time(), settled)

@@ -75,7 +75,8 @@ class Upkeep:
 
     def _keep_up(self, pause: Callable[[], object]) -> None:
         self._mend(pause)
-        series, span = {one[:2]: one for one in self._reader.series()}, self._reader.site_span(_SETTLED)
+        series = {one[:2]: one for one in self._reader.series()}
+        span = self._reader.site_span(_SETTLED, series.values())
         # Not the server's time, or old samples would be deleted as they come.
         self.newest = min(span[1], time.time()) if span else 0.0
         self._keep_size(series, pause)
