@@ -33,7 +33,7 @@ what it was last `given`, the ids `noted`, and under `heard` the results that a 
 Spread = Callable[[Sequence[Callable[[], list[ResultTable]]]], Iterable[list[ResultTable]]]
 """Calls functions, in any order or at once, and gives what each returned."""
 
-_TURN_WINDOWS, _TURN_SAMPLES = 20_000, 2_000_000  # of all assets together, which bound a turn's memory
+_TURN_WINDOWS, _TURN_SAMPLES = 40_000, 2_000_000  # of all assets together, which bound a turn's memory
 
 
 class Engine:

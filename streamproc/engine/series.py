@@ -116,13 +116,17 @@ class Series:
             self.waiting.time, self.waiting.head, self.waiting.tail, end, self._layout.pane, most
         )
 
-    def close(self, end: int, totals: Ints, panes: int = 1) -> None:
-        """Close the pane that ends at `end`, or so many `filled` ones: lay out and screen their samples."""
+    def close(self, end: int, totals: Ints, panes: int = 1, coming: int = 0) -> None:
+        """Close the pane that ends at `end`, or so many `filled` ones: lay out and screen their samples.
+
+        A new buffer gets room for the `coming` samples too, since each that is left is held by its windows.
+        """
         layout, waiting, last = self._layout, self.waiting, end + (panes - 1) * self._layout.pane
         if self._is_too_small(panes, panes * self._slots + waiting.tail - waiting.head):
-            room = panes * self._slots + waiting.count_before(last)
+            room = panes * self._slots + (count := waiting.count_before(last))
             if self._is_too_small(panes, room):
-                self._renew(room, panes)
+                more = coming * panes // max(count, panes * (self._slots - 4), panes)
+                self._renew(room + coming + 4 * more, panes + more)
         sheet, start, edges = self.sheet, self.row, np.empty(panes, np.int64)
         place = waiting.time, waiting.values, waiting.head, waiting.tail, sheet.time, sheet.values, start, end
         if self._held is None:

@@ -145,6 +145,7 @@ class Stream:
             if len(column) != count:
                 raise ValueError(f'"{name}" has {len(column)} values for {count} times')
         for start in range(0, count, CHUNK):
+            self._main.coming = max(count - start - CHUNK, 0)
             self._take(*self._arrays(batch.time, columns.items(), slice(start, start + CHUNK)))
 
     @staticmethod

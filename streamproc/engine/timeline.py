@@ -47,7 +47,8 @@ class Timeline:
         self._far = max(microseconds(86_400), 1000 * interval, layout.span)
         self._series: dict[Key, Series] = {}
         self._closed = NEVER
-        self.taken = 0
+        self.taken = self.coming = 0
+        """How many samples it has taken, and how many are to follow those that it is given."""
         self.published = np.empty((0, 2), np.int64)
         """Stretches that have results from another timeline, which only whole windows may replace."""
 
@@ -146,7 +147,7 @@ class Timeline:
             singly = len(self.published) or last < FOREVER or end + pane > frontier
             panes = 1 if singly else self._run(end, frontier)
             for series in active:
-                series.close(end, self.totals, panes)
+                series.close(end, self.totals, panes, self.coming // len(active))
             first, end = end, end + (panes - 1) * pane
             self._closed = end
             self._serve(Closed(self._layout, active, first, end), deliver, last)

@@ -22,7 +22,7 @@ from streamproc.engine import Engine
 from streamproc.plan import Plan, Task, make_plan
 from streamproc.replay.inputs import Step
 from streamproc.replay.rows import Ending, rows_of
-from streamproc.replay.running import Tally, run_steps
+from streamproc.replay.running import Tally, gathered, run_steps
 
 _READING = 0.1  # of all the work
 _SAMPLES_A_WINDOW = 100  # that cost as much as one window of a plugin
@@ -62,7 +62,7 @@ class SharedReplay:
     def run(self, steps: Iterable[Step], progress: Callable[[float], object]) -> Iterator[Results]:
         """The results of all steps, some at a time."""
         own, begun = _Share(self.plan, self._own), False
-        for step in steps:
+        for step in gathered(steps):
             for other in self._others:
                 other.send(step)
             yield from own.take(step)

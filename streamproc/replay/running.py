@@ -13,29 +13,29 @@ from streamproc.plugin import BasePlugin
 from streamproc.plugin.declarations import ENGINE_FLAGS
 from streamproc.replay.inputs import Step
 
-_STEP = 400_000  # samples
+_STEP = 3_000_000  # numbers. Twice as many would save a large site a twentieth of its time, for 150 MB more.
 
 
 def run_steps(
     engine: Engine, steps: Iterable[Step], progress: Callable[[float], object] = float, finish: bool = True
 ) -> Iterator[Results]:
     """The results of all steps, some at a time; with `finish`, also of the windows that they leave open."""
-    for step in _gathered(steps):
+    for step in gathered(steps):
         yield from engine.process(step.batches, ended=step.ended)
         progress(step.share)
     if finish:
         yield from engine.process([], ended=engine.plan.site.assets)
 
 
-def _gathered(steps: Iterable[Step]) -> Iterator[Step]:
-    """Small steps as one, since many files that are open together each end a step."""
+def gathered(steps: Iterable[Step]) -> Iterator[Step]:
+    """Small steps as one, since the engine spends the same on each asset of a step, however short."""
     held, count, share = dict[str, list[Batch]](), 0, 0.0
     for batches, ended, share in steps:
         for batch in batches:
             held.setdefault(batch.asset, []).append(batch)
-        if (count := count + sum(map(len, batches))) >= _STEP or ended:
-            yield Step(list(map(Batch.join, held.values())), ended, share)
-            held, count = {}, 0
+        if (count := count + sum(len(own) * (1 + len(own.columns)) for own in batches)) >= _STEP or ended:
+            yield Step([Batch.join(held.pop(name)) for name in list(held)], ended, share)
+            count = 0
     yield Step(list(map(Batch.join, held.values())), [], share)
 
 
