@@ -13,7 +13,9 @@ from streamproc.plugin import BasePlugin
 from streamproc.plugin.declarations import ENGINE_FLAGS
 from streamproc.replay.inputs import Step
 
-_STEP = 3_000_000  # numbers. Twice as many would save a large site a twentieth of its time, for 150 MB more.
+# Numbers in a step, for each asset and in all. Twice as many would save a large site a twentieth of its time,
+# for 150 MB more.
+_STEP_AN_ASSET, _STEP = 200_000, 3_000_000
 
 
 def run_steps(
@@ -33,7 +35,8 @@ def gathered(steps: Iterable[Step]) -> Iterator[Step]:
     for batches, ended, share in steps:
         for batch in batches:
             held.setdefault(batch.asset, []).append(batch)
-        if (count := count + sum(len(own) * (1 + len(own.columns)) for own in batches)) >= _STEP or ended:
+        count += sum(len(own) * (1 + len(own.columns)) for own in batches)
+        if count >= min(_STEP_AN_ASSET * len(held), _STEP) > 0 or ended:
             yield Step([Batch.join(held.pop(name)) for name in list(held)], ended, share)
             count = 0
     yield Step(list(map(Batch.join, held.values())), [], share)
