@@ -13,8 +13,7 @@ from streamproc.plugin import BasePlugin
 from streamproc.plugin.declarations import ENGINE_FLAGS
 from streamproc.replay.inputs import Step
 
-# Numbers in a step, for each asset and in all. Twice as many would save a large site a twentieth of its time,
-# for 150 MB more.
+# Numbers in a step, for each asset and in all. More would save a large site little time, and cost memory.
 _STEP_AN_ASSET, _STEP = 200_000, 3_000_000
 
 
@@ -30,7 +29,7 @@ def run_steps(
 
 
 def gathered(steps: Iterable[Step]) -> Iterator[Step]:
-    """Small steps as one, since the engine spends the same on each asset of a step, however short."""
+    """Small steps as one, since the engine has a fixed cost for each asset of a step."""
     held, count, share = dict[str, list[Batch]](), 0, 0.0
     for batches, ended, share in steps:
         for batch in batches:
