@@ -111,7 +111,7 @@ class Join(Job):
             if not (ends := within(ends, self._done + 1, FOREVER)):
                 return
         self._waiting[asset].add(ends, windows)
-        if last > self._closed[asset]:
+        if last > self._closed[asset]:  # all that `advance` would do, for each neighbour of each turbine
             self._closed[asset] = last
         else:
             self.advance(asset, last)
@@ -171,8 +171,6 @@ class Join(Job):
             self._forget_results()
         if self._done >= self._provisional_to:
             self._ahead = None
-        if not self._may_look_ahead():
-            return None
         first = max(self._done, self._provisional_to) + 1
         last = min(self._provisional_horizon, self._led_to(True))
         if last <= min(self._final_horizon, self._led_to(False)) or last < first:
@@ -242,9 +240,7 @@ class Join(Job):
 
     def _release(self) -> None:
         self._final_horizon = self._horizon(self._given_up)
-        if self._final_horizon < (oldest := self.oldest()):
-            return
-        if (horizon := min(self._final_horizon, self._led_to(False))) < oldest:
+        if (horizon := min(self._final_horizon, self._led_to(False))) < self.oldest():
             return
         for stretch in self._stretches(self._waiting, NEVER, horizon):
             self.runner.add(stretch)
@@ -277,8 +273,6 @@ class Join(Job):
 
     def _forget_results(self) -> None:
         needed = (self._done - self._done % self._hop) / MICROSECONDS
-        if min(self._heard) >= needed and len(self._heard) <= self.limit + 2:
-            return
         kept = [item for item in self._heard.items() if item[0] >= needed][-self.limit - 2 :]
         self._heard.clear()  # the stretches of a copy that runs ahead refer to it
         self._heard.update(kept)

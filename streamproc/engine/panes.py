@@ -29,9 +29,10 @@ class Closed:
         if not (runner.summarizing and runner.task.owner in (self._layout.asset.name, FARM)):
             hops = self.ends(runner.every)
             return self._join([self._windows(own, runner, hops) for own in self._series]) if hops else []
-        ends = self.ends(runner.pane)
-        found = [self._summarize(series, index, runner, ends) for series in self._series] if ends else []
-        if len(ends) <= 1 or all(
+        if not (ends := self.ends(runner.pane)):
+            return []
+        found = [self._summarize(series, index, runner, ends) for series in self._series]
+        if len(ends) == 1 or all(
             lines is not None and series.summaries[index].whole
             for series, lines in zip(self._series, found, strict=True)
         ):
@@ -45,22 +46,22 @@ class Closed:
 
     def _summarize(self, series: Series, index: int, runner: Runner, ends: range) -> Floats | None:
         pane = runner.pane
-        panes = series.windows(ends, pane, pane, (self.last - ends[-1]) // self._layout.pane, len(ends))
+        panes = series.windows(ends, pane, pane, self._ago(ends), len(ends))
         return runner.summarize(panes, series.summaries_of(index, runner.window // pane).width)
 
     def _summarized(
         self, index: int, runner: Runner, ends: range, found: list[Floats | None]
     ) -> list[Windows]:
         every, pane, each = runner.every, runner.pane, []
-        hops = ends if every == pane else range(ends.start + -ends.start % every, ends.stop, every)
-        for series, lines in zip(self._series, found, strict=False):
+        hops = range(ends.start + -ends.start % every, ends.stop, every)
+        for series, lines in zip(self._series, found, strict=True):
             summaries = series.summaries[index]
             if lines is None:
                 summaries.skip()
                 continue
             lines = summaries.extend(lines)
             if hops and summaries.whole:
-                stop = len(lines) - (0 if hops is ends else (ends[-1] - hops[-1]) // pane)
+                stop = len(lines) - (ends[-1] - hops[-1]) // pane
                 panes = min(((len(hops) - 1) * every + runner.window) // pane, stop)
                 if (windows := self._windows(series, runner, hops, panes)) is not None:
                     windows.summaries, windows.stacks = lines[stop - panes : stop], summaries.stacks
@@ -71,11 +72,11 @@ class Closed:
         if series.last <= hops.start - runner.window:
             return None
         panes = panes or ((len(hops) - 1) * hops.step + runner.window) // runner.pane
-        ago = (self.last - hops[-1]) // self._layout.pane
-        return series.windows(hops, runner.window, runner.pane, ago, panes)
+        return series.windows(hops, runner.window, runner.pane, self._ago(hops), panes)
+
+    def _ago(self, ends: range) -> int:
+        return (self.last - ends[-1]) // self._layout.pane
 
     @staticmethod
     def _join(each: Sequence[Windows | None]) -> list[Windows]:
-        if len(each) == 1 and each[0] is not None:
-            return [each[0]]
         return [Windows.of_series(series)] if (series := [own for own in each if own is not None]) else []

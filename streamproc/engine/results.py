@@ -73,14 +73,15 @@ class ResultMaker:
                     NOTHING if standing.coverage < self.least else readings, end, standing, results, owner
                 )
             return Results.of(results).tables
-        labels, each, assets = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1, owners
-        own, times = Coded.of(found.standings) if found.standings else standings, ends
-        if found.subjects is not None or each > 1:
-            windows = np.arange(len(ends)).repeat(each)
-            if found.subjects is not None:
-                windows = np.array([w for w, _ in found.subjects], np.int64)
-            assets = owners[windows] if found.subjects is None else Coded.of([n for _, n in found.subjects])
-            own, times = own if found.standings else own[windows], np.array(ends)[windows].tolist()
+        labels, each = [_labels(own) for own in found.labels] or [{}], len(found.labels) or 1
+        windows: Ints | slice = np.arange(len(ends)).repeat(each) if each > 1 else slice(None)
+        if found.subjects is not None:
+            windows = np.array([w for w, _ in found.subjects], np.int64)
+            assets = Coded.of([n for _, n in found.subjects])
+        else:
+            assets = owners[windows]
+        own = Coded.of(found.standings) if found.standings else standings[windows]
+        times = np.array(ends)[windows].tolist()
         count, table = len(times), np.asarray(found.table, np.float64)
         lengths = {len(own) for own in (found.flags, found.standings, *found.others.values())} - {0, count}
         if table.shape != (count, len(found.names)) or lengths:
@@ -102,17 +103,18 @@ class ResultMaker:
             flags, lambda standing, more: self._verdict(standing[1], more, standing[0] < self.least)
         )
         columns: dict[str, Column] = dict(zip(found.names, numbers, strict=True)) | {"coverage": coverage}
-        self._check_numbers(tuple(found.names), assets[0] if count else FARM)
+        self._check_numbers(found.names, assets[0] if count else FARM)
         for name, cells in found.others.items():
             columns[name] = self._checked(name, cells, low)
         whole = ResultTable(self._site, self._name, self._length, times, assets, labelled, verdicts, columns)
         return self._by_kind(whole, assets, kept)
 
     def _check_numbers(self, names: tuple[str, ...], asset: str) -> None:
-        for name in () if self._numbers.issuperset(names) else set(names) - self._numbers:
-            if name not in self._outputs:
-                raise _undeclared([name], {}, asset)
-            raise ValueError(f'the output "{name}" is no number, so its column belongs in `others`')
+        if (name := next((name for name in names if name not in self._numbers), None)) is None:
+            return
+        if name not in self._outputs:
+            raise _undeclared([name], {}, asset)
+        raise ValueError(f'the output "{name}" is no number, so its column belongs in `others`')
 
     def _checked(self, name: str, cells: Sequence[Any], nulls: Ints | None) -> Sequence[Value]:
         if not (output := self._outputs.get(name)):

@@ -292,7 +292,7 @@ def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
     """
     tables: list[ResultTable] = []
     while runners:
-        later = {own: rest for own in runners if own._notes and (rest := own.give_notes())}
+        later = {own: rest for own in runners if (rest := own.give_notes())}
         tables += _run_queues(runners)
         for own in (runners := list(later)):
             own.queue = later[own]
@@ -302,13 +302,13 @@ def run_group(runners: Sequence[Runner]) -> list[ResultTable]:
 def _run_queues(runners: Sequence[Runner]) -> list[ResultTable]:
     tables, together = [], [own for own in runners if own.queue and own._calls.process and own.is_sound]
     if together:
-        lead, before, began = together[0], [own.given.ends.copy() for own in together], together[0].timer()
+        lead, before, began = together[0], [own.given.copy() for own in together], together[0].timer()
         found = lead.guarded(_run_block, together, counted=False)
         count = sum([len(stretch.times) for own in together for stretch in own.queue])
         overran = lead.timer() - began > count * lead.task.settings.every
         for own, given in zip(together, before, strict=True):
             if found is None:
-                own.given.ends = given
+                own.given = given
             else:
                 own.queue, own._overruns = [], int(overran)
         tables = found or []
@@ -322,7 +322,7 @@ def _run_block(runners: Sequence[Runner]) -> list[ResultTable]:
     for runner in runners:
         for stretch in runner.queue:
             standings.append(runner._admit_all(stretch))
-            stretches += stretch.evenly_new() if stretch.since else (stretch,)
+            stretches += stretch.evenly_new()
     block, places = Block(stretches), np.arange(len(stretches)).repeat([len(own.times) for own in stretches])
     owners = Coded([own.owner for own in stretches], places)
     each = Columns.standings_of(np.concatenate(standings))

@@ -17,7 +17,7 @@ from streamproc.core.times import MICROSECONDS
 from streamproc.engine.buffers import Sheet, Waiting, read_only
 from streamproc.engine.clock import NEVER
 from streamproc.engine.grid import filled_panes, hold_out, lay_out_panes
-from streamproc.engine.kept_channels import KeptChannels, Narrowed
+from streamproc.engine.kept_channels import KeptChannels
 from streamproc.engine.screening import new_memory, screen_panes
 from streamproc.plugin.merging import Stacks
 from streamproc.plugin.window import Rows, Window, Windows
@@ -135,7 +135,7 @@ class Series:
         else:
             head, row, filled = hold_out(*place, layout.pane, layout.interval, self._held)
             edges[0] = row
-        (_, rules, gates, _), line, memory = self._narrowed, self.mark + 1, self._memory
+        (_, rules, gates, _), line, memory = layout.kept.of(sheet.values), self.mark + 1, self._memory
         screen_panes(sheet.time, sheet.values, start, edges, rules, gates, memory, sheet.marks, line, totals)
         waiting.head, self.row, self.mark = head, row, self.mark + panes
         self._is_full = panes == 1 and self._is_too_small(1, 2 * self._slots)
@@ -188,7 +188,6 @@ class Series:
 
     def _adopt(self, sheet: Sheet, dropped: int) -> None:
         self.sheet, self._is_full = sheet, False
-        self._narrowed: Narrowed = self._layout.kept.of(sheet.values)
         self.rows = self._layout.rows_of(self._labels, sheet.time, sheet.values, sheet.marks, dropped)
 
 
@@ -220,8 +219,8 @@ class Summaries:
             self._make_room(count, width)
         first, self._count = self._count, self._count + count
         self._lines[first : self._count] = summaries
-        self._lost = self._lost and max(self._lost - count, 0)
-        return self._lines[first - self._keep if first > self._keep else 0 : self._count]
+        self._lost = max(self._lost - count, 0)
+        return self._lines[max(first - self._keep, 0) : self._count]
 
     def _make_room(self, count: int, width: int) -> None:
         if self._count and width != self._lines.shape[1]:

@@ -68,8 +68,7 @@ class Stretch:
     @property
     def windows(self) -> Windows:
         """The windows of its own asset. A farm-wide plugin has none, and uses `table`."""
-        windows = self.members[self.owner][0][1]
-        return windows if windows.times is self.times else windows.part(self.times)
+        return self.members[self.owner][0][1].part(self.times)
 
     @property
     def new(self) -> Windows:
@@ -156,11 +155,10 @@ class Block:
         """Its windows by instance of the plugin. One may have several stretches, which follow each other."""
         self.settings = stretches[0].plugin.settings
         """The plugin's settings."""
-        self._length = sum([len(stretch.times) for stretch in stretches])
         self._channels: dict[str, Floats] = {}
 
     def __len__(self) -> int:
-        return self._length
+        return sum(map(len, self.stretches))
 
     def __iter__(self) -> Iterator[Any]:
         return (window for stretch in self.stretches for window in stretch)

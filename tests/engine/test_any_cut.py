@@ -106,3 +106,14 @@ def test_assets_that_come_in_one_table_give_what_each_gives_alone(seed, faults):
         found.append((sorted(line for part in parts for line in payloads_of(part)), engine.asset_counters()))
     assert len(found[0][0]) > 20
     assert found[0] == found[1]
+
+
+def test_a_time_before_1970_in_a_table_counts_against_its_own_asset_alone():
+    engine = Engine(make_plan({"site": "t", "assets": UNLIKE, "plugins": {"wind_stats": {}}}))
+    table = Batches(["A", "B"], [0, 2, 4], np.array([10.0, 20, -10, 20]), ("wind_speed_80",), np.ones((1, 4)))
+    assert not list(engine.process([table]))
+    counters = engine.asset_counters()
+    assert [(counters[name].samples, counters[name].rejected["bad_time"]) for name in "AB"] == [
+        (2, 0),
+        (2, 1),
+    ]
